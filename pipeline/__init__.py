@@ -1,0 +1,1 @@
+"""Reading, planning, the stages of a run, the archive, queries and reports."""

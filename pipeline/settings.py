@@ -1,0 +1,111 @@
+"""How every config is loaded: TOML, overridden by flags, checked, with paths relative to the file."""
+
+import difflib
+import glob
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo
+
+from pipeline.errors import InputError
+
+
+class Settings(BaseModel):
+    """A table of a config. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True, defer_build=True)
+
+
+SettingsType = TypeVar("SettingsType", bound=Settings)
+
+
+class _FromFile(str):
+    """Text that came from the config file. If it is a path, it is relative to that file."""
+
+
+def _mark(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _mark(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_mark(item) for item in value]
+    return _FromFile(value) if isinstance(value, str) else value
+
+
+def _locate(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, str | os.PathLike):
+        return value
+    text = os.path.expanduser(os.fspath(value))
+    if not isinstance(value, _FromFile) or "://" in text or not info.context:
+        return str(text)
+    path = os.path.join(info.context["folder"], text)
+    if glob.has_magic(text) and not os.path.exists(path):
+        path = os.path.join(glob.escape(info.context["folder"]), text)
+    return os.path.normpath(path)
+
+
+#: A path, a glob or a URL.
+Location = Annotated[str, BeforeValidator(_locate)]
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    try:
+        raw = Path(path).read_bytes()
+        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path of the config.") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not UTF-8. Save the config as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Mend that line; text needs quotes, as in limit = "22kW".'
+        ) from None
+
+
+def _merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in overrides.items():
+        if isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
+            merged[key] = _merge(merged[key], value)
+        elif value is not None:
+            merged[key] = value
+    return merged
+
+
+def _known_keys(model: type[Settings], table: tuple[int | str, ...]) -> list[str]:
+    keys = {item.alias or name: item for name, item in model.model_fields.items()}
+    if not table:
+        return list(keys)
+    annotation = keys[str(table[0])].annotation if table[0] in keys else None
+    for option in (annotation, *getattr(annotation, "__args__", ())):
+        if isinstance(option, type) and issubclass(option, Settings):
+            return _known_keys(option, table[1:])
+    return []
+
+
+def _explain(model: type[Settings], problem: Mapping[str, Any]) -> str:
+    key = ".".join(str(step) for step in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        known = _known_keys(model, problem["loc"][:-1])
+        if close := difflib.get_close_matches(str(problem["loc"][-1]), known, n=1):
+            return f"unknown key '{key}'. Did you mean '{close[0]}'?"
+        return f"unknown key '{key}'. Remove it, or use one of: {', '.join(known)}."
+    if problem["type"] == "missing":
+        return f"'{key}' is missing. Add it."
+    reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+    return f"{key} = {problem['input']!r}: {reason}." if key else f"{reason}."
+
+
+def load_settings(
+    model: type[SettingsType], path: str | Path | None = None, overrides: Mapping[str, Any] | None = None
+) -> SettingsType:
+    """Check the config at `path`, if any, under `overrides`. An override of None is not given."""
+    values = _merge(_mark(read_toml(path)) if path else {}, overrides or {})
+    try:
+        return model.model_validate(values, context={"folder": os.path.dirname(path)} if path else None)
+    except ValidationError as error:
+        prefix = f"{path}: " if path else ""
+        raise InputError("\n".join(prefix + _explain(model, item) for item in error.errors())) from None

@@ -1,0 +1,1 @@
+"""The mathematics of supply adequacy, on integer arrays."""
