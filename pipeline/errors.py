@@ -6,8 +6,16 @@ class InputError(ValueError):
 
 
 class ArchiveError(InputError):
-    """An archive is missing, unsealed, damaged, too new, or in use."""
+    """An archive is missing, unsealed, too new, in use or damaged."""
+
+
+class DamagedArchiveError(ArchiveError):
+    """An archive's contents are not what was written, or its certificates do not hold."""
 
 
 class RunError(RuntimeError):
     """A run on good input failed."""
+
+
+class ProofError(RunError):
+    """A certificate failed. Trying again cannot help."""

@@ -1,0 +1,217 @@
+"""Zarr groups and arrays, checked on the way in and on the way out.
+
+A group's own `zarr.json` is written after its arrays, so it is also the group's done-marker.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.storage import StorePath
+
+from pipeline.errors import DamagedArchiveError
+from pipeline.storage.store import Store
+from pipeline.storage.variables import ENERGY, variables_of
+
+CHUNK_ENTRIES = 2**20
+_INTEGER_TYPES = (np.int8, np.int16, np.int32, np.int64)
+
+
+def narrowest(largest: int, types: Sequence[type[np.signedinteger]] = _INTEGER_TYPES) -> np.dtype:
+    """The least type that holds `-largest..largest`. Its own minimum stays free, to mark unwritten entries."""
+    for integer in types:
+        if largest <= np.iinfo(integer).max:
+            return np.dtype(integer)
+    raise OverflowError(f"{largest} does not fit in 64 bits")
+
+
+def marker(path: str) -> str:
+    """The key of a group's or an array's metadata."""
+    return f"{path}/zarr.json".lstrip("/")
+
+
+def damaged(store: Store, what: str) -> DamagedArchiveError:
+    return DamagedArchiveError(
+        f"The archive {store.location} is damaged: {what}. Restore it, or run its command again with --overwrite."
+    )
+
+
+def group_document(attributes: Mapping[str, Any]) -> bytes:
+    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}).encode()
+
+
+def mark_group(store: Store, path: str, **attributes: Any) -> None:
+    store.put(marker(path), group_document(attributes))
+
+
+def create_array(
+    store: Store,
+    path: str,
+    shape: Sequence[int],
+    chunks: Sequence[int],
+    dtype: np.dtype,
+    dims: Sequence[str],
+    attributes: Mapping[str, Any],
+) -> zarr.Array:
+    """An array with checksums, whose unwritten entries cannot be mistaken for results."""
+    text = dtype.kind in "OUT"
+    fill = "" if text else "NaN" if dtype.kind == "f" else int(np.iinfo(dtype).min)
+    blosc = {"cname": "zstd", "clevel": 1, "shuffle": "shuffle", "typesize": 1 if text else dtype.itemsize}
+    document = {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": list(shape),
+        "data_type": "string" if text else dtype.name,
+        "chunk_grid": {
+            "name": "regular",
+            "configuration": {"chunk_shape": [max(1, size) for size in chunks]},
+        },
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": fill,
+        "codecs": [
+            {"name": "vlen-utf8", "configuration": {}}
+            if text
+            else {"name": "bytes", "configuration": {"endian": "little"}},
+            {"name": "blosc", "configuration": {**blosc, "blocksize": 0}},
+            {"name": "crc32c"},
+        ],
+        "dimension_names": list(dims),
+        "attributes": dict(attributes),
+    }
+    # Zarr's own constructor would also create the parent groups, which here means marking them done.
+    store.put(marker(path), json.dumps(document).encode())
+    return _bind(store, path, document)
+
+
+def _bind(store: Store, path: str, document: dict[str, Any]) -> zarr.Array:
+    array = zarr.Array.from_dict(StorePath(store.zarr, path), document)
+    return array.with_config({"write_empty_chunks": True})
+
+
+def open_array(store: Store, path: str) -> zarr.Array:
+    document = store.get(marker(path))
+    if document is None:
+        raise damaged(store, f"{path} is missing")
+    try:
+        return _bind(store, path, json.loads(document))
+    except (ValueError, TypeError, KeyError):
+        raise damaged(store, f"{marker(path)} cannot be read") from None
+
+
+def labels(group: str, name: str, energy_unit: str) -> dict[str, str]:
+    """The attributes of a registered variable."""
+    variable = variables_of(group)[name]
+    unit = energy_unit if variable.unit == ENERGY else variable.unit
+    return {"long_name": variable.meaning, **({"units": unit} if unit else {})}
+
+
+def _stored_form(values: NDArray[Any] | Sequence[str], dtype: str) -> NDArray[Any]:
+    if dtype == "text" or not isinstance(values, np.ndarray) or values.dtype.kind in "OUT":
+        return np.array(values, np.dtypes.StringDType())
+    if dtype == "float64":
+        return values.astype(np.float64, copy=False)
+    if values.dtype.kind not in "biu":
+        raise TypeError(f"{values.dtype} cannot be stored as an integer")
+    largest = max(-int(values.min(initial=0)), int(values.max(initial=0)))
+    return values.astype(narrowest(largest, _INTEGER_TYPES if dtype == "int" else (np.int64,)), copy=False)
+
+
+def write_variable(
+    store: Store, group: str, name: str, values: Any, energy_unit: str, dims: Sequence[str] = ()
+) -> None:
+    """Write a registered variable whole. `dims` stand in for the "..." of its dimensions."""
+    variable = variables_of(group)[name]
+    stored = _stored_form(values, variable.dtype)
+    names = [each for dim in variable.dims for each in (dims if dim == "..." else [dim])]
+    write_array(store, f"{group}/{name}".lstrip("/"), stored, names, labels(group, name, energy_unit))
+
+
+def write_array(
+    store: Store, path: str, values: NDArray[Any], dims: Sequence[str], attributes: Mapping[str, Any]
+) -> None:
+    # Equal chunks, since Zarr pads the last one to full size before it compresses it.
+    pieces = max(1, -(-len(values) // CHUNK_ENTRIES))
+    chunks = (-(-len(values) // pieces), *values.shape[1:])
+    array = create_array(store, path, values.shape, chunks, values.dtype, dims, attributes)
+    if values.size:
+        array[...] = values
+
+
+def write_group(store: Store, path: str, arrays: Mapping[str, Any], energy_unit: str) -> None:
+    """Write the arrays that are not None, and then mark the group done."""
+    names = [name for name, values in arrays.items() if values is not None]
+    for name in names:
+        write_variable(store, path, name, arrays[name], energy_unit)
+    mark_group(store, path, variables=names)
+
+
+def read_attributes(store: Store, path: str) -> dict[str, Any] | None:
+    """A group's attributes, or None if it is not marked done."""
+    document = store.get(marker(path))
+    if document is None:
+        return None
+    try:
+        return dict(json.loads(document).get("attributes", {}))
+    except (ValueError, TypeError, AttributeError):
+        raise damaged(store, f"{marker(path)} cannot be read") from None
+
+
+class CheckedArray:
+    """A stored array that refuses to return entries which are corrupt or were never written."""
+
+    def __init__(self, store: Store, path: str) -> None:
+        self._store, self._path = store, path
+        self._array = open_array(store, path)
+        self.shape, self.dtype, self.ndim = self._array.shape, self._array.dtype, self._array.ndim
+        self.chunks = self._array.chunks
+        self.dims: tuple[str, ...] = getattr(self._array.metadata, "dimension_names", None) or ()
+        self.attrs = dict(self._array.attrs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._store, self._path)
+
+    def __getitem__(self, selection: Any) -> NDArray[Any]:
+        try:
+            values = np.asarray(self._array[selection])
+        except (ValueError, RuntimeError):
+            raise damaged(self._store, f"{self._path} fails its checksum") from None
+        if values.dtype.kind == "i" and values.size and values.min() == np.iinfo(values.dtype).min:
+            raise damaged(self._store, f"a part of {self._path} is missing")
+        return values
+
+
+def read(store: Store, path: str, selection: Any = Ellipsis) -> NDArray[Any]:
+    """A stored array, with integers widened to int64."""
+    values = CheckedArray(store, path)[selection]
+    return values.astype(np.int64, copy=False) if values.dtype.kind == "i" else values
+
+
+class Group(Mapping[str, NDArray[Any]]):
+    """A finished group. Each array is read when it is first asked for."""
+
+    def __init__(self, store: Store, path: str) -> None:
+        attributes = read_attributes(store, path)
+        if attributes is None or "variables" not in attributes:
+            raise damaged(store, f"{path} is missing")
+        self._store, self._path = store, path
+        self._names: list[str] = attributes["variables"]
+        self._arrays: dict[str, NDArray[Any]] = {}
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._names:
+            raise KeyError(name)
+        if name not in self._arrays:
+            self._arrays[name] = read(self._store, f"{self._path}/{name}")
+        return self._arrays[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Any:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

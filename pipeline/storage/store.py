@@ -1,0 +1,169 @@
+"""The files of one archive, on a local disk or on S3."""
+
+import os
+import shutil
+import uuid
+from abc import ABC, abstractmethod
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import zarr.abc.store
+import zarr.storage
+
+from pipeline.errors import InputError
+
+
+class Store(ABC):
+    """Keys are paths with forward slashes. A store pickles as its location, and never with credentials."""
+
+    def __init__(self, location: str) -> None:
+        self.location = location
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.location,)
+
+    @property
+    @abstractmethod
+    def zarr(self) -> zarr.abc.store.Store: ...
+
+    @abstractmethod
+    def get(self, key: str) -> bytes | None: ...
+
+    @abstractmethod
+    def put(self, key: str, value: bytes) -> None:
+        """Write all of `value` or none of it."""
+
+    @abstractmethod
+    def sizes(self) -> dict[str, int]:
+        """Every key, with its size in bytes."""
+
+    @abstractmethod
+    def names(self) -> list[str]:
+        """The files and folders at the top level."""
+
+    @abstractmethod
+    def remove(self, folder: str) -> None: ...
+
+    def child(self, name: str) -> "Store":
+        return type(self)(f"{self.location}/{name}")
+
+
+class LocalStore(Store):
+    @cached_property
+    def zarr(self) -> zarr.abc.store.Store:
+        return zarr.storage.LocalStore(self.location)
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            return Path(self.location, key).read_bytes()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def put(self, key: str, value: bytes) -> None:
+        path = Path(self.location, key)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+        try:
+            partial.write_bytes(value)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def sizes(self) -> dict[str, int]:
+        sizes = {}
+        folders = [""] if os.path.isdir(self.location) else []
+        while folders:
+            folder = folders.pop()
+            for entry in _finished(os.path.join(self.location, folder)):
+                if entry.is_dir():
+                    folders.append(f"{folder}{entry.name}/")
+                else:
+                    sizes[folder + entry.name] = entry.stat().st_size
+        return sizes
+
+    def names(self) -> list[str]:
+        return (
+            sorted(entry.name for entry in _finished(self.location)) if os.path.isdir(self.location) else []
+        )
+
+    def remove(self, folder: str) -> None:
+        if os.path.isdir(path := os.path.join(self.location, folder)):
+            shutil.rmtree(path)
+
+
+def _finished(folder: str) -> list[os.DirEntry[str]]:
+    # A killed writer, ours or Zarr's, leaves `.partial` files behind.
+    with os.scandir(folder) as entries:
+        return [entry for entry in entries if not entry.name.endswith(".partial")]
+
+
+class S3Store(Store):
+    """Credentials, region and endpoint come from the AWS_* environment variables."""
+
+    @cached_property
+    def _bucket(self) -> Any:
+        try:
+            import obstore.store
+        except ImportError:
+            raise InputError(
+                f"{self.location}: S3 needs the `s3` extra. In a checkout, run: pip install '.[s3]'"
+            ) from None
+        endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
+        return obstore.store.from_url(
+            self.location, client_options={"allow_http": endpoint.startswith("http:")}
+        )
+
+    def _call(self, action: Any) -> Any:
+        bucket = self._bucket
+        from obstore.exceptions import BaseError
+
+        try:
+            return action(bucket)
+        except BaseError as error:
+            # The first line says what failed. The rest quotes the response, which can hold a key's id.
+            raise OSError(f"S3 request failed: {str(error).splitlines()[0].split('<')[0]}") from None
+
+    @cached_property
+    def zarr(self) -> zarr.abc.store.Store:
+        return zarr.storage.ObjectStore(self._bucket)
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            return bytes(self._call(lambda bucket: bucket.get(key).bytes()))
+        except FileNotFoundError:
+            return None
+
+    def put(self, key: str, value: bytes) -> None:
+        self._call(lambda bucket: bucket.put(key, value))
+
+    def _list(self, folder: str | None = None) -> list[dict[str, Any]]:
+        return self._call(lambda bucket: bucket.list(folder).collect())
+
+    def sizes(self) -> dict[str, int]:
+        return {item["path"]: item["size"] for item in self._list()}
+
+    def names(self) -> list[str]:
+        listing = self._call(lambda bucket: bucket.list_with_delimiter())
+        return sorted([*listing["common_prefixes"], *(item["path"] for item in listing["objects"])])
+
+    def remove(self, folder: str) -> None:
+        if keys := [item["path"] for item in self._list(folder)]:
+            self._call(lambda bucket: bucket.delete(keys))
+
+
+def open_store(location: str | os.PathLike[str]) -> Store:
+    """The store at a folder's path or at `s3://bucket/prefix`. Nothing is created."""
+    text = os.fspath(location)
+    if "://" not in text:
+        return LocalStore(os.path.abspath(os.path.expanduser(text)))
+    address = urlsplit(text)
+    if address.scheme != "s3":
+        raise InputError(f"An archive cannot be at a {address.scheme}:// address. Use a folder, or s3://.")
+    if "@" in text.partition("://")[2].partition("/")[0] or ":" in address.netloc or address.query:
+        raise InputError(
+            "An archive's address may not hold credentials or options. Use s3://bucket/prefix, and set "
+            "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL."
+        )
+    return S3Store(text.rstrip("/"))

@@ -1,0 +1,186 @@
+"""The registry of everything an archive may hold. It drives writing, validation and the format's doc."""
+
+from typing import NamedTuple
+
+FORMAT = 1
+
+#: Stands for joules in archives of session logs, and for whole units in archives of slot instances.
+ENERGY = "energy"
+UTC = "UTC seconds"
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]  # "..." stands for dimensions that depend on the run
+    dtype: str  # "int" is the narrowest signed type that holds the values; "label" is int64 or text
+    unit: str
+    meaning: str
+
+
+def _over(dim: str, **variables: tuple[str, str, str]) -> dict[str, Variable]:
+    return {name: Variable((dim,), *rest) for name, rest in variables.items()}
+
+
+RESULTS = _over(
+    "instance",
+    instance=("label", "", "The site's name, the instance's id, or its number in a sweep"),
+    gap=("int64", ENERGY, "The adequacy gap"),
+    demand=("int64", ENERGY, "All that the loads ask for, unservable energy included"),
+    unservable=("int64", ENERGY, "What exceeds the loads' rates times their stays"),
+    loads=("int64", "", "The number of loads or sessions"),
+    whole_tensor=("int64", "", "1 where the tensor is whole, 0 where it is a section"),
+    purchase=("int64", ENERGY, "The size of the purchase"),
+    short_after_purchase=("int64", ENERGY, "What stays unserved, where the purchase is capped"),
+    limit=("int64", "W", "The site's limit (logs)"),
+    min_limit=("int64", "W", "The least limit with no gap (logs)"),
+    share_limit=("int64", "W", "The least limit that serves the stated share of servable energy (audits)"),
+    uncontrolled_peak=("int64", "W", "The limit needed if every vehicle charged on arrival (audits)"),
+    purchase_peak=("int64", "W", "The purchase's highest slot average (audits)"),
+    purchase_cost=("float64", "currency", "The purchase's cost (audits with prices)"),
+    interruptions=("int64", "", "How often the schedule pauses a session and resumes it (audits)"),
+    point=("int64", "", "The grid point, counted in the C order of the `risk` group's parameters (sweeps)"),
+    sample=("int64", "", "The sample's number (sweeps)"),
+    site=("int64", "", "The row of `input/sites` (sweeps over a log)"),
+)
+
+_SERIES = {
+    **_over("site", curve_of_site=("int", "", "The curve that the site uses")),
+    **_over("curve", count=("int", "", "The curve's number of intervals")),
+    **_over("interval", start=("int64", UTC, "The interval's start"), end=("int64", UTC, "Its end")),
+}
+_ENERGY_SERIES = {**_SERIES, **_over("interval", value=("int", "J", "The energy in the interval"))}
+
+
+def _risk(unit: str, meaning: str, *dims: str) -> Variable:
+    return Variable(("...", *dims), "float64", unit, meaning)
+
+
+GROUPS: dict[str, dict[str, Variable]] = {
+    "/": RESULTS,
+    "input/sites": _over(
+        "site",
+        site=("text", "", "The site's name"),
+        zone=("text", "", "Its time zone"),
+        limit=("int64", "W", "Its limit"),
+        origin=("int64", UTC, "The start of a slot; all others are whole steps from it"),
+        sessions=("int64", "", "Its number of rows in `input/sessions`"),
+    ),
+    "input/sessions": _over(
+        "session",
+        arrival=("int64", UTC, "Plug-in; sessions are sorted by site and then arrival"),
+        departure=("int64", UTC, "Plug-out"),
+        energy=("int", "J", "The energy asked for"),
+        power=("int", "W", "The most that the session can draw"),
+        file=("int", "", "Its file, as an index into the root attribute `files`"),
+        row=("int", "", "Its data row in that file, from 1"),
+    ),
+    "input/set_aside": _over(
+        "set_aside",
+        file=("int", "", "An index into the root attribute `files`"),
+        row=("int", "", "The data row, from 1"),
+        reason=("int", "", "An index into the root attribute `reasons`"),
+        energy=("int", "J", "The row's energy, or 0 if it has none that can be read"),
+    ),
+    "input/supply": _ENERGY_SERIES,
+    "input/base_load": _ENERGY_SERIES,
+    "input/prices": {**_SERIES, **_over("interval", value=("float64", "currency/kWh", "The price"))},
+    "plan": _over("position", index=("int", "", "The instances' indices at the root, in the chunks' order")),
+    "tensors/SHAPE": {
+        "instance": RESULTS["instance"],
+        "tensor": Variable(("instance", "..."), "int", ENERGY, "The structure tensor, over k1, k2, ..."),
+    },
+    "chunks/N/instances": {
+        **_over(
+            "instance",
+            load_count=("int", "", "The instance's number of rows over `load`"),
+            slot_count=("int", "", "Its number of rows over `slot`"),
+            loads=("int", "", "Its number of loads before pooling (pooled sweeps)"),
+            limit=("int", "W", "Its limit (logs)"),
+        ),
+        **_over(
+            "load",
+            energy=("int", ENERGY, "The load's servable energy"),
+            unservable=("int", ENERGY, "The rest of its energy"),
+            arrival=("int", "", "Its first slot, counted within the instance"),
+            deadline=("int", "", "The slot after its last"),
+            rate=("int", ENERGY, "The most that it can take in a slot"),
+            first_cap=("int", ENERGY, "The most that it can take in its first slot (logs)"),
+            last_cap=("int", ENERGY, "The most that it can take in its last slot (logs)"),
+        ),
+        **_over("window_slot", mask=("int", "", "For each slot of each window, 0 if a pattern forbids it")),
+        **_over(
+            "slot",
+            supply=("int", ENERGY, "The supply"),
+            slot_start=("int64", UTC, "The slot's start; slots with no vehicle are left out (logs)"),
+            offset=("int", "J", "The supply series less the base load (logs)"),
+            price=("float64", "currency/kWh", "The mean price (audits with prices)"),
+        ),
+    },
+    "chunks/N/tensors": {
+        **_over("slot", level=("int", "", "The least limit, in W or extra units, that frees the slot")),
+        **_over(
+            "entry", section=("int", ENERGY, "T + 1 entries an instance, over its slots sorted by level")
+        ),
+    },
+    "chunks/N/reduce": {
+        **_over(
+            "instance",
+            gap=("int", ENERGY, "Minus the least entry"),
+            entry=("int", "", "The last flat index at which a whole tensor takes that value"),
+        ),
+        **_over("slot", tail=("int", "", "1 for the slots of a section's bottleneck")),
+    },
+    "chunks/N/purchase": _over("slot", purchase=("int", ENERGY, "The energy to buy")),
+    "chunks/N/allocate": _over(
+        "entry",
+        load=("int", "", "The load, counted through the chunk"),
+        slot=("int", "", "The slot, counted within the load's instance"),
+        energy=("int", ENERGY, "The energy delivered, purchase included"),
+    ),
+    "chunks/N/certify": {
+        name: variable._replace(dtype=variable.dtype.replace("int64", "int"))
+        for name, variable in RESULTS.items()
+        if name not in ("instance", "point", "sample", "site")
+    },
+    "risk": {
+        "probability": _risk("", "The share of samples with a gap"),
+        "probability_low": _risk("", "The lower end of its 95% Wilson interval"),
+        "probability_high": _risk("", "The upper end"),
+        "mean_gap": _risk(ENERGY, "The mean gap"),
+        "mean_gap_se": _risk(ENERGY, "Its standard error"),
+        "gap_quantile": _risk(
+            ENERGY, "The least gap that the stated share of samples does not exceed", "level"
+        ),
+        "gap_quantile_low": _risk(
+            ENERGY, "The lower end of its 95% interval, from order statistics", "level"
+        ),
+        "gap_quantile_high": _risk(ENERGY, "The upper end; NaN where the samples are too few", "level"),
+        "cvar": _risk(ENERGY, "The mean gap of the samples beyond that quantile", "level"),
+        "cvar_se": _risk(ENERGY, "Its standard error", "level"),
+    },
+}
+
+
+def variables_of(path: str) -> dict[str, Variable]:
+    """What the group at `path` may hold."""
+    steps = path.split("/")
+    if steps[0] == "chunks":
+        return GROUPS[f"chunks/N/{steps[2].partition('-')[0]}"]
+    return GROUPS["tensors/SHAPE" if steps[0] == "tensors" else path or "/"]
+
+
+def describe() -> str:
+    """The registry as the Markdown of docs/archive.md."""
+    lines = []
+    for group, variables in GROUPS.items():
+        lines += [f"### `{group}`", ""]
+        twin = next(name for name, other in GROUPS.items() if other is variables)
+        if twin != group:
+            lines += [f"As `{twin}`.", ""]
+        elif group == "chunks/N/certify":
+            lines += ["The chunk's rows of the results at the root.", ""]
+        else:
+            lines += ["| Variable | Over | Type | Unit | Meaning |", "|---|---|---|---|---|"]
+            for name, (dims, dtype, unit, meaning) in variables.items():
+                lines.append(f"| `{name}` | {', '.join(dims)} | {dtype} | {unit} | {meaning} |")
+            lines.append("")
+    return "\n".join(lines)
