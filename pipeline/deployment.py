@@ -11,6 +11,26 @@ from pipeline.settings import Location, Settings
 PERIOD = re.compile(r"([1-9]\d{0,3}) ?(h|hours?|d|days?|w|weeks?|months?)")
 
 
+def without_password(address: str) -> str:
+    """An address that is fit to print."""
+    return re.sub(r"(^|//)[^/]*@", r"\1", address)
+
+
+def _texts(value: Any) -> list[str]:
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return [text for item in items for text in _texts(item)]
+    return [value] if isinstance(value, str) else []
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, str) else value
+
+
 class ClusterOptions(Settings):
     """`[cluster]`: a Dask cluster that is started for the run and closed after it."""
 
@@ -24,6 +44,18 @@ class ClusterOptions(Settings):
         if not re.fullmatch(r"\w+(\.\w+)+", name):
             raise ValueError('give the module and the class, as in "dask_jobqueue.SLURMCluster"')
         return name
+
+    @field_validator("options")
+    @classmethod
+    def _built_in_types(cls, options: dict[str, Any]) -> dict[str, Any]:
+        return _plain(options)  # cluster classes write these out as YAML, which refuses subclasses of str
+
+    def hide_values(self, message: str) -> str:
+        """`message` without any option's text that is long enough to be a credential."""
+        for text in sorted(_texts(self.options), key=len, reverse=True):
+            if len(text) >= 8:
+                message = message.replace(text, "***")
+        return message
 
 
 class ScheduleOptions(Settings):

@@ -1,0 +1,60 @@
+"""Progress on standard error: one line that is redrawn on a terminal, and plain lines in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from flows import terminal
+
+BAR = 20
+LOG_SECONDS = 15
+
+
+@contextmanager
+def stage_progress(stage: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield `advance(done, total)`, and leave one line behind when the stage is done."""
+    live = sys.stderr.isatty()
+    started = shown = time.monotonic()
+    count = ""
+
+    def advance(done: int, total: int) -> None:
+        nonlocal shown, count
+        count = f"{done:,}/{total:,} chunks"
+        now = time.monotonic()
+        if live and (now - shown > 0.1 or done == 0):
+            bar = "#" * (BAR * done // max(total, 1))
+            print(f"\r\x1b[K  {stage:<9} [{bar:.<{BAR}}] {count}", end="", file=sys.stderr, flush=True)
+        elif now - shown > LOG_SECONDS:
+            terminal.note(f"  {stage:<9} {count} so far")
+        else:
+            return
+        shown = now
+
+    try:
+        yield advance
+    finally:
+        if live:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+    terminal.note(f"  {stage:<9} {time.monotonic() - started:5.1f} s  {count}".rstrip())
+
+
+@contextmanager
+def announce_compiling() -> Iterator[None]:
+    """Say once that kernels are being compiled, if any is. Loading one from the cache says nothing."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.said:
+                self.said = True
+                terminal.note("Compiling the engines. Later runs reuse them.")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

@@ -1,0 +1,147 @@
+"""The Prefect server that a flow reports to: the user's own, or one that lives as long as the command."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import ExitStack
+from types import TracebackType
+from typing import Self
+
+from pipeline.deployment import without_password
+from pipeline.errors import InputError, RunError
+
+START_SECONDS = 600
+STOP_SECONDS = 20
+
+DEFAULTS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    # The server still gets every log line. The terminal gets ours alone.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "DASK_LOGGING__DISTRIBUTED": "critical",
+}
+
+
+def set_defaults() -> None:
+    """Turn off telemetry and log noise. Prefect and Dask read these when they are first imported."""
+    for name, value in DEFAULTS.items():
+        if not (os.environ.get("ADEQUACY_DEBUG") and "LOGGING" in name):
+            os.environ.setdefault(name, value)
+
+
+class PrefectServer:
+    """Entering starts a server if none is configured, and returns at once. `connect` waits for it.
+
+    With a `port`, the server has the UI and the scheduler; 0 stands for any free port.
+    """
+
+    def __init__(self, port: int | None = None, *, or_any_port: bool = False) -> None:
+        self._arguments = [] if port is None else [str(port), *(["0"] if or_any_port else [])]
+        self._process: subprocess.Popen[str] | None = None
+        self._settings = ExitStack()
+        self.ui_url: str | None = None
+
+    def __enter__(self) -> Self:
+        set_defaults()
+        if not os.environ.get("PREFECT_API_URL"):
+            self._log = tempfile.TemporaryFile("w+", errors="replace")
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", os.path.join(os.path.dirname(__file__), "server_process.py"), *self._arguments],
+                stdin=subprocess.PIPE,  # closed by our exit or our death, which stops the server
+                stdout=subprocess.PIPE,
+                stderr=self._log,
+                text=True,
+                process_group=0 if os.name == "posix" else None,  # it must outlive Ctrl-C, to record it
+            )
+        return self
+
+    def connect(self) -> None:
+        """Return once the server answers, with Prefect pointed at it."""
+        from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+        settings = get_current_settings()
+        if settings.api.url:  # from the environment, a profile or a file
+            self._stop()
+            _require_answer(settings.api.url)
+            self.ui_url = without_password(settings.ui_url or settings.api.url.removesuffix("/api"))
+            return
+        self.ui_url = self._address()
+        bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")  # noqa: SIM112
+        os.environ["no_proxy"] = f"{bypass},127.0.0.1" if bypass else "127.0.0.1"
+        self._settings.enter_context(temporary_settings({PREFECT_API_URL: f"{self.ui_url}/api"}))
+        self._settings.callback(_send_pending)
+
+    def require_running(self) -> None:
+        """Raise if the server that was started here has stopped."""
+        if self._process and self._process.poll() is not None:
+            raise self._failure("stopped")
+
+    def _address(self) -> str:
+        assert self._process and self._process.stdout
+        timer = threading.Timer(START_SECONDS, self._process.kill)
+        timer.start()
+        try:
+            answer = self._process.stdout.readline().strip()
+        finally:
+            timer.cancel()
+        if answer == "busy":
+            raise InputError(
+                f"schedule.port = {self._arguments[0]} is in use. Choose another, or set PREFECT_API_URL "
+                "if a Prefect server listens there."
+            )
+        if not answer:
+            raise self._failure("did not start")
+        return answer
+
+    def _failure(self, what: str) -> RunError:
+        self._log.seek(0)
+        lines = [line for line in self._log.read().splitlines() if line.strip()]
+        reason = next((line for line in reversed(lines) if "Error: " in line), "it gave no reason")
+        return RunError(
+            f"The local Prefect server {what}: {without_password(reason.strip())}\n"
+            "Set PREFECT_HOME to a new folder, set PREFECT_API_URL to a running server, or use --direct."
+        )
+
+    def _stop(self) -> None:
+        if process := self._process:
+            self._process = None
+            try:
+                process.communicate(timeout=STOP_SECONDS)
+            except subprocess.TimeoutExpired:
+                pass
+            finally:
+                process.kill()
+                process.wait()
+                self._log.close()
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        try:
+            self._settings.close()
+        finally:
+            self._stop()
+
+
+def _send_pending() -> None:
+    """Prefect sends task states and logs in the background, and would do so at exit: too late for us."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (EventsWorker, APILogWorker):
+        worker.drain_all(timeout=STOP_SECONDS)
+
+
+def _require_answer(url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if problem := client.api_healthcheck():
+            raise RunError(
+                f"The Prefect server at {without_password(url)} does not answer ({type(problem).__name__}). "
+                "Start it, unset PREFECT_API_URL to use a local one, or use --direct."
+            )

@@ -1,0 +1,90 @@
+"""Dask workers on this machine, forked from one process that has done their imports for them."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from multiprocessing import forkserver, resource_tracker
+from typing import Any
+
+_CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+def same_imports() -> dict[str, str]:
+    """Variables under which a child imports what this process would, and not from the working folder."""
+    return {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+
+
+@contextmanager
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def worker_template() -> Iterator[None]:
+    """Start, without waiting for it, the process that workers are forked from. Uses may nest."""
+    server: Any = forkserver._forkserver  # multiprocessing has no public way to stop it
+    if not _CAN_FORK or server._forkserver_pid is not None:
+        yield
+        return
+    forkserver.set_forkserver_preload(["pipeline.preload"])
+    with _environment(same_imports() | _ONE_THREAD):
+        resource_tracker.ensure_running()
+        # Workers inherit the mask, so Ctrl-C reaches only the driver, which closes them in order.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            forkserver.ensure_running()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    try:
+        yield
+    finally:
+        os.kill(server._forkserver_pid, signal.SIGKILL)
+        server._stop()
+
+
+@contextmanager
+def local_cluster(workers: int | None = None) -> Iterator[Any]:
+    """A cluster of single-threaded worker processes on loopback, by default one for each core."""
+    with worker_template(), tempfile.TemporaryDirectory(prefix="adequacy-", ignore_cleanup_errors=True) as scratch:
+        import dask
+        from dask.system import CPU_COUNT
+        from distributed import LocalCluster
+
+        config = {
+            "distributed.worker.multiprocessing-method": "forkserver" if _CAN_FORK else "spawn",
+            "distributed.worker.profile.enabled": False,
+            "distributed.scheduler.worker-ttl": None,  # a nanny sees its worker die; a busy one is not dead
+            "distributed.scheduler.http.routes": [],
+            "distributed.worker.http.routes": [],
+            "temporary-directory": scratch,
+        }
+        with (
+            dask.config.set(config),
+            LocalCluster(
+                n_workers=workers or CPU_COUNT,
+                threads_per_worker=1,
+                processes=True,
+                memory_limit=0,  # nothing can be spilled, so a worker that Dask paused would never resume
+                host="127.0.0.1",
+                protocol="tcp://",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+        ):
+            yield cluster
