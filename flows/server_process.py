@@ -42,17 +42,17 @@ def _schema(database_url: str) -> str | None:
     return None
 
 
-def _migrate(settings: Any) -> None:
+async def _migrate(settings: Any) -> None:
     """Bring the database up to date, one process at a time. Alembic is slow even with nothing to do."""
     import locket
-    from prefect.server.database.alembic_commands import alembic_upgrade
+    from prefect.server.database import provide_database_interface
 
     url = settings.server.database.connection_url.get_secret_value()
     settings.home.mkdir(parents=True, exist_ok=True)
     record = Path(settings.home, "adequacy-schema")
     with locket.lock_file(record.with_suffix(".lock")):
         if not record.exists() or record.read_text() != _schema(url):
-            alembic_upgrade()
+            await provide_database_interface().create_db()
             record.write_text(_schema(url) or "")
 
 
@@ -88,10 +88,9 @@ def main(ports: list[int]) -> None:
         return
     from prefect.server.api.server import create_app
 
-    _migrate(settings)
-
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await _migrate(settings)
             await super().startup(sockets)
             if self.started:
                 gc.freeze()

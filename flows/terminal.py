@@ -29,7 +29,7 @@ def _safe_lines(text: str) -> str:
 
 def say(text: str = "") -> None:
     """Print a result, on standard output."""
-    print(_safe_lines(text))
+    print(_safe_lines(text), flush=True)
 
 
 def note(text: str) -> None:

@@ -75,7 +75,7 @@ class DaskExecutor:
                     running[self._submit(function, following[0])] = following
                 if not running:
                     return
-                for future in _finished(running):
+                for future in _finished(self.client, running):
                     item, attempt = running.pop(future)
                     try:
                         result = future.result()
@@ -128,9 +128,10 @@ class DaskExecutor:
             time.sleep(0.1)
 
 
-def _finished(futures: Iterable[Future]) -> list[Future]:
+def _finished(client: Client, futures: Iterable[Future]) -> list[Future]:
     """The futures that are done, after waiting up to a second for one."""
-    with suppress(TimeoutError, CancelledError):  # a cancelled future raises again when it is read
+    # A cancelled future raises again when it is read.
+    with client.as_current(), suppress(TimeoutError, CancelledError):
         wait(list(futures), timeout=1, return_when="FIRST_COMPLETED")
     return [future for future in futures if future.done()]
 

@@ -2,14 +2,15 @@
 
 import gc
 
-gc.disable()
+gc.disable()  # importing makes many objects and no garbage
+try:
+    import distributed.nanny  # noqa: F401
+    from numba.core.registry import cpu_target
 
-import distributed.nanny  # noqa: E402, F401
-from numba.core.registry import cpu_target  # noqa: E402
+    import pipeline.cluster
+    import pipeline.run  # noqa: F401
 
-import pipeline.cluster  # noqa: E402
-import pipeline.run  # noqa: E402, F401
-
-cpu_target.target_context.refresh()  # most of the cost of loading the first cached kernel
-gc.freeze()
-gc.enable()
+    cpu_target.target_context.refresh()  # most of the cost of loading the first cached kernel
+finally:
+    gc.freeze()
+    gc.enable()

@@ -1,0 +1,33 @@
+"""`adequacy audit`."""
+
+import argparse
+
+from flows.commands import log_flags, run_flags
+from pipeline.errors import InputError
+
+HELP = "audit session logs, in times and kWh"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", metavar="LOG|CONFIG.toml", nargs="+", help="session logs (files or globs), or a config"
+    )
+    log_flags.add_arguments(parser)
+    parser.add_argument("--purchase-limit", metavar="POWER", help="the most power to buy in any slot")
+    run_flags.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from flows.driver import run_and_show
+    from pipeline.config import AuditConfig
+    from pipeline.jobs import audit_job
+    from pipeline.settings import load_settings
+
+    configs = [path for path in args.inputs if path.lower().endswith(".toml")]
+    if len(configs) > 1:
+        raise InputError(f"{configs[0]} and {configs[1]} are both configs. Give one.")
+    logs = [path for path in args.inputs if path not in configs]
+    flags = log_flags.overrides(args) | run_flags.overrides(args)
+    flags |= {"logs": logs or None, "purchase_limit": args.purchase_limit}
+    config = load_settings(AuditConfig, configs[0] if configs else None, flags)
+    return run_and_show(audit_job(config), config)

@@ -1,0 +1,30 @@
+"""The flags that audit, solve and sweep share."""
+
+import argparse
+from typing import Any
+
+_SWITCHES = {
+    "overwrite": "replace the archive at --out",
+    "direct": "run in this process, with no Prefect server and no cluster",
+    "json": "print one JSON object in place of the table",
+    "fail_on_gap": "exit with status 3 if there is a gap",
+}
+_VALUES: dict[str, tuple[str, type, str]] = {
+    "out": ("ARCHIVE", str, "folder or s3:// address of the results; the same command again resumes"),
+    "scheduler": ("ADDRESS", str, "run on this Dask cluster, as in tcp://host:8786"),
+    "workers": ("N", int, "worker processes to start (default: one for each core)"),
+    "entry_budget": ("N", int, "store a whole tensor if it has at most N entries, and its section otherwise"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("run")
+    for key, (metavar, kind, text) in _VALUES.items():
+        group.add_argument("--" + key.replace("_", "-"), metavar=metavar, type=kind, help=text)
+    for key, text in _SWITCHES.items():
+        group.add_argument("--" + key.replace("_", "-"), action="store_true", default=None, help=text)
+
+
+def overrides(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags as `pipeline.settings.load_settings` takes them."""
+    return {key: getattr(args, key) for key in (*_VALUES, *_SWITCHES)}

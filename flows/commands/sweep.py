@@ -1,0 +1,44 @@
+"""`adequacy sweep`."""
+
+import argparse
+
+from flows import terminal
+from flows.commands import run_flags
+
+HELP = "run a grid of parameters, times random samples"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG.toml", help="the grid, the samples and what to keep")
+    parser.add_argument("--dry-run", action="store_true", help="tell the size of the sweep, and write nothing")
+    run_flags.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from flows.driver import run_and_show, tell_remarks
+    from pipeline.config import SweepConfig
+    from pipeline.jobs import sweep_job
+    from pipeline.settings import load_settings
+
+    config = load_settings(SweepConfig, args.config, run_flags.overrides(args))
+    job = sweep_job(config)
+    if not args.dry_run:
+        return run_and_show(job, config)
+    tell_remarks(job)
+    estimate = job.estimate()
+    if config.json_output:
+        terminal.print_json(estimate)
+        return 0
+    terminal.say(f"Instances:        {estimate['instances']:,} in {terminal.counted(estimate['chunks'], 'chunk')}")
+    terminal.say(f"Tensor entries:   {estimate['tensor_entries']:,}")
+    terminal.say(f"Disk:             about {_size(estimate['disk_bytes'])}")
+    terminal.say(f"Memory, a worker: about {_size(estimate['worker_memory_bytes'])}")
+    return 0
+
+
+def _size(count: float) -> str:
+    for unit in ("kB", "MB", "GB", "TB"):
+        count /= 1000
+        if count < 1000 or unit == "TB":
+            break
+    return f"{count:,.1f} {unit}"

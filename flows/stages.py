@@ -1,0 +1,37 @@
+"""A run as a Prefect flow: one task for each stage. The chunks of a stage go straight to the executor."""
+
+from prefect import flow, task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+
+from flows.driver import execute_stage
+from flows.summary import Summary, summarise
+from pipeline import open_archive
+from pipeline.executor import Executor
+from pipeline.run import Run
+
+
+def run_stages(run: Run, executor: Executor) -> None:
+    """Inside a flow, run each remaining stage as a task."""
+    for stage in list(run.stages):
+        # A closure, because Prefect would walk and hash the run's arrays if they were arguments.
+        def execute(stage: str) -> None:
+            execute_stage(run, stage, executor)
+
+        task(execute, name=stage, task_run_name=stage, cache_policy=NO_CACHE, persist_result=False)(stage)
+
+
+def publish(summary: Summary, key: str) -> None:
+    """Inside a flow, attach the summary to its run."""
+    create_markdown_artifact(summary.markdown(), key=key, description="Summary")
+
+
+def run_flow(run: Run, executor: Executor, location: str, kind: str) -> None:
+    """Finish `run` as the flow `adequacy-<kind>`."""
+
+    @flow(name=f"adequacy-{kind}", persist_result=False)
+    def stages(archive: str) -> None:
+        run_stages(run, executor)
+        publish(summarise(open_archive(archive)), f"adequacy-{kind}")
+
+    stages(location)

@@ -1,0 +1,41 @@
+"""Work for the executor's tests, in a module that worker processes can import."""
+
+import os
+import signal
+from pathlib import Path
+
+from distributed import LocalCluster
+
+from pipeline.errors import InputError, RunError
+
+
+def square(number):
+    return number * number
+
+
+def _attempts(folder, item):
+    with Path(folder, str(item)).open("a") as marks:
+        marks.write("x")
+        return marks.tell()
+
+
+def misbehave(folder, item):
+    attempt = _attempts(folder, item)
+    if item == "broken" or (item == "flaky" and attempt < 3):
+        raise OSError("disk on fire")
+    if item == "deadly" or (item == "unlucky" and attempt == 1):
+        os.kill(os.getpid(), signal.SIGKILL)
+    if item == "bad input":
+        raise InputError("mend row 3")
+    if item == "bad proof":
+        raise RunError("the certificate failed")
+    return item
+
+
+def blind():
+    raise FileNotFoundError("no such folder")
+
+
+class RefusingCluster(LocalCluster):
+    def __init__(self, token):
+        raise PermissionError(f"the token {token} has expired")

@@ -1,0 +1,87 @@
+import os
+from functools import partial
+
+import psutil
+import pytest
+
+from pipeline import cluster
+from pipeline.cluster import DaskExecutor, open_executor
+from pipeline.deployment import ClusterOptions
+from pipeline.errors import InputError, RunError
+from tests.flows import chunks
+
+
+@pytest.fixture(scope="module")
+def executor():
+    with open_executor(workers=2) as executor:
+        yield executor
+
+
+def attempts(folder, item):
+    return len((folder / item).read_text())
+
+
+def test_every_item_comes_back_once_and_few_are_in_flight(executor):
+    taken, results = [], {}
+    for item, result in executor.map(chunks.square, (taken.append(n) or n for n in range(60))):
+        assert item not in results
+        assert len(taken) - len(results) <= 2 * cluster.IN_FLIGHT_PER_THREAD
+        results[item] = result
+    assert results == {n: n * n for n in range(60)}
+    assert not executor.client.futures
+
+
+def test_everything_listens_on_loopback(executor):
+    processes = [psutil.Process(), *map(psutil.Process, executor.client.run(os.getpid).values())]
+    hosts = {c.laddr.ip for p in processes for c in p.net_connections() if c.status == psutil.CONN_LISTEN}
+    assert hosts == {"127.0.0.1"}
+
+
+def test_a_passing_failure_is_retried(executor, tmp_path):
+    assert list(executor.map(partial(chunks.misbehave, tmp_path), ["flaky"])) == [("flaky", "flaky")]
+    assert attempts(tmp_path, "flaky") == 3
+
+
+def test_a_chunk_that_keeps_failing_is_named(executor, tmp_path):
+    with pytest.raises(RunError, match="broken failed 3 times: OSError: disk on fire"):
+        list(executor.map(partial(chunks.misbehave, tmp_path), ["a", "broken", "b"]))
+
+
+@pytest.mark.parametrize(("item", "error"), [("bad input", InputError), ("bad proof", RunError)])
+def test_our_own_errors_pass_through_with_no_retry(executor, tmp_path, item, error):
+    with pytest.raises(error, match=r"^(mend row 3|the certificate failed)$"):
+        list(executor.map(partial(chunks.misbehave, tmp_path), [item]))
+    assert attempts(tmp_path, item) == 1
+
+
+def test_a_killed_worker_loses_nothing(executor, tmp_path):
+    items = ["a", "unlucky", *"bcdefgh"]
+    assert sorted(executor.map(partial(chunks.misbehave, tmp_path), items)) == sorted(zip(items, items, strict=True))
+
+
+def test_the_chunk_that_kills_workers_is_named_and_not_its_neighbours(executor, tmp_path):
+    with pytest.raises(RunError, match="Every worker that took deadly died"):
+        list(executor.map(partial(chunks.misbehave, tmp_path), ["a", "deadly", *"bcdefgh"]))
+
+
+def test_a_worker_that_was_never_checked_is_checked_by_its_first_chunk(executor):
+    with pytest.raises(RunError, match=r"worker tcp://127.0.0.1:\d+ cannot see the archive: no such folder"):
+        list(DaskExecutor(executor.client, probe=chunks.blind).map(chunks.square, [1]))
+
+
+def test_a_cluster_with_no_worker_does_not_hang():
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty,
+        Client(empty, set_as_default=False) as client,
+        pytest.raises(RunError, match="no worker"),
+    ):
+        DaskExecutor(client, wait_seconds=0.2).check_workers()
+
+
+def test_a_cluster_that_does_not_start_keeps_its_options_to_itself():
+    options = ClusterOptions(class_name="tests.flows.chunks.RefusingCluster", options={"token": "hunter2-hunter2"})
+    with pytest.raises(RunError, match="did not start") as caught, open_executor(cluster=options):
+        pass
+    assert "hunter2" not in str(caught.value) + repr(options)
