@@ -50,7 +50,12 @@ class PrefectServer:
         if not os.environ.get("PREFECT_API_URL"):
             self._log = tempfile.TemporaryFile("w+", errors="replace")
             self._process = subprocess.Popen(
-                [sys.executable, "-P", os.path.join(os.path.dirname(__file__), "server_process.py"), *self._arguments],
+                [
+                    sys.executable,
+                    "-P",
+                    os.path.join(os.path.dirname(__file__), "server_process.py"),
+                    *self._arguments,
+                ],
                 stdin=subprocess.PIPE,  # closed by our exit or our death, which stops the server
                 stdout=subprocess.PIPE,
                 stderr=self._log,

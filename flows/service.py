@@ -102,7 +102,10 @@ async def _watch(
 async def serve(config_path: str, timetable: Timetable, server: PrefectServer) -> None:
     """Register the deployment, queue the missed periods, and run until SIGINT or SIGTERM."""
     options = timetable.options
-    name = options.name or f"{Path(config_path).stem.translate(dict.fromkeys(b'%&<>', '-'))}-{_tag(options.history)}"
+    name = (
+        options.name
+        or f"{Path(config_path).stem.translate(dict.fromkeys(b'%&<>', '-'))}-{_tag(options.history)}"
+    )
     os.environ.update(same_imports())  # for the process of each flow run
     runner = Runner(name="adequacy", limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=POLL_SECONDS)
     definition = await scheduled_audit.ato_deployment(
@@ -120,7 +123,9 @@ async def serve(config_path: str, timetable: Timetable, server: PrefectServer) -
         missed = timetable.last_firings(options.catch_up + 1, started, since)
         if len(missed) > options.catch_up:
             skipped = timetable.local(missed.pop(0))
-            terminal.warn(f"The runs up to {skipped} are not made up: schedule.catch_up is {options.catch_up}.")
+            terminal.warn(
+                f"The runs up to {skipped} are not made up: schedule.catch_up is {options.catch_up}."
+            )
         terminal.say(f"Serving {scheduled_audit.name}/{name}: '{options.cron}' in {timetable.zone.key}.")
         terminal.say(f"Next run:   {timetable.local(timetable.next_firing(started))}")
         terminal.say(f"History:    {options.history}")

@@ -83,6 +83,8 @@ class Timetable:
 def firing_of(archive: str) -> datetime | None:
     """The firing that an archive is named after, if any."""
     try:
-        return datetime.strptime(archive.replace("\\", "/").rpartition("/")[2], NAME_FORMAT).replace(tzinfo=UTC)
+        return datetime.strptime(archive.replace("\\", "/").rpartition("/")[2], NAME_FORMAT).replace(
+            tzinfo=UTC
+        )
     except ValueError:
         return None

@@ -48,7 +48,9 @@ class DaskExecutor:
             except (ImportError, AttributeError):
                 return None
 
-        versions = {f"worker {address}": found for address, found in self.client.run(installed_version).items()}
+        versions = {
+            f"worker {address}": found for address, found in self.client.run(installed_version).items()
+        }
         versions["scheduler"] = self.client.run_on_scheduler(installed_version)
         for process, found in versions.items():
             if found != __version__:

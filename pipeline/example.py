@@ -88,7 +88,10 @@ def _sessions(site: Site) -> Iterator[tuple[datetime, str]]:
             leaves = max(_normal(draw, habit.departure_hour), arrives + 1)
             energy = min(max(_normal(draw, habit.energy_kwh), 2), 0.9 * power * (leaves - arrives))
             arrival, departure = (START + timedelta(days=day, hours=hour) for hour in (arrives, leaves))
-            yield arrival, f"{site.name},{arrival:%Y-%m-%d %H:%M},{departure:%Y-%m-%d %H:%M},{energy:.2f},{power:g}"
+            yield (
+                arrival,
+                f"{site.name},{arrival:%Y-%m-%d %H:%M},{departure:%Y-%m-%d %H:%M},{energy:.2f},{power:g}",
+            )
 
 
 def _hours() -> Iterator[tuple[int, int, str]]:

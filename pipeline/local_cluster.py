@@ -60,7 +60,10 @@ def worker_template() -> Iterator[None]:
 @contextmanager
 def local_cluster(workers: int | None = None) -> Iterator[Any]:
     """A cluster of single-threaded worker processes on loopback, by default one for each core."""
-    with worker_template(), tempfile.TemporaryDirectory(prefix="adequacy-", ignore_cleanup_errors=True) as scratch:
+    with (
+        worker_template(),
+        tempfile.TemporaryDirectory(prefix="adequacy-", ignore_cleanup_errors=True) as scratch,
+    ):
         import dask
         from dask.system import CPU_COUNT
         from distributed import LocalCluster

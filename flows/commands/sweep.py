@@ -10,7 +10,9 @@ HELP = "run a grid of parameters, times random samples"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", metavar="CONFIG.toml", help="the grid, the samples and what to keep")
-    parser.add_argument("--dry-run", action="store_true", help="tell the size of the sweep, and write nothing")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="tell the size of the sweep, and write nothing"
+    )
     run_flags.add_arguments(parser)
 
 
@@ -29,7 +31,9 @@ def run(args: argparse.Namespace) -> int:
     if config.json_output:
         terminal.print_json(estimate)
         return 0
-    terminal.say(f"Instances:        {estimate['instances']:,} in {terminal.counted(estimate['chunks'], 'chunk')}")
+    terminal.say(
+        f"Instances:        {estimate['instances']:,} in {terminal.counted(estimate['chunks'], 'chunk')}"
+    )
     terminal.say(f"Tensor entries:   {estimate['tensor_entries']:,}")
     terminal.say(f"Disk:             about {_size(estimate['disk_bytes'])}")
     terminal.say(f"Memory, a worker: about {_size(estimate['worker_memory_bytes'])}")

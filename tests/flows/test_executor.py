@@ -9,6 +9,7 @@ from pipeline.cluster import DaskExecutor, open_executor
 from pipeline.deployment import ClusterOptions
 from pipeline.errors import InputError, RunError
 from tests.flows import chunks
+from tests.flows.processes import wait_until
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +29,7 @@ def test_every_item_comes_back_once_and_few_are_in_flight(executor):
         assert len(taken) - len(results) <= 2 * cluster.IN_FLIGHT_PER_THREAD
         results[item] = result
     assert results == {n: n * n for n in range(60)}
-    assert not executor.client.futures
+    wait_until(lambda: not any(executor.client.has_what().values()), "results to be released", seconds=30)
 
 
 def test_everything_listens_on_loopback(executor):
@@ -56,7 +57,9 @@ def test_our_own_errors_pass_through_with_no_retry(executor, tmp_path, item, err
 
 def test_a_killed_worker_loses_nothing(executor, tmp_path):
     items = ["a", "unlucky", *"bcdefgh"]
-    assert sorted(executor.map(partial(chunks.misbehave, tmp_path), items)) == sorted(zip(items, items, strict=True))
+    assert sorted(executor.map(partial(chunks.misbehave, tmp_path), items)) == sorted(
+        zip(items, items, strict=True)
+    )
 
 
 def test_the_chunk_that_kills_workers_is_named_and_not_its_neighbours(executor, tmp_path):
@@ -81,7 +84,9 @@ def test_a_cluster_with_no_worker_does_not_hang():
 
 
 def test_a_cluster_that_does_not_start_keeps_its_options_to_itself():
-    options = ClusterOptions(class_name="tests.flows.chunks.RefusingCluster", options={"token": "hunter2-hunter2"})
+    options = ClusterOptions(
+        class_name="tests.flows.chunks.RefusingCluster", options={"token": "hunter2-hunter2"}
+    )
     with pytest.raises(RunError, match="did not start") as caught, open_executor(cluster=options):
         pass
     assert "hunter2" not in str(caught.value) + repr(options)
