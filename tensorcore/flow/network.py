@@ -1,0 +1,222 @@
+"""A batch as one network: a table of loads whose windows are ranges of a table of slots.
+
+Instances leave no trace here. What matters is the parts, the runs of slots that no window leaves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tensorcore.batch import MAX_TOTAL, Batch, Flags, Ints
+from tensorcore.jit import kernel
+
+Table = NDArray[np.void]
+Mask = NDArray[np.uint8]
+
+
+def record(*names: str) -> np.dtype:
+    """The type of a table's row, all int64."""
+    return np.dtype([(name, np.int64) for name in names], align=True)
+
+
+# `index` is the load's place in the batch, and `mask[load["mask"] + slot["index"]]` its flag for a slot.
+LOAD = record("index", "energy", "start", "end", "rate", "first", "last", "mask")
+# A row stands for `weight` like slots of the batch, from `index` on. Loads that have left the network use
+# `taken` of their supply. A search keeps the bounds `low` and `high` on their level.
+SLOT = record("index", "weight", "taken", "low", "high")
+PART = record("first_load", "end_load", "first_slot", "end_slot", "arcs")
+
+
+class Network(NamedTuple):
+    """Loads with energy, sorted by the end of their windows, and the parts into which they fall."""
+
+    loads: Table
+    slots: Table
+    parts: Table
+    mask: Mask
+
+    @classmethod
+    def of(cls, batch: Batch, *, alike: Flags | None = None) -> "Network":
+        """The batch's network. A slot flagged as `alike` joins the one before if no load tells them apart."""
+        count = len(batch.supply)
+        apart = np.ones(count + 1, np.bool_)
+        if alike is not None and not len(batch.mask):
+            np.logical_not(alike[1:], out=apart[1:count])
+        loads, slots = np.empty(np.count_nonzero(batch.energy), LOAD), np.empty(count, SLOT)
+        rows = _tabulate(
+            batch.load_offsets,
+            batch.slot_offsets,
+            batch.energy,
+            batch.arrival,
+            batch.deadline,
+            batch.rate,
+            batch.first_cap if len(batch.first_cap) else batch.rate,
+            batch.last_cap if len(batch.last_cap) else batch.rate,
+            apart,
+            np.empty(count + 1, np.int64),
+            np.zeros(count + 2, np.int64),
+            loads,
+            slots,
+        )
+        return cls._split(loads, slots[:rows], batch.mask)
+
+    @classmethod
+    def _split(cls, loads: Table, slots: Table, mask: Mask) -> "Network":
+        parts = np.empty(min(len(loads), len(slots)), PART)
+        return cls(loads, slots, parts[_find_parts(loads, parts) :], mask)
+
+    def divide(self, tail: Flags, needy: Flags, keep: Flags, served: Ints) -> "Network":
+        """Put the two sides of a minimum cut apart, and drop the slots not in `keep`, with their loads.
+
+        A load that needs energy in the tail fills all its other slots. That energy is added to `served`, by
+        the load's place in the batch. `keep` must be the same throughout one side of one part.
+        """
+        loads, slots = np.empty_like(self.loads), np.empty(len(self.slots) + 1, SLOT)
+        position = np.empty(len(slots), np.int64)
+        load_count, slot_count = _divide(
+            self.loads, self.slots, self.mask, tail, needy, keep, served, position, loads, slots
+        )
+        return self._split(loads[:load_count], slots[:slot_count], self.mask)
+
+
+def same_as_before(*columns: Ints) -> Flags:
+    """Whether each slot agrees with the one before in all of the columns."""
+    alike = np.ones(len(columns[0]), np.bool_)
+    for column in columns:
+        alike[1:] &= column[1:] == column[:-1]
+    return alike
+
+
+@kernel
+def cap_at(load: np.void, position: int, index: int, mask: Mask) -> int:
+    """The most that a load may take in one slot, which has this position in the network and batch index."""
+    if len(mask) and not mask[load["mask"] + index]:
+        return 0
+    if position == load["start"]:
+        return load["first"]
+    return load["last"] if position == load["end"] - 1 else load["rate"]
+
+
+@kernel
+def _tabulate(
+    load_offsets: Ints,
+    slot_offsets: Ints,
+    energy: Ints,
+    arrival: Ints,
+    deadline: Ints,
+    rate: Ints,
+    first_cap: Ints,
+    last_cap: Ints,
+    apart: Flags,
+    position: Ints,
+    place: Ints,
+    loads: Table,
+    slots: Table,
+) -> int:
+    """Fill both tables, the loads by a counting sort, and return the number of slot rows."""
+    largest = 1
+    for instance in range(len(load_offsets) - 1):
+        origin = slot_offsets[instance]
+        apart[origin] = True
+        for i in range(load_offsets[instance], load_offsets[instance + 1]):
+            if energy[i]:
+                start, end = origin + arrival[i], origin + deadline[i]
+                apart[start] = apart[end] = True
+                apart[start + 1] |= first_cap[i] != rate[i]
+                apart[end - 1] |= last_cap[i] != rate[i]
+                place[end + 1] += 1
+                largest = max(largest, energy[i])
+
+    heaviest = MAX_TOTAL // largest  # so that a cap times a weight fits
+    rows = began = 0
+    for j in range(len(apart)):
+        place[j + 1] += place[j]
+        if j and (apart[j] or j - began >= heaviest):
+            slot = slots[rows]
+            slot["index"], slot["weight"] = began, j - began
+            slot["taken"] = slot["low"] = slot["high"] = 0
+            rows += 1
+            began = j
+        position[j] = rows
+
+    arcs = 0
+    for instance in range(len(load_offsets) - 1):
+        origin = slot_offsets[instance]
+        for i in range(load_offsets[instance], load_offsets[instance + 1]):
+            start, end = origin + arrival[i], origin + deadline[i]
+            if energy[i]:
+                load = loads[place[end]]
+                place[end] += 1
+                load["index"], load["energy"], load["mask"] = i, energy[i], arcs - start
+                load["start"], load["end"] = position[start], position[end]
+                load["rate"] = min(rate[i], energy[i])
+                load["first"], load["last"] = min(first_cap[i], energy[i]), min(last_cap[i], energy[i])
+            arcs += end - start
+    return rows
+
+
+@kernel
+def _find_parts(loads: Table, parts: Table) -> int:
+    """Fill `parts` from the back, and return where they begin."""
+    count = len(parts)
+    i = len(loads)
+    while i:
+        count -= 1
+        part = parts[count]
+        part["end_load"], part["end_slot"] = i, loads[i - 1]["end"]
+        start, arcs = loads[i - 1]["start"], 0
+        while i and loads[i - 1]["end"] > start:
+            i -= 1
+            start = min(start, loads[i]["start"])
+            arcs += loads[i]["end"] - loads[i]["start"]
+        part["first_load"], part["first_slot"], part["arcs"] = i, start, arcs
+    return count
+
+
+@kernel
+def _divide(
+    loads: Table,
+    slots: Table,
+    mask: Mask,
+    tail: Flags,
+    needy: Flags,
+    keep: Flags,
+    served: Ints,
+    position: Ints,
+    new_loads: Table,
+    new_slots: Table,
+) -> tuple[int, int]:
+    """Copy the tail and then the rest. Each side keeps its order, so every window is still a range."""
+    load_count = slot_count = 0
+    for side in range(2):
+        inside = side == 0
+        for j in range(len(slots)):
+            position[j] = slot_count
+            new_slots[slot_count] = slots[j]
+            slot_count += keep[j] & (tail[j] == inside)
+        position[len(slots)] = slot_count
+        for i in range(len(loads)):
+            if needy[i] != inside:
+                continue
+            load = loads[i]
+            start, end = load["start"], load["end"]
+            width = position[end] - position[start]
+            outside = 0
+            if inside and width < end - start:
+                for j in range(start, end):
+                    if not tail[j]:
+                        energy = cap_at(load, j, slots[j]["index"], mask) * slots[j]["weight"]
+                        slots[j]["taken"] += energy
+                        outside += energy
+                served[load["index"]] += outside
+            if width:
+                new_loads[load_count] = load
+                new = new_loads[load_count]
+                load_count += 1
+                first = load["first"] if tail[start] == inside else load["rate"]
+                last = load["last"] if tail[end - 1] == inside else load["rate"]
+                new["first"], new["last"] = first if width > 1 else min(first, last), last
+                new["start"], new["end"] = position[start], position[end]
+                new["energy"] -= outside
+    return load_count, slot_count

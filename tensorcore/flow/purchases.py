@@ -1,0 +1,33 @@
+"""The cheapest and the flattest of the minimum purchases."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tensorcore.batch import MAX_TOTAL, Batch, Ints
+from tensorcore.flow.levels import Ramp, climb
+
+
+def purchase(batch: Batch, *, prices: NDArray[Any] | None = None, cap: Ints | None = None) -> Ints:
+    """The energy to buy in each slot: no more than `cap`, closing all it can of the gap, with nothing wasted.
+
+    With prices it is the cheapest such purchase, and the earlier of two slots wins a tie. Without, it is the
+    flattest: its largest entry is as small as can be, then its second largest, and so on.
+    """
+    count = len(batch.supply)
+    for name, values in (("prices", prices), ("cap", cap)):
+        if values is not None and np.shape(values) != (count,):
+            raise ValueError(f"expected {name} for each of {count} slots, got the shape {np.shape(values)}")
+    most = np.broadcast_to(np.int64(MAX_TOTAL), count) if cap is None else np.minimum(cap, MAX_TOTAL)
+    if cap is not None and most.min(initial=0) < 0:
+        raise ValueError("a cap on the purchase cannot be negative")
+    if prices is None:
+        ramp = Ramp(batch.supply, np.broadcast_to(np.int64(0), count), most, 1, int(most.max(initial=0)) + 1)
+    else:
+        if np.isnan(prices).any():
+            raise ValueError("a price is NaN; every slot needs one")
+        rank = np.empty(count, np.int64)
+        rank[np.argsort(prices, kind="stable")] = np.arange(count)
+        ramp = Ramp(batch.supply, -rank, most, 0, count + 1)
+    return climb(batch, ramp)

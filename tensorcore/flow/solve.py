@@ -1,0 +1,245 @@
+"""Maximum flow of a whole network, part by part, and the answers that need nothing more."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tensorcore.batch import Batch, Flags, Ints, Schedule, offsets_of, sums_by
+from tensorcore.flow.augment import LOAD_NODE, SLOT_NODE, Members, augment, fill, link, mark_cut
+from tensorcore.flow.network import Mask, Network, Table, same_as_before
+from tensorcore.jit import kernel
+
+
+class Flow(NamedTuple):
+    """Each instance's gap, with its proof: the smallest minimum cut, and a schedule that serves the rest."""
+
+    gap: Ints
+    tail: Flags
+    schedule: Schedule
+
+
+class Solution(NamedTuple):
+    """A network's maximum flow. All but `gaps` is for the last of the supplies."""
+
+    gaps: Ints  # for each supply and part
+    short: Ints  # for each load
+    spare: Ints  # for each slot
+    needy: Flags  # the loads that need energy in the tail
+    tail: Flags
+
+
+def solve(
+    network: Network, supplies: Ints, *, cut: bool = False, flow: Ints | None = None, warm: bool = False
+) -> Solution:
+    """Solve against each row of `supplies` in turn, each from the flow of the one before.
+
+    `flow`, from `empty_flow`, receives each load's flow in each slot of its window; with `warm` it is
+    also the start. A load that starts with more than its energy gives up only what another load needs.
+    """
+    loads, slots, parts, mask = network
+    arcs = parts["arcs"].max(initial=0)
+    supplies = np.require(np.atleast_2d(supplies), np.int64, "CW")
+    solution = Solution(
+        np.empty((len(supplies), len(parts)), np.int64),
+        np.empty(len(loads), np.int64),
+        supplies[-1].copy(),
+        np.zeros(len(loads), np.bool_),
+        np.zeros(len(slots), np.bool_),
+    )
+    _solve_parts(
+        loads,
+        slots,
+        parts,
+        mask,
+        supplies,
+        cut,
+        flow is not None,
+        warm,
+        np.empty(arcs, np.int64) if flow is None else flow,
+        np.empty(arcs, np.int64),
+        np.empty(arcs, np.uint32),
+        np.empty(len(loads), LOAD_NODE),
+        np.empty(len(slots) + 1, SLOT_NODE),
+        np.empty(max(len(loads), len(slots)) + 1, np.int64),
+        *solution,
+    )
+    return solution
+
+
+def empty_flow(network: Network) -> Ints:
+    """Space for the flow of each load of the network in turn, in each slot of its window."""
+    return np.empty(network.parts["arcs"].sum(), np.int64)
+
+
+def gaps(batch: Batch) -> Ints:
+    """Each instance's demand less the most that its supply can serve."""
+    network = Network.of(batch, alike=same_as_before(batch.supply))
+    slots = network.slots
+    solution = solve(network, batch.supply[slots["index"]] * slots["weight"])
+    return _by_instance(batch, network, solution.gaps[0])
+
+
+def gaps_for_supplies(batch: Batch, supplies: Ints) -> Ints:
+    """The gap of a batch of one instance against each row of `supplies`, which is (B, T)."""
+    if len(batch) != 1 or supplies.shape[1:] != batch.supply.shape:
+        raise ValueError(
+            f"expected one instance and supplies of shape (B, {len(batch.supply)}), "
+            f"got {len(batch)} and {supplies.shape}"
+        )
+    if not len(supplies):
+        return np.empty(0, np.int64)
+    return solve(Network.of(batch), supplies).gaps.sum(axis=1)
+
+
+def max_flow(batch: Batch) -> Flow:
+    """The gaps, the smallest minimum cut and a maximum allocation."""
+    network = Network.of(batch)
+    flow = empty_flow(network)
+    solution = solve(network, batch.supply, cut=True, flow=flow)
+    return Flow(
+        _by_instance(batch, network, solution.gaps[0]), solution.tail, schedule_of(batch, network, flow)
+    )
+
+
+def schedule_of(batch: Batch, network: Network, flow: Ints) -> Schedule:
+    """The positive entries of a flow on the batch's network, with no slots joined."""
+    counts = np.zeros(len(batch.energy), np.int64)
+    _count_entries(network.loads, flow, counts)
+    offsets = offsets_of(counts)
+    schedule = Schedule(*np.empty((3, offsets[-1]), np.int64))
+    _list_entries(network.loads, flow, batch.arrival, offsets, *schedule)
+    return schedule
+
+
+def _by_instance(batch: Batch, network: Network, of_parts: Ints) -> Ints:
+    starts = network.slots["index"][network.parts["first_slot"]]
+    return sums_by(of_parts, np.searchsorted(starts, batch.slot_offsets))
+
+
+@kernel
+def _count_entries(loads: Table, flow: Ints, counts: Ints) -> None:
+    arc = 0
+    for load in loads:
+        count = 0
+        for _ in range(load["end"] - load["start"]):
+            count += flow[arc] > 0
+            arc += 1
+        counts[load["index"]] = count
+
+
+@kernel
+def _list_entries(
+    loads: Table, flow: Ints, arrival: Ints, offsets: Ints, of_load: Ints, in_slot: Ints, energy: Ints
+) -> None:
+    base = 0
+    for load in loads:
+        i = load["index"]
+        entry, step = offsets[i], 0
+        while entry < offsets[i + 1]:
+            of_load[entry], in_slot[entry], energy[entry] = i, arrival[i] + step, flow[base + step]
+            entry += flow[base + step] > 0
+            step += 1
+        base += load["end"] - load["start"]
+
+
+@kernel
+def _solve_parts(
+    loads: Table,
+    slots: Table,
+    parts: Table,
+    mask: Mask,
+    supplies: Ints,
+    cut: bool,
+    keep_flow: bool,
+    warm: bool,
+    flow: Ints,
+    room: Ints,
+    members: Members,
+    load_space: Table,
+    slot_space: Table,
+    queue: Ints,
+    gaps: Ints,
+    short: Ints,
+    spare: Ints,
+    needy: Flags,
+    tail: Flags,
+) -> None:
+    """Lay each part out at the front of the same arrays, where it stays in cache, and solve it."""
+    for p in range(len(parts)):
+        part = parts[p]
+        first_load, first_slot = part["first_load"], part["first_slot"]
+        width = part["end_slot"] - first_slot
+        load_nodes, slot_nodes = load_space[: part["end_load"] - first_load], slot_space[: width + 1]
+        for j in range(width):
+            slot_nodes[j]["spare"] = 0
+        arcs = 0
+        for i in range(len(load_nodes)):
+            load, node = loads[first_load + i], load_nodes[i]
+            start, end, rate = load["start"], load["end"], load["rate"]
+            base = arcs - start
+            arcs += end - start
+            node["start"], node["end"], node["base"] = start - first_slot, end - first_slot, base + first_slot
+            node["short"] = load["energy"]
+            for j in range(start, end):
+                room[base + j] = rate * slots[j]["weight"]
+            room[base + end - 1] = load["last"] * slots[end - 1]["weight"]
+            room[base + start] = load["first"] * slots[start]["weight"]
+            if len(mask):
+                for j in range(start, end):
+                    room[base + j] *= mask[load["mask"] + slots[j]["index"]]
+            if warm:
+                for j in range(start, end):
+                    room[base + j] -= flow[base + j]
+                    node["short"] -= flow[base + j]
+                    slot_nodes[j - first_slot]["spare"] -= flow[base + j]
+        if not warm:
+            for arc in range(arcs):
+                flow[arc] = 0
+
+        linked = False
+        gap = 0
+        for row in range(len(supplies)):
+            overdrawn = False
+            for j in range(width):
+                before = supplies[row - 1, first_slot + j] if row else 0
+                slot_nodes[j]["spare"] += supplies[row, first_slot + j] - before
+                overdrawn |= slot_nodes[j]["spare"] < 0
+            if overdrawn:
+                _take_back(load_nodes, slot_nodes, flow, room)
+            gap = fill(load_nodes, slot_nodes, flow, room)
+            if gap:
+                if not linked:
+                    link(load_nodes, slot_nodes, members)
+                    linked = True
+                if len(load_nodes) > 1:
+                    augment(load_nodes, slot_nodes, flow, room, members, queue)
+                    gap = 0
+                    for i in range(len(load_nodes)):
+                        gap += max(0, load_nodes[i]["short"])
+            gaps[row, p] = gap
+
+        if cut and gap:
+            mark_cut(
+                load_nodes, slot_nodes, flow, room, members, queue, tail[first_slot:], needy[first_load:]
+            )
+        for i in range(len(load_nodes)):
+            short[first_load + i] = load_nodes[i]["short"]
+        for j in range(width):
+            spare[first_slot + j] = slot_nodes[j]["spare"]
+        if keep_flow:
+            flow = flow[arcs:]
+
+
+@kernel
+def _take_back(loads: Table, slots: Table, flow: Ints, room: Ints) -> None:
+    """Bring each slot back within a supply that has fallen, at the cost of the latest deadlines."""
+    for i in range(len(loads) - 1, -1, -1):
+        load = loads[i]
+        for j in range(load["start"], load["end"]):
+            if slots[j]["spare"] < 0:
+                arc = load["base"] + j
+                amount = min(flow[arc], -slots[j]["spare"])
+                flow[arc] -= amount
+                room[arc] += amount
+                slots[j]["spare"] += amount
+                load["short"] += amount

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from benchmarks import peers
+from tensorcore import flow
+from tensorcore.batch import MAX_TOTAL, sums_by
+from tests.flow.cases import each_instance, every_kind, one_instance, random_batch, served_by
+
+
+@every_kind
+def test_gap_and_smallest_cut_match_brute_force(kind):
+    batch = random_batch(1, kind, instances=150, slots=7)
+    result = flow.max_flow(batch)
+    assert result.gap.any()
+    for index, slots, supply, loads in each_instance(batch):
+        gap, tail = peers.brute_force(supply, loads)
+        assert result.gap[index] == gap
+        assert result.tail[slots].tolist() == tail.tolist()
+
+
+@every_kind
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {"instances": 200},
+        {"slots": 24, "loads": 150, "width": 24, "scale": 2},
+        {"slots": 300, "loads": 150, "width": 30, "scale": 1000},
+        {"slots": 40, "loads": 30, "width": 12, "scale": 10**15},
+    ],
+)
+def test_gap_schedule_and_cut_match_ortools(kind, shape):
+    batch = random_batch(2, kind, **shape)
+    expected = [peers.ortools_gap(supply, loads) for _, _, supply, loads in each_instance(batch)]
+    result = flow.max_flow(batch)
+    assert flow.gaps(batch).tolist() == result.gap.tolist() == expected
+    assert sums_by(batch.energy - served_by(batch, result.schedule), batch.load_offsets).tolist() == expected
+    for index, slots, supply, loads in each_instance(batch):
+        assert peers.tail_value(supply, loads, result.tail[slots]) == -expected[index]
+
+
+@every_kind
+def test_gaps_for_supplies_match_ortools(kind):
+    batch = random_batch(3, kind, instances=20, slots=30, loads=40, width=10)
+    rng = np.random.default_rng(3)
+    for index, _, supply, loads in each_instance(batch):
+        supplies = rng.integers(0, 2 * supply + 2, (15, len(supply)))
+        ours = flow.gaps_for_supplies(batch.take(np.array([index])), supplies)
+        assert ours.tolist() == peers.ortools_gaps(supplies, loads).tolist()
+
+
+def test_gaps_for_supplies_checks_shapes():
+    batch = one_instance([1, 1], [2], [0], [2], [1])
+    assert flow.gaps_for_supplies(batch, np.empty((0, 2), np.int64)).tolist() == []
+    with pytest.raises(ValueError, match=r"shape \(B, 2\)"):
+        flow.gaps_for_supplies(batch, np.ones((4, 3), np.int64))
+
+
+def test_the_largest_values_do_not_overflow():
+    energy, slots = MAX_TOTAL - 1, 1000
+    batch = one_instance([10**15] * slots, [energy], [0], [slots], [2**63 - 1])
+    gap = energy - 10**18
+    assert flow.gaps(batch).tolist() == flow.max_flow(batch).gap.tolist() == [gap]
+    assert flow.purchase(batch).max() == -(-gap // slots)
+    assert flow.purchase(batch, prices=np.arange(slots))[0] == gap
+    assert flow.fair_schedule(batch).energy.sum() == 10**18
+    for offset in (0, 1 - MAX_TOTAL, MAX_TOTAL - 1):
+        for step in (1, 900, MAX_TOTAL - 1):
+            least = max(0, -((offset + -energy // slots) // step))
+            offsets = np.full(slots, offset)
+            assert flow.least_limits(batch, offsets, step).tolist() == [least]
+            assert set(flow.slot_levels(batch, offsets, step).tolist()) == {least}
+
+
+@pytest.mark.parametrize("instances", [0, 3])
+def test_batches_with_nothing_in_them(instances):
+    batch = random_batch(4, "whole", instances=instances, slots=0)
+    nothing = batch.supply
+    assert flow.gaps(batch).tolist() == flow.least_limits(batch, nothing, 1).tolist() == [0] * instances
+    assert flow.section(batch, flow.slot_levels(batch, nothing, 1)).tolist() == [0] * instances
+    assert not len(flow.purchase(batch)) and not len(flow.purchase(batch, prices=nothing))
+    assert not len(flow.episodes(batch, flow.max_flow(batch).tail).gap)
+    assert not len(flow.interruptions(flow.fair_schedule(batch)))
