@@ -1,1 +1,47 @@
-"""Reading, planning, the stages of a run, the archive, queries and reports."""
+"""Audits, slot instances and sweeps: from files to sealed archives, and the questions that those answer."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pipeline.errors import ArchiveError, InputError, RunError
+from pipeline.version import __version__
+
+if TYPE_CHECKING:
+    from pipeline.api import audit, solve, sweep
+    from pipeline.archive import Archive, open_archive
+    from pipeline.tensors import lazy_tensor, tensor_minimum
+    from pipeline.verify import verify_archive
+
+__all__ = [
+    "Archive",
+    "ArchiveError",
+    "InputError",
+    "RunError",
+    "__version__",
+    "audit",
+    "lazy_tensor",
+    "open_archive",
+    "solve",
+    "sweep",
+    "tensor_minimum",
+    "verify_archive",
+]
+
+# Imported on first use, so that a worker or `--help` loads only what it needs.
+_MODULES = {
+    "api": ("audit", "solve", "sweep"),
+    "archive": ("Archive", "open_archive"),
+    "tensors": ("lazy_tensor", "tensor_minimum"),
+    "verify": ("verify_archive",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"pipeline.{module}"), name)
+    raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

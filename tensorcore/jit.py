@@ -29,9 +29,9 @@ class _FolderKeyedCache(FunctionCache):
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and cache it. It may call only kernels of its own folder."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
     # With no writable cache folder numba raises; compiling in each process is slower but right.
-    if not numba.config.DISABLE_JIT:
+    if dispatcher is not function:  # it is, under NUMBA_DISABLE_JIT
         with contextlib.suppress(RuntimeError):
             dispatcher._cache = _FolderKeyedCache(function)
     return cast(Function, dispatcher)

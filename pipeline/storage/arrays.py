@@ -21,7 +21,7 @@ _INTEGER_TYPES = (np.int8, np.int16, np.int32, np.int64)
 
 
 def narrowest(largest: int, types: Sequence[type[np.signedinteger]] = _INTEGER_TYPES) -> np.dtype:
-    """The least type that holds `-largest..largest`. Its own minimum stays free, to mark unwritten entries."""
+    """The least type that holds `-largest..largest`. Its minimum stays free, to mark unwritten entries."""
     for integer in types:
         if largest <= np.iinfo(integer).max:
             return np.dtype(integer)
@@ -35,7 +35,8 @@ def marker(path: str) -> str:
 
 def damaged(store: Store, what: str) -> DamagedArchiveError:
     return DamagedArchiveError(
-        f"The archive {store.location} is damaged: {what}. Restore it, or run its command again with --overwrite."
+        f"The archive {store.location} is damaged: {what}. "
+        "Restore it, or run its command again with --overwrite."
     )
 
 
@@ -133,8 +134,8 @@ def write_array(
     store: Store, path: str, values: NDArray[Any], dims: Sequence[str], attributes: Mapping[str, Any]
 ) -> None:
     # Equal chunks, since Zarr pads the last one to full size before it compresses it.
-    pieces = max(1, -(-len(values) // CHUNK_ENTRIES))
-    chunks = (-(-len(values) // pieces), *values.shape[1:])
+    pieces = max(1, -(-values.size // CHUNK_ENTRIES))
+    chunks = [-(-size // pieces) if axis == 0 else size for axis, size in enumerate(values.shape)]
     array = create_array(store, path, values.shape, chunks, values.dtype, dims, attributes)
     if values.size:
         array[...] = values
@@ -192,19 +193,19 @@ def read(store: Store, path: str, selection: Any = Ellipsis) -> NDArray[Any]:
 class Group(Mapping[str, NDArray[Any]]):
     """A finished group. Each array is read when it is first asked for."""
 
-    def __init__(self, store: Store, path: str) -> None:
-        attributes = read_attributes(store, path)
-        if attributes is None or "variables" not in attributes:
+    def __init__(self, store: Store, path: str, names: list[str] | None = None) -> None:
+        if names is None:
+            names = (read_attributes(store, path) or {}).get("variables")
+        if names is None:
             raise damaged(store, f"{path} is missing")
-        self._store, self._path = store, path
-        self._names: list[str] = attributes["variables"]
+        self._store, self._path, self._names = store, path, names
         self._arrays: dict[str, NDArray[Any]] = {}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._names:
             raise KeyError(name)
         if name not in self._arrays:
-            self._arrays[name] = read(self._store, f"{self._path}/{name}")
+            self._arrays[name] = read(self._store, f"{self._path}/{name}".lstrip("/"))
         return self._arrays[name]
 
     def __contains__(self, name: object) -> bool:

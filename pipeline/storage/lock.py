@@ -28,7 +28,7 @@ def _in_use(store: Store, detail: str = "") -> ArchiveError:
 
 
 def _lock_folder(store: LocalStore) -> int | None:
-    """A descriptor that holds the kernel's lock on the folder, or None if its file system has no such locks."""
+    """A descriptor that holds the kernel's lock on the folder, or None where there are no such locks."""
     os.makedirs(store.location, exist_ok=True)
     if sys.platform == "win32":
         return None

@@ -1,6 +1,7 @@
 """The root document, which says whose archive this is, and the seal, which says that it is complete."""
 
 import json
+import re
 import zlib
 from typing import Any
 
@@ -12,7 +13,8 @@ from pipeline.storage.variables import FORMAT, RESULTS
 FORMAT_KEY = "adequacy_format"
 _SEAL = "seal"
 #: The top-level folders that a run writes. The seal comes first, so that it is the first to be removed.
-OWN_FOLDERS = (_SEAL, "plan", "chunks", "tensors", "input", "risk", *RESULTS)
+OWN_FOLDERS = (_SEAL, "plan", "chunks", "tensors", "input", "risk", "site_risk", *RESULTS)
+_OWN_KEY = re.compile(rf"(({'|'.join(OWN_FOLDERS)})/(.*/)?)?(zarr\.json|c(\.\d+)*)")
 
 
 def read_header(store: Store) -> dict[str, Any] | None:
@@ -34,11 +36,7 @@ def _checksum(store: Store, key: str) -> int:
 
 def write_seal(store: Store) -> None:
     """List every file with its size, and each metadata file with its checksum. Chunks carry their own."""
-    own = {*OWN_FOLDERS, marker("")}
-    sizes = {key: size for key, size in sorted(store.sizes().items()) if key.partition("/")[0] in own}
-    sizes = {
-        key: size for key, size in sizes.items() if key.rpartition("/")[2].startswith(("c.", "zarr.json"))
-    }
+    sizes = {key: size for key, size in sorted(store.sizes().items()) if _OWN_KEY.fullmatch(key)}
     checksums = {key: _checksum(store, key) for key in sizes if key.endswith("zarr.json")}
     store.put(marker(_SEAL), group_document({"sizes": sizes, "checksums": checksums}))
 
@@ -62,13 +60,13 @@ def open_sealed(store: Store) -> dict[str, Any]:
         raise ArchiveError(f"{store.location} is not an adequacy archive. Give the path that a run printed.")
     if header is not None and isinstance(header[FORMAT_KEY], int) and header[FORMAT_KEY] > FORMAT:
         raise ArchiveError(
-            f"The archive {store.location} has the newer format {header[FORMAT_KEY]}; this version reads up to "
-            f"format {FORMAT}. Upgrade adequacy."
+            f"The archive {store.location} has the newer format {header[FORMAT_KEY]}; this version reads "
+            f"up to format {FORMAT}. Upgrade adequacy."
         )
     if not sealed:
         raise ArchiveError(
-            f"The archive {store.location} is unsealed: its run has not finished. Wait for it, or run the same "
-            "command again to resume."
+            f"The archive {store.location} is unsealed: its run has not finished. Wait for it, or run the "
+            "same command again to resume."
         )
     sizes, checksums = _manifest(store)
     if header is None or _checksum(store, marker("")) != checksums.get(marker("")):

@@ -55,6 +55,9 @@ class LocalStore(Store):
     def zarr(self) -> zarr.abc.store.Store:
         return zarr.storage.LocalStore(self.location)
 
+    def is_file(self) -> bool:
+        return os.path.isfile(self.location)
+
     def get(self, key: str) -> bytes | None:
         try:
             return Path(self.location, key).read_bytes()

@@ -37,6 +37,8 @@ RESULTS = _over(
     purchase_peak=("int64", "W", "The purchase's highest slot average (audits)"),
     purchase_cost=("float64", "currency", "The purchase's cost (audits with prices)"),
     interruptions=("int64", "", "How often the schedule pauses a session and resumes it (audits)"),
+    episodes=("int64", "", "The number of independent parts of the bottleneck (audits)"),
+    worst_episode=("int64", "J", "The largest gap among them (audits)"),
     point=("int64", "", "The grid point, counted in the C order of the `risk` group's parameters (sweeps)"),
     sample=("int64", "", "The sample's number (sweeps)"),
     site=("int64", "", "The row of `input/sites` (sweeps over a log)"),
@@ -53,6 +55,20 @@ _ENERGY_SERIES = {**_SERIES, **_over("interval", value=("int", "J", "The energy 
 def _risk(unit: str, meaning: str, *dims: str) -> Variable:
     return Variable(("...", *dims), "float64", unit, meaning)
 
+
+_RISK = {
+    "probability": _risk("", "The share of samples with a gap"),
+    "probability_low": _risk("", "The lower end of its 95% Wilson interval"),
+    "probability_high": _risk("", "The upper end"),
+    "mean_gap": _risk(ENERGY, "The mean gap"),
+    "mean_gap_se": _risk(ENERGY, "Its standard error"),
+    "mean_unservable": _risk(ENERGY, "The mean unservable energy, which no gap includes"),
+    "gap_quantile": _risk(ENERGY, "The least gap that the stated share of samples does not exceed", "level"),
+    "gap_quantile_low": _risk(ENERGY, "The lower end of its 95% interval, from order statistics", "level"),
+    "gap_quantile_high": _risk(ENERGY, "The upper end; NaN where the samples are too few", "level"),
+    "cvar": _risk(ENERGY, "The mean gap of the samples beyond that quantile", "level"),
+    "cvar_se": _risk(ENERGY, "Its standard error", "level"),
+}
 
 GROUPS: dict[str, dict[str, Variable]] = {
     "/": RESULTS,
@@ -125,6 +141,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         **_over(
             "instance",
             gap=("int", ENERGY, "Minus the least entry"),
+            min_limit=("int", "W", "The highest level (logs)"),
             entry=("int", "", "The last flat index at which a whole tensor takes that value"),
         ),
         **_over("slot", tail=("int", "", "1 for the slots of a section's bottleneck")),
@@ -141,22 +158,8 @@ GROUPS: dict[str, dict[str, Variable]] = {
         for name, variable in RESULTS.items()
         if name not in ("instance", "point", "sample", "site")
     },
-    "risk": {
-        "probability": _risk("", "The share of samples with a gap"),
-        "probability_low": _risk("", "The lower end of its 95% Wilson interval"),
-        "probability_high": _risk("", "The upper end"),
-        "mean_gap": _risk(ENERGY, "The mean gap"),
-        "mean_gap_se": _risk(ENERGY, "Its standard error"),
-        "gap_quantile": _risk(
-            ENERGY, "The least gap that the stated share of samples does not exceed", "level"
-        ),
-        "gap_quantile_low": _risk(
-            ENERGY, "The lower end of its 95% interval, from order statistics", "level"
-        ),
-        "gap_quantile_high": _risk(ENERGY, "The upper end; NaN where the samples are too few", "level"),
-        "cvar": _risk(ENERGY, "The mean gap of the samples beyond that quantile", "level"),
-        "cvar_se": _risk(ENERGY, "Its standard error", "level"),
-    },
+    "risk": _RISK,
+    "site_risk": _RISK,
 }
 
 

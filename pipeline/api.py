@@ -1,0 +1,83 @@
+"""Whole runs from Python, with no Prefect server."""
+
+import atexit
+import os
+import shutil
+import tempfile
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from pipeline.archive import Archive
+from pipeline.config import AuditConfig, SolveConfig, SweepConfig
+from pipeline.errors import InputError
+from pipeline.executor import DirectExecutor, Executor
+from pipeline.jobs import Job, audit_job, solve_job, sweep_job
+from pipeline.reading.options import is_frame
+from pipeline.run import Run
+from pipeline.settings import load_settings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def _execute(job: Job, out: str, client: "Client | None") -> Archive:
+    with Run(job, out, overwrite=job.config.overwrite) as run:
+        executor: Executor = DirectExecutor()
+        if client is not None and run.stages:
+            from pipeline.cluster import DaskExecutor
+
+            run.warm_up()
+            executor = DaskExecutor(client, probe=run.probe)
+        for stage in run.stages:
+            run.execute(stage, executor)
+    return Archive(out)
+
+
+def _run(job: Job, client: "Client | None") -> Archive:
+    for warning in job.warnings:
+        warnings.warn(warning, stacklevel=3)
+    if job.config.out:
+        return _execute(job, job.config.out, client)
+    folder = tempfile.mkdtemp(prefix="adequacy-")
+    # Lazy tensors may outlive their Archive object, so the folder stays until Python exits.
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return _execute(job, folder, client)
+
+
+def _overrides(options: dict[str, Any]) -> dict[str, Any]:
+    for name in ("scheduler", "workers", "cluster"):
+        if name in options:
+            raise InputError(f"From Python, pass client=distributed.Client(...) in place of {name}.")
+    return {name.removesuffix("_"): value for name, value in options.items()}
+
+
+def audit(sessions: Any, *, client: "Client | None" = None, **options: Any) -> Archive:
+    """Audit a log: a path, a glob, a list of paths, a config file, or a pandas or Polars frame.
+
+    The options are the config's keys (`from_` for `from`). With no `out`, the archive is temporary. With a
+    Dask `client`, its workers do the work.
+    """
+    options, frame, config = _overrides(options), None, None
+    if is_frame(sessions):
+        frame = sessions
+    elif isinstance(sessions, str | os.PathLike) and os.fspath(sessions).lower().endswith(".toml"):
+        config = os.fspath(sessions)
+    else:
+        options["logs"] = sessions
+    return _run(audit_job(load_settings(AuditConfig, config, options), frame), client)
+
+
+def solve(loads: Any, supply: Any, *, client: "Client | None" = None, **options: Any) -> Archive:
+    """Solve slot instances, from two paths or frames. The options are as for `audit`."""
+    config = load_settings(SolveConfig, None, {**_overrides(options), "loads": loads, "supply": supply})
+    return _run(solve_job(config), client)
+
+
+def sweep(
+    config: str | os.PathLike[str] | None = None, *, client: "Client | None" = None, **options: Any
+) -> Archive:
+    """Run a sweep from a config file, from its keys as options, or from both."""
+    return _run(
+        sweep_job(load_settings(SweepConfig, os.fspath(config) if config else None, _overrides(options))),
+        client,
+    )

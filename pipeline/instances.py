@@ -1,0 +1,62 @@
+"""Instances as every stage sees them, whatever their source."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.storage.arrays import Group
+from tensorcore.batch import Batch, Ints, offsets_of, ranges
+
+_PER_LOAD = ("energy", "arrival", "deadline", "rate", "first_cap", "last_cap", "mask")
+
+
+@dataclass(frozen=True)
+class Instances:
+    """A batch with what the engines need not know. The registry of variables gives each field's meaning."""
+
+    batch: Batch
+    unservable: Ints
+    loads: Ints | None = None
+    limit: Ints | None = None
+    slot_start: Ints | None = None
+    offset: Ints | None = None
+    price: NDArray[np.float64] | None = None
+
+    def arrays(self) -> dict[str, Any]:
+        """The variables to store."""
+        batch = self.batch
+        optional = ("first_cap", "last_cap", "mask")
+        return {
+            "load_count": np.diff(batch.load_offsets),
+            "slot_count": np.diff(batch.slot_offsets),
+            "supply": batch.supply,
+            **{
+                name: getattr(batch, name)
+                for name in _PER_LOAD
+                if name not in optional or len(getattr(batch, name))
+            },
+            **{item.name: getattr(self, item.name) for item in fields(self) if item.name != "batch"},
+        }
+
+
+def stored_batch(group: Group) -> Batch:
+    """The batch in a group of `Instances.arrays()`."""
+    per_load = {name: group[name] for name in _PER_LOAD if name in group}
+    return Batch(
+        offsets_of(group["load_count"]), offsets_of(group["slot_count"]), group["supply"], **per_load
+    )
+
+
+def rows_of(offsets: Ints, instances: Ints) -> Ints:
+    """The rows of a ragged array that belong to the given instances."""
+    return ranges(offsets[instances], np.diff(offsets)[instances])
+
+
+def maxima_by(values: Ints, offsets: Ints) -> Ints:
+    """The greatest of zero and each run of a ragged array."""
+    maxima = np.zeros(len(offsets) - 1, np.int64)
+    filled = offsets[:-1] < offsets[1:]
+    maxima[filled] = np.maximum.reduceat(values, offsets[:-1][filled])
+    return np.maximum(maxima, 0)

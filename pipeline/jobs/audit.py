@@ -1,0 +1,73 @@
+"""A fleet's session log: one instance for each site."""
+
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pipeline import reading
+from pipeline.config import AuditConfig
+from pipeline.fleet import Fleet
+from pipeline.jobs.base import Job, stem_of
+from pipeline.plan import Sizes
+from pipeline.reading.options import LogOptions
+from pipeline.storage.inputs import fleet_groups, stored_sites, write_fleet
+from pipeline.storage.store import Store
+from pipeline.work import Recipe
+from tensorcore.batch import Ints, sums_by
+
+
+def site_sizes(fleet: Fleet) -> tuple[Ints, Ints]:
+    """For each site, about how many slots it has, and its cost."""
+    sessions, seconds = fleet.sessions, fleet.slot_seconds
+    window_slots = sums_by((sessions.departure - sessions.arrival) // seconds + 2, sessions.offsets)
+    starts = sessions.offsets[:-1]
+    span = (np.maximum.reduceat(sessions.departure, starts) - sessions.arrival[starts]) // seconds + 2
+    slots = np.minimum(window_slots, span)
+    return slots, window_slots + 2 * slots
+
+
+def fleet_facts(fleet: Fleet, options: LogOptions) -> dict[str, Any]:
+    def utc(seconds: np.integer) -> str:
+        return datetime.fromtimestamp(int(seconds), UTC).isoformat()
+
+    return {
+        "files": fleet.files,
+        "rows_read": fleet.rows_read,
+        "reasons": fleet.set_aside.reasons,
+        "clock_changes": fleet.clock_changes,
+        "currency": fleet.currency,
+        "period": [
+            options.from_.isoformat() if options.from_ else utc(fleet.sessions.arrival.min()),
+            options.to.isoformat() if options.to else utc(fleet.sessions.departure.max()),
+        ],
+    }
+
+
+def fleet_identity(fleet: Fleet, options: LogOptions) -> dict[str, Any]:
+    facts = fleet_facts(fleet, options)
+    return {"input": fleet_groups(fleet), **{key: facts[key] for key in ("rows_read", "currency", "period")}}
+
+
+class AuditJob(Job):
+    kind = "audit"
+    config: AuditConfig
+
+    def __init__(self, config: AuditConfig, frame: Any = None) -> None:
+        self.config = config
+        self.fleet = fleet = reading.read_fleet(config, frame)
+        self.name = stem_of(config.logs[0] if config.logs else None, "audit")
+        self.recipe = Recipe(fleet.slot_seconds, config.purchase_limit, config.share)
+        self.labels, self.notes, self.warnings = fleet.sites, fleet.notes, fleet.warnings
+        self.make = partial(stored_sites, slot_seconds=fleet.slot_seconds)
+        self.sizes = Sizes.of_sections(*site_sizes(fleet))
+
+    def identity(self) -> dict[str, Any]:
+        return fleet_identity(self.fleet, self.config)
+
+    def facts(self) -> dict[str, Any]:
+        return fleet_facts(self.fleet, self.config)
+
+    def write_inputs(self, store: Store) -> None:
+        write_fleet(store, self.fleet)

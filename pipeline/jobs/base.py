@@ -1,0 +1,107 @@
+"""What every source of instances gives to a run."""
+
+import hashlib
+import json
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.config import RunOptions
+from pipeline.plan import Plan, Sizes, make_plan
+from pipeline.stages import Maker
+from pipeline.storage.store import Store
+from pipeline.tensors import BLOCK_ENTRIES
+from pipeline.work import Recipe
+from tensorcore.batch import Ints
+
+
+def _digest(value: Any, digest: Any) -> None:
+    if isinstance(value, np.ndarray):
+        digest.update(f"{value.dtype}{value.shape}".encode())
+        digest.update(np.ascontiguousarray(value).data)
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            digest.update(key.encode())
+            _digest(item, digest)
+    else:
+        digest.update(json.dumps(value).encode())
+
+
+def stem_of(source: Any, otherwise: str) -> str:
+    """A plain word for a file, to name an archive by."""
+    stem = Path(source).name.partition(".")[0] if isinstance(source, str) else ""
+    return re.sub(r"[^\w-]+", "", stem)[:40].strip("-") or otherwise
+
+
+class Job(ABC):
+    kind: str
+    name: str
+    config: RunOptions
+    recipe: Recipe
+    labels: Ints | list[str]
+    sizes: Sizes
+    make: Maker
+    in_memory = False  # `make` holds the instances, so it stays in this process
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """All that decides the results, besides the recipe. Where files lie is no part of it."""
+
+    def facts(self) -> dict[str, Any]:
+        """Root attributes of this kind of archive."""
+        return {}
+
+    def write_inputs(self, store: Store) -> None:  # noqa: B027
+        """Store what `make` will read."""
+
+    def write_statistics(self, store: Store, results: dict[str, NDArray[Any]]) -> None:  # noqa: B027
+        """Store what is made of all the results together."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256()
+        _digest({"kind": self.kind, "recipe": asdict(self.recipe), **self.identity()}, digest)
+        return digest.hexdigest()
+
+    @property
+    def default_out(self) -> str:
+        """The same run resumes there, and another never collides with it."""
+        return f"adequacy-runs/{self.name}-{self.fingerprint[:8]}.zarr"
+
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self.sizes, self.config.chunk_cost)
+
+    def estimate(self) -> dict[str, int]:
+        """Exact counts, and rough sizes."""
+        plan, recipe = self.plan, self.recipe
+        entries = [(stack.stop - stack.start) * math.prod(stack.shape) for stack in plan.stacks]
+        cost = np.add.reduceat(self.sizes.cost[plan.order], [chunk.start for chunk in plan.chunks])
+        at_once = max(BLOCK_ENTRIES if chunk.block else int(cost[chunk.number]) for chunk in plan.chunks)
+        section_entries = int(
+            self.sizes.slots[self.sizes.shape_of < 0].sum() + (self.sizes.shape_of < 0).sum()
+        )
+        # Bytes on disk after compression, as seen on the shipped sweeps.
+        slots, window_slots = int(self.sizes.slots.sum()), int(cost.sum()) - sum(entries)
+        disk = (2 + recipe.keep_purchases) * slots + window_slots // 10 + 20 * len(self.labels)
+        disk += (
+            recipe.keep_tensors * (sum(entries) + 2 * section_entries)
+            + recipe.keep_allocations * window_slots // 3
+        )
+        return {
+            "instances": len(self.labels),
+            "chunks": len(plan.chunks),
+            "tensor_entries": sum(entries) + section_entries,
+            "disk_bytes": disk + 20_000 * len(plan.chunks),
+            "worker_memory_bytes": 300_000_000 + 40 * at_once,
+        }

@@ -1,0 +1,76 @@
+"""A cleaned fleet in the archive's `input` groups."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from pipeline.fleet import Fleet, Series, Sessions
+from pipeline.instances import Instances
+from pipeline.slotting import slot_sites
+from pipeline.storage.arrays import Group, mark_group, read, read_attributes, write_group
+from pipeline.storage.store import Store
+from tensorcore.batch import Ints, offsets_of
+
+SERIES = ("supply", "base_load", "prices")
+_SESSION_COLUMNS = [item.name for item in fields(Sessions) if item.name != "offsets"]
+
+
+def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
+    """The variables of each `input` group."""
+    aside = fleet.set_aside
+    groups: dict[str, dict[str, object]] = {
+        "sites": {
+            "site": fleet.sites,
+            "zone": fleet.zones,
+            "limit": fleet.limit,
+            "origin": fleet.origin,
+            "sessions": np.diff(fleet.sessions.offsets),
+        },
+        "sessions": {name: getattr(fleet.sessions, name) for name in _SESSION_COLUMNS},
+        "set_aside": {"file": aside.file, "row": aside.row, "reason": aside.reason, "energy": aside.energy},
+    }
+    for name in SERIES:
+        if series := getattr(fleet, name):
+            groups[name] = {
+                "curve_of_site": series.curve_of_site,
+                "count": np.diff(series.offsets),
+                "start": series.start,
+                "end": series.end,
+                "value": series.value,
+            }
+    return groups
+
+
+def write_fleet(store: Store, fleet: Fleet) -> None:
+    for name, arrays in fleet_groups(fleet).items():
+        write_group(store, f"input/{name}", arrays, "J")
+    mark_group(store, "input")
+
+
+def read_sessions(store: Store, start: int, stop: int) -> Sessions:
+    """The sessions of the sites `start:stop`."""
+    offsets = offsets_of(read(store, "input/sites/sessions"))[start : stop + 1]
+    rows = slice(int(offsets[0]), int(offsets[-1]))
+    columns = {name: read(store, f"input/sessions/{name}", rows) for name in _SESSION_COLUMNS}
+    return Sessions(offsets - offsets[0], **columns)
+
+
+def read_series(store: Store, name: str, start: int, stop: int) -> Series | None:
+    """The curves that the sites `start:stop` use, or None if the run had no such series."""
+    path = f"input/{name}"
+    if read_attributes(store, path) is None:
+        return None
+    group = Group(store, path)
+    curves = group["curve_of_site"][start:stop]
+    offsets = offsets_of(group["count"])[curves.min() : curves.max() + 2]
+    rows = slice(int(offsets[0]), int(offsets[-1]))
+    columns = [read(store, f"{path}/{column}", rows) for column in ("start", "end", "value")]
+    return Series(curves - curves.min(), offsets - offsets[0], *columns)
+
+
+def stored_sites(store: Store, indices: Ints, slot_seconds: int) -> Instances:
+    """The instances of a run of consecutive sites."""
+    start, stop = int(indices[0]), int(indices[-1]) + 1
+    origin, limit = (read(store, f"input/sites/{name}", slice(start, stop)) for name in ("origin", "limit"))
+    series = [read_series(store, name, start, stop) for name in SERIES]
+    return slot_sites(read_sessions(store, start, stop), origin, limit, slot_seconds, *series)

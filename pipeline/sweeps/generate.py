@@ -1,0 +1,137 @@
+"""Random slot instances, each a function of the seed and its number.
+
+Every grid point sees the same random numbers for the same sample, so points differ by their parameters alone.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pipeline.instances import Instances
+from pipeline.storage.store import Store
+from pipeline.sweeps.options import SlotParameters
+from tensorcore import pooling
+from tensorcore.batch import Batch, Ints, offsets_of
+
+SUPPLY_PARAMETERS = ("supply", "supply_noise")
+# Few enough loads at a time that they are still in the cache when they are pooled.
+_LOADS_AT_ONCE = 2**16
+
+
+def load_windows(parameters: SlotParameters) -> tuple[Ints, Ints]:
+    """Arrivals and deadlines. The kinds of row take turns, so each has the same number of loads."""
+    windows = np.array(parameters.windows())
+    arrival, deadline = windows[np.arange(parameters.loads) % len(windows)].T
+    return arrival, deadline
+
+
+def supply_range(parameters: SlotParameters) -> tuple[Ints, Ints]:
+    """Each slot's least and greatest supply. At `supply = 1` the mean supply equals the mean demand."""
+    arrival, deadline = load_windows(parameters)
+    ends = parameters.slots + 1
+    present = np.cumsum(np.bincount(arrival, minlength=ends) - np.bincount(deadline, minlength=ends))[:-1]
+    mean = parameters.supply * present * (1 + parameters.rate) / 4
+    low, high = (np.rint(mean * (1 + sign * parameters.supply_noise)).astype(np.int64) for sign in (-1, 1))
+    return low, high
+
+
+def draw_demands(parameters: SlotParameters, seed: int, samples: Ints) -> tuple[Batch, np.ndarray]:
+    """Each sample's loads, with no supply, and its uniform numbers for the supply."""
+    count, loads, slots = len(samples), parameters.loads, parameters.slots
+    arrival, deadline = load_windows(parameters)
+    for_supply = np.empty((count, slots))
+    uniform = np.empty((1 + (parameters.rate > 1), count, loads))
+    for row, sample in enumerate(samples.tolist()):
+        random = np.random.default_rng((seed, sample))
+        for out in (for_supply[row], *uniform[:, row]):
+            random.random(out=out)
+    rate = (
+        1 + (uniform[1] * parameters.rate).astype(np.int64)
+        if parameters.rate > 1
+        else np.ones(loads, np.int64)
+    )
+    uniform[0] *= rate * (deadline - arrival) + 1
+    batch = Batch(
+        load_offsets=np.arange(count + 1) * loads,
+        slot_offsets=np.arange(count + 1) * slots,
+        supply=np.zeros(count * slots, np.int64),
+        energy=uniform[0].astype(np.int64).ravel(),
+        arrival=np.tile(arrival, count),
+        deadline=np.tile(deadline, count),
+        rate=np.broadcast_to(rate, (count, loads)).flatten(),
+    )
+    return batch, for_supply
+
+
+def _joined(batches: list[Batch]) -> Batch:
+    def column(name: str) -> Ints:
+        return np.concatenate([getattr(batch, name) for batch in batches])
+
+    def offsets(name: str) -> Ints:
+        return offsets_of(np.concatenate([np.diff(getattr(batch, name)) for batch in batches]))
+
+    columns: dict[str, Any] = {
+        name: column(name) for name in ("supply", "energy", "arrival", "deadline", "rate")
+    }
+    return Batch(offsets("load_offsets"), offsets("slot_offsets"), **columns)
+
+
+@dataclass(frozen=True)
+class Generator:
+    """Instance numbers count demands, then samples, then supplies, so a demand's instances are neighbours."""
+
+    base: SlotParameters
+    axes: dict[str, list]
+    seed: int
+    samples: int
+    pooled: bool
+
+    def _changes(self, of_supply: bool) -> list[dict]:
+        axes = {
+            name: values for name, values in self.axes.items() if (name in SUPPLY_PARAMETERS) == of_supply
+        }
+        return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+    @property
+    def demands(self) -> list[SlotParameters]:
+        return [self.base.model_copy(update=change) for change in self._changes(of_supply=False)]
+
+    def supplies(self, demand: SlotParameters) -> list[SlotParameters]:
+        return [demand.model_copy(update=change) for change in self._changes(of_supply=True)]
+
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        return len(self._changes(of_supply=False)), self.samples, len(self._changes(of_supply=True))
+
+    def point_numbers(self) -> Ints:
+        """The grid point of each pair of a demand and a supply."""
+        numbers = np.arange(self.counts[0] * self.counts[2]).reshape(
+            [len(values) for values in self.axes.values()]
+        )
+        order = np.argsort([name in SUPPLY_PARAMETERS for name in self.axes], kind="stable")
+        return numbers.transpose(order).reshape(self.counts[0], -1)
+
+    def _of_demand(self, demand: SlotParameters, sample: Ints, supply: Ints) -> Batch:
+        samples, sample_of = np.unique(sample, return_inverse=True)
+        batches, uniforms = [], []
+        for some in np.array_split(
+            samples, min(len(samples), -(-len(samples) * demand.loads // _LOADS_AT_ONCE))
+        ):
+            batch, uniform = draw_demands(demand, self.seed, some)
+            batches.append(pooling.pool(batch) if self.pooled else batch)
+            uniforms.append(uniform)
+        low, high = np.array([supply_range(each) for each in self.supplies(demand)]).transpose(1, 0, 2)[
+            :, supply
+        ]
+        drawn = low + (np.concatenate(uniforms)[sample_of] * (high - low + 1)).astype(np.int64)
+        return replace(_joined(batches).take(sample_of), supply=drawn.ravel())
+
+    def __call__(self, _: Store, indices: Ints) -> Instances:
+        demand, sample, supply = np.unravel_index(indices, self.counts)
+        demands = self.demands
+        runs = np.split(np.arange(len(indices)), np.flatnonzero(np.diff(demand)) + 1)
+        batch = _joined([self._of_demand(demands[demand[run[0]]], sample[run], supply[run]) for run in runs])
+        loads = np.array([each.loads for each in demands])[demand] if self.pooled else None
+        return Instances(batch, np.zeros_like(batch.energy), loads)

@@ -1,0 +1,128 @@
+"""Random variations of a stored log, each a function of the seed and its number."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.fleet import Sessions
+from pipeline.instances import Instances
+from pipeline.slotting import energy_in_slots, slot_sessions, with_supply
+from pipeline.storage.arrays import read
+from pipeline.storage.inputs import read_series, read_sessions
+from pipeline.storage.store import Store
+from pipeline.sweeps.options import LogParameters
+from tensorcore.batch import Ints, offsets_of
+
+_DAY = 86400
+_WEEK = 7 * _DAY
+_GROWTH, _NOISE, _WEATHER = range(3)
+
+
+def _scaled(values: Ints, scale: float | np.ndarray) -> Ints:
+    return values if np.all(scale == 1) else np.rint(values * scale).astype(np.int64)
+
+
+def _grown(arrival: Ints, departure: Ints, growth: float, random: np.random.Generator) -> tuple[Ints, Ints]:
+    """Which sessions to use, and how far to move each.
+
+    An added session copies a real one into another week in which the site was in use, so it keeps its
+    weekday and hour but need not coincide with its original. A log of under two weeks moves copies by days.
+    """
+    count, wanted = len(arrival), max(1, round(len(arrival) * growth))
+    if wanted <= count:
+        kept = np.sort(random.permutation(count)[:wanted])
+        return kept, np.zeros(wanted, np.int64)
+    first, last = arrival.min(), departure.max()
+    step = _WEEK if last - first >= 2 * _WEEK else _DAY
+    copy, beside = (random.random((wanted - count, 2)) * count).astype(np.int64).T
+    moves = (arrival[beside] - first) // step - (arrival[copy] - first) // step
+    moves = np.minimum(moves, (last - departure[copy]) // step)
+    return np.concatenate((np.arange(count), copy)), np.concatenate((np.zeros(count, np.int64), moves * step))
+
+
+def _varied(log: Sessions, site: int, point: LogParameters, key: tuple[int, ...]) -> list[Ints]:
+    """One site's columns. Sessions stay within the time from its first arrival to its last departure."""
+    rows = np.arange(log.offsets[site], log.offsets[site + 1])
+    first, last = log.arrival[rows].min(), log.departure[rows].max()
+    chosen, moves = _grown(
+        log.arrival[rows], log.departure[rows], point.growth, np.random.default_rng((*key, _GROWTH))
+    )
+    rows = rows[chosen]
+    noise = np.random.default_rng((*key, _NOISE)).standard_normal((len(rows), 2))
+    early, late = np.rint(noise * (point.arrival_noise, point.departure_noise)).astype(np.int64).T
+    arrival = np.clip(log.arrival[rows] + moves + early, first, last - 1)
+    departure = np.clip(log.departure[rows] + moves + late, arrival + 1, last)
+    power = log.power[rows] if point.power is None else np.full(len(rows), point.power)
+    columns = (
+        arrival,
+        departure,
+        _scaled(log.energy[rows], point.energy_scale),
+        power,
+        log.file[rows],
+        log.row[rows],
+    )
+    order = np.argsort(arrival, kind="stable")
+    return [column[order] for column in columns]
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Instance numbers count grid points, then samples, then sites."""
+
+    base: LogParameters
+    axes: dict[str, list]
+    seed: int
+    samples: int
+    sites: int
+    slot_seconds: int
+
+    @property
+    def points(self) -> list[LogParameters]:
+        combinations = itertools.product(*self.axes.values())
+        return [
+            self.base.model_copy(update=dict(zip(self.axes, values, strict=True))) for values in combinations
+        ]
+
+    def _weather(self, sample: Ints, day: Ints) -> np.ndarray:
+        """One normal number for each sample and day, the same at every site."""
+        normal = np.empty(len(day))
+        for number in np.unique(sample).tolist():
+            slots = sample == number
+            days = np.abs(day[slots])
+            normal[slots] = np.random.default_rng((self.seed, number, 0, _WEATHER)).standard_normal(
+                days.max() + 1
+            )[days]
+        return normal
+
+    def __call__(self, store: Store, indices: Ints) -> Instances:
+        grid = self.points
+        point, sample, site = np.unravel_index(indices, (len(grid), self.samples, self.sites))
+        points = [grid[number] for number in point]
+        start, stop = int(site.min()), int(site.max()) + 1
+        log = read_sessions(store, start, stop)
+        origin, own_limit = (read(store, f"input/sites/{name}")[site] for name in ("origin", "limit"))
+
+        varied = [
+            _varied(log, at - start, each, (self.seed, number, at))
+            for each, number, at in zip(points, sample.tolist(), site.tolist(), strict=True)
+        ]
+        counts = np.array([len(columns[0]) for columns in varied])
+        sessions = Sessions(offsets_of(counts), *map(np.concatenate, zip(*varied, strict=True)))
+        instances = slot_sessions(sessions, origin, self.slot_seconds)
+        assert instances.slot_start is not None
+
+        owner = np.repeat(np.arange(len(indices)), np.diff(instances.batch.slot_offsets))
+        slots = site[owner] - start, instances.slot_start, self.slot_seconds
+        solar, base_load = (
+            energy_in_slots(read_series(store, name, start, stop), *slots) for name in ("supply", "base_load")
+        )
+        scale = np.array([each.solar_scale for each in points])[owner]
+        if any(spread := [each.supply_noise for each in points]):
+            weather = self._weather(sample[owner], (instances.slot_start - origin[owner]) // _DAY)
+            scale *= np.maximum(1 + np.array(spread)[owner] * weather, 0)
+        limit = np.array(
+            [own if each.limit is None else each.limit for each, own in zip(points, own_limit, strict=True)]
+        )
+        limit = _scaled(limit, np.array([each.limit_scale for each in points]))
+        return with_supply(instances, limit, _scaled(solar, scale) - base_load, self.slot_seconds)

@@ -1,0 +1,129 @@
+"""Structure tensors as labelled arrays, cut into blocks so that none need fit in memory."""
+
+import itertools
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pipeline.storage.arrays import narrowest
+from tensorcore import tensor as engine
+from tensorcore.batch import Batch, Ints
+
+if TYPE_CHECKING:
+    import xarray
+
+    from tensorcore import Demand
+
+Shape = tuple[int, ...]
+
+#: The most entries in one block of one tensor.
+BLOCK_ENTRIES = 2**22
+
+
+class Minimum(NamedTuple):
+    """A tensor's least entry, which is minus the gap, and the last index at which it stands."""
+
+    value: int
+    index: tuple[int, ...]  # type: ignore[assignment]
+
+
+def axis_names(order: int) -> list[str]:
+    return [f"k{axis + 1}" for axis in range(order)]
+
+
+def tensor_dtype(largest_total: int) -> np.dtype:
+    """No entry is further from zero than the larger of total supply and total demand."""
+    return narrowest(largest_total, (np.int16, np.int32, np.int64))
+
+
+def block_shape(shape: Shape, entries: int = BLOCK_ENTRIES) -> Shape:
+    """Blocks of at most `entries` that each cover a run of the tensor's flat indices."""
+    sizes: list[int] = []
+    for size in reversed(shape):
+        pieces = -(-size // max(1, entries))
+        sizes.insert(0, -(-size // pieces))
+        entries //= size
+    return tuple(sizes)
+
+
+def block_grid(shape: Shape, block: Shape) -> Shape:
+    return tuple(-(-size // step) for size, step in zip(shape, block, strict=True))
+
+
+def block_slices(shape: Shape, block: Shape, number: int) -> tuple[slice, ...]:
+    """The block with this number, counted in C order."""
+    corner = np.unravel_index(number, block_grid(shape, block))
+    return tuple(
+        slice(int(at) * step, min((int(at) + 1) * step, size))
+        for at, step, size in zip(corner, block, shape, strict=True)
+    )
+
+
+def least_entries(tensors: NDArray[Any]) -> tuple[Ints, Ints]:
+    """For a stack of tensors, each one's least entry and its last flat index: the smallest minimum cut."""
+    import xarray
+
+    flat = xarray.DataArray(tensors.reshape(len(tensors), -1), dims=("instance", "entry"))
+    last = flat.sizes["entry"] - 1 - flat.isel(entry=slice(None, None, -1)).argmin("entry")
+    return flat.isel(entry=last).to_numpy().astype(np.int64), last.to_numpy()
+
+
+def labelled(data: Any, **attributes: Any) -> "xarray.DataArray":
+    """One tensor over k1, k2, ..., each the number of that segment's best slots left out of the tail."""
+    import xarray
+
+    coords = {name: np.arange(size) for name, size in zip(axis_names(data.ndim), data.shape, strict=True)}
+    return xarray.DataArray(data, dims=list(coords), coords=coords, name="tensor", attrs=attributes)
+
+
+def _block(batch: Batch, dtype: np.dtype, block_info: dict[Any, Any]) -> NDArray[Any]:
+    slices = tuple(itertools.starmap(slice, block_info[None]["array-location"]))
+    return engine.tensor_block(batch, slices, dtype)
+
+
+def lazy_tensor(
+    supply: ArrayLike, demand: "Demand", *, block_entries: int = BLOCK_ENTRIES
+) -> "xarray.DataArray":
+    """The structure tensor as a Dask-backed array, whose blocks are computed when they are used.
+
+    >>> from tensorcore import Demand
+    >>> demand = Demand.from_pattern([3, 1, 1], [[1, 1, 1], [1, 1, 1], [1, 0, 0]])
+    >>> tensor = lazy_tensor([1, 2, 2], demand, block_entries=3)
+    >>> tensor.dims, tensor.chunks
+    (('k1', 'k2'), ((1, 1), (3,)))
+    >>> tensor_minimum(tensor)
+    Minimum(value=-1, index=(0, 2))
+    """
+    import dask.array
+
+    batch = demand.batch(supply)
+    shape = engine.shapes(batch)[0][0]
+    block = block_shape(shape, block_entries)
+    if math.prod(block_grid(shape, block)) > 10**6:
+        raise ValueError(
+            f"The tensor has order {len(shape)} and about 10^{round(sum(map(math.log10, shape)))} entries, "
+            "which is over a million blocks. Use tensorcore.adequacy_gap, which needs no tensor."
+        )
+    dtype = tensor_dtype(int(max(batch.supply.sum(), batch.energy.sum())))
+    chunks = dask.array.core.normalize_chunks(block, shape)
+    meta = np.empty((0,) * len(shape), dtype)
+    data = dask.array.map_blocks(_block, dask.delayed(batch, traverse=False), dtype, chunks=chunks, meta=meta)
+    return labelled(data, kind="whole")
+
+
+def _block_minimum(block: NDArray[Any], corner: Shape) -> Minimum:
+    value, entry = least_entries(block[np.newaxis])
+    return Minimum(int(value[0]), tuple(map(int, np.add(corner, np.unravel_index(entry[0], block.shape)))))
+
+
+def tensor_minimum(tensor: "xarray.DataArray") -> Minimum:
+    """Reduce a tensor block by block, on the current Dask scheduler."""
+    import dask
+    import dask.array
+
+    data = dask.array.asarray(tensor.data)
+    corners = itertools.product(*(itertools.accumulate(sizes[:-1], initial=0) for sizes in data.chunks))
+    minima = dask.compute(*map(dask.delayed(_block_minimum), data.to_delayed().ravel(), corners))
+    return max(minima, key=lambda minimum: (-minimum.value, minimum.index))
