@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tensorcore.batch import Batch, Schedule, offsets_of, ranges
-from tensorcore.tensor.classes import deal_classes, pool_classes
-from tensorcore.tensor.pattern import unpack
+from tensorcore.batch import Batch, Schedule, ranges
+from tensorcore.tensor.classes import classify
+from tensorcore.tensor.dealing import deal_classes
 
 
 def pool(batch: Batch) -> Batch:
@@ -13,21 +13,11 @@ def pool(batch: Batch) -> Batch:
     The pooled batch has the same supply, tensors, gaps and purchases. Classes come by row pattern, in order of
     first appearance, and then by duration.
     """
-    offsets, loads = unpack(batch)
-    slots = np.diff(batch.slot_offsets)
-    most = 2 * np.diff(batch.load_offsets)
-    if not len(batch.mask):
-        most = np.minimum(most, (np.minimum(slots, 2**20) + 1) ** 3)
-    class_offsets = np.zeros(len(batch) + 1, np.int64)
-    classes = np.empty((most.sum(), 3), np.int64)
-    pool_classes(offsets, loads, class_offsets, classes)
-    energy, rate, load = classes[: class_offsets[-1]].T.copy()
-    mask = batch.mask
+    offsets, table, mask = classify(batch)
+    duration, count, arrival, deadline, mask_at, _ = table.T
     if len(mask):
-        widths = batch.deadline - batch.arrival
-        mask = mask[ranges(offsets_of(widths)[load], widths[load])]
-    arrival, deadline = batch.arrival[load], batch.deadline[load]
-    return Batch(class_offsets, batch.slot_offsets, batch.supply, energy, arrival, deadline, rate, mask=mask)
+        mask = mask[ranges(mask_at, deadline - arrival)]
+    return Batch(offsets, batch.slot_offsets, batch.supply, duration * count, arrival, deadline, count, mask=mask)
 
 
 def deal(batch: Batch, pooled: Batch, pooled_schedule: Schedule) -> Schedule:
@@ -35,14 +25,15 @@ def deal(batch: Batch, pooled: Batch, pooled_schedule: Schedule) -> Schedule:
 
     Classes may be served only in part. The time is linear in the loads and in the entries of the two schedules.
     """
-    offsets, loads = unpack(batch)
+    member = np.empty(len(batch.energy), np.int64)
+    if len(classify(batch, member).table) != len(pooled.rate):
+        raise ValueError("the pooled batch is not pool(batch)")
     flow_offsets = np.searchsorted(pooled_schedule.load, np.arange(len(pooled.rate) + 1))
     flow_slot, flow_energy = (np.require(part, np.int64, "CW") for part in pooled_schedule[1:])
     widths = batch.deadline - batch.arrival
     # Before they are merged, a load's two classes may each take its whole window.
     most = int(widths.max(initial=0)) + int(np.minimum(widths, batch.energy, out=widths).sum())
     load, slot, energy = np.empty((3, most), np.int64)
-    count = deal_classes(
-        offsets, loads, pooled.rate, (flow_offsets, flow_slot, flow_energy), (load, slot, energy)
-    )
+    flows = pooled.rate, flow_offsets, flow_slot, flow_energy
+    count = deal_classes((batch.energy, batch.rate, member), flows, (load, slot, energy))
     return Schedule(load[:count], slot[:count], energy[:count])

@@ -1,10 +1,55 @@
-"""Kernels that pool loads into classes of unit-rate sub-loads, and deal a class's flow back."""
+"""Pool loads into classes: the unit-rate sub-loads that share a row pattern and a duration."""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tensorcore.batch import Ints
+from tensorcore.batch import Batch, Ints, offsets_of
 from tensorcore.jit import kernel
-from tensorcore.tensor.pattern import Loads, Offsets, loads_of, number_rows, unsigned
+
+Mask = NDArray[np.uint8]
+
+#: The columns of a table of classes. ROW is the first load with the row pattern, and MASK_AT its mask's place.
+DURATION, COUNT, ARRIVAL, DEADLINE, MASK_AT, ROW = range(6)
+
+#: Numba tests each signed index for being negative, which slows a loop and stops it from vectorising.
+unsigned = np.uint64
+
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Classes(NamedTuple):
+    """Instance b has the classes `table[offsets[b]:offsets[b + 1]]`, by first appearance of the row, then duration.
+
+    A row pattern with no energy keeps one class of duration 0, because it still shapes the tensor.
+    """
+
+    offsets: Ints
+    table: Ints
+    mask: Mask
+
+
+def classify(batch: Batch, member: Ints | None = None) -> Classes:
+    """Pool the batch. `member`, if given, receives the class of each load's shortest sub-loads with any energy."""
+    if len(batch.first_cap):
+        raise ValueError("pooling and the whole tensor need whole slots; partial slots need the flow engine")
+    absent = np.empty(0, np.int64)
+    most = 2 * np.diff(batch.load_offsets)
+    if len(batch.mask):
+        mask_at = offsets_of(batch.deadline - batch.arrival)
+    else:
+        mask_at = absent
+        most = np.minimum(most, (np.minimum(np.diff(batch.slot_offsets), 2**20) + 2) ** 3 // 6)
+    offsets, table = np.zeros(len(batch) + 1, np.int64), np.empty((most.sum(), 6), np.int64)
+    _classify(
+        (batch.load_offsets, batch.slot_offsets, offsets),
+        (batch.energy, batch.arrival, batch.deadline, batch.rate, mask_at),
+        batch.mask,
+        table,
+        absent if member is None else member,
+    )
+    return Classes(offsets, table[: offsets[-1]], batch.mask)
 
 
 @kernel
@@ -12,155 +57,95 @@ def divide(energy: int, rate: int) -> tuple[int, int]:
     """The paper's q and p in r = q * rate + p. A load with no energy may have no rate."""
     if rate <= 1:
         return energy, 0
-    duration = np.int64(unsigned(energy) // unsigned(rate))
-    return duration, energy - duration * rate  # type: ignore[return-value]
+    return energy // rate, energy % rate
 
 
 @kernel
-def histogram(loads: Loads, row: Ints, rows: int, slots: int) -> tuple[Ints, Ints, Ints]:
-    """Count sub-loads: row r has `counts[zero[r] + q]` of duration q, within `start[r]:start[r + 1]`.
-
-    The count for duration 0 is meaningless: it sums rates, which may wrap around.
-    """
-    energy, _, _, rate, _ = loads
-    start = np.zeros(rows + 1, np.int64)
-    zero = np.zeros(rows, np.int64)
-    if rows * (slots + 2) <= 4 * len(row) + 1024:
-        for r in range(rows):
-            zero[r], start[r + 1] = start[r], start[r] + slots + 2
-    else:
-        # A long horizon: keep only the range of durations that each row has.
-        shortest, longest = np.zeros(rows, np.int64), np.zeros(rows, np.int64)
-        for r in range(rows):
-            shortest[r] = slots
-        for load in range(len(row)):
-            duration = divide(energy[load], rate[load])[0]
-            shortest[row[load]] = min(shortest[row[load]], duration)
-            longest[row[load]] = max(longest[row[load]], duration)
-        for r in range(rows):
-            zero[r], start[r + 1] = start[r] - shortest[r], start[r] + longest[r] - shortest[r] + 2
-    counts = np.zeros(start[rows], np.int64)
-    for load in range(len(row)):
-        duration, longer = divide(energy[load], rate[load])
-        cell = zero[row[load]] + duration
-        counts[unsigned(cell)] += rate[load] - longer
-        if rate[load] > 1:
-            counts[unsigned(cell + 1)] += longer
-    return counts, start, zero
-
-
-@kernel
-def pool_classes(offsets: Offsets, loads: Loads, class_offsets: Ints, classes: Ints) -> None:
-    """Fill `classes` with (energy, rate, first load of the row), by row and then duration."""
-    load_offsets, slot_offsets, _ = offsets
+def _classify(offsets: tuple[Ints, ...], loads: tuple[Ints, ...], mask: Mask, table: Ints, member: Ints) -> None:
+    load_offsets, slot_offsets, class_offsets = offsets
+    energy, arrival, deadline, rate, mask_at = loads
     at = 0
     for instance in range(len(load_offsets) - 1):
-        own = loads_of(offsets, loads, instance)
+        low, count = load_offsets[instance], load_offsets[instance + 1] - load_offsets[instance]
         slots = slot_offsets[instance + 1] - slot_offsets[instance]
-        row, first, _ = number_rows(own, slots)
-        counts, start, zero = histogram(own, row, len(first), slots)
-        for r in range(len(first)):
-            before, load = at, load_offsets[instance] + first[r]
-            for cell in range(max(start[r], zero[r] + 1), start[r + 1]):
-                if counts[cell]:
-                    classes[at, 0] = counts[cell] * (cell - zero[r])
-                    classes[at, 1], classes[at, 2] = counts[cell], load
+        # Row r counts its sub-loads of duration q in `cells[zero[r] + q]`, for shortest[r] <= q <= longest[r] + 1.
+        # Duration 0 sums the spare rates, which may wrap around. It is never read.
+        first, zero = np.empty(count, np.int64), np.empty(count, np.int64)
+        shortest, longest = np.empty(count, np.int64), np.empty(count, np.int64)
+        rows, room = 0, (slots + 2) * (slots + 2) * (slots + 2) // 2
+        if len(mask) == 0 and slots < 2**20 and room <= 32 * count + 2**14:
+            # A short horizon, in one pass: every window has a place in `seen`, and every duration a cell.
+            seen, cells = np.zeros((slots + 1) * (slots + 1), np.int64), np.empty(room + 1, np.int64)
+            for load in range(unsigned(low), unsigned(low + count)):
+                place = unsigned(arrival[load] * (slots + 1) + deadline[load])
+                origin = seen[place]
+                if origin == 0:
+                    origin = seen[place] = zero[rows] = 1 + rows * (slots + 2)
+                    first[rows], shortest[rows], longest[rows] = load, 0, slots
+                    rows += 1
+                    for cell in range(origin, origin + slots + 2):
+                        cells[cell] = 0
+                ceiling = rate[load]
+                duration, longer = divide(energy[load], ceiling)
+                cells[unsigned(origin + duration)] += ceiling - longer
+                if ceiling > 1:
+                    cells[unsigned(origin + duration + 1)] += longer
+                if len(member):
+                    member[load] = origin + max(duration, 1)
+        else:
+            # Otherwise `seen` is a hash table of rows, and each row has cells for its own range of durations.
+            bits = 1
+            while 1 << bits < 2 * count:
+                bits += 1
+            seen, row = np.zeros(1 << bits, np.int64), np.empty(count, np.int64)
+            for i in range(low, low + count):
+                width = deadline[i] - arrival[i] if len(mask) else 0
+                digest = unsigned(arrival[i] * (slots + 1) + deadline[i]) * _MIX
+                for j in range(width):
+                    digest = ((digest ^ (digest >> unsigned(29))) + mask[mask_at[i] + j]) * _MIX
+                place = digest >> unsigned(64 - bits)
+                while seen[place]:
+                    known = first[seen[place] - 1]
+                    if arrival[known] == arrival[i] and deadline[known] == deadline[i]:
+                        same = 0
+                        while same < width and mask[mask_at[known] + same] == mask[mask_at[i] + same]:
+                            same += 1
+                        if same == width:
+                            break
+                    place = (place + unsigned(1)) & unsigned(len(seen) - 1)
+                if seen[place] == 0:
+                    first[rows], shortest[rows], longest[rows] = i, slots, 0
+                    rows += 1
+                    seen[place] = rows
+                r = row[i - low] = seen[place] - 1
+                duration = divide(energy[i], rate[i])[0]
+                shortest[r], longest[r] = min(shortest[r], duration), max(longest[r], duration)
+            size = 0
+            for r in range(rows):
+                zero[r] = size - shortest[r]
+                size += longest[r] - shortest[r] + 2
+            cells = np.zeros(size, np.int64)
+            for i in range(low, low + count):
+                origin = zero[row[i - low]]
+                duration, longer = divide(energy[i], rate[i])
+                cells[origin + duration] += rate[i] - longer
+                cells[origin + duration + 1] += longer
+                if len(member):
+                    member[i] = origin + max(duration, 1)
+
+        for r in range(rows):
+            before = at
+            for duration in range(max(shortest[r], 1), longest[r] + 2):
+                if cells[zero[r] + duration]:
+                    table[at, DURATION], table[at, COUNT] = duration, cells[zero[r] + duration]
+                    cells[zero[r] + duration] = at
                     at += 1
             if at == before:
-                # A row with no energy still shapes the tensor.
-                classes[at, 0], classes[at, 1], classes[at, 2] = 0, 1, load
+                table[at, DURATION], table[at, COUNT] = 0, 1
                 at += 1
+            for c in range(before, at):
+                table[c, ARRIVAL], table[c, DEADLINE] = arrival[first[r]], deadline[first[r]]
+                table[c, MASK_AT], table[c, ROW] = mask_at[first[r]] if len(mask) else 0, first[r]
         class_offsets[instance + 1] = at
-
-
-@kernel
-def deal_classes(
-    offsets: Offsets, loads: Loads, sizes: Ints, flows: tuple[Ints, Ints, Ints], out: tuple[Ints, Ints, Ints]
-) -> int:
-    """Fill `out` with (load, slot, energy) and return the number of entries.
-
-    `flows` is (each class's offset, slot, energy). A class of m sub-loads lays its units
-    end to end in slot order, and unit u goes to sub-load u mod m: no slot holds over m units, so none meets a
-    sub-load twice. A load owns a run of sub-loads, and so a run of units in each lap of m.
-    """
-    load_offsets, slot_offsets, _ = offsets
-    flow_offsets, flow_slot, flow_energy = flows
-    out_load, out_slot, out_energy = out
-    dealt = np.zeros(len(sizes), np.int64)
-    # The entry that each lap has reached. A class has no more laps than entries.
-    cursor = np.zeros(len(flow_slot) + 1, np.int64)
-    reached, served = np.zeros(len(flow_slot), np.int64), np.zeros(len(sizes), np.int64)
-    for c in range(len(sizes)):
-        lap = 0
-        for i in range(flow_offsets[c], flow_offsets[c + 1]):
-            served[c] += flow_energy[i]
-            reached[i] = served[c]
-            if served[c] > lap * sizes[c]:
-                cursor[flow_offsets[c] + lap] = i
-                lap += 1
-
-    at = classes = 0
-    for instance in range(len(load_offsets) - 1):
-        own = loads_of(offsets, loads, instance)
-        energy, _, _, rate, _ = own
-        slots = slot_offsets[instance + 1] - slot_offsets[instance]
-        row, first, _ = number_rows(own, slots)
-        class_of, start, zero = histogram(own, row, len(first), slots)
-        for r in range(len(first)):
-            before = classes
-            for cell in range(max(start[r], zero[r] + 1), start[r + 1]):
-                if class_of[cell]:
-                    class_of[cell] = classes
-                    classes += 1
-            classes = max(classes, before + 1)
-        spare = np.zeros((2, slots), np.int64)
-
-        for load in range(len(row)):
-            duration, longer = divide(energy[load], rate[load])
-            begin = middle = at
-            for part in range(2 if longer else 1):
-                count = longer if part else rate[load] - longer
-                middle = at
-                if duration + part == 0:
-                    continue
-                pooled = unsigned(class_of[unsigned(zero[row[load]] + duration + part)])
-                lap, size = flow_offsets[pooled], sizes[pooled]
-                unit, end = dealt[pooled], served[pooled]
-                dealt[pooled] += count
-                latest = -1
-                while unit < end:
-                    entry = unsigned(cursor[unsigned(lap)])
-                    low, high = unit, min(unit + count, end)
-                    while low < high:
-                        reach = reached[entry]
-                        slot, amount = flow_slot[entry], min(high, reach) - low
-                        if slot == latest:
-                            out_energy[unsigned(at - 1)] += amount
-                        else:
-                            out_slot[unsigned(at)], out_energy[unsigned(at)] = slot, amount
-                            out_load[unsigned(at)] = load_offsets[instance] + load
-                            at += 1
-                        latest = slot
-                        low += amount
-                        entry += unsigned(low == reach)
-                    cursor[unsigned(lap)] = entry
-                    lap += 1
-                    unit += size
-            if begin < middle < at:
-                left, right, merged = begin, middle, 0
-                while left < middle or right < at:
-                    left_slot = out_slot[left] if left < middle else slots
-                    right_slot = out_slot[right] if right < at else slots
-                    slot, amount = min(left_slot, right_slot), 0
-                    if left_slot == slot:
-                        amount += out_energy[left]
-                        left += 1
-                    if right_slot == slot:
-                        amount += out_energy[right]
-                        right += 1
-                    spare[0, merged], spare[1, merged] = slot, amount
-                    merged += 1
-                for i in range(merged):
-                    out_slot[begin + i], out_energy[begin + i] = spare[0, i], spare[1, i]
-                at = begin + merged
-    return at
+        for i in range(low, low + count if len(member) else low):
+            member[i] = cells[member[i]]

@@ -1,22 +1,53 @@
 """The tensor kernels as functions of a `Batch`."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tensorcore.batch import Batch, Flags, Ints, offsets_of, sums_by
-from tensorcore.tensor.entries import write_tensors
-from tensorcore.tensor.pattern import number_columns, unpack
-from tensorcore.tensor.purchases import buy_by_groups
-from tensorcore.tensor.tails import mark_tails
+from tensorcore.tensor.classes import Classes, classify
+from tensorcore.tensor.columns import number_mask_columns, number_window_columns
+from tensorcore.tensor.passes import run_passes
+from tensorcore.tensor.tails import LANES, mark_tails
 
 Shape = tuple[int, ...]
+
+_DTYPES = np.int16, np.int32, np.int64
+_NO_BLOCK = np.empty((2, 0), np.int64)
 
 
 def segments(batch: Batch) -> Ints:
     """The axis of each slot. Equal columns share one, neighbours or not; axes count up by first appearance."""
-    return number_columns(*unpack(batch))
+    return _layout(batch)[1]
+
+
+def _layout(batch: Batch) -> tuple[Classes, Ints]:
+    classes, axis = classify(batch), np.zeros(len(batch.supply), np.int64)
+    if len(batch.mask):
+        number_mask_columns(batch.slot_offsets, *classes, axis)
+    else:
+        number_window_columns(batch.slot_offsets, classes.offsets, classes.table, axis)
+    return classes, axis
+
+
+def _run(
+    batch: Batch,
+    classes: Classes,
+    axis: Ints,
+    *,
+    group: Ints | None = None,
+    block: Ints = _NO_BLOCK,
+    out: NDArray[np.signedinteger] = _NO_BLOCK[0],
+) -> tuple[Ints, Ints]:
+    """The gaps and the purchase. See `run_passes`."""
+    found, topped = np.empty(len(batch), np.int64), batch.supply.copy()
+    group = np.full(len(axis), -1) if group is None else group
+    arrays = batch.slot_offsets, classes.offsets, batch.supply, axis, group
+    outputs: Any = tuple(out if out.dtype == dtype else np.empty(0, dtype) for dtype in _DTYPES)
+    run_passes(arrays, classes.table, classes.mask, block, outputs, found, topped)
+    return found, topped - batch.supply
 
 
 def shapes(batch: Batch) -> tuple[list[Shape], Ints]:
@@ -43,6 +74,8 @@ def _shapes(batch: Batch, axis: Ints) -> tuple[list[Shape], Ints]:
 
 
 def _one_shape(batch: Batch, axis: Ints) -> Shape:
+    if len(batch) == 1:
+        return tuple((np.bincount(axis) + 1).tolist())
     found = _shapes(batch, axis)[0]
     if len(found) != 1:
         raise ValueError(
@@ -51,37 +84,38 @@ def _one_shape(batch: Batch, axis: Ints) -> Shape:
     return found[0]
 
 
-def _blocks(batch: Batch, axis: Ints, spans: list[range], dtype: DTypeLike) -> NDArray[np.signedinteger]:
-    if np.dtype(dtype) not in (np.int16, np.int32, np.int64):
+def _blocks(batch: Batch, classes: Classes, axis: Ints, spans: list[range], dtype: DTypeLike) -> NDArray[np.signedinteger]:
+    if np.dtype(dtype) not in _DTYPES:
         raise ValueError(f"dtype must be int16, int32 or int64, not {np.dtype(dtype)}")
     totals = sums_by(batch.supply, batch.slot_offsets), sums_by(batch.energy, batch.load_offsets)
     largest = int(np.max(totals))
     if largest > np.iinfo(np.dtype(dtype)).max:
         raise OverflowError(f"a total of {largest:,} does not fit {np.dtype(dtype)}; use a wider dtype")
     shape = [len(span) for span in spans]
-    out = np.empty((len(batch), math.prod(shape)), dtype)
-    if out.size:
+    size = len(batch) * math.prod(shape)
+    out = np.empty(size + LANES, dtype)
+    if size:
         spans = spans + [range(1)] * (2 - len(spans))
         block = np.array([[span.start for span in spans], [span.stop for span in spans]], np.int64)
-        write_tensors(*unpack(batch), batch.supply, axis, block, out)
-    return out.reshape(len(batch), *shape)
+        _run(batch, classes, axis, block=block, out=out)
+    return out[:size].reshape(len(batch), *shape)
 
 
 def stacked_tensors(batch: Batch, dtype: DTypeLike) -> NDArray[np.signedinteger]:
     """The tensors of instances of one shape, as (B, *shape). `dtype` must hold each total supply and energy."""
-    axis = segments(batch)
-    return _blocks(batch, axis, [range(size) for size in _one_shape(batch, axis)], dtype)
+    classes, axis = _layout(batch)
+    return _blocks(batch, classes, axis, [range(size) for size in _one_shape(batch, axis)], dtype)
 
 
 def tensor_block(batch: Batch, slices: tuple[slice, ...], dtype: DTypeLike) -> NDArray[np.signedinteger]:
     """`tensor[slices]` for a batch of one, without building the rest. There is one slice, of step 1, an axis."""
     if len(batch) != 1:
         raise ValueError(f"a block is of one instance, not {len(batch)}")
-    axis = segments(batch)
+    classes, axis = _layout(batch)
     shape = _one_shape(batch, axis)
     if len(slices) != len(shape) or any(part.step not in (None, 1) for part in slices):
         raise ValueError(f"a block of a tensor of shape {shape} needs {len(shape)} slices of step 1")
-    return _blocks(batch, axis, [range(size)[part] for size, part in zip(shape, slices, strict=True)], dtype)[
+    return _blocks(batch, classes, axis, [range(size)[part] for size, part in zip(shape, slices, strict=True)], dtype)[
         0
     ]
 
@@ -96,10 +130,9 @@ def tails_at(batch: Batch, flat_index: Ints) -> Flags:
     return tail
 
 
-def _buy(batch: Batch, axis: Ints, group: Ints) -> Ints:
-    topped = batch.supply.copy()
-    buy_by_groups(*unpack(batch), batch.supply, axis, group, topped)
-    return topped - batch.supply
+def gaps(batch: Batch) -> Ints:
+    """Minus the least entry of each tensor. No tensor is ever held."""
+    return _run(batch, *_layout(batch))[0]
 
 
 def algorithm1(batch: Batch, prices: NDArray[np.number] | None = None) -> Ints:
@@ -108,10 +141,10 @@ def algorithm1(batch: Batch, prices: NDArray[np.number] | None = None) -> Ints:
     turn = np.arange(len(batch.supply)) - np.repeat(batch.slot_offsets[:-1], slots)
     if prices is not None:
         turn[np.lexsort((prices, np.repeat(np.arange(len(batch)), slots)))] = turn.copy()
-    return _buy(batch, segments(batch), turn)
+    return _run(batch, *_layout(batch), group=turn)[1]
 
 
 def algorithm2(batch: Batch) -> Ints:
     """A minimum purchase for each slot, by valley filling one axis at a time. No tensor is ever held."""
-    axis = segments(batch)
-    return _buy(batch, axis, axis)
+    classes, axis = _layout(batch)
+    return _run(batch, classes, axis, group=axis)[1]

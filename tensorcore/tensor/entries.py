@@ -9,58 +9,72 @@ from numpy.typing import NDArray
 
 from tensorcore.batch import MAX_TOTAL, Ints
 from tensorcore.jit import kernel
-from tensorcore.tensor.pattern import Loads, Offsets, loads_of, unsigned
-from tensorcore.tensor.tails import axis_starts, demand_table, supply_table
+from tensorcore.tensor.classes import unsigned
+from tensorcore.tensor.tails import LANES
+
+#: Where entries go. At most one array is not empty: compiling for each type apart would take three times as long.
+Outputs = tuple[NDArray[np.int16], NDArray[np.int32], Ints]
+
+ACROSS, DOWN, DIAGONAL = 1, 2, 3
 
 
 @kernel
-def walk(
-    supply: Ints, starts: Ints, demand: tuple[Ints, Ints], block: Ints, out: NDArray[np.signedinteger]
-) -> int:
-    """Write a block's entries to `out` in C order or, if `out` is empty, return the least of them.
+def walk(supply: Ints, starts: Ints, covers: Ints, demand: Ints, block: Ints, out: Outputs, at: int) -> int:
+    """Write a block's entries in C order from `at` on or, with nowhere to write, return the least of them.
 
     `supply` and `demand` are the tables of tails. The block has the indices `block[0, i]:block[1, i]` on axis i.
+    Up to `LANES` places after the block are overwritten.
     """
-    covers, table = demand
+    out16, out32, out64 = out
     order, rows = covers.shape
     u_axis, v_axis = order - 2, order - 1
     height, width = block[1, u_axis] - block[0, u_axis], block[1, v_axis] - block[0, v_axis]
-    # One line for each kind of row: 0 neither axis, 1 across, 2 down, 3 diagonal.
-    lines = np.zeros((4, height + width), np.int64)
+    padded = (width + LANES - 1) & -LANES
     index, taken = np.zeros(order, np.int64), np.zeros(rows, np.int64)
     for i in range(order):
         index[i] = block[0, i]
         for r in range(rows):
             taken[r] += covers[i, r] * index[i]
+    # Each kind of row has its line. They start from the supply tails; past the width, from too much to be least.
+    span = (height + padded + LANES - 1) & -LANES
+    fresh, lines = np.zeros(4 * span, np.int64), np.zeros(4 * span, np.int64)
+    for v in range(padded):
+        fresh[ACROSS * span + v] = supply[starts[v_axis] + index[v_axis] + v] if v < width else 2 * MAX_TOTAL
+    for u in range(height):
+        fresh[DOWN * span + u] = supply[starts[u_axis] + index[u_axis] + u]
+    across, diagonal = unsigned(ACROSS * span), unsigned(DIAGONAL * span)
 
-    least, at = 2 * MAX_TOTAL, 0
+    least = 2 * MAX_TOTAL
     while True:
-        outer = 0
+        for k in range(4 * span):
+            lines[k] = fresh[k]
+        base = 0
         for i in range(u_axis):
-            outer += supply[starts[i] + index[i]]
-        place = starts[v_axis] + index[v_axis]
-        for v in range(width):
-            lines[1, v] = supply[unsigned(place + v)]
-        place = starts[u_axis] + index[u_axis]
-        for u in range(height):
-            lines[2, u] = supply[unsigned(place + u)] + outer
-        for k in range(height + width):
-            lines[3, k] = 0
-        lines[0, 0] = 0
+            base += supply[unsigned(starts[i] + index[i])]
         for r in range(rows):
-            kind, place = unsigned(covers[v_axis, r] + 2 * covers[u_axis, r]), taken[r]
-            for k in range(1 + covers[v_axis, r] * (width - 1) + covers[u_axis, r] * (height - 1)):
-                lines[kind, k] -= table[r, unsigned(place + k)]
+            has_u, has_v, place = covers[u_axis, r], covers[v_axis, r], unsigned(taken[r])
+            if has_u + has_v == 0:
+                base -= demand[r, place]
+            elif demand[r, place]:
+                line = unsigned((ACROSS * has_v + DOWN * has_u) * span)
+                for k in range((has_v * (width - 1) + has_u * (height - 1) + LANES) & -LANES):
+                    lines[line + unsigned(k)] -= demand[r, place + unsigned(k)]
 
         for u in range(height):
-            down = lines[2, u] + lines[0, 0]
-            if len(out):
-                for v in range(width):
-                    out[unsigned(at + v)] = down + lines[1, v] + lines[3, unsigned(u + v)]
-                at += width
+            down, shifted, to = base + lines[unsigned(DOWN * span + u)], diagonal + unsigned(u), unsigned(at)
+            if len(out16):
+                for lane in range(unsigned(padded)):
+                    out16[to + lane] = down + lines[across + lane] + lines[shifted + lane]
+            elif len(out32):
+                for lane in range(unsigned(padded)):
+                    out32[to + lane] = down + lines[across + lane] + lines[shifted + lane]
+            elif len(out64):
+                for lane in range(unsigned(padded)):
+                    out64[to + lane] = down + lines[across + lane] + lines[shifted + lane]
             else:
-                for v in range(width):
-                    least = min(least, down + lines[1, v] + lines[3, unsigned(u + v)])
+                for lane in range(unsigned(padded)):
+                    least = min(least, down + lines[across + lane] + lines[shifted + lane])
+            at += width
 
         i = u_axis - 1
         while i >= 0:
@@ -73,23 +87,3 @@ def walk(
             i -= 1
         if i < 0:
             return least
-
-
-@kernel
-def whole_block(starts: Ints) -> Ints:
-    block = np.zeros((2, len(starts) - 1), np.int64)
-    for i in range(len(starts) - 1):
-        block[1, i] = starts[i + 1] - starts[i]
-    return block
-
-
-@kernel
-def write_tensors(
-    offsets: Offsets, loads: Loads, supply: Ints, axis: Ints, block: Ints, out: NDArray[np.signedinteger]
-) -> None:
-    """Write the same block of each instance's tensor to its row of `out`."""
-    for instance in range(len(out)):
-        low, high = offsets[1][instance], offsets[1][instance + 1]
-        starts = axis_starts(axis[low:high])
-        demand = demand_table(loads_of(offsets, loads, instance), axis[low:high], len(starts) - 1)
-        walk(supply_table(supply[low:high], axis[low:high], starts), starts, demand, block, out[instance])

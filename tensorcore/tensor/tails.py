@@ -4,8 +4,10 @@ import numpy as np
 
 from tensorcore.batch import Flags, Ints
 from tensorcore.jit import kernel
-from tensorcore.tensor.classes import histogram
-from tensorcore.tensor.pattern import Loads, number_rows
+from tensorcore.tensor.classes import ARRIVAL, COUNT, DEADLINE, DURATION, MASK_AT, ROW, Mask
+
+#: Short loops run on to a multiple of this, so that they have no scalar remainder. Tables leave room for that.
+LANES = 8
 
 
 @kernel
@@ -57,22 +59,24 @@ def supply_table(supply: Ints, axis: Ints, starts: Ints) -> Ints:
 
 
 @kernel
-def demand_table(loads: Loads, axis: Ints, order: int) -> tuple[Ints, Ints]:
+def demand_table(classes: Ints, mask: Mask, axis: Ints, order: int) -> tuple[Ints, Ints]:
     """`covers[i, r]`, 1 where row pattern r has axis i; and `table[r, k]`, its demand left after k slots."""
-    _, arrival, deadline, _, mask = loads
-    slots = len(axis)
-    row, first, mask_at = number_rows(loads, slots)
-    counts, start, zero = histogram(loads, row, len(first), slots)
-    covers = np.zeros((order, len(first)), np.int64)
-    table = np.zeros((len(first), slots + 1), np.int64)
-    for r in range(len(first)):
-        for j in range(deadline[first[r]] - arrival[first[r]]):
-            covers[axis[arrival[first[r]] + j], r] = mask[mask_at[r] + j] if len(mask) else 1
+    rows = 0
+    for c in range(len(classes)):
+        rows += c == 0 or classes[c, ROW] != classes[c - 1, ROW]
+    covers = np.zeros((order, rows), np.int64)
+    table = np.zeros((rows, len(axis) + 1 + LANES), np.int64)
+    c = len(classes) - 1
+    for r in range(rows - 1, -1, -1):
+        row, arrival, mask_at = classes[c, ROW], classes[c, ARRIVAL], classes[c, MASK_AT]
+        for j in range(classes[c, DEADLINE] - arrival):
+            covers[axis[arrival + j], r] = mask[mask_at + j] if len(mask) else 1
         longer = 0
-        for k in range(slots - 1, -1, -1):
-            if start[r] <= zero[r] + k + 1 < start[r + 1]:
-                longer += counts[zero[r] + k + 1]
+        for k in range(classes[c, DURATION], -1, -1):
             table[r, k] = table[r, k + 1] + longer
+            if c >= 0 and classes[c, ROW] == row and classes[c, DURATION] == k:
+                longer += classes[c, COUNT]
+                c -= 1
     return covers, table
 
 
