@@ -6,7 +6,7 @@ from prefect.cache_policies import NO_CACHE
 
 from flows.driver import execute_stage
 from flows.summary import Summary, summarise
-from pipeline import open_archive
+from pipeline.archive import open_archive
 from pipeline.executor import Executor
 from pipeline.run import Run
 
@@ -26,12 +26,14 @@ def publish(summary: Summary, key: str) -> None:
     create_markdown_artifact(summary.markdown(), key=key, description="Summary")
 
 
-def run_flow(run: Run, executor: Executor, location: str, kind: str) -> None:
+def run_flow(run: Run, executor: Executor) -> None:
     """Finish `run` as the flow `adequacy-<kind>`."""
+
+    kind = run.job.kind
 
     @flow(name=f"adequacy-{kind}", persist_result=False)
     def stages(archive: str) -> None:
         run_stages(run, executor)
         publish(summarise(open_archive(archive)), f"adequacy-{kind}")
 
-    stages(location)
+    stages(run.store.location)

@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import signal
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from multiprocessing import forkserver, resource_tracker
@@ -35,10 +34,10 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def worker_template() -> Iterator[None]:
+def worker_template(*, wanted: bool = True) -> Iterator[None]:
     """Start, without waiting for it, the process that workers are forked from. Uses may nest."""
     server: Any = forkserver._forkserver  # multiprocessing has no public way to stop it
-    if not _CAN_FORK or server._forkserver_pid is not None:
+    if not (wanted and _CAN_FORK) or server._forkserver_pid is not None:
         yield
         return
     forkserver.set_forkserver_preload(["pipeline.preload"])
@@ -60,10 +59,7 @@ def worker_template() -> Iterator[None]:
 @contextmanager
 def local_cluster(workers: int | None = None) -> Iterator[Any]:
     """A cluster of single-threaded worker processes on loopback, by default one for each core."""
-    with (
-        worker_template(),
-        tempfile.TemporaryDirectory(prefix="adequacy-", ignore_cleanup_errors=True) as scratch,
-    ):
+    with worker_template():
         import dask
         from dask.system import CPU_COUNT
         from distributed import LocalCluster
@@ -74,7 +70,6 @@ def local_cluster(workers: int | None = None) -> Iterator[Any]:
             "distributed.scheduler.worker-ttl": None,  # a nanny sees its worker die; a busy one is not dead
             "distributed.scheduler.http.routes": [],
             "distributed.worker.http.routes": [],
-            "temporary-directory": scratch,
         }
         with (
             dask.config.set(config),

@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs", metavar="LOG|CONFIG.toml", nargs="+", help="session logs (files or globs), or a config"
     )
     log_flags.add_arguments(parser)
+    parser.add_argument("--share", help="also find the least limit that serves this share of the energy (default: 99%%)")
     parser.add_argument("--purchase-limit", metavar="POWER", help="the most power to buy in any slot")
     run_flags.add_arguments(parser)
 
@@ -28,6 +29,6 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{configs[0]} and {configs[1]} are both configs. Give one.")
     logs = [path for path in args.inputs if path not in configs]
     flags = log_flags.overrides(args) | run_flags.overrides(args)
-    flags |= {"logs": logs or None, "purchase_limit": args.purchase_limit}
+    flags |= {"logs": logs or None, "purchase_limit": args.purchase_limit, "share": args.share}
     config = load_settings(AuditConfig, configs[0] if configs else None, flags)
     return run_and_show(audit_job(config), config)

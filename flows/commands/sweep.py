@@ -13,6 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dry-run", action="store_true", help="tell the size of the sweep, and write nothing"
     )
+    parser.add_argument("--samples", metavar="N", type=int, help="random samples at each grid point")
+    parser.add_argument("--seed", metavar="N", type=int, help="seed of the samples")
     run_flags.add_arguments(parser)
 
 
@@ -22,13 +24,14 @@ def run(args: argparse.Namespace) -> int:
     from pipeline.jobs import sweep_job
     from pipeline.settings import load_settings
 
-    config = load_settings(SweepConfig, args.config, run_flags.overrides(args))
+    flags = run_flags.overrides(args) | {"samples": args.samples, "seed": args.seed}
+    config = load_settings(SweepConfig, args.config, flags)
     job = sweep_job(config)
     if not args.dry_run:
         return run_and_show(job, config)
     tell_remarks(job)
     estimate = job.estimate()
-    if config.json_output:
+    if config.as_json:
         terminal.print_json(estimate)
         return 0
     terminal.say(

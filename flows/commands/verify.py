@@ -1,0 +1,30 @@
+"""`adequacy verify`."""
+
+import argparse
+
+from flows import terminal
+from pipeline.errors import DamagedArchiveError, RunError
+
+HELP = "check an archive's checksums and certificates again"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("archive", metavar="ARCHIVE", help="folder or s3:// address of a finished run")
+    parser.add_argument("--json", action="store_true", help="print what was checked as one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    from pipeline import verify_archive
+
+    try:
+        checked = verify_archive(args.archive)
+    except DamagedArchiveError as damage:  # here a finding, where other commands see bad input
+        raise RunError(str(damage)) from None
+    if args.json:
+        terminal.print_json(checked)
+    else:
+        terminal.say(
+            f"{checked['archive']} is sound. Checked: the checksums of {terminal.counted(checked['files'], 'file')}"
+            f" and the certificates of {terminal.counted(checked['instances'], 'instance')}."
+        )
+    return 0

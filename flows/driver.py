@@ -1,0 +1,113 @@
+"""A job from the command line to its result: claim the archive, start what it needs, run, and show."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flows import terminal
+from flows.progress import announce_compiling, stage_progress
+from flows.server import PrefectServer, set_defaults
+from flows.summary import summarise
+from pipeline.archive import open_archive
+from pipeline.config import RunOptions
+from pipeline.errors import RunError
+from pipeline.executor import DirectExecutor, Executor
+from pipeline.jobs import Job
+from pipeline.local_cluster import worker_template
+from pipeline.run import Run
+
+GAP_FOUND = 3
+
+
+def tell_remarks(job: Job) -> None:
+    for sentence in job.notes:
+        terminal.note(sentence)
+    for sentence in job.warnings:
+        terminal.warn(sentence)
+
+
+def check_cluster(options: RunOptions) -> None:
+    """Refuse a cluster class that is not there, and say which options another one makes void."""
+    chosen = next((name for name in ("direct", "scheduler") if getattr(options, name)), None)
+    for name in ("scheduler", "cluster", "workers"):
+        if chosen and name != chosen and getattr(options, name):
+            terminal.warn(f"'{name}' has no effect with --{chosen}.")
+    if options.cluster and not chosen:
+        set_defaults()
+        from pipeline.cluster import cluster_class
+
+        cluster_class(options.cluster)
+
+
+@contextmanager
+def executor_for(run: Run, options: RunOptions) -> Iterator[Executor]:
+    """The executor that the options ask for, with the kernels compiled and the workers checked."""
+    if options.direct:
+        with announce_compiling():
+            yield DirectExecutor()
+        return
+    with worker_template(wanted=not (options.scheduler or options.cluster)):
+        with announce_compiling():
+            run.warm_up()
+        from pipeline.cluster import open_executor
+
+        with open_executor(
+            scheduler=options.scheduler, cluster=options.cluster, workers=options.workers, probe=run.probe
+        ) as executor:
+            yield executor
+
+
+def execute_stage(run: Run, stage: str, executor: Executor) -> None:
+    with stage_progress(stage) as advance:
+        run.execute(stage, executor, None if stage in ("plan", "seal") else advance)
+
+
+def _finish(run: Run, options: RunOptions) -> None:
+    if options.direct:
+        with executor_for(run, options) as executor:
+            for stage in run.stages:
+                execute_stage(run, stage, executor)
+        return
+    terminal.note("Starting Prefect and Dask.")
+    # The server and the workers start in processes of their own while this one does its imports.
+    with PrefectServer() as server, executor_for(run, options) as executor:
+        with _without_collection():
+            from flows.stages import run_flow
+
+        server.connect()
+        run_flow(run, executor)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Importing Prefect makes many objects and no garbage. Freezing them also shortens the exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def run_and_show(job: Job, options: RunOptions) -> int:
+    """Run what is left of `job`, print its result, and return the exit status."""
+    tell_remarks(job)
+    check_cluster(options)
+    out = options.out or job.default_out
+    with Run(job, out, overwrite=options.overwrite) as run:
+        try:
+            if run.stages:
+                _finish(run, options)
+            else:
+                terminal.note("The archive holds this run already. Add --overwrite to compute it again.")
+        except (KeyboardInterrupt, RunError) as stop:
+            if "resume" not in str(stop) or options.overwrite:
+                without = ", without --overwrite," if options.overwrite else ""
+                stop.add_note(f"Finished chunks are kept in {out}. Run the same command{without} to resume.")
+            raise
+    archive = open_archive(out)
+    if options.as_json:
+        terminal.print_json(archive.to_dict())
+    else:
+        summarise(archive).show()
+    return GAP_FOUND if options.fail_on_gap and archive.has_gap else 0

@@ -1,0 +1,141 @@
+"""An archive in a few lines and a short table, for the terminal and for a Prefect artifact."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from flows import terminal
+from flows.terminal import cell, counted
+from pipeline.archive import Archive
+from pipeline.results import result_columns
+
+WORST_ROWS = 12
+GRID_ROWS = 40
+
+
+def _literal(text: str) -> str:
+    """Markdown that shows `text` as it is."""
+    return re.sub(r"[\\`*_\[\]<>|&~#!$@]|:(?=/)|(?<=www)\.", lambda m: f"&#{ord(m[0])};", terminal.safe(text))
+
+
+@dataclass
+class Summary:
+    verdict: list[str]
+    headers: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    remarks: list[str] = field(default_factory=list)
+
+    def show(self) -> None:
+        for line in self.verdict:
+            terminal.say(terminal.safe(line))
+        terminal.say()
+        terminal.print_table(self.headers, self.rows)
+        terminal.say()
+        for line in self.remarks:
+            terminal.say(terminal.safe(line))
+
+    def markdown(self) -> str:
+        cells = [self.headers, ["---"] * len(self.headers), *(map(cell, row) for row in self.rows)]
+        table = "\n".join(f"| {' | '.join(map(_literal, row))} |" for row in cells)
+        paragraphs = [*map(_literal, self.verdict), table, *map(_literal, self.remarks)]
+        return "\n\n".join(paragraph.strip() for paragraph in paragraphs)
+
+
+def _kwh(amount: float) -> str:
+    return f"{cell(amount) if 0 < amount < 1 else format(amount, ',.2f')} kWh"
+
+
+def _verdict(short: int, total: int, noun: str, gap: str) -> str:
+    if not short:
+        return f"The {noun} is adequate." if total == 1 else f"All {total:,} {noun}s are adequate."
+    if total == 1:
+        return f"The {noun} is short by {gap}."
+    return f"{short:,} of {total:,} {noun}s {'is' if short == 1 else 'are'} short, by {gap} in all."
+
+
+def _data_quality(result: dict[str, Any]) -> list[str]:
+    if "rows_read" not in result:
+        return []
+    lines = [f"{counted(result['rows_read'], 'row')} read, {result['rows_set_aside']:,} set aside."]
+    for group in result["set_aside"]:
+        lines.append(f"  {group['reason']}: {counted(group['rows'], 'row')}, {_kwh(group['energy_kwh'])}")
+    if changes := [f"{count:,} {kind}" for kind, count in result["clock_changes"].items() if count]:
+        lines.append(f"Local times at a clock change: {', '.join(changes)}.")
+    return lines
+
+
+def _rest(shown: int, total: int, noun: str) -> list[str]:
+    return [f"The worst {shown} of {total:,} {noun}s; 'adequacy query' lists all."] if total > shown else []
+
+
+def _audit(archive: Archive) -> Summary:
+    result = archive.to_dict()
+    sites = sorted(result["sites"], key=lambda site: (-site["gap_kwh"], site["headroom_kw"], site["site"]))
+    titles = {
+        "site": "site",
+        "sessions": "sessions",
+        "demand_kwh": "demand kWh",
+        "gap_kwh": "gap kWh",
+        "limit_kw": "limit kW",
+        "min_limit_kw": "least limit kW",
+        "purchase_cost": f"cost {result.get('currency', '')}".strip(),
+    }
+    keys = [key for key in titles if key in sites[0]]
+    short = [site for site in sites if not site["adequate"]]
+    verdict = _verdict(len(short), len(sites), "site", _kwh(sum(site["gap_kwh"] for site in short)))
+    remarks = _rest(WORST_ROWS, len(sites), "site")
+    if unservable := sum(site["unservable_kwh"] for site in sites):
+        remarks.append(f"Apart from any gap, {_kwh(unservable)} is unservable: more than power times stay.")
+    if left := sum(site.get("short_after_purchase_kwh", 0) for site in sites):
+        remarks.append(f"Under the purchase limit, {_kwh(left)} stays short.")
+    if episode := archive.worst_episode():
+        remarks.append(episode)
+    rows = [[site[key] for key in keys] for site in sites[:WORST_ROWS]]
+    return Summary([verdict, *_data_quality(result)], [titles[key] for key in keys], rows, remarks)
+
+
+def _solve(archive: Archive) -> Summary:
+    columns = result_columns(archive)
+    gaps = columns["gap"]
+    worst = np.argsort(-gaps, kind="stable")[:WORST_ROWS]
+    keys = ["instance", "loads", "demand", "unservable", "gap", "tensor"]
+    shown = {key: columns[key][worst].tolist() for key in keys}
+    shown["instance"] = list(map(str, shown["instance"]))
+    verdict = _verdict(int(np.count_nonzero(gaps)), len(gaps), "instance", counted(sum(gaps.tolist()), "unit"))
+    return Summary([verdict], keys, list(zip(*shown.values(), strict=True)), _rest(WORST_ROWS, len(gaps), "instance"))
+
+
+def _sweep(archive: Archive) -> Summary:
+    result = archive.to_dict()
+    points, parameters = result["points"], result["parameters"]
+    level = max(points[0]["cvar"], key=float)
+    headers = [f"{name} {unit}".strip() for name, unit in parameters.items()]
+    headers += ["P(gap)", "95% interval", "mean gap", "s.e.", f"quantile {level}", f"CVaR {level}"]
+    shown = points if len(points) <= GRID_ROWS else sorted(points, key=lambda point: -point["mean_gap"])
+    rows = [
+        [
+            *(f"{point[name]:g}" if isinstance(point[name], float) else point[name] for name in parameters),
+            point["probability"],
+            f"{cell(point['probability_low'])}-{cell(point['probability_high'])}",
+            point["mean_gap"],
+            point["mean_gap_se"],
+            point["gap_quantile"][level],
+            point["cvar"][level],
+        ]
+        for point in shown[:GRID_ROWS]
+    ]
+    short = sum(point["probability"] > 0 for point in points)
+    verdict = (
+        f"{counted(result['instances'], 'instance')}, {counted(result['samples'], 'sample')} a grid point. "
+        f"Points with a gap in some sample: {short:,} of {len(points):,}. Gaps are in {result['unit']}."
+    )
+    return Summary([verdict, *_data_quality(result)], headers, rows, _rest(GRID_ROWS, len(points), "point"))
+
+
+def summarise(archive: Archive) -> Summary:
+    summary = {"audit": _audit, "solve": _solve, "sweep": _sweep}[archive.kind](archive)
+    summary.remarks.append(f"Archive: {archive.location}")
+    return summary
