@@ -23,9 +23,9 @@ from prefect.settings import get_current_settings
 from prefect.states import Crashed, Scheduled
 
 from flows import terminal
-from flows.scheduled import scheduled_audit, sealed_archives
+from flows.scheduled import audited_firings, scheduled_audit
 from flows.server import PrefectServer
-from flows.timetable import Timetable, firing_of
+from flows.timetable import Timetable
 from pipeline.errors import InputError
 from pipeline.local_cluster import same_imports
 
@@ -118,7 +118,7 @@ async def serve(config_path: str, timetable: Timetable, server: PrefectServer) -
     started = datetime.now(UTC)
     async with get_client() as client:
         await _clear_leftovers(client, deployment, started)
-        audited = [firing for firing in map(firing_of, sealed_archives(options.history)) if firing]
+        audited = audited_firings(options.history)
         since = max(audited, default=(await client.read_deployment(deployment)).created or started)
         missed = timetable.last_firings(options.catch_up + 1, started, since)
         if len(missed) > options.catch_up:

@@ -104,8 +104,12 @@ def _solve(archive: Archive) -> Summary:
     keys = ["instance", "loads", "demand", "unservable", "gap", "tensor"]
     shown = {key: columns[key][worst].tolist() for key in keys}
     shown["instance"] = list(map(str, shown["instance"]))
-    verdict = _verdict(int(np.count_nonzero(gaps)), len(gaps), "instance", counted(sum(gaps.tolist()), "unit"))
-    return Summary([verdict], keys, list(zip(*shown.values(), strict=True)), _rest(WORST_ROWS, len(gaps), "instance"))
+    verdict = _verdict(
+        int(np.count_nonzero(gaps)), len(gaps), "instance", counted(sum(gaps.tolist()), "unit")
+    )
+    return Summary(
+        [verdict], keys, list(zip(*shown.values(), strict=True)), _rest(WORST_ROWS, len(gaps), "instance")
+    )
 
 
 def _sweep(archive: Archive) -> Summary:

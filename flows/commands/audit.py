@@ -13,7 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs", metavar="LOG|CONFIG.toml", nargs="+", help="session logs (files or globs), or a config"
     )
     log_flags.add_arguments(parser)
-    parser.add_argument("--share", help="also find the least limit that serves this share of the energy (default: 99%%)")
+    parser.add_argument(
+        "--share", help="also find the least limit that serves this share of the energy (default: 99%%)"
+    )
     parser.add_argument("--purchase-limit", metavar="POWER", help="the most power to buy in any slot")
     run_flags.add_arguments(parser)
 

@@ -127,3 +127,9 @@ class Shell:
     def run(self, *arguments, status=0):
         with self.start(*arguments) as command:
             return command.finish(status)
+
+
+def files_of(folder):
+    """The bytes of every finished file."""
+    paths = (path for path in Path(folder).rglob("*") if path.is_file() and path.suffix != ".partial")
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}

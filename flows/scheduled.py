@@ -1,0 +1,145 @@
+"""The flow that `adequacy serve` deploys: one firing, one period, one sealed archive."""
+
+from contextlib import ExitStack
+from datetime import datetime
+
+from prefect import flow, get_run_logger
+from prefect.events import emit_event
+from prefect.runtime import flow_run
+from prefect.states import Completed, Failed, State
+
+from flows import terminal
+from flows.driver import executor_for, tell_remarks
+from flows.stages import publish, run_stages
+from flows.summary import summarise
+from flows.timetable import Timetable, firing_of
+from pipeline.archive import Archive, open_archive
+from pipeline.config import AuditConfig
+from pipeline.errors import ArchiveError, InputError, RunError
+from pipeline.jobs import audit_job
+from pipeline.reading import NoSessionsError
+from pipeline.run import Run
+from pipeline.settings import load_settings
+from pipeline.storage.seal import is_sealed
+from pipeline.storage.store import open_store
+
+GAP_EVENT = "adequacy.gap-found"
+NAMES_SHOWN = 20
+
+
+def load_schedule(path: str) -> tuple[AuditConfig, Timetable]:
+    config = load_settings(AuditConfig, path)
+    if config.schedule is None:
+        raise InputError(
+            f'{path} has no schedule. Add a table such as:\n[schedule]\ncron = "0 6 * * *"\nperiod = "1d"\n'
+            'history = "history"'
+        )
+    if not config.logs:
+        raise InputError(f'{path} names no log. Add a line such as logs = ["exports/*.csv"].')
+    if (config.from_ or config.to) and config.schedule.period != "all":
+        raise InputError(
+            f"{path}: the schedule gives each run its period. Remove 'from' and 'to', or set "
+            'schedule.period = "all" to keep them.'
+        )
+    return config, Timetable(config.schedule, config.tz)
+
+
+def audited_firings(history: str) -> list[datetime]:
+    """The firings that have a sealed archive in a history folder, oldest first."""
+    store = open_store(history)
+    return [firing for name in store.names() if (firing := firing_of(name)) and is_sealed(store.child(name))]
+
+
+def _gaps(archive: Archive) -> dict[str, float]:
+    return {site["site"]: site["gap_kwh"] for site in archive.to_dict()["sites"]}
+
+
+def _changes(gaps: dict[str, float], timetable: Timetable, firing: datetime) -> dict[str, list[str]]:
+    """The sites whose verdict differs from the last run's. A site that is new and short has become short."""
+    before: dict[str, float] = {}
+    for earlier in reversed(audited_firings(timetable.options.history)):
+        if earlier < firing:
+            try:
+                before = _gaps(open_archive(timetable.archive(earlier)))
+                break
+            except ArchiveError as error:
+                terminal.warn(f"Comparing with an older run. {error}")
+    return {
+        "became_short": [site for site, gap in gaps.items() if gap and not before.get(site)],
+        "recovered": [site for site, gap in gaps.items() if not gap and before.get(site)],
+    }
+
+
+def _listed(sites: list[str]) -> str:
+    more = f" and {len(sites) - NAMES_SHOWN:,} more" if len(sites) > NAMES_SHOWN else ""
+    return ", ".join(sites[:NAMES_SHOWN]) + more or "none"
+
+
+def _write_archive(config: AuditConfig, out: str) -> None:
+    job = audit_job(config)
+    tell_remarks(job)
+    with ExitStack() as stack:
+        try:
+            run = stack.enter_context(Run(job, out))
+        except ArchiveError:  # an unfinished run on files that have changed since
+            run = stack.enter_context(Run(job, out, overwrite=True))
+        run_stages(run, stack.enter_context(executor_for(run, config)))
+
+
+def _audit(path: str, firing: datetime) -> str:
+    config, timetable = load_schedule(path)
+    out, covers = timetable.archive(firing), "the whole log"
+    if period := timetable.period(firing):
+        config = load_settings(
+            AuditConfig, path, {"from": period[0].isoformat(), "to": period[1].isoformat()}
+        )
+        covers = f"{period[0]} to {period[1]}"
+    if is_sealed(open_store(out)):
+        return f"{out} is there already."
+    terminal.note(f"Run of {timetable.local(firing)}: auditing {covers}.")
+    try:
+        _write_archive(config, out)
+    except NoSessionsError:
+        message = f"No session overlaps {covers}, so there is no archive for it."
+        terminal.warn(message)
+        return message
+
+    archive = open_archive(out)
+    gaps = _gaps(archive)
+    changes = _changes(gaps, timetable, firing)
+    news = [
+        f"Became short: {_listed(changes['became_short'])}.",
+        f"Recovered: {_listed(changes['recovered'])}.",
+    ]
+    summary = summarise(archive)
+    summary.verdict[1:1] = news
+    summary.show()
+    publish(summary, "adequacy-scheduled-audit")
+    if archive.has_gap:
+        short = [site for site, gap in gaps.items() if gap]
+        emit_event(
+            GAP_EVENT,
+            resource={"prefect.resource.id": f"adequacy.history.{timetable.options.history}"},
+            payload={
+                "archive": out,
+                "period": archive.period,
+                "gap_kwh": sum(gaps.values()),
+                "short": short,
+                **changes,
+            },
+        )
+    return " ".join([summary.verdict[0], *news])
+
+
+@flow(name="adequacy-scheduled-audit", persist_result=False)
+def scheduled_audit(config: str) -> State:
+    """Audit the period that this run's scheduled time implies, from the files as they are now."""
+    firing = flow_run.scheduled_start_time.replace(microsecond=0)
+    try:
+        outcome = _audit(config, firing)
+    except (InputError, RunError, OSError) as error:
+        terminal.error(f"The run of {firing} failed: {error}")
+        get_run_logger().error("%s", error)
+        return Failed(message=str(error))
+    get_run_logger().info("%s", outcome)
+    return Completed(message=outcome)

@@ -1,0 +1,90 @@
+import shutil
+import sys
+
+import httpx
+import pytest
+
+from flows.server import DEFAULTS
+from tests.flows.processes import ROOT, Command, Shell, environment
+
+SWEEP = """
+seed = 3
+samples = 120
+chunk_cost = 30000
+
+[generate]
+loads = 40
+slots = 24
+segments = 3
+rows = "paper"
+
+[grid]
+supply = [0.9, 1.2]
+
+[keep]
+tensors = true
+purchases = true
+allocations = true
+"""
+
+
+def _server(home, *ports):
+    env = environment(PREFECT_HOME=home, **DEFAULTS)
+    return Command(sys.executable, "-P", ROOT / "flows/server_process.py", *ports, cwd=home, env=env)
+
+
+@pytest.fixture(scope="session")
+def first_home(tmp_path_factory):
+    """A Prefect home whose database was made by two servers that started at the same moment."""
+    home = tmp_path_factory.mktemp("prefect")
+    with _server(home) as one, _server(home) as other:
+        for server in (one, other):
+            server.wait_for(lambda server=server: server.stdout, "it was ready")
+        for server in (one, other):
+            server.process.stdin.close()
+            server.finish()
+    return home
+
+
+@pytest.fixture(scope="session")
+def api(first_home, tmp_path_factory):
+    """A client of a running Prefect server, such as a user may have."""
+    home = shutil.copytree(first_home, tmp_path_factory.mktemp("server") / "home")
+    with _server(home) as server:
+        address = server.wait_for(lambda: server.stdout.strip(), "it was ready")
+        with httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=60) as client:
+            yield client
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """For commands that must start no server."""
+    return Shell(tmp_path, PREFECT_HOME=tmp_path / "prefect")
+
+
+@pytest.fixture
+def standalone(shell, first_home):
+    """For commands that start their own server."""
+    shutil.copytree(first_home, shell.cwd / "prefect")
+    return shell
+
+
+@pytest.fixture
+def connected(shell, api):
+    """For commands that report to the shared server."""
+    return shell.using(PREFECT_API_URL=str(api.base_url).rstrip("/"))
+
+
+@pytest.fixture(scope="session")
+def sweep(tmp_path_factory):
+    """The config of a small sweep of many chunks."""
+    config = tmp_path_factory.mktemp("sweep") / "sweep.toml"
+    config.write_text(SWEEP)
+    return config
+
+
+@pytest.fixture(scope="session")
+def undisturbed(sweep):
+    """That sweep's archive."""
+    Shell(sweep.parent).run("sweep", sweep, "--direct", "--out", "whole.zarr")
+    return sweep.parent / "whole.zarr"
