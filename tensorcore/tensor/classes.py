@@ -10,7 +10,7 @@ from tensorcore.jit import kernel
 
 Mask = NDArray[np.uint8]
 
-#: The columns of a table of classes. ROW is the first load with the row pattern, and MASK_AT its mask's place.
+#: The columns of a table of classes. ROW is the row pattern's first load, and MASK_AT its mask's place.
 DURATION, COUNT, ARRIVAL, DEADLINE, MASK_AT, ROW = range(6)
 
 #: Numba tests each signed index for being negative, which slows a loop and stops it from vectorising.
@@ -20,7 +20,7 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Classes(NamedTuple):
-    """Instance b has the classes `table[offsets[b]:offsets[b + 1]]`, by first appearance of the row, then duration.
+    """Instance b has the classes `table[offsets[b]:offsets[b + 1]]`, by ROW and then DURATION.
 
     A row pattern with no energy keeps one class of duration 0, because it still shapes the tensor.
     """
@@ -31,7 +31,7 @@ class Classes(NamedTuple):
 
 
 def classify(batch: Batch, member: Ints | None = None) -> Classes:
-    """Pool the batch. `member`, if given, receives the class of each load's shortest sub-loads with any energy."""
+    """Pool the batch. `member` receives the class of each load's shortest sub-loads that have energy."""
     if len(batch.first_cap):
         raise ValueError("pooling and the whole tensor need whole slots; partial slots need the flow engine")
     absent = np.empty(0, np.int64)
@@ -61,14 +61,16 @@ def divide(energy: int, rate: int) -> tuple[int, int]:
 
 
 @kernel
-def _classify(offsets: tuple[Ints, ...], loads: tuple[Ints, ...], mask: Mask, table: Ints, member: Ints) -> None:
+def _classify(
+    offsets: tuple[Ints, ...], loads: tuple[Ints, ...], mask: Mask, table: Ints, member: Ints
+) -> None:
     load_offsets, slot_offsets, class_offsets = offsets
     energy, arrival, deadline, rate, mask_at = loads
     at = 0
     for instance in range(len(load_offsets) - 1):
         low, count = load_offsets[instance], load_offsets[instance + 1] - load_offsets[instance]
         slots = slot_offsets[instance + 1] - slot_offsets[instance]
-        # Row r counts its sub-loads of duration q in `cells[zero[r] + q]`, for shortest[r] <= q <= longest[r] + 1.
+        # Row r counts duration q in `cells[zero[r] + q]`, for shortest[r] <= q <= longest[r] + 1.
         # Duration 0 sums the spare rates, which may wrap around. It is never read.
         first, zero = np.empty(count, np.int64), np.empty(count, np.int64)
         shortest, longest = np.empty(count, np.int64), np.empty(count, np.int64)

@@ -38,7 +38,9 @@ def number_window_columns(slot_offsets: Ints, class_offsets: Ints, classes: Ints
 
 
 @kernel
-def number_mask_columns(slot_offsets: Ints, class_offsets: Ints, classes: Ints, mask: Mask, axis: Ints) -> None:
+def number_mask_columns(
+    slot_offsets: Ints, class_offsets: Ints, classes: Ints, mask: Mask, axis: Ints
+) -> None:
     """Fill in each slot's axis, from all zeros: each row pattern splits every axis in two."""
     for instance in range(len(slot_offsets) - 1):
         low, slots = slot_offsets[instance], slot_offsets[instance + 1] - slot_offsets[instance]

@@ -13,9 +13,9 @@ def deal_classes(
 ) -> int:
     """Fill `out` with (load, slot, energy) and return the number of entries.
 
-    A class of m sub-loads lays its units end to end in slot order, and unit u goes to sub-load u mod m. No slot
-    holds over m units, so none meets a sub-load twice. A load owns a run of sub-loads, and so a run of units in
-    each lap of m.
+    A class of m sub-loads lays its units end to end in slot order, and unit u goes to sub-load u mod m. No
+    slot holds over m units, so none meets a sub-load twice. A load owns a run of sub-loads, and so a run of
+    units in each lap of m.
     """
     energy, rate, member = loads
     sizes, flow_offsets, flow_slot, flow_energy = flows

@@ -19,7 +19,7 @@ _NO_BLOCK = np.empty((2, 0), np.int64)
 
 
 def segments(batch: Batch) -> Ints:
-    """The axis of each slot. Equal columns share one, neighbours or not; axes count up by first appearance."""
+    """The axis of each slot. Equal columns share one, neighbours or not; axes go by first appearance."""
     return _layout(batch)[1]
 
 
@@ -84,12 +84,14 @@ def _one_shape(batch: Batch, axis: Ints) -> Shape:
     return found[0]
 
 
-def _blocks(batch: Batch, classes: Classes, axis: Ints, spans: list[range], dtype: DTypeLike) -> NDArray[np.signedinteger]:
+def _blocks(
+    batch: Batch, classes: Classes, axis: Ints, spans: list[range], dtype: DTypeLike
+) -> NDArray[np.signedinteger]:
     if np.dtype(dtype) not in _DTYPES:
         raise ValueError(f"dtype must be int16, int32 or int64, not {np.dtype(dtype)}")
     totals = sums_by(batch.supply, batch.slot_offsets), sums_by(batch.energy, batch.load_offsets)
     largest = int(np.max(totals))
-    if largest > np.iinfo(np.dtype(dtype)).max:
+    if largest > np.iinfo(np.dtype(dtype).name).max:
         raise OverflowError(f"a total of {largest:,} does not fit {np.dtype(dtype)}; use a wider dtype")
     shape = [len(span) for span in spans]
     size = len(batch) * math.prod(shape)
@@ -102,22 +104,22 @@ def _blocks(batch: Batch, classes: Classes, axis: Ints, spans: list[range], dtyp
 
 
 def stacked_tensors(batch: Batch, dtype: DTypeLike) -> NDArray[np.signedinteger]:
-    """The tensors of instances of one shape, as (B, *shape). `dtype` must hold each total supply and energy."""
+    """The tensors of instances of one shape, as (B, *shape). `dtype` must hold every total."""
     classes, axis = _layout(batch)
     return _blocks(batch, classes, axis, [range(size) for size in _one_shape(batch, axis)], dtype)
 
 
 def tensor_block(batch: Batch, slices: tuple[slice, ...], dtype: DTypeLike) -> NDArray[np.signedinteger]:
-    """`tensor[slices]` for a batch of one, without building the rest. There is one slice, of step 1, an axis."""
+    """`tensor[slices]` for a batch of one, without building the rest. Each axis has a slice of step 1."""
     if len(batch) != 1:
         raise ValueError(f"a block is of one instance, not {len(batch)}")
     classes, axis = _layout(batch)
     shape = _one_shape(batch, axis)
     if len(slices) != len(shape) or any(part.step not in (None, 1) for part in slices):
         raise ValueError(f"a block of a tensor of shape {shape} needs {len(shape)} slices of step 1")
-    return _blocks(batch, classes, axis, [range(size)[part] for size, part in zip(shape, slices, strict=True)], dtype)[
-        0
-    ]
+    return _blocks(
+        batch, classes, axis, [range(size)[part] for size, part in zip(shape, slices, strict=True)], dtype
+    )[0]
 
 
 def tails_at(batch: Batch, flat_index: Ints) -> Flags:

@@ -1,7 +1,7 @@
 """Kernels that walk a structure tensor one plane at a time, to store it or to find its minimum.
 
-Fix all indices but the last two, u and v. A row pattern has neither of those axes, one, or both, so the plane is
-`down[u] + across[v] + diagonal[u + v]`: two additions an entry, however many loads and rows there are.
+Fix all indices but the last two, u and v. A row pattern has neither of those axes, one, or both, so the plane
+is `down[u] + across[v] + diagonal[u + v]`: two additions an entry, however many loads and rows there are.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from tensorcore.jit import kernel
 from tensorcore.tensor.classes import unsigned
 from tensorcore.tensor.tails import LANES
 
-#: Where entries go. At most one array is not empty: compiling for each type apart would take three times as long.
+#: Where entries go. At most one array is not empty, so one compilation serves all three types.
 Outputs = tuple[NDArray[np.int16], NDArray[np.int32], Ints]
 
 ACROSS, DOWN, DIAGONAL = 1, 2, 3
@@ -22,8 +22,8 @@ ACROSS, DOWN, DIAGONAL = 1, 2, 3
 def walk(supply: Ints, starts: Ints, covers: Ints, demand: Ints, block: Ints, out: Outputs, at: int) -> int:
     """Write a block's entries in C order from `at` on or, with nowhere to write, return the least of them.
 
-    `supply` and `demand` are the tables of tails. The block has the indices `block[0, i]:block[1, i]` on axis i.
-    Up to `LANES` places after the block are overwritten.
+    `supply` and `demand` are the tables of tails. The block has the indices `block[0, i]:block[1, i]` on axis
+    i. Up to `LANES` places after the block are overwritten.
     """
     out16, out32, out64 = out
     order, rows = covers.shape
@@ -35,7 +35,7 @@ def walk(supply: Ints, starts: Ints, covers: Ints, demand: Ints, block: Ints, ou
         index[i] = block[0, i]
         for r in range(rows):
             taken[r] += covers[i, r] * index[i]
-    # Each kind of row has its line. They start from the supply tails; past the width, from too much to be least.
+    # The three lines start from the supply tails. Past the width, `across` is too large to be the least.
     span = (height + padded + LANES - 1) & -LANES
     fresh, lines = np.zeros(4 * span, np.int64), np.zeros(4 * span, np.int64)
     for v in range(padded):

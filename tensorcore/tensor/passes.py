@@ -38,16 +38,21 @@ def fill_valley(supply: Ints, group: Ints, chosen: int, amount: int, filled: Int
 def run_passes(
     batch: tuple[Ints, ...], classes: Ints, mask: Mask, block: Ints, out: Outputs, gaps: Ints, topped: Ints
 ) -> None:
-    """Write the same block of each tensor to `out`; or, given no block, find the gaps and buy what is missing.
+    """Write the same block of each tensor to `out`; or, given no block, find the gaps and the purchase.
 
     `topped` starts as a copy of the supply. Groups of equal columns take turns from 0 up: each is offered the
-    whole gap, and keeps as much as the gap fell. With a group for each slot this is Algorithm 1, with a group for
-    each axis Algorithm 2, and with every slot in group -1 nothing is bought.
+    whole gap, and keeps as much as the gap fell. With a group for each slot this is Algorithm 1, with a group
+    for each axis Algorithm 2, and with every slot in group -1 nothing is bought.
     """
     slot_offsets, class_offsets, supply, axis, group = batch
     for instance in range(len(gaps)):
         low, high = slot_offsets[instance], slot_offsets[instance + 1]
-        own_axis, own_group, before, after = axis[low:high], group[low:high], supply[low:high], topped[low:high]
+        own_axis, own_group, before, after = (
+            axis[low:high],
+            group[low:high],
+            supply[low:high],
+            topped[low:high],
+        )
         starts = axis_starts(own_axis)
         order = len(starts) - 1
         own_classes = classes[class_offsets[instance] : class_offsets[instance + 1]]

@@ -1,4 +1,4 @@
-"""Kernels that tabulate the supply and demand tails of one instance, from which each entry is a few look-ups."""
+"""Kernels that tabulate the supply and demand tails of one instance."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from tensorcore.batch import Flags, Ints
 from tensorcore.jit import kernel
 from tensorcore.tensor.classes import ARRIVAL, COUNT, DEADLINE, DURATION, MASK_AT, ROW, Mask
 
-#: Short loops run on to a multiple of this, so that they have no scalar remainder. Tables leave room for that.
+#: Short loops run on to a multiple of this, so that they have no scalar remainder. Tables leave the room.
 LANES = 8
 
 
