@@ -37,10 +37,10 @@ _DETAILS = [
 ]
 _PAIRS = ["columns", *(f"{name}_columns" for name in _LOOKUPS)]
 _DETAILS_HELP = (
-    "Each of --supply, --base-load and --prices has flags of its own, as in --supply-column HEADER: -column, "
-    "-time and -site name columns; -unit UNIT; -stamp start|end|middle; -step LENGTH; -fill zero|previous|NUMBER; "
-    "-tz, -date-order, -decimal, -encoding and -sheet. --sites and --chargers have -column FIELD=HEADER, -unit, "
-    "-decimal, -encoding and -sheet."
+    "Each of --supply, --base-load and --prices has flags of its own, as in --supply-column HEADER: "
+    "-column, -time and -site name columns; -unit UNIT; -stamp start|end|middle; -step LENGTH; "
+    "-fill zero|previous|NUMBER; -tz, -date-order, -decimal, -encoding and -sheet. "
+    "--sites and --chargers have -column FIELD=HEADER, -unit, -decimal, -encoding and -sheet."
 )
 
 

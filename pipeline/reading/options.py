@@ -124,6 +124,7 @@ Source = Annotated[
     PlainSerializer(lambda value: "<frame>" if is_frame(value) else value),
 ]
 Zone = Annotated[str, AfterValidator(zone_name)]
+Share = Annotated[float, BeforeValidator(_share)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 DateOrder = Annotated[str, _one_of("dmy", "mdy", "ymd", "swapped", dayfirst="dmy", monthfirst="mdy")]
 
@@ -150,7 +151,7 @@ class _SideFile(FileFormat):
 class LookupOptions(_SideFile):
     """A table of sites or of chargers."""
 
-    columns: Annotated[dict[str, str], _fields(*LOOKUP_FIELDS)] = {}
+    columns: Annotated[dict[str, str], _fields(*LOOKUP_FIELDS)] = Field(default_factory=dict)
     unit: Annotated[str, _one_of(*WATTS_IN)] | None = None
 
 
@@ -178,21 +179,21 @@ _SIDE_FILES: dict[str, type[_SideFile]] = {
 class LogOptions(FileFormat):
     """Everything that `read_fleet` needs. `supply_column` is short for `column` in the table `supply`."""
 
-    logs: list[Location] = []
+    logs: list[Location] = Field(default_factory=list)
     limit: Watts | None = None
     power: Watts | None = None
     tz: Zone | None = None
     slot: Seconds = 900
     from_: Moment | None = Field(None, alias="from")  # local to each site unless it has an offset
     to: Moment | None = None
-    columns: Annotated[dict[str, str], _fields(*LOG_FIELDS)] = {}
+    columns: Annotated[dict[str, str], _fields(*LOG_FIELDS)] = Field(default_factory=dict)
     sites: LookupOptions | None = None
     chargers: LookupOptions | None = None
     supply: SeriesOptions | None = None
     base_load: SeriesOptions | None = None
     prices: SeriesOptions | None = None
     strict: bool = False
-    max_set_aside: Annotated[float, BeforeValidator(_share)] = 0.05
+    max_set_aside: Share = 0.05
     max_stay: Seconds = 31 * 86400
     date_order: DateOrder | None = None
     energy_unit: Annotated[str, _one_of(*JOULES_IN)] | None = None

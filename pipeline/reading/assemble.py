@@ -1,0 +1,234 @@
+"""From the options of an audit to a checked `Fleet`."""
+
+from datetime import datetime, time
+from typing import Any
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.fleet import Fleet, Series, Sessions
+from pipeline.reading import NoSessionsError, limits
+from pipeline.reading.dirt import KEPT, Verdicts
+from pipeline.reading.files import read_table
+from pipeline.reading.headers import loosely
+from pipeline.reading.log import Log, read_log
+from pipeline.reading.lookups import Lookup, read_lookup
+from pipeline.reading.occupancy import occupancy
+from pipeline.reading.options import SERIES_KINDS, LogOptions, is_frame
+from pipeline.reading.powers import powers_of
+from pipeline.reading.remarks import Remarks, listed, shown
+from pipeline.reading.rows import Rows, gather_rows
+from pipeline.reading.series import read_series
+from pipeline.reading.source import Origin, expand
+from pipeline.reading.symptoms import energy_symptoms, is_plausible, time_symptoms
+from pipeline.reading.table import first
+from pipeline.reading.zones import local_time, seconds_of
+from tensorcore.batch import MAX_TOTAL, Flags, Ints, offsets_of
+
+
+def _read_logs(options: LogOptions, frame: Any, needs_charger: bool, remarks: Remarks) -> list[Log]:
+    if frame is not None and not is_frame(frame):
+        raise InputError(f"A {type(frame).__name__} is not a log. Give a path, or a pandas or Polars frame.")
+    sources = {"sessions": frame} if frame is not None else {path: path for path in expand(options.logs)}
+    if not sources:
+        raise InputError('No log is given. Name a file, or set logs = "sessions.csv" in the config.')
+    logs, empty, total = [], [], 0
+    for name, source in sources.items():
+        origin = Origin(name, options, "", remarks)
+        table = read_table(origin, source, wanted=options.columns.values(), max_rows=limits.MAX_LOG_ROWS)
+        total += table.frame.height
+        limits.check_limit("The log", total, limits.MAX_LOG_ROWS, "rows or more", "Audit fewer files at once")
+        if table.frame.height:
+            logs.append(read_log(table, options, needs_charger))
+        else:
+            empty.append(origin)
+    if not logs:
+        raise empty[0].error("it has no rows of data. Export it again, with a row for each session.")
+    for origin in empty:
+        origin.warn("it has no rows of data.")
+    return logs
+
+
+def _condensed(notes: list[str], files: list[str]) -> list[str]:
+    """Say once what holds for many logs."""
+    names = set(files)
+    groups: dict[str, list[str]] = {}
+    for note in notes:
+        name, _, rest = note.partition(": ")
+        groups.setdefault(rest if name in names else note, []).append(note)
+    return [
+        same[0] if len(set(same)) == 1 else f"{same[0].partition(': ')[0]} and {len(same) - 1:,} more: {rest}"
+        for rest, same in groups.items()
+    ]
+
+
+def _in_period(rows: Rows, kept: Flags, zones: list[str], options: LogOptions) -> Flags:
+    used = kept.copy()
+    for moment, times, keeps in (
+        (options.from_, rows.departure, np.greater),
+        (options.to, rows.arrival, np.less),
+    ):
+        if moment:
+            bounds = {zone: seconds_of(moment, zone) for zone in set(zones)}
+            used &= keeps(times, np.array([bounds[zone] for zone in zones])[rows.site])
+    if (
+        options.from_
+        and options.to
+        and seconds_of(options.from_, zones[0]) >= seconds_of(options.to, zones[0])
+    ):
+        raise InputError(
+            f"--to {options.to} is not after --from {options.from_}. The end is excluded, so give a later one."
+        )
+    if not used.any():
+        period = [f"{word} {when}" for word, when in (("from", options.from_), ("to", options.to)) if when]
+        start, end = (
+            local_time(t, zones[0]).date() for t in (rows.arrival[kept].min(), rows.departure[kept].max())
+        )
+        raise NoSessionsError(
+            f"No session overlaps the period {' '.join(period)}. The log runs from {start} to {end}. "
+            "Change --from and --to."
+        )
+    return used
+
+
+def _order(rows: Rows, used: Flags) -> Ints:
+    """The rows that are used, by site, arrival and then row."""
+    at = np.flatnonzero(used)
+    site, arrival = rows.site[at], rows.arrival[at]
+    arrival -= arrival.min()
+    time_bits, row_bits = int(arrival.max()).bit_length(), len(used).bit_length()
+    site <<= time_bits
+    site |= arrival
+    if len(rows.sites).bit_length() + time_bits + row_bits > 63:
+        return at[np.argsort(site, kind="stable")]
+    site <<= row_bits  # sorting values is several times faster than sorting indices
+    site |= at
+    site.sort()
+    return site & ((1 << row_bits) - 1)
+
+
+def _origins(arrivals: Ints, zones: list[str]) -> Ints:
+    plausible = is_plausible(arrivals)
+    start = int(arrivals.min(where=plausible, initial=arrivals.max()) if plausible.any() else arrivals.min())
+    midnights = {
+        zone: seconds_of(datetime.combine(local_time(start, zone).date(), time()), zone)
+        for zone in set(zones)
+    }
+    return np.array([midnights[zone] for zone in zones], np.int64)
+
+
+def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remarks) -> Ints:
+    watts = [table.limit.get((loosely(site), ""), options.limit) for site in sites]
+    if lacking := [site for site, limit in zip(sites, watts, strict=True) if limit is None]:
+        if options.supply is None:
+            raise InputError(
+                f"No limit is given for {listed(lacking, 5)}. Add --limit, such as --limit 22kW, or give each "
+                "site its own in a table with --sites FILE."
+            )
+        remarks.notes.append(
+            f"No limit is given for {listed(lacking, 5)}, so the supply series is all there is."
+        )
+    return np.array([limit or 0 for limit in watts], np.int64)
+
+
+def _check_energy(rows: Rows, used: Flags) -> None:
+    energy = np.where(used, rows.energy, 0)
+    totals = np.bincount(rows.site + 1, energy)
+    if energy.max() >= limits.MAX_ROW_JOULES or totals.max() >= 0.99 * MAX_TOTAL:
+        raise InputError(
+            f"{rows.describe(int(energy.argmax()), 'energy')} makes more energy than can be counted exactly. "
+            "Mend the value, or check --energy-unit."
+        )
+
+
+def _check_size(sites: list[str], seconds: Ints, limit: Ints, slot_seconds: int) -> None:
+    slots, remedy = seconds // slot_seconds, "Use a longer --slot, or a shorter period with --from and --to"
+    what = "slots with a vehicle plugged in"
+    limits.check_limit(
+        f"Site {shown(sites[slots.argmax()])}", int(slots.max()), limits.MAX_SITE_SLOTS, what, remedy
+    )
+    limits.check_limit("The fleet", int(slots.sum()), limits.MAX_FLEET_SLOTS, what, remedy)
+    if (over := limit.astype(float) * seconds >= MAX_TOTAL / 2).any():
+        raise InputError(
+            f"A limit of {limit[first(over)] / 1000:,.0f} kW at {shown(sites[first(over)])} makes more supply "
+            "than can be counted exactly. Lower --limit; a bare number is in kW."
+        )
+
+
+def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
+    """Read and check the logs that `options` name, or `frame` in their place, and all that goes with them."""
+    remarks = Remarks()
+    site_table = read_lookup(options.sites, "site", remarks)
+    charger_table = read_lookup(options.chargers, "charger", remarks)
+    logs = _read_logs(options, frame, site_table.by_charger or charger_table.by_charger, remarks)
+    files = [log.table.origin.name for log in logs]
+    rows = gather_rows(logs, site_table, options.tz, remarks)
+    verdicts = Verdicts(rows, options.max_stay)
+    kept, aside = verdicts.reason == KEPT, verdicts.set_aside()
+    symptoms = time_symptoms(rows, kept)
+    verdicts.enforce(aside, options, symptoms)
+    used = _in_period(rows, kept, [zone or "UTC" for zone in rows.zones], options)
+    _check_energy(rows, used)
+    power = powers_of(rows, used, site_table, charger_table, options.power, remarks)
+
+    counts = np.bincount(rows.site[used], minlength=len(rows.sites))
+    present = np.flatnonzero(counts).tolist()
+    sites, stated_zones = [rows.sites[i] for i in present], [rows.zones[i] for i in present]
+    zones = [zone or "UTC" for zone in stated_zones]
+    if None in stated_zones:
+        remarks.notes.append(
+            "No zone is given, so days and results are in UTC. Add --tz ZONE for local time."
+        )
+    limit, origin = _limits(sites, site_table, options, remarks), _origins(rows.arrival[kept], zones)
+    site_table.warn_unlisted(sites)
+    order = _order(rows, used)
+    file = (
+        np.searchsorted(rows.starts, order, side="right") - 1
+        if len(logs) > 1
+        else np.zeros(len(order), np.int64)
+    )
+    sessions = Sessions(
+        offsets=offsets_of(counts[present]),
+        arrival=rows.arrival[order],
+        departure=rows.departure[order],
+        energy=rows.energy[order].astype(np.int64),
+        power=power[order].astype(np.int64),
+        file=file,
+        row=order + 1 - rows.starts[file],
+    )
+    rows_read, clock_changes = len(kept), rows.clock_changes
+    del logs, rows, verdicts, power, order  # the tables are as large as all the rest
+    _check_size(sites, occupancy(sessions, origin, options.slot).seconds, limit, options.slot)
+    remarks.warnings += symptoms + energy_symptoms(sessions, files)
+
+    series: dict[str, Series | None] = dict.fromkeys(SERIES_KINDS)
+    for kind in SERIES_KINDS:
+        if source := getattr(options, kind):
+            series[kind] = read_series(
+                source,
+                kind=kind,
+                sites=sites,
+                zones=stated_zones,
+                origin=origin,
+                slot_seconds=options.slot,
+                sessions=sessions,
+                remarks=remarks,
+            )
+    return Fleet(
+        sites=sites,
+        zones=zones,
+        limit=limit,
+        origin=origin,
+        slot_seconds=options.slot,
+        sessions=sessions,
+        supply=series["supply"],
+        base_load=series["base_load"],
+        prices=series["prices"],
+        currency=remarks.currency,
+        files=files,
+        rows_read=rows_read,
+        set_aside=aside,
+        clock_changes=clock_changes,
+        notes=_condensed(remarks.notes, files),
+        warnings=_condensed(remarks.warnings, files),
+    )

@@ -1,0 +1,59 @@
+"""Which column of a table holds a field."""
+
+from collections.abc import Iterable
+from typing import NoReturn
+
+import polars as pl
+
+from pipeline.reading.headers import parse_header
+from pipeline.reading.remarks import argument, listed
+from pipeline.reading.table import Table
+from pipeline.reading.vocabulary import fit
+
+
+def best_named(field: str, headers: Iterable[str]) -> list[str]:
+    """The headers that name a field best."""
+    fits = {header: found for header in headers if (found := fit(field, header)) is not None}
+    return [header for header, found in fits.items() if found == min(fits.values())]
+
+
+def filled(table: Table, headers: Iterable[str]) -> list[str]:
+    """The columns that hold something."""
+    columns = (table.frame[header] for header in headers)
+    return [
+        column.name
+        for column in columns
+        if column.null_count() < len(column) and not column.dtype.is_nested()
+    ]
+
+
+def refuse_tie(table: Table, field: str, headers: list[str], flag: str) -> NoReturn:
+    """Stop, with `flag` as the start of each remedy, such as "--column site="."""
+    name, _, prefix = flag.partition(" ")
+    remedies = " or ".join(f"{name} {argument(prefix + header)}" for header in headers[:6])
+    raise table.origin.error(f"{listed(headers)} fit {field} equally. Add {remedies}.")
+
+
+def refuse_absent(table: Table, field: str, flag: str, candidates: list[str], why: str = "") -> NoReturn:
+    name, _, prefix = flag.partition(" ")
+    example = f", such as {name} {argument(prefix + candidates[0])}" if candidates else ""
+    raise table.origin.error(
+        f"no column is known as {field}. {why}Name one with {name} {prefix}HEADER{example}. "
+        f"The columns are {listed(table.headers)}."
+    )
+
+
+def _agree(table: Table, field: str, headers: list[str]) -> bool:
+    """Whether the choice among these columns changes nothing but names."""
+    frame = pl.DataFrame([table.text(header) for header in headers])
+    if field in ("site", "charger"):
+        return {column.n_unique() for column in frame} == {frame.n_unique()}
+    same_unit = len({parse_header(header).unit for header in headers}) == 1
+    return same_unit and all(column.equals(frame.to_series()) for column in frame)
+
+
+def only_one(table: Table, field: str, headers: list[str], flag: str) -> list[str]:
+    """At most one of the columns that fit equally. If it matters which, stop."""
+    if len(headers) > 1 and not _agree(table, field, headers):
+        refuse_tie(table, field, headers, flag)
+    return sorted(headers, key=lambda header: "name" not in parse_header(header).words)[:1]

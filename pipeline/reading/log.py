@@ -1,0 +1,151 @@
+"""One session log, read column by column but not yet judged."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from pipeline.reading.columns import filled
+from pipeline.reading.durations import read_durations
+from pipeline.reading.headers import parse_header
+from pipeline.reading.log_columns import choose_columns
+from pipeline.reading.names import name_column
+from pipeline.reading.numbers import Floats, Numbers, read_quantity
+from pipeline.reading.options import LogOptions
+from pipeline.reading.remarks import Remarks, argument, counted, listed, shown
+from pipeline.reading.table import Table, is_nothing
+from pipeline.reading.times import (
+    Stamps,
+    clock_text,
+    date_text,
+    header_zone,
+    joined,
+    label_offsets,
+    read_times,
+    zone_labels,
+)
+from pipeline.reading.zones import DAY, localize
+from pipeline.units import JOULES_IN, WATTS_IN
+
+
+@dataclass(frozen=True)
+class Log:
+    table: Table
+    columns: dict[str, list[str]]  # the headers of each field
+    arrival: Stamps
+    end: Stamps | Floats  # the departure, or the stay in seconds
+    energy: Numbers  # joules
+    power: Numbers | None  # watts
+
+    def names(self, field: str) -> pl.Series | None:
+        return name_column(self.table, self.columns[field]) if self.columns[field] else None
+
+    def headers(self, field: str) -> list[str]:
+        if field != "departure":
+            return self.columns[field]
+        return self.columns["departure"] or self.columns.get("time of departure") or self.columns["duration"]
+
+
+def _without_sum(table: Table, columns: dict[str, list[str]], options: LogOptions) -> Table:
+    """Leave out a last row that has no times, and the sum of the energy above it."""
+    times = columns["arrival"] + columns["departure"]
+    if table.frame.height < 3 or not all(is_nothing(table.frame[header].tail(1))[0] for header in times):
+        return table
+    quiet = replace(table, origin=replace(table.origin, remarks=Remarks()))
+    energy = read_quantity(quiet, columns["energy"][0], JOULES_IN, options.energy_unit, "energy_unit")[
+        0
+    ].values
+    if not (energy[-1] > 0 and np.isclose(energy[-1], np.nansum(energy[:-1]), rtol=1e-3)):
+        return table
+    table.origin.note("passed over 1 totals row.")
+    return replace(
+        table, frame=table.frame.head(-1), overlong=table.overlong[table.overlong < len(energy) - 1]
+    )
+
+
+def _in_header_zone(table: Table, stamps: Stamps, headers: list[str], options: LogOptions) -> Stamps:
+    zone = header_zone(headers)
+    if zone is None or stamps.absolute.all() or (options.tz and zone_labels(zone) == zone_labels(options.tz)):
+        return stamps
+    table.origin.note(f"{shown(headers[-1])} is in {zone}, as its header says.")
+    seconds = np.where(stamps.absolute, stamps.seconds, localize(stamps.seconds, zone)[0])
+    return Stamps(seconds, stamps.valid, np.ones(len(seconds), bool))
+
+
+def _read_window(
+    table: Table, columns: dict[str, list[str]], options: LogOptions
+) -> tuple[Stamps, Stamps | Floats]:
+    texts, clock = [joined(table, columns["arrival"])], columns.get("time of departure")
+    if clock:
+        texts.append(date_text(texts[0]) + " " + clock_text(table.frame[clock[0]]))
+    elif columns["departure"]:
+        texts.append(joined(table, columns["departure"]))
+    arrival, *ends = read_times(table.origin, texts, options.date_order, options.tz)
+    if clock:
+        overnight = arrival.valid & ends[0].valid & (ends[0].seconds < arrival.seconds)
+        ends[0] = replace(ends[0], seconds=ends[0].seconds + DAY * overnight)
+        table.origin.warn(
+            f"{shown(clock[0])} has no date, so every stay is taken to be under 24 hours, with "
+            f"{counted(int(overnight.sum()), 'departure')} on the next day."
+        )
+    arrival = _in_header_zone(table, arrival, columns["arrival"], options)
+    if not ends:
+        return arrival, read_durations(table, columns["duration"][0], options.duration_unit)
+    return arrival, _in_header_zone(table, ends[0], clock or columns["departure"], options)
+
+
+def _check_zone_column(table: Table, columns: dict[str, list[str]], zone: str) -> None:
+    """Such columns often mislead, so one that disagrees with the zone is reported and not obeyed."""
+    header, own, known = columns["zone"][0], zone_labels(zone), label_offsets(None)
+    for label in table.text(header).drop_nulls().unique().sort().head(100):
+        if label.lower() in known and label.lower() not in own and known[label.lower()] not in own.values():
+            remedy = argument("arrival=" + "+".join([*columns["arrival"], header]))
+            table.origin.warn(
+                f"times are read in {zone}, but {shown(header)} says {shown(label)} in some rows. To go by "
+                f"that column, add --column {remedy}, and likewise for the departure."
+            )
+            return
+        if "/" in label and label != zone:
+            table.origin.warn(
+                f"times are read in {zone}, but {shown(header)} says {shown(label)}. Check --tz."
+            )
+            return
+
+
+def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
+    columns = choose_columns(table, options.columns, needs_charger)
+    table = _without_sum(table, columns, options)
+    arrival, end = _read_window(table, columns, options)
+    units, power = {}, None
+    energy, units["energy"] = read_quantity(
+        table, columns["energy"][0], JOULES_IN, options.energy_unit, "energy_unit"
+    )
+    if columns["power"]:
+        power, units["power"] = read_quantity(
+            table, columns["power"][0], WATTS_IN, options.power_unit, "power_unit"
+        )
+    elif unused := [name for name in filled(table, table.headers) if parse_header(name).unit in WATTS_IN]:
+        table.origin.note(
+            f"{listed(unused)} is not taken as the most that a vehicle can draw; see --column power."
+        )
+    if columns["zone"] and options.tz and not arrival.absolute[arrival.valid].all():
+        _check_zone_column(table, columns, options.tz)
+    fields = (
+        "site",
+        "arrival",
+        "departure",
+        "time of departure",
+        "duration",
+        "energy",
+        "power",
+        "charger",
+        "connector",
+        "id",
+    )
+    mapping = [
+        f"{field} = {' + '.join(map(shown, columns[field]))} {units.get(field, '')}".strip()
+        for field in fields
+        if columns.get(field)
+    ]
+    table.origin.note(", ".join(mapping) + ".")
+    return Log(table, columns, arrival, end, energy, power)

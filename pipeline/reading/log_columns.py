@@ -1,0 +1,176 @@
+"""The columns of a session log: those that the user names, and the rest by their headers."""
+
+import functools
+from collections.abc import Callable, Mapping
+
+from pipeline.reading.columns import best_named, filled, only_one, refuse_absent, refuse_tie
+from pipeline.reading.headers import parse_header
+from pipeline.reading.numbers import holds_numbers
+from pipeline.reading.remarks import listed, shown
+from pipeline.reading.table import Table, as_text
+from pipeline.reading.times import Shape, shape_of
+from pipeline.reading.vocabulary import fit
+
+Shapes = Callable[[str], Shape]
+
+_END_OF_CHARGING = 2  # the fit of a header such as "Charging end"
+_BARE_DURATION = 2
+
+
+def _time_columns(table: Table, field: str, free: list[str], shape: Shapes) -> list[str]:
+    """A column of moments, a date and a time of day, a time of day alone, or nothing."""
+    flag = f"--column {field}="
+    named = [header for header in free if fit(field, header) is not None]
+    moments, days, clocks = (
+        best_named(field, (header for header in named if shape(header) == kind))
+        for kind in ("moment", "date", "clock")
+    )
+    if days and not clocks:  # a time of day that is a number, such as 0.5 or 1430
+        clocks = [
+            h
+            for h in named
+            if shape(h) == "other" and "time" in parse_header(h).name and fit(field, h) == fit(field, days[0])
+        ]
+    if not days:  # "Connection time" with no date is a length
+        clocks = [header for header in clocks if fit("duration", header) is None]
+    if moments and set(best_named(field, moments + clocks)) & set(moments):
+        in_utc = [header for header in moments if parse_header(header).zone == "UTC"]
+        same_name = len({parse_header(header).name for header in moments}) == 1
+        return in_utc if len(in_utc) == 1 and same_name else only_one(table, field, moments, flag)
+    if not clocks:
+        unread = [header for header in named if fit("duration", header) is None]
+        return only_one(table, field, days or best_named(field, unread), flag)
+    if not days and field == "arrival":
+        days = [header for header in best_named("day", free) if shape(header) == "date"]
+    if len(days) > 1 or len(clocks) > 1:
+        refuse_tie(table, field, [f"{day}+{clock}" for day in days for clock in clocks] or clocks, flag)
+    return days + clocks
+
+
+def _complete(field: str, given: list[str], free: list[str], shape: Shapes) -> list[str]:
+    """Add the other half, where the user names only the date or only the time of day."""
+    if len(given) == 1 and shape(given[0]) in ("date", "clock"):
+        other = [
+            header for header in free if fit(field, header) is not None or fit("day", header) is not None
+        ]
+        halves = [header for header in other if {shape(header), shape(given[0])} == {"date", "clock"}]
+        halves = best_named(field, halves) or (halves if field == "arrival" else [])
+        if len(halves) == 1:
+            return given + halves if shape(given[0]) == "date" else halves + given
+    return given
+
+
+def _refuse_no_departure(table: Table, free: list[str], shape: Shapes) -> None:
+    why = ""
+    if charging := best_named("charging duration", table.headers):
+        why = f"{listed(charging)} is the time spent charging, which does not say when a vehicle left. "
+    why += "Export the log with plug-out times, or give a plugged-in time with --column duration=HEADER. "
+    moments = [header for header in free[:50] if shape(header) == "moment"]
+    refuse_absent(table, "the departure", "--column departure=", moments, why)
+
+
+def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -> None:
+    shape = functools.cache(lambda header: shape_of(table.sample(header)))
+    given = set(chosen)
+    if len(chosen.get("departure", [])) == 1 and shape(header := chosen["departure"][0]) in (
+        "clock",
+        "other",
+    ):
+        if fit("charging duration", header) is not None:
+            _refuse_no_departure(table, free, shape)
+        if fit("duration", header) is not None:
+            chosen["duration"] = chosen.pop("departure")
+    for field in ("arrival", "departure"):
+        if field in chosen:
+            chosen[field] = _complete(field, chosen[field], free, shape)
+        elif field == "arrival" or not chosen.get("duration"):
+            chosen[field] = _time_columns(table, field, free, shape)
+        free = [header for header in free if header not in chosen.get(field, [])]
+    if not chosen["arrival"]:
+        moments = [header for header in free[:50] if shape(header) == "moment"]
+        refuse_absent(table, "the arrival", "--column arrival=", moments)
+    departure = chosen.get("departure", [])
+    kind = shape(departure[0]) if len(departure) == 1 else None
+    weak = bool(departure) and (fit("departure", departure[-1]) or 0) >= _END_OF_CHARGING
+    if "duration" not in chosen and (
+        not departure or ("departure" not in given and (weak or kind in ("clock", "date")))
+    ):
+        lengths = best_named("duration", (header for header in free if shape(header) in ("clock", "other")))
+        if lengths and (not departure or fit("duration", lengths[0]) != _BARE_DURATION):
+            chosen["duration"], departure = only_one(table, "duration", lengths, "--column duration="), []
+            if fit("duration", lengths[0]) == _BARE_DURATION:
+                table.origin.warn(
+                    f"{shown(lengths[0])} is taken as the time plugged in. If it is the time spent charging, "
+                    "the stays are too short: export the log with plug-out times."
+                )
+    chosen["departure"] = departure
+    if departure:
+        chosen["duration"] = []
+        if weak and "departure" not in given:
+            table.origin.warn(
+                f"{shown(departure[-1])} is taken as the plug-out time. If it is when charging stopped, the "
+                "stays are too short: export the log with plug-out times."
+            )
+    elif not chosen.get("duration"):
+        _refuse_no_departure(table, free, shape)
+    elif fit("charging duration", chosen["duration"][0]) is not None:
+        table.origin.warn(f"{shown(chosen['duration'][0])} looks like the time spent charging, not the stay.")
+    _check_halves(table, chosen, shape)
+
+
+def _check_halves(table: Table, chosen: dict[str, list[str]], shape: Shapes) -> None:
+    """Refuse times that lack a date or a time of day. A departure may take the arrival's date."""
+    arrival, departure = chosen["arrival"], chosen["departure"]
+    for field, headers in (("arrival", arrival), ("departure", departure)):
+        if len(headers) != 1:
+            continue
+        kind, sample = shape(headers[0]), table.sample(headers[0])
+        # Midnights may be real in a small log, or if the other end of the stay has times of day.
+        bare = not as_text(sample).str.contains(":|[0-9]{9}").any() or (
+            len(sample) >= 20
+            and sample.n_unique() > 10
+            and all(shape(h) == "date" for h in arrival + departure)
+        )
+        if (kind == "clock" and field == "arrival") or (kind == "date" and bare):
+            raise table.origin.error(
+                f"{shown(headers[0])} has values such as {shown(sample[0])}, with no "
+                f"{'date' if kind == 'clock' else 'time of day'}. Name both columns, as in "
+                f"--column '{field}=DATE+TIME'. The columns are {listed(table.headers)}."
+            )
+        if kind == "clock":
+            chosen["departure"], chosen["time of departure"] = [], headers
+
+
+def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool) -> dict[str, list[str]]:
+    """The headers of each field; none for a field that the log lacks."""
+    chosen = {
+        field: table.named(name, f"--column {field}") if name else [] for field, name in columns.items()
+    }
+    for field in ("energy", "power", "duration"):
+        if len(chosen.get(field, [])) > 1:
+            raise table.origin.error(f"--column {field} names several columns. Name one.")
+
+    def free() -> list[str]:
+        return [header for header in table.headers if not any(header in used for used in chosen.values())]
+
+    # An empty column is chosen only for want of another, so that its rows are reported as lacking it.
+    _choose_times(table, chosen, [h for h in free() if h in filled(table, [h]) or table.frame.height < 20])
+    for field in ("energy", "power", "site", "charger", "connector", "id", "zone"):
+        if field in chosen:
+            continue
+        headers = best_named(field, filled(table, free()))
+        if field == "energy":
+            headers = headers or best_named(field, free())
+        if field in ("energy", "power") and len(headers) > 1:
+            headers = [header for header in headers if holds_numbers(table, header)] or headers
+            headers = [header for header in headers if parse_header(header).unit] or headers
+        if field == "charger" and not headers and needs_charger:
+            headers = best_named(field, table.headers)
+        if field in ("energy", "power", "site") or (field == "charger" and needs_charger):
+            headers = only_one(table, field, headers, f"--column {field}=")
+        chosen[field] = headers
+    if not chosen["energy"]:
+        numeric = [header for header in free()[:50] if holds_numbers(table, header)]
+        numeric.sort(key=lambda header: parse_header(header).unit is None)
+        refuse_absent(table, "the energy", "--column energy=", numeric)
+    return chosen

@@ -1,0 +1,66 @@
+"""Each session's power: its row's, else its charger's, else its site's, else the option's."""
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.reading.headers import loosely
+from pipeline.reading.lookups import Lookup
+from pipeline.reading.numbers import Floats
+from pipeline.reading.remarks import Remarks, counted
+from pipeline.reading.rows import Rows, end_to_end
+from pipeline.reading.table import factorize, first
+from tensorcore.batch import Flags
+
+
+def _by_charger(rows: Rows, known: dict[tuple[str, str], int]) -> Floats:
+    chargers = rows.texts("charger")
+    if chargers is None:
+        raise rows.logs[0].table.origin.error(
+            "no column is known as the charger, so power cannot go by charger. Add --column charger=HEADER."
+        )
+    distinct, codes = factorize(chargers)
+    names, sites = ["", *map(loosely, distinct)], ["", *map(loosely, rows.sites)]
+    pairs, pair_of = np.unique((rows.site + 1) * len(names) + codes + 1, return_inverse=True)
+    places = [(sites[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
+    watts = [
+        known.get((site, name), known.get(("", name), np.nan)) if name else np.nan for site, name in places
+    ]
+    return np.array(watts, float)[pair_of]
+
+
+def powers_of(
+    rows: Rows, used: Flags, sites: Lookup, chargers: Lookup, default: int | None, remarks: Remarks
+) -> Floats:
+    """Whole watts for each row that is `used`."""
+    watts = np.rint(
+        end_to_end(
+            [log.power.values if log.power else np.full(len(log.energy.values), np.nan) for log in rows.logs]
+        )
+    )
+    lacking = np.isnan(watts) & used
+    sources = {"the log": int(used.sum() - lacking.sum())}
+
+    def fall_back(source: str, values: Floats | float) -> None:
+        np.copyto(watts, values, where=lacking)
+        before = int(lacking.sum())
+        np.logical_and(lacking, np.isnan(watts), out=lacking)
+        sources[source] = before - int(lacking.sum())
+
+    if lacking.any() and (sites.by_charger or chargers.by_charger):
+        fall_back("the charger", _by_charger(rows, sites.power | chargers.power))
+    if lacking.any() and sites.power:
+        of_site = [sites.power.get((loosely(name), ""), np.nan) for name in rows.sites]
+        fall_back("the site", np.array(of_site, float)[rows.site])
+    if lacking.any() and default is not None:
+        fall_back(f"--power {default / 1000:g}kW", default)
+    if (needy := lacking & (rows.energy > 0)).any():
+        raise InputError(
+            f"{rows.describe(first(needy))}: no power is known for this session, one of {int(needy.sum()):,}. Add "
+            "--power with the most that a vehicle can draw, such as --power 7.2kW; or name a column with "
+            "--column power=HEADER; or give powers in a table with --sites FILE or --chargers FILE."
+        )
+    watts[lacking] = 0  # they take no energy
+    parts = [f"{source} for {counted(count, 'session')}" for source, count in sources.items() if count]
+    if parts:
+        remarks.notes.append(f"Power is from {', and from '.join(parts)}.")
+    return watts

@@ -1,0 +1,94 @@
+"""JSON and JSON Lines, as a frame with dotted names for nested fields."""
+
+import io
+import json
+import re
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipeline.reading import limits
+from pipeline.reading.frames import flatten
+from pipeline.reading.grid import score_names
+from pipeline.reading.source import Origin
+from pipeline.reading.workbook import choose_part
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+
+
+def is_json(data: bytes) -> bool:
+    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', data[:4096]))
+
+
+def _check_nesting(origin: Origin, data: bytes) -> None:
+    marks = np.frombuffer(re.sub(rb"\\.", b"", data).translate(None, _NOT_STRUCTURE), np.uint8)
+    brackets = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
+    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
+    depth = int(np.cumsum(steps, dtype=np.int32).max(initial=0))
+    limits.check_limit(origin.name, depth, limits.MAX_NESTING, "levels of nesting", "Export flat records")
+
+
+def _regular(values: list[Any]) -> list[Any]:
+    """The values of one field, made all objects, all lists or all text."""
+    if any(isinstance(value, dict) for value in values):
+        objects = [value if isinstance(value, dict) else {} for value in values]
+        keys = list(dict.fromkeys(key for item in objects for key in item))[: limits.MAX_COLUMNS]
+        columns = [_regular([item.get(key) for item in objects]) for key in keys]
+        return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)] or [None] * len(
+            values
+        )
+    if len(values) == 1 and isinstance(values[0], list):
+        return [_regular(values[0])]
+    return [None if value is None or isinstance(value, list) else str(value) for value in values]
+
+
+def _mended(origin: Origin, data: bytes) -> bytes:
+    """JSON that Polars refuses, such as NaN or a field of mixed kinds, as an array that it takes."""
+    text, decoder, values, end = data.decode(), json.JSONDecoder(parse_float=str, parse_int=str), [], 0
+    something = re.compile(r"\S")
+    try:
+        while start := something.search(text, end):
+            value, end = decoder.raw_decode(text, start.start())
+            values += value if isinstance(value, list) else [value]
+    except json.JSONDecodeError as error:
+        raise origin.error(
+            f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}). "
+            "If the file was cut short, export it again."
+        ) from None
+    if not values or not all(isinstance(value, dict) for value in values):
+        raise origin.error("it holds no records. Give an array of objects, one for each row.")
+    return json.dumps(_regular(values)).encode()
+
+
+def _parse(origin: Origin, data: bytes) -> pl.DataFrame:
+    by_line = data.startswith(b"{") and re.match(rb"[^\n]*\}\s*\n\s*\{", data)
+    try:
+        return (pl.read_ndjson if by_line else pl.read_json)(io.BytesIO(data), infer_schema_length=None)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return pl.read_json(io.BytesIO(_mended(origin, data)), infer_schema_length=None)
+
+
+def _parts(document: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+    """The tables that one object holds."""
+    lists = [column for column in document if isinstance(column.dtype, pl.List) and column.list.len().sum()]
+    for column in lists:
+        if column.dtype == pl.List(pl.Struct):
+            yield column.name, flatten(column.explode().struct.unnest())
+    plain = [column.explode() for column in lists if not column.explode().dtype.is_nested()]
+    if len(plain) > 1 and len({len(column) for column in plain}) == 1:
+        yield "columns", pl.DataFrame(plain)
+
+
+def read_records(origin: Origin, data: bytes, wanted: Collection[str]) -> pl.DataFrame:
+    _check_nesting(origin, data)
+    frame = flatten(_parse(origin, data.strip()))
+    if frame.height != 1 or not (parts := dict(_parts(frame))):
+        return frame
+    scores = {key: score_names(part.columns, wanted) for key, part in parts.items()}
+    # A lone record may have lists of its own, while the wrapper of many records has few fields.
+    own = score_names([name for name in frame.columns if name not in parts and "." not in name], wanted)
+    if origin.format.sheet is None and own > max(4, *scores.values()):
+        return frame
+    return parts[choose_part(origin, scores, "key")]

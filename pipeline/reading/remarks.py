@@ -1,0 +1,36 @@
+"""What readers tell the user, and how they show the user's own text."""
+
+import re
+import shlex
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Remarks:
+    """Notes say what was chosen. Warnings say what looks wrong."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    currency: str = ""  # of the prices, if they state one
+
+
+def shown(value: object) -> str:
+    """A cell or header in quotes, cut short, with control characters escaped."""
+    text = "" if value is None else str(value)
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def listed(values: Iterable[object], most: int = 30) -> str:
+    names = list(values)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + rest
+
+
+def argument(text: str) -> str:
+    """Text as it can be pasted into a shell."""
+    return shlex.quote(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,167 @@
+"""The usual names of columns. A field's patterns come best first, and match a whole `Header.name`."""
+
+import functools
+import re
+
+from pipeline.reading.headers import parse_header
+
+_WHEN = (
+    "(date|time|stamp|ts|dt|and|day|datum|zeit|uhrzeit|tid|tijd|punkt|stip|dato|heure|fecha|hora|data|ora)*"
+)
+_SESSION = "(session|transaction|event|sessie|transactie|cdr|parking|okt|ladeokt|ladevorgang(s)?|sesion)?"
+_CHARGE = "(charg(e|ing)|recharge|lade|laad|ladd|ladung|carga)(session|event)?"
+_START = "(start(ed|s)?|begin(n|ning)?|from|debut|inicio|inizio|anfang|von|fra|van|startet|gestart)"
+_END = (
+    "(end(ed|s|e)?|stop(ped|p)?|finish(ed)?|to|until|fin|fine|bis|til|tot|slutt?|eind(e)?|avsluttet|beendet)"
+)
+_LABEL = "(id|name|code|no|nr|num|number|ref|reference|key|uid|uuid|label|identifier|navn|naam|namn|nom)?"
+_PLACE = (
+    "(site|location|garage|depot|facility|carpark|parkinglot|hub|installation|standort|locatie|lokasjon|"
+    "anlegg|sted|plats|anlaggning|lieu|sitio|ubicacion|sito)"
+)
+_STATION = "(charg(e|ing)|lade|laad)?(station|stasjon|estacion)"
+_CHARGER = (
+    "(charger|charg(e|ing)(point|box|device)|cp|evse|wallbox|ladepunkt|ladesaule|laadpaal|laadpunt|lader|"
+    "ladeboks|laddare|borne|pdc|pointcharge|cargador)"
+)
+_ENERGY = "(energy|energie|energi|energia|consumption|consum|verbrauch|verbruik|forbruk|forbrug|forbrukning|consommation|consumo)"
+_DELIVERED = (
+    "(total|session|charg(e|ed|ing)|delivered|consumed|used|supplied|dispensed|transferred|provided|added|drawn|"
+    "el|amount|volume|usage|lade|geladene?|menge|totale?|delivree|consommee|ladet|geleverde?|quantity|value)*"
+)
+_POWER = "(power|leistung|vermogen|effekt|puissance|puiss|potencia|potenza)"
+_RATED = "(max(imum|imale?)?|peak|rated|rating|nominale?|charg(e|er|ing)|connector|evse|port|station|lade|output|electric|maks)*"
+_LENGTH = "(duration|time|dauer|duur|duree|varighet|varighed|duracion|length|zeit|tijd|tid)"
+_PLUGGED = "(plug(ged)?(in)?|connect(ed|ion)?|dwell|stay|park(ed|ing)?|occup(ied|ancy)|stand|steck|anschluss)"
+
+
+def _moment(core: str) -> str:
+    return f"{_WHEN}{_SESSION}{_WHEN}{core}{_WHEN}{_SESSION}{_WHEN}"
+
+
+def _labelled(core: str) -> str:
+    return f"{_LABEL}{core}{_LABEL}"
+
+
+_NAMES = {
+    "site": (
+        _labelled(f"(cdr|charg(e|ing)|lade)?{_PLACE}"),
+        _labelled(
+            f"({_STATION}|(cdr)?{_PLACE}?(street)?(address|adresse|adres)(line)?1?({_STATION})?|building|lot)"
+        ),
+    ),
+    "arrival": (
+        _moment(
+            f"({_START}?(arriv(al|e|ed|ee)|plug(ged)?in|connect(ed|ion)?|checkin|ankunft|ankomst|aankomst|"
+            f"eingesteckt|tilkoblet|llegada){_START}?|(park(ing)?|plug){_START}|plugged|timein)"
+        ),
+        _moment(_START),
+        _moment(f"({_CHARGE}{_WHEN}{_START}|{_START}{_WHEN}{_CHARGE})"),
+    ),
+    "departure": (
+        _moment(
+            f"({_END}?(depart(ure|ed)?|plug(ged)?out|unplug(ged)?|disconnect(ed|ion)?|checkout|abfahrt|avreise|"
+            f"vertrek|ausgesteckt|frakoblet|salida){_END}?|(connect(ion)?|park(ing)?|plug(in)?){_END}|timeout)"
+        ),
+        _moment(_END),
+        _moment(f"({_CHARGE}{_WHEN}{_END}|{_END}{_WHEN}{_CHARGE})"),
+    ),
+    "duration": (
+        f"(total)?({_LENGTH}?{_PLUGGED}{_LENGTH}*)",
+        f"(total|session|transaction)+{_LENGTH}+|{_LENGTH}(total|session)",
+        "duration|dauer|duur|duree|varighet|varighed|duracion",
+    ),
+    "charging duration": (f"(total|active)?({_CHARGE}{_LENGTH}+|{_LENGTH}{_CHARGE})",),
+    "energy": (f"{_DELIVERED}{_ENERGY}{_DELIVERED}",),
+    "bare energy": (_DELIVERED,),
+    "power": (f"{_RATED}({_POWER}|pmax|maxp){_RATED}",),
+    "bare power": (f"{_RATED}(rate|speed|p)?",),
+    "charger": (_labelled(_CHARGER), _labelled(_STATION), _labelled("(device|serial|space|unit)")),
+    "connector": (_labelled("(connector|port|plug|socket|outlet|anschluss|connecteur)"),),
+    "id": (
+        f"(charg(e|ing))?(session|transaction|event|cdr|sessie|ladevorgang){_LABEL}|id(session|transaction)",
+        "id|uuid|uid|chargeid",
+    ),
+    "day": (
+        "date|day|datum|dato|fecha|data|jour|(session|transaction|delivery|settlement|reading)(date|day)",
+    ),
+    "zone": (f"({_START}|{_END})?(time)?(zone|tz)(name)?|zeitzone|tidssone",),
+    "limit": (
+        "(site|grid|connection|import|supply|contract(ed)?|max|power)*(limit|capacity|cap|grenze|grense)(power)?",
+        "(grid|contract(ed)?)(connection|power)*|connection",
+    ),
+    "name": (_LABEL[:-1],),
+    "start": (f"{_WHEN}(interval|period|delivery|valid|slot|mtu)?{_WHEN}{_START}(interval|period)?{_WHEN}",),
+    "end": (
+        f"{_WHEN}(interval|period|delivery|valid|slot|mtu)?{_WHEN}({_END}|ending)(interval|period)?{_WHEN}",
+    ),
+}
+# A nested field of one of these says nothing of the session.
+_OTHER_THINGS = re.compile(
+    "user|driver|customer|vehicle|car$|tariff|price|cost|token|owner|operator|meta|battery"
+)
+_NOT_A_PLACE = re.compile(
+    "type|kind|country|city|state|post|zip|lat|lon|coord|owner|host|zone|power|limit|count|web"
+)
+_NOT_DELIVERED = re.compile(
+    "price|cost|fee|tarif|rate|per|meter|capacit|request|soc|saving|start|stop|end|batter|remain|target|need|"
+    "loss|lifetime|cumul|solar|green|peak|export|discharg|eur|usd|gbp|nok|preis|pris|prijs|prix|zahler|max|limit"
+)
+_HEADER_WORDS = re.compile(
+    f"{_START}|{_END}|{_PLACE}|{_ENERGY}|{_POWER}|{_CHARGER}|{_WHEN}|arrival|departure|duration|station|id|"
+    "instance|deadline|rate|pattern|slot|supply|load|limit|price|value|year|month|hours?|minute|mtu|tz|zone"
+)
+
+
+@functools.cache
+def _patterns(field: str) -> list[re.Pattern[str]]:
+    return [re.compile(pattern) for pattern in _NAMES[field]]
+
+
+def tier(field: str, text: str) -> int | None:
+    """Which of a field's patterns a header matches first, from 0."""
+    name = parse_header(text).name[:60]
+    return next((i for i, pattern in enumerate(_patterns(field)) if pattern.fullmatch(name)), None)
+
+
+def _fit_whole(field: str, text: str) -> float | None:
+    header = parse_header(text)
+    is_energy = header.unit is not None and header.unit.endswith("h")
+    found = tier(field, text)
+    if field == "energy" and found is None and is_energy and not _NOT_DELIVERED.search(header.name):
+        return 0 if tier("bare energy", text) is not None else 1
+    if field == "energy" and found is None and is_energy and tier("power", text) is not None:
+        return 1
+    if field == "energy" and found is None and header.name == "volume":
+        return 2
+    if field == "power" and is_energy:
+        return None
+    if field == "power" and found is None and header.unit:
+        return tier("bare power", text)
+    if field == "site" and found is None and not _NOT_A_PLACE.search(header.name):
+        return 2 if any(re.fullmatch(_PLACE, word) for word in header.words) else None
+    return found
+
+
+def fit(field: str, text: str) -> float | None:
+    """How well a header names a field: 0 is best, and None is not at all."""
+    if (whole := _fit_whole(field, text)) is not None:
+        return whole
+    parent, _, leaf = text.rpartition(".")
+    bare = re.sub(r"\(.*?\)|\[.*?\]", " ", text)
+    if parent and re.search(r"\w\.\w", text) and not _OTHER_THINGS.search(parent.lower()):
+        part = _fit_whole(field, leaf)
+    elif field in ("arrival", "departure", "site") and bare != text:
+        part = _fit_whole(field, bare)
+    else:
+        return None
+    return None if part is None else part + 0.5
+
+
+def is_header_like(text: str) -> bool:
+    """Whether a cell has a word that headers have."""
+    header = parse_header(text)
+    words = (*header.words, header.name[:40])
+    return len(words) <= 9 and (
+        bool(header.unit) or any(word and _HEADER_WORDS.fullmatch(word) for word in words)
+    )

@@ -1,0 +1,54 @@
+"""The sheet of a workbook that holds the table."""
+
+from collections.abc import Collection
+
+import fastexcel
+import polars as pl
+
+from pipeline.reading.grid import find_header, sample_rows, table_of
+from pipeline.reading.headers import loosely
+from pipeline.reading.remarks import argument, listed, shown
+from pipeline.reading.source import Origin
+from pipeline.reading.table import Table
+
+
+def choose_part(origin: Origin, scores: dict[str, int], noun: str) -> str:
+    """The sheet, or the key of a JSON object, that the options name or that alone fits best."""
+    asked = origin.format.sheet
+    if asked is not None:
+        best = [name for name in scores if loosely(name) == loosely(asked)]
+        if not best:
+            raise origin.error(
+                f"there is no {noun} {shown(asked)}. Give {origin.flag('sheet')} one of: {listed(scores)}."
+            )
+    else:
+        best = [name for name, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1:
+        remedy = (
+            f"Add {origin.flag('sheet')} {argument(best[0])}" if origin.prefix is not None else "Keep one"
+        )
+        raise origin.error(f"the {noun}s {listed(best)} fit equally. {remedy}, or save each as a file.")
+    if len(scores) > 1:
+        origin.note(f"read the {noun} {shown(best[0])}, and not {listed(n for n in scores if n != best[0])}.")
+    return best[0]
+
+
+def read_workbook(origin: Origin, data: bytes, wanted: Collection[str], totals: bool) -> Table:
+    grids: dict[str, pl.DataFrame] = {}
+    try:
+        book = fastexcel.read_excel(data)
+        for name in book.sheet_names:
+            # As text, a column keeps its odd cells, and 007 stays 007.
+            sheet = book.load_sheet(name, header_row=None, dtypes="string")
+            if sheet.height and sheet.width:
+                grids[name] = sheet.to_polars()
+    except fastexcel.FastExcelError as error:
+        reason = str(error).splitlines()[0]
+        raise origin.error(
+            f"the workbook cannot be read ({reason}). Save it again, with no password."
+        ) from None
+    if not grids:
+        raise origin.error("the workbook is empty. Export it again.")
+    headers = {name: find_header(sample_rows(grid), wanted) for name, grid in grids.items()}
+    name = choose_part(origin, {name: row.score if row else -1 for name, row in headers.items()}, "sheet")
+    return table_of(origin, grids[name], wanted, totals)

@@ -1,0 +1,72 @@
+"""From wall-clock times to UTC, across clock changes."""
+
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from tensorcore.batch import Ints
+
+DAY = 86400
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+#: The times that can be read, in seconds since 1970: the years 2 to 9998, which every zone can show.
+EARLIEST = int((datetime(2, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds())
+LATEST = int((datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds())
+
+
+def local_time(seconds: int, zone: str) -> datetime:
+    return (_EPOCH + timedelta(seconds=int(seconds))).astimezone(ZoneInfo(zone))
+
+
+def offset_at(seconds: int, zone: str) -> int:
+    return int((local_time(seconds, zone).utcoffset() or timedelta()).total_seconds())
+
+
+def seconds_of(moment: datetime, zone: str) -> int:
+    """UTC seconds of a moment, which is local to `zone` unless it has an offset."""
+    aware = moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone))
+    return round((aware - _EPOCH).total_seconds())
+
+
+def year_start(year: int) -> int:
+    return seconds_of(datetime(year, 1, 1), "UTC")
+
+
+def _changes(wall: Ints, zone: str) -> tuple[Ints, Ints]:
+    """The moments at which a zone's offset changes near these times, and the offsets before and after."""
+    spans = wall >> 18  # three days, within which no clock changes twice
+    low = int(spans.min())
+    seen = np.flatnonzero(np.bincount(spans - low)) + low
+    probes = (np.unique(seen[:, None] + np.arange(-1, 3)) << 18).tolist()
+    moments, offsets = [], [offset_at(probes[0], zone)]
+    for before, after in zip(probes, probes[1:], strict=False):
+        if (offset := offset_at(after, zone)) == offsets[-1]:
+            continue
+        while after - before > 1:
+            middle = (before + after) // 2
+            before, after = (before, middle) if offset_at(middle, zone) == offset else (middle, after)
+        moments.append(after)
+        offsets.append(offset)
+    return np.array(moments, np.int64), np.array(offsets, np.int64)
+
+
+def localize(wall: Ints, zone: str, *, squeeze: bool = False) -> tuple[Ints, Ints]:
+    """UTC seconds of wall-clock times, and how far the clock goes back at each.
+
+    A time that occurs twice is its first occurrence, and adding the second result gives the other. A time that
+    does not exist has a negative second result, and moves on by the change, or with `squeeze` to the change.
+    """
+    back = np.zeros(len(wall), np.int64)
+    if zone == "UTC" or not len(wall):
+        return wall.copy(), back
+    moments, offsets = _changes(wall, zone)
+    before, after = offsets[:-1], offsets[1:]
+    edges = np.column_stack([moments + np.minimum(before, after), moments + np.maximum(before, after)])
+    place = np.searchsorted(edges.ravel(), wall, side="right")
+    utc = wall - np.repeat(offsets, 2)[place]
+    during = np.flatnonzero(place & 1)
+    change = place[during] // 2
+    back[during] = (before - after)[change]
+    if squeeze:
+        utc[during] = np.minimum(utc[during], moments[change])
+    return utc, back
