@@ -80,6 +80,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         details.add_argument(_flag(key[:-1]), dest=key, type=_pair, action="append", help=argparse.SUPPRESS)
 
 
+def add_series_arguments(parser: argparse.ArgumentParser, name: str) -> None:
+    """Add the flags that say how to read one series, to a command that has only `--NAME FILE`."""
+    flags = [_flag(f"{name}_{key}") for key in _SERIES_ONLY + _ANY_FILE]
+    group = parser.add_argument_group(
+        f"when {_flag(name)} leaves it in doubt", "As in audit: " + ", ".join(flags)
+    )
+    for flag in flags:
+        group.add_argument(flag, help=argparse.SUPPRESS)
+
+
+def series_table(args: argparse.Namespace, name: str) -> dict[str, Any]:
+    """Those flags and the file, as `pipeline.reading.read_series` takes them."""
+    details = {key: getattr(args, f"{name}_{key}") for key in _SERIES_ONLY + _ANY_FILE}
+    return {"file": getattr(args, name)} | {key: value for key, value in details.items() if value is not None}
+
+
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as `pipeline.settings.load_settings` takes them."""
     values = vars(args)
