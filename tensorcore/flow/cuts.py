@@ -59,7 +59,7 @@ def section(batch: Batch, level: Ints) -> Ints:
 
 def episodes(batch: Batch, tail: Flags) -> Episodes:
     """The connected parts of the tail, where a load that needs energy in the tail joins its slots there."""
-    tail = np.require(tail, np.bool_, "CW")
+    tail = np.require(tail, np.bool_, ["C", "W"])
     parent = np.arange(len(tail))
     load_needed, anchor = np.zeros(len(batch.energy), np.int64), np.full(len(batch.energy), -1)
     _join(Network.of(batch).loads, batch.mask, tail, parent, load_needed, anchor)

@@ -124,7 +124,7 @@ def _cut_at(network: Network, terms: Table, ramp: Ramp, probes: Ints) -> tuple[F
     """The smallest minimum cut with each part at its probe, and its loads. It narrows the slots' bounds."""
     supply = np.zeros(len(network.slots), np.int64)
     _supplies(network.slots, network.parts, terms, ramp.step, probes, supply)
-    solution = solve(network, np.maximum(supply, 0), cut=True)
+    solution = solve(network, np.maximum(supply, 0))
     tail = solution.tail | (supply < 0)
     narrow(network.slots, network.parts, probes, tail)
     _settle_idle(network.slots, network.parts, terms, ramp.step)

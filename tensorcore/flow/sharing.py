@@ -32,7 +32,7 @@ def _asked(energy: Ints, level: Ints) -> Ints:
 def _fair_energies(batch: Batch) -> Ints:
     """Bisect on the share that is given up, each side of each cut apart, as for the levels of slots."""
     network = Network.of(batch)
-    solution = solve(network, batch.supply, cut=True)
+    solution = solve(network, batch.supply)
     served = batch.energy.copy()
     served[network.loads["index"][solution.needy]] = 0
     network = network.divide(solution.tail, solution.needy, solution.tail, served)
@@ -47,7 +47,7 @@ def _fair_energies(batch: Batch) -> Ints:
 
     for _ in range(_SHARE_BITS):
         middle = (network.slots["low"] + network.slots["high"]) // 2
-        solution = solve(network, ask(middle), cut=True)
+        solution = solve(network, ask(middle))
         narrow(network.slots, network.parts, middle[network.parts["first_slot"]], solution.tail)
         network = network.divide(solution.tail, solution.needy, np.ones(len(middle), np.bool_), served)
 

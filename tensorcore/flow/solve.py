@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tensorcore.batch import Batch, Flags, Ints, Schedule, offsets_of, sums_by
-from tensorcore.flow.augment import LOAD_NODE, SLOT_NODE, Members, augment, fill, link, mark_cut
+from tensorcore.flow.augment import IN_CUT, LOAD_NODE, SLOT_NODE, Members, augment, fill, link, search
 from tensorcore.flow.network import Mask, Network, Table, same_as_before
 from tensorcore.jit import kernel
 
@@ -28,9 +28,7 @@ class Solution(NamedTuple):
     tail: Flags
 
 
-def solve(
-    network: Network, supplies: Ints, *, cut: bool = False, flow: Ints | None = None, warm: bool = False
-) -> Solution:
+def solve(network: Network, supplies: Ints, *, flow: Ints | None = None, warm: bool = False) -> Solution:
     """Solve against each row of `supplies` in turn, each from the flow of the one before.
 
     `flow`, from `empty_flow`, receives each load's flow in each slot of its window; with `warm` it is
@@ -38,7 +36,7 @@ def solve(
     """
     loads, slots, parts, mask = network
     arcs = parts["arcs"].max(initial=0)
-    supplies = np.require(np.atleast_2d(supplies), np.int64, "CW")
+    supplies = np.require(np.atleast_2d(supplies), np.int64, ["C", "W"])
     solution = Solution(
         np.empty((len(supplies), len(parts)), np.int64),
         np.empty(len(loads), np.int64),
@@ -52,7 +50,6 @@ def solve(
         parts,
         mask,
         supplies,
-        cut,
         flow is not None,
         warm,
         np.empty(arcs, np.int64) if flow is None else flow,
@@ -95,7 +92,7 @@ def max_flow(batch: Batch) -> Flow:
     """The gaps, the smallest minimum cut and a maximum allocation."""
     network = Network.of(batch)
     flow = empty_flow(network)
-    solution = solve(network, batch.supply, cut=True, flow=flow)
+    solution = solve(network, batch.supply, flow=flow)
     return Flow(
         _by_instance(batch, network, solution.gaps[0]), solution.tail, schedule_of(batch, network, flow)
     )
@@ -149,7 +146,6 @@ def _solve_parts(
     parts: Table,
     mask: Mask,
     supplies: Ints,
-    cut: bool,
     keep_flow: bool,
     warm: bool,
     flow: Ints,
@@ -211,21 +207,21 @@ def _solve_parts(
                 if not linked:
                     link(load_nodes, slot_nodes, members)
                     linked = True
-                if len(load_nodes) > 1:
+                budget = -1 if warm else arcs
+                while not search(load_nodes, slot_nodes, flow, room, members, queue, budget):
                     augment(load_nodes, slot_nodes, flow, room, members, queue)
-                    gap = 0
-                    for i in range(len(load_nodes)):
-                        gap += max(0, load_nodes[i]["short"])
+                    budget = 0
+                gap = 0
+                for i in range(len(load_nodes)):
+                    gap += max(0, load_nodes[i]["short"])
             gaps[row, p] = gap
 
-        if cut and gap:
-            mark_cut(
-                load_nodes, slot_nodes, flow, room, members, queue, tail[first_slot:], needy[first_load:]
-            )
         for i in range(len(load_nodes)):
             short[first_load + i] = load_nodes[i]["short"]
+            needy[first_load + i] = gap > 0 and load_nodes[i]["seen"] == IN_CUT
         for j in range(width):
             spare[first_slot + j] = slot_nodes[j]["spare"]
+            tail[first_slot + j] = gap > 0 and slot_nodes[j]["seen"] == IN_CUT
         if keep_flow:
             flow = flow[arcs:]
 
