@@ -1,0 +1,44 @@
+"""Imports run one way: tensorcore, then pipeline, then flows."""
+
+import ast
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def packages_used_by(package):
+    names = {name for path in (ROOT / package).rglob("*.py") for name in imports_of(path)}
+    return {name.partition(".")[0] for name in names} - sys.stdlib_module_names - {package}
+
+
+def test_tensorcore_needs_only_numpy_and_numba():
+    assert packages_used_by("tensorcore") == {"numpy", "numba"}
+
+
+@pytest.mark.parametrize(
+    ("package", "barred"),
+    [("pipeline", {"flows", "prefect", "tests", "benchmarks"}), ("flows", {"tests", "benchmarks"})],
+)
+def test_no_package_imports_one_above_it(package, barred):
+    assert not packages_used_by(package) & barred
+
+
+def test_the_checker_shares_only_data_types_with_the_engines():
+    assert set(imports_of(ROOT / "tensorcore/certificate.py")) == {"numpy", "tensorcore.batch"}
+
+
+def test_the_peers_import_nothing_of_ours():
+    for name in ("peers.py", "audit_peer.py"):
+        used = {module.partition(".")[0] for module in imports_of(ROOT / "benchmarks" / name)}
+        assert not used & {"tensorcore", "pipeline", "flows"}
