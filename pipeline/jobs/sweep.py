@@ -18,13 +18,12 @@ from pipeline.plan import Sizes
 from pipeline.storage.arrays import write_variable
 from pipeline.storage.inputs import write_fleet
 from pipeline.storage.store import Store
-from pipeline.sweeps.generate import Generator, draw_demands, supply_range
+from pipeline.sweeps.generate import Generator, draw_demands, load_windows, supply_range
 from pipeline.sweeps.options import MAX_INSTANCES, LogParameters, SweptLog
 from pipeline.sweeps.resample import Resampler
 from pipeline.sweeps.risk import risk_of, write_risk
 from pipeline.units import JOULES_IN
 from pipeline.work import Recipe
-from tensorcore import pooling
 from tensorcore.batch import MAX_TOTAL, Ints, sums_by
 
 # How a parameter is shown: its unit, and how many of the config's watts or seconds make one.
@@ -91,11 +90,11 @@ class SlotSweepJob(_SweepJob):
         shapes: dict[tuple[int, ...], int] = {}
         rows = []
         for demand in self.make.demands:
-            batch, _ = draw_demands(demand, self.config.seed, np.zeros(1, np.int64))
-            one = batch_sizes(pooling.pool(batch) if self.recipe.pooled else batch, self.config.entry_budget)
+            batch, _ = draw_demands(demand, self.config.seed, np.zeros(1, np.int64), self.recipe.pooled)
+            one = batch_sizes(batch, self.config.entry_budget)
             shape = shapes.setdefault(one.shapes[0], len(shapes)) if one.shape_of[0] >= 0 else -1
             most_supply = max(int(supply_range(each)[1].sum()) for each in self.make.supplies(demand))
-            most_demand = demand.rate * int((batch.deadline - batch.arrival).sum())
+            most_demand = demand.rate * int(np.diff(load_windows(demand), axis=0).sum())
             rows.append(
                 (shape, demand.slots, one.cost[0] + demand.loads // 10, max(most_supply, most_demand))
             )

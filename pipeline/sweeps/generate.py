@@ -4,7 +4,7 @@ Every grid point sees the same random numbers for the same sample, so points dif
 """
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -37,35 +37,51 @@ def supply_range(parameters: SlotParameters) -> tuple[Ints, Ints]:
     return low, high
 
 
-def draw_demands(parameters: SlotParameters, seed: int, samples: Ints) -> tuple[Batch, np.ndarray]:
-    """Each sample's loads, with no supply, and its uniform numbers for the supply."""
-    count, loads, slots = len(samples), parameters.loads, parameters.slots
+def blank_demands(parameters: SlotParameters, count: int) -> Batch:
+    """Instances that have their windows, and no energy or supply yet."""
+    loads, slots = parameters.loads, parameters.slots
     arrival, deadline = load_windows(parameters)
-    for_supply = np.empty((count, slots))
-    uniform = np.empty((1 + (parameters.rate > 1), count, loads))
-    for row, sample in enumerate(samples.tolist()):
-        random = np.random.default_rng((seed, sample))
-        for out in (for_supply[row], *uniform[:, row]):
-            random.random(out=out)
-    rate = (
-        1 + (uniform[1] * parameters.rate).astype(np.int64)
-        if parameters.rate > 1
-        else np.ones(loads, np.int64)
-    )
-    uniform[0] *= rate * (deadline - arrival) + 1
-    batch = Batch(
+    return Batch(
         load_offsets=np.arange(count + 1) * loads,
         slot_offsets=np.arange(count + 1) * slots,
         supply=np.zeros(count * slots, np.int64),
-        energy=uniform[0].astype(np.int64).ravel(),
+        energy=np.zeros(count * loads, np.int64),
         arrival=np.tile(arrival, count),
         deadline=np.tile(deadline, count),
-        rate=np.broadcast_to(rate, (count, loads)).flatten(),
+        rate=np.ones(count * loads, np.int64),
     )
-    return batch, for_supply
+
+
+def draw_demands(parameters: SlotParameters, seed: int, samples: Ints, pooled: bool) -> tuple[Batch, np.ndarray]:
+    """Each sample's loads, with no supply, and its uniform numbers for the supply."""
+    loads, has_rates = parameters.loads, parameters.rate > 1
+    at_once = min(len(samples), max(1, _LOADS_AT_ONCE // loads)) if pooled else len(samples)
+    batch, batches = blank_demands(parameters, at_once), []
+    width = (batch.deadline - batch.arrival)[:loads].astype(np.float64)
+    choices, for_energy = width + 1, np.empty(loads)
+    for_supply = np.empty((len(samples), parameters.slots))
+    for start in range(0, len(samples), at_once):
+        some = samples[start : start + at_once].tolist()
+        if len(some) < at_once:
+            batch = blank_demands(parameters, len(some))
+        energy, rate = batch.energy.reshape(-1, loads), batch.rate.reshape(-1, loads)
+        for row, sample in enumerate(some):
+            random = np.random.default_rng((seed, sample))
+            random.random(out=for_supply[start + row])
+            random.random(out=for_energy)
+            if has_rates:
+                rate[row] = 1 + np.floor(random.random(loads) * parameters.rate)
+                choices = rate[row] * width + 1
+            for_energy *= choices
+            energy[row] = for_energy
+        batches.append(pooling.pool(batch) if pooled else batch)
+    return _joined(batches), for_supply
 
 
 def _joined(batches: list[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+
     def column(name: str) -> Ints:
         return np.concatenate([getattr(batch, name) for batch in batches])
 
@@ -115,18 +131,12 @@ class Generator:
 
     def _of_demand(self, demand: SlotParameters, sample: Ints, supply: Ints) -> Batch:
         samples, sample_of = np.unique(sample, return_inverse=True)
-        batches, uniforms = [], []
-        for some in np.array_split(
-            samples, min(len(samples), -(-len(samples) * demand.loads // _LOADS_AT_ONCE))
-        ):
-            batch, uniform = draw_demands(demand, self.seed, some)
-            batches.append(pooling.pool(batch) if self.pooled else batch)
-            uniforms.append(uniform)
+        batch, uniform = draw_demands(demand, self.seed, samples, self.pooled)
         low, high = np.array([supply_range(each) for each in self.supplies(demand)]).transpose(1, 0, 2)[
             :, supply
         ]
-        drawn = low + (np.concatenate(uniforms)[sample_of] * (high - low + 1)).astype(np.int64)
-        return replace(_joined(batches).take(sample_of), supply=drawn.ravel())
+        drawn = low + (uniform[sample_of] * (high - low + 1)).astype(np.int64)
+        return batch.take(sample_of).with_supply(drawn.ravel())
 
     def __call__(self, _: Store, indices: Ints) -> Instances:
         demand, sample, supply = np.unravel_index(indices, self.counts)
