@@ -1,11 +1,11 @@
 """The configs of `audit`, `solve` and `sweep`."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BeforeValidator, Field, PositiveInt
+from pydantic import Field, PositiveInt
 
 from pipeline.deployment import ClusterOptions, ScheduleOptions
-from pipeline.reading.options import LogOptions, Source, _share
+from pipeline.reading.options import LogOptions, Share, Source
 from pipeline.settings import Location, Settings
 from pipeline.sweeps.options import SweepOptions
 from pipeline.units import Watts
@@ -38,7 +38,7 @@ class RunOptions(Settings):
 
 class AuditConfig(LogOptions, RunOptions):
     purchase_limit: Watts | None = None
-    share: Annotated[float, BeforeValidator(_share)] = 0.99
+    share: Share = 0.99
     schedule: ScheduleOptions | None = None
 
 

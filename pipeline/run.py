@@ -62,7 +62,7 @@ class Run:
         header = seal.read_header(store)
         if header is None:
             is_file = isinstance(store, LocalStore) and store.is_file()
-            if self._overwrite and seal.is_sealed(store):
+            if self._overwrite and seal.has_our_seal(store):
                 return False
             if is_file or set(store.names()) - {LEASE_FOLDER}:
                 raise InputError(

@@ -30,6 +30,11 @@ def is_sealed(store: Store) -> bool:
     return store.get(marker(_SEAL)) is not None
 
 
+def has_our_seal(store: Store) -> bool:
+    """Whether the seal shows that this is our archive, even with its root document damaged."""
+    return (store.get(marker(_SEAL)) or b"").startswith(group_document({"sizes": {}}).rstrip(b"}"))
+
+
 def _checksum(store: Store, key: str) -> int:
     return zlib.crc32(store.get(key) or b"")
 
@@ -37,6 +42,7 @@ def _checksum(store: Store, key: str) -> int:
 def write_seal(store: Store) -> None:
     """List every file with its size, and each metadata file with its checksum. Chunks carry their own."""
     sizes = {key: size for key, size in sorted(store.sizes().items()) if _OWN_KEY.fullmatch(key)}
+    sizes.pop(marker(_SEAL), None)
     checksums = {key: _checksum(store, key) for key in sizes if key.endswith("zarr.json")}
     store.put(marker(_SEAL), group_document({"sizes": sizes, "checksums": checksums}))
 
@@ -56,7 +62,7 @@ def open_sealed(store: Store) -> dict[str, Any]:
         raise ArchiveError(
             f"{store.location} cannot be read: {error}. Check the address and access."
         ) from None
-    if header is None and not sealed:
+    if header is None and not has_our_seal(store):
         raise ArchiveError(f"{store.location} is not an adequacy archive. Give the path that a run printed.")
     if header is not None and isinstance(header[FORMAT_KEY], int) and header[FORMAT_KEY] > FORMAT:
         raise ArchiveError(

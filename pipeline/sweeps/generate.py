@@ -52,7 +52,9 @@ def blank_demands(parameters: SlotParameters, count: int) -> Batch:
     )
 
 
-def draw_demands(parameters: SlotParameters, seed: int, samples: Ints, pooled: bool) -> tuple[Batch, np.ndarray]:
+def draw_demands(
+    parameters: SlotParameters, seed: int, samples: Ints, pooled: bool
+) -> tuple[Batch, np.ndarray]:
     """Each sample's loads, with no supply, and its uniform numbers for the supply."""
     loads, has_rates = parameters.loads, parameters.rate > 1
     at_once = min(len(samples), max(1, _LOADS_AT_ONCE // loads)) if pooled else len(samples)

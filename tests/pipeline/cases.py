@@ -21,7 +21,7 @@ def random_log(seed, sites=3, sessions=25, hours=72):
             "site": [f"s{number % sites}" for number in range(count)],
             "arrival": [START + timedelta(seconds=int(seconds)) for seconds in arrival],
             "departure": [START + timedelta(seconds=int(seconds)) for seconds in departure],
-            "energy_kwh": random.integers(1500, size=count) / 100,
+            "energy_kwh": np.minimum(random.integers(1500, size=count), (departure - arrival) // 9) / 100,
             "power_kw": random.choice([3.7, 7.4, 11.0], count),
         }
     )
