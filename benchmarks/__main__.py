@@ -13,9 +13,8 @@ from benchmarks.harness import DATA, table
 
 def main(words: list[str]) -> None:
     memory = psutil.virtual_memory().total / 2**30
-    print(
-        f"{platform.machine()}, {psutil.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}"
-    )
+    print(f"{platform.machine()}, {psutil.cpu_count()} cores, {memory:.0f} GiB")
+    print(f"Python {platform.python_version()}")
     if not DATA.is_dir():
         print("The rows on real logs are left out. Set ADEQUACY_DATA to the folder that holds them.")
     for _, name, _ in pkgutil.iter_modules(benchmarks.__path__):

@@ -21,7 +21,8 @@ class Measured(NamedTuple):
     largest_bytes: int  # the peak of any one process
 
     def __str__(self) -> str:
-        return f"peak memory {self.total_bytes / 1e9:.2f} GB in all, {self.largest_bytes / 1e9:.2f} GB in one process"
+        total, largest = self.total_bytes / 1e9, self.largest_bytes / 1e9
+        return f"peak memory {total:.2f} GB in all, {largest:.2f} GB in one process"
 
 
 def measure(*command: object) -> Measured:

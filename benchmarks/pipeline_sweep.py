@@ -43,7 +43,8 @@ def run(tiny: bool = False) -> list[Row]:
             pool.map(peer_gap, samples[:6], chunksize=1)
             gaps, seconds = timed(lambda: pool.map(peer_gap, samples))
         np.testing.assert_array_equal(archive.summary.gap[samples], gaps)
-        note = f"peer timed on {sampled:,} instances and scaled; {sum(archive.store.sizes().values()) / 1e9:.2f} GB stored; {two}"
+        stored = sum(archive.store.sizes().values()) / 1e9
+        note = f"peer timed on {sampled:,} instances and scaled; {stored:.2f} GB stored; {two}"
         work = f"Sweep, {count:,} instances of {LOADS:,} loads, tensors stored"
         rows = [Row(work, two.seconds, seconds * count / sampled, "OR-Tools, 2 processes", 20, note)]
         if not tiny:

@@ -66,7 +66,7 @@ def test_a_stopped_run_is_refused_and_then_resumes_without_redoing_chunks(origin
 
 def test_another_run_is_refused_until_overwrite_which_spares_others_files(copy, original):
     (copy / "notes.txt").write_text("mine")
-    with pytest.raises(ArchiveError, match="holds another run.*--overwrite"):
+    with pytest.raises(ArchiveError, match=r"holds another run.*--overwrite"):
         pipeline.audit(LOG, limit=6, out=copy)
     assert files(copy) == files(original) | {Path("notes.txt"): b"mine"}
     assert len(pipeline.audit(LOG, limit=6, out=copy, overwrite=True).chunks) == 1

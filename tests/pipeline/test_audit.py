@@ -105,8 +105,8 @@ def test_the_worst_episode_is_told_in_local_time(tmp_path):
     path = tmp_path / "depot.csv"
     path.write_text("arrival,departure,energy_kwh\n" + "2025-06-02 18:00,2025-06-02 20:00,10\n" * 2)
     assert pipeline.audit(path, limit=6, power=11, tz="Europe/Oslo").worst_episode() == (
-        "At depot, from Mon 2025-06-02 18:00 to 20:00 CEST, 2 sessions need 20.00 kWh that cannot be had at any "
-        "other time, but the supply gives 12.00 kWh: 8.00 kWh short."
+        "At depot, from Mon 2025-06-02 18:00 to 20:00 CEST, 2 sessions need 20.00 kWh that cannot be had "
+        "at any other time, but the supply gives 12.00 kWh: 8.00 kWh short."
     )
 
 

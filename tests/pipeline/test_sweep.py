@@ -123,7 +123,7 @@ def test_noise_is_refused_where_it_would_act_on_nothing_or_reach_a_hole(log, tmp
         "2025-03-03T00:00Z,2025-03-03T02:00Z,5,11\n2025-03-03T08:00Z,2025-03-03T09:00Z,5,11\n"
     )
     hourly("supply_kw", [1] * 12)[[0, 1, 2, 3, 5, 6, 7, 8, 9]].write_csv(log["supply"])
-    with pytest.raises(pipeline.InputError, match="2025-03-03 04:00 UTC.*supply_fill"):
+    with pytest.raises(pipeline.InputError, match=r"2025-03-03 04:00 UTC.*supply_fill"):
         pipeline.sweep(samples=1, log=log | {"growth": 2})
     assert pipeline.sweep(samples=1, log=log | {"growth": 2, "supply_fill": "zero"}).summary.loads == 4
 
