@@ -9,6 +9,7 @@ from pipeline.version import __version__
 if TYPE_CHECKING:
     from pipeline.api import audit, solve, sweep
     from pipeline.archive import Archive, open_archive
+    from pipeline.queries.api import export, query
     from pipeline.tensors import lazy_tensor, tensor_minimum
     from pipeline.verify import verify_archive
 
@@ -19,8 +20,10 @@ __all__ = [
     "RunError",
     "__version__",
     "audit",
+    "export",
     "lazy_tensor",
     "open_archive",
+    "query",
     "solve",
     "sweep",
     "tensor_minimum",
@@ -31,6 +34,7 @@ __all__ = [
 _MODULES = {
     "api": ("audit", "solve", "sweep"),
     "archive": ("Archive", "open_archive"),
+    "queries.api": ("export", "query"),
     "tensors": ("lazy_tensor", "tensor_minimum"),
     "verify": ("verify_archive",),
 }

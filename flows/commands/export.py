@@ -1,0 +1,49 @@
+"""`adequacy export`."""
+
+import argparse
+import sys
+
+from flows import terminal
+from pipeline.queries.names import TABLES
+
+HELP = "write a table of an archive as CSV or Parquet"
+
+
+def add_row_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags that `query` has too."""
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the rows to a .csv or .parquet file")
+    parser.add_argument("--site", metavar="NAME", action="append", help="only this site; may be repeated")
+    parser.add_argument(
+        "--instance", metavar="ID", action="append", help="only this instance; may be repeated"
+    )
+    parser.add_argument(
+        "--without-purchase",
+        action="store_true",
+        help="for the schedule: the best that the supply alone can do, shared fairly",
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("archive", metavar="ARCHIVE")
+    parser.add_argument(
+        "table", metavar="TABLE", help="; ".join(f"{name} ({meaning})" for name, meaning in TABLES.items())
+    )
+    add_row_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from pipeline.archive import Archive
+    from pipeline.queries.api import export, exported_frames
+    from pipeline.queries.output import csv_pieces
+
+    options = {"site": args.site, "instance": args.instance, "without_purchase": args.without_purchase}
+    if args.output is not None:
+        export(args.archive, args.table, args.output, **options)
+        terminal.note(f"Wrote {args.output}.")
+        return 0
+    for piece in csv_pieces(exported_frames(Archive(args.archive), args.table, **options)):
+        if not sys.stdout.isatty():
+            sys.stdout.buffer.write(piece.encode())  # UTF-8, whatever the locale
+        elif piece:
+            terminal.say(piece.removesuffix("\n"))
+    return 0

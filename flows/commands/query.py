@@ -1,0 +1,100 @@
+"""`adequacy query`."""
+
+import argparse
+import re
+import warnings
+from typing import TYPE_CHECKING
+
+from flows import terminal
+from flows.commands import log_flags
+from flows.commands.export import add_row_flags
+from pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from pipeline.queries.answer import Answer
+
+HELP = 'filter, group or compare results, or ask "what if"'
+
+SHOWN_ROWS = 100
+#: The columns of a log's summary that the terminal leaves out, unless the question names them.
+_DETAILS = (
+    *("period_start", "period_end", "adequate", "headroom_kw", "share_limit_kw", "uncontrolled_peak_kw"),
+    *("purchase_kwh", "purchase_peak_kw", "interruptions", "episodes"),
+)
+_NOT_OPTIONS = ("archives", "json", "output", "run_command")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "archives", metavar="ARCHIVE", nargs="+", help="archives, or a history folder of them"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
+    add_row_flags(parser)
+
+    add = parser.add_argument_group("what to show (default: the summary)").add_argument
+    add("--table", metavar="TABLE", help="any table that 'adequacy export' writes")
+    add("--sql", metavar="SELECT", help="SQL over those tables, as in 'select sum(gap_kwh) from summary'")
+    add("--trend", action="store_true", help="each site across the runs")
+    add("--diff", action="store_true", help="what changed between the last two runs")
+    add(
+        "--tensor", metavar="SLICE", nargs="?", const="", help="a tensor's entries: all, or as in k1=0,k2=3:6"
+    )
+    add("--tightest", metavar="N", type=int, help="the N least entries of that tensor or slice")
+
+    add = parser.add_argument_group("rows and columns, applied in this order").add_argument
+    add("--where", metavar="CONDITION", help="in SQL, as in 'gap_kwh > 10'")
+    add("--group-by", metavar="COLUMNS", action="append", help="totals for each value of these columns")
+    add("--sort", metavar="COLUMNS", action="append", help="as in 'gap_kwh desc, site'")
+    add("--top", metavar="N", type=int, help="only the first N rows; with no --sort, the N largest gaps")
+    add("--columns", metavar="COLUMNS", action="append", help="as in site,gap_kwh")
+
+    details = "A series takes the flags that it has in 'adequacy audit', such as --supply-column HEADER."
+    add = parser.add_argument_group("what if", details).add_argument
+    add("--limit", metavar="POWER", help="every site had this limit, such as 15kW")
+    add("--share", metavar="SHARE", help="find the least limit that serves this share, such as 95%%")
+    add("--supply", metavar="FILE", help="this were the supply series, or the SUPPLY table of slot instances")
+    log_flags.add_series_arguments(parser, "supply")
+
+
+def _show(answer: "Answer") -> None:
+    import polars as pl
+
+    question = answer.question
+    if question.top is not None:
+        rows = answer.rows()
+    else:
+        worst_first = question.of_summary or bool(question.sort)
+        rows = answer.rows(top=SHOWN_ROWS + 1) if worst_first else answer.first_rows(SHOWN_ROWS + 1)
+    if question.of_summary and not question.columns:
+        named = re.findall(r"\w+", " ".join([question.where or "", *question.sort]))
+        named += ["share_limit_kw"] * (question.share is not None)
+        rows = rows.drop(set(_DETAILS) - set(named), strict=False)
+    names = pl.selectors.by_name("instance", "load", "row", require_all=False)  # no thousands separators
+    shown = rows.head(SHOWN_ROWS if question.top is None else rows.height)
+    terminal.print_table(rows.columns, shown.with_columns(names.cast(pl.String)).rows())
+    if shown.height < rows.height:
+        terminal.note(f"These are the first {SHOWN_ROWS} rows. For more, add --top N, --json or -o FILE.")
+
+
+def run(args: argparse.Namespace) -> int:
+    from pipeline.queries.answer import Answer
+    from pipeline.queries.output import check_output, write_table
+
+    if args.json and args.output is not None:
+        raise InputError("--json prints to standard output, and -o writes a table. Give one.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
+        answer = Answer(args.archives, {key: v for key, v in vars(args).items() if key not in _NOT_OPTIONS})
+    if args.output is not None:
+        write_table(answer.frames(), check_output(args.output, answer.archives))
+        answer.remarks.notes.append(f"Wrote {args.output}.")
+    elif args.json:
+        terminal.print_json(answer.to_dict())
+    else:
+        _show(answer)
+    for text in dict.fromkeys(answer.remarks.notes):
+        terminal.note(text)
+    for text in dict.fromkeys(answer.remarks.warnings):
+        terminal.warn(text)
+    return 0

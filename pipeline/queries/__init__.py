@@ -1,0 +1,1 @@
+"""Questions to sealed archives, and their tables as files. See docs/queries.md."""

@@ -1,0 +1,168 @@
+"""One question put to one or more runs."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import polars as pl
+
+from pipeline.archive import Archive
+from pipeline.errors import InputError
+from pipeline.queries import compare, entries
+from pipeline.queries.chunk_tables import Frames
+from pipeline.queries.output import lazy
+from pipeline.queries.question import Question
+from pipeline.queries.refine import explained, refined, run_sql
+from pipeline.queries.runs import Places, open_runs
+from pipeline.queries.selection import Selection, check_names
+from pipeline.queries.tables import table_frames, table_name
+from pipeline.queries.what_if import supposing
+from pipeline.reading.remarks import Remarks
+from pipeline.settings import load_settings
+
+
+def _plain(value: Any) -> Any:
+    """Whatever SQL can make, as JSON can hold it."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+class Answer:
+    """Checks the question and opens the runs. Rows are read when they are asked for."""
+
+    def __init__(self, places: Places, options: Mapping[str, Any]) -> None:
+        self.question = question = load_settings(Question, None, options)
+        archives, self.several = open_runs(places)
+        self.remarks = Remarks()
+        self.kind = next(iter(archives.values())).kind
+        if question.trend or question.diff:
+            archives = self._comparable(archives)
+        self.selections = {
+            run: Selection(archive, question.site, question.instance) for run, archive in archives.items()
+        }
+        check_names(list(self.selections.values()))
+
+    def _comparable(self, archives: dict[str, Archive]) -> dict[str, Archive]:
+        if self.kind == "sweep":
+            raise InputError("--trend and --diff follow sites or instances, not sweeps. Use --table risk.")
+        if self.question.trend:
+            return archives
+        if len(archives) < 2:
+            raise InputError("--diff needs two runs. Give two archives, or a history folder that has two.")
+        before, after = list(archives)[-2:]
+        self.remarks.notes.append(f"From {before} to {after}.")
+        return {run: archives[run] for run in (before, after)}
+
+    @property
+    def archives(self) -> list[Archive]:
+        return [selection.archive for selection in self.selections.values()]
+
+    @cached_property
+    def _supposed(self) -> dict[str, Archive]:
+        """Each run as the question supposes it."""
+        return {
+            run: supposing(each, self.question, self.remarks) if self.question.what_if else each.archive
+            for run, each in self.selections.items()
+        }
+
+    def _summary(self, run: str, labelled: bool) -> pl.DataFrame:
+        archive = self._supposed[run]
+        rows = archive.results().filter(self.selections[run].chosen)
+        return (
+            compare.with_period(rows, archive).select(pl.lit(run).alias("run"), pl.all())
+            if labelled
+            else rows
+        )
+
+    def _summaries(self, labelled: bool) -> pl.DataFrame:
+        return pl.concat([self._summary(run, labelled) for run in self.selections], how="diagonal_relaxed")
+
+    def _table(self, text: str) -> pl.LazyFrame:
+        name, question = table_name(text), self.question
+        if name == "summary" and not (question.without_purchase and question.table):
+            return self._summaries(self.several).lazy()
+        if question.what_if:
+            raise InputError(
+                f"A what-if changes only the summary, and the stored {name} would not match it. Run again with "
+                "those settings to get that table."
+            )
+        without_purchase = question.without_purchase and (name == "schedule" or question.sql is None)
+        tables = []
+        for run, selection in self.selections.items():
+            frames = partial(table_frames, selection, name, without_purchase)
+            table = lazy(frames, next(frames()).schema)
+            tables.append(table.select(pl.lit(run).alias("run"), pl.all()) if self.several else table)
+        return pl.concat(tables, how="diagonal_relaxed", parallel=False)
+
+    def _tensor(self) -> pl.LazyFrame:
+        if len(self.selections) > 1:
+            raise InputError("A tensor belongs to one run. Give one archive.")
+        (selection,) = self.selections.values()
+        tensor = entries.tensor_slice(selection, self.question.tensor or "")
+        if tensor.attrs["kind"] == "section":
+            self.remarks.notes.append(
+                "This is a section: k1 counts the slots left out of the tail, by level."
+            )
+        if self.question.tightest:
+            return entries.tightest_entries(selection, tensor, self.question.tightest).lazy()
+        frames = partial(entries.entry_frames, selection, tensor)
+        return lazy(frames, next(frames()).schema)
+
+    @cached_property
+    def _source(self) -> pl.LazyFrame:
+        question = self.question
+        if question.sql is not None:
+            return run_sql(question.sql, self._table)
+        if question.trend:
+            return compare.trend(self._summaries(labelled=True)).lazy()
+        if question.diff:
+            return compare.difference(*(self._summary(run, labelled=False) for run in self.selections)).lazy()
+        return self._tensor() if question.of_tensor else self._table(question.table or "summary")
+
+    def rows(self, **changes: Any) -> pl.DataFrame:
+        """The answer, to the question with the given options changed."""
+        with explained():
+            return refined(self._source, self.question.model_copy(update=changes)).collect(engine="streaming")
+
+    def first_rows(self, count: int) -> pl.DataFrame:
+        """The start of the answer, in its own order."""
+        with explained():
+            return refined(self._source, self.question).head(count).collect(engine="streaming")
+
+    def frames(self) -> Frames:
+        """The answer in pieces, of which the first is empty."""
+        with explained():
+            rows = refined(self._source, self.question)
+            yield pl.DataFrame(schema=rows.collect_schema())
+            yield from rows.collect_batches()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: a run's own object where the rows are its results, and else `rows`."""
+        question = self.question
+        supposed = {"what_if": question.what_if} if question.what_if else {}
+        if not question.of_summary or (self.kind == "sweep" and question.narrows):
+            names = [archive.location for archive in self.archives]
+            return {"archives": names, **supposed, "rows": _plain(self.rows().to_dicts())}
+        objects = {run: archive.to_dict() | supposed for run, archive in self._supposed.items()}
+        if self.kind != "sweep":
+            key = "sites" if self.kind == "audit" else "instances"
+            rows = self.rows(
+                columns=["run", *question.columns] if self.several and question.columns else question.columns
+            )
+            for run, result in objects.items():
+                own = rows.filter(pl.col("run") == run) if self.several else rows
+                names = question.columns or list(result[key][0])
+                result[key] = own.select(list(dict.fromkeys(names))).to_dicts()
+        if not self.several:
+            return next(iter(objects.values()))
+        return {
+            "runs": [
+                {"run": run, "period": self._supposed[run].period, **each} for run, each in objects.items()
+            ]
+        }

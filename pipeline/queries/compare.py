@@ -1,0 +1,74 @@
+"""Runs side by side: each site's trend, and the difference between two."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from pipeline.archive import Archive
+
+#: In the order in which a difference lists them.
+CHANGES = ("became short", "recovered", "new", "gone", "still short", "still adequate")
+_TREND = (
+    *("site", "instance", "run", "period_start", "period_end", "sessions", "loads", "demand_kwh", "demand"),
+    *("gap_kwh", "gap_change_kwh", "gap", "gap_change", "adequate", "limit_kw", "min_limit_kw"),
+)
+
+
+def with_period(summary: pl.DataFrame, archive: Archive) -> pl.DataFrame:
+    """Put a log's period, in each site's own zone, before the other columns."""
+    if archive.period is None:
+        return summary
+    zones = archive.sites["zone"].tolist()
+    bounds = []
+    for name, text in zip(("period_start", "period_end"), archive.period, strict=True):
+        moment = datetime.fromisoformat(text)
+        local = {
+            zone: moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone))
+            .astimezone(ZoneInfo(zone))
+            .isoformat()
+            for zone in set(zones)
+        }
+        by_site = pl.col("site").replace_strict(
+            archive.sites["site"].tolist(), [local[zone] for zone in zones]
+        )
+        bounds.append(by_site.cast(pl.String).alias(name))
+    return summary.select(*bounds, pl.all())
+
+
+def _key_and_unit(summary: pl.DataFrame) -> tuple[str, str]:
+    return ("site", "_kwh") if "site" in summary else ("instance", "")
+
+
+def trend(summaries: pl.DataFrame) -> pl.DataFrame:
+    """From the summaries of all runs, oldest first. A change is since the last run that had the site."""
+    key, unit = _key_and_unit(summaries)
+    change = pl.col(f"gap{unit}").diff().over(key).round(9).alias(f"gap_change{unit}")
+    rows = summaries.sort(key, maintain_order=True).with_columns(change)
+    return rows.select(name for name in _TREND if name in rows)
+
+
+def difference(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
+    """One row for each site of either summary, with the changes of verdict first."""
+    key, unit = _key_and_unit(before)
+    measures = {"gap": unit} | ({"min_limit": "_kw"} if unit else {})
+    ids = pl.col(key) if before[key].dtype == after[key].dtype else pl.col(key).cast(pl.String)
+    old, new = (
+        run.select(ids, *(pl.col(name + end).alias(f"{name}_{side}{end}") for name, end in measures.items()))
+        for side, run in (("before", before), ("after", after))
+    )
+    was, now = pl.col(f"gap_before{unit}"), pl.col(f"gap_after{unit}")
+    cases = ((was == 0) & (now > 0), (was > 0) & (now == 0), was.is_null(), now.is_null(), now > 0, now == 0)
+    rank = pl.coalesce(pl.when(case).then(number) for number, case in enumerate(cases))
+    return (
+        old.join(new, on=key, how="full", coalesce=True)
+        .sort(rank, -(now.fill_null(0) - was.fill_null(0)).abs(), key)
+        .select(
+            key,
+            rank.replace_strict(dict(enumerate(CHANGES)), return_dtype=pl.String).alias("change"),
+            was,
+            now,
+            (now - was).round(9).alias(f"gap_change{unit}"),
+            pl.col("^min_limit_.*$"),
+        )
+    )

@@ -1,0 +1,105 @@
+"""Frames as CSV that a spreadsheet reads as text, or as Parquet, written all or not at all."""
+
+import contextlib
+import itertools
+import os
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from pipeline.archive import Archive
+from pipeline.errors import InputError
+from pipeline.queries.chunk_tables import Frames
+
+# Apostrophes before a formula get one more, so that taking one away always restores the text.
+_FORMULA = r"^'*(?:[\t\r]|\s*[=+\-@\uFF1D\uFF0B\uFF0D\uFF20])"
+_NUMBER = r"^-[0-9]+(?:\.[0-9]+)?$"
+# Spreadsheets in many countries split at semicolons.
+_NEEDS_QUOTES = '^$|[",;\t\r\n]'
+
+
+def lazy(frames: Callable[[], Frames], schema: pl.Schema) -> pl.LazyFrame:
+    """Frames that are made only when a query runs, and only as far as it needs."""
+
+    def source(columns: list[str] | None, keep: pl.Expr | None, most: int | None, _: int | None) -> Frames:
+        for frame in frames():
+            if most is not None:
+                frame = frame.head(most)
+                most -= frame.height
+            frame = frame if keep is None else frame.filter(keep)
+            yield frame if columns is None else frame.select(pl.col(*columns) if columns else [])
+            if most == 0:
+                return
+
+    return register_io_source(source, schema=schema)
+
+
+def _as_cells(text: pl.Series) -> pl.Series:
+    if (formula := text.str.contains(_FORMULA)).any():
+        text = text.zip_with(~formula | text.str.contains(_NUMBER), "'" + text)
+    if (special := text.str.contains(_NEEDS_QUOTES)).any():
+        text = text.zip_with(~special, '"' + text.str.replace_all('"', '""', literal=True) + '"')
+    return text
+
+
+def csv_pieces(frames: Frames) -> Iterator[str]:
+    """The header, and then each frame's lines."""
+    for number, frame in enumerate(frames):
+        if number == 0:
+            yield ",".join(_as_cells(pl.Series(frame.columns))) + "\n"
+        cells = [_as_cells(each) if each.dtype == pl.String else each for each in frame.iter_columns()]
+        yield pl.DataFrame(cells).write_csv(include_header=False, quote_style="never", float_scientific=False)
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
+def check_output(output: str | os.PathLike[str], archives: Iterable[Archive]) -> Path:
+    """Refuse, before any work, a file that cannot be written or that a run took as its input."""
+    path = Path(os.path.expanduser(output))
+    if "://" in os.fspath(output):
+        raise InputError(
+            "A table is written to a local file, not to an address. Give a path, and then copy it."
+        )
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{path} names no format. End it with .csv or .parquet.")
+    if path.is_dir() or not path.parent.is_dir():
+        problem = f"{path} is a folder" if path.is_dir() else f"There is no folder {path.parent}"
+        raise InputError(f"{problem}. Give -o a file in a folder that exists.")
+    for archive in archives if path.exists() else ():
+        inputs = _texts([archive.header.get("files"), archive.header["config"]])
+        if any(os.path.isfile(name) and path.samefile(name) for name in inputs):
+            raise InputError(
+                f"{path} is an input of {archive.location}, so it is kept. Give -o another name."
+            )
+    return path
+
+
+def write_table(frames: Frames, path: Path) -> None:
+    """`path` keeps what it held unless the whole table is written."""
+    target = path.resolve()
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        partial.touch()
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Give -o another place.") from None
+    try:
+        if path.suffix.lower() == ".csv":
+            with partial.open("w", encoding="utf-8", newline="") as file:
+                file.writelines(csv_pieces(frames))
+        else:
+            first = next(frames)
+            lazy(lambda: itertools.chain([first], frames), first.schema).sink_parquet(partial)
+        with contextlib.suppress(FileNotFoundError):
+            partial.chmod(target.stat().st_mode)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)

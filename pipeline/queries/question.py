@@ -1,0 +1,117 @@
+"""The options of a query, checked against each other. Each is a flag and a keyword of the same name."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
+
+from pipeline.reading.options import SeriesOptions, Share
+from pipeline.settings import Settings
+from pipeline.units import Watts
+
+
+def _names(value: Any) -> list[str]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [str(value)]
+    if not (names := [str(item) for item in value]):
+        raise ValueError("give at least one name, or leave the option out")
+    return names
+
+
+def _columns(value: Any) -> list[str]:
+    return [name.strip() for text in _names(value) for name in text.split(",")]
+
+
+Names = Annotated[list[str], BeforeValidator(_names)]
+Columns = Annotated[list[str], BeforeValidator(_columns)]
+
+_SOURCES = ("table", "sql", "trend", "diff", "tensor")
+_REFINEMENTS = ("where", "group_by", "sort", "columns")
+_WHAT_IFS = ("limit", "share", "supply")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+class Question(Settings):
+    site: Names = []
+    instance: Names = []
+
+    table: str | None = None
+    without_purchase: bool = False
+    sql: str | None = None
+    trend: bool = False
+    diff: bool = False
+    tensor: Annotated[str, BeforeValidator(lambda value: "" if value is True else value)] | None = None
+    tightest: PositiveInt | None = None
+
+    where: str | None = None
+    group_by: Columns = []
+    sort: Columns = []
+    columns: Columns = []
+    top: NonNegativeInt | None = None
+
+    limit: Watts | None = None
+    share: Share | None = None
+    supply: SeriesOptions | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_supply(cls, values: dict[str, Any]) -> dict[str, Any]:
+        values = dict(values)
+        details = {
+            key: values.pop(f"supply_{key}")
+            for key in SeriesOptions.model_fields
+            if f"supply_{key}" in values
+        }
+        if details:
+            if (supply := values.get("supply")) is None:
+                raise ValueError(f"{_flag(f'supply_{min(details)}')} needs a file. Add --supply FILE")
+            values["supply"] = {**(supply if isinstance(supply, Mapping) else {"file": supply}), **details}
+        return values
+
+    def _given(self, *names: str) -> list[str]:
+        fields = type(self).model_fields
+        return [_flag(name) for name in names if getattr(self, name) != fields[name].default]
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        sources = self._given(*_SOURCES, *(["tightest"] if self.tensor is None else []))
+        if len(sources) > 1:
+            raise ValueError(f"{sources[0]} and {sources[1]} ask different questions. Give one")
+        if self.sql is not None and (others := self._given(*_REFINEMENTS)):
+            raise ValueError(f"{others[0]} does not go with --sql. Say it in the SQL")
+        if self.without_purchase and self.table is None and self.sql is None:
+            raise ValueError("--without-purchase changes only the schedule. Add --table schedule")
+        if self.of_tensor and (what_ifs := self._given(*_WHAT_IFS)):
+            raise ValueError(f"a stored tensor is of the stored supply, so it does not go with {what_ifs[0]}")
+        return self
+
+    @property
+    def of_tensor(self) -> bool:
+        return self.tensor is not None or self.tightest is not None
+
+    @property
+    def of_summary(self) -> bool:
+        """Whether the answer has a row for each site or instance, as a run's own results have."""
+        changed = self._given("sql", "trend", "diff", "tensor", "tightest", "group_by")
+        return not changed and (self.table or "summary").lower() == "summary"
+
+    @property
+    def narrows(self) -> bool:
+        return bool(self._given("site", "instance", "top", *_REFINEMENTS))
+
+    @property
+    def what_if(self) -> dict[str, Any]:
+        """What is supposed, as JSON shows it."""
+        supposed: dict[str, Any] = {}
+        if self.limit is not None:
+            supposed["limit_kw"] = self.limit / 1000
+        if self.share is not None:
+            supposed["share"] = self.share
+        if self.supply is not None:
+            file = self.supply.file
+            supposed["supply"] = os.fspath(file) if isinstance(file, str) else "<frame>"
+        return supposed

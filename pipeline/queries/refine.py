@@ -1,0 +1,118 @@
+"""Filter, group, sort and SQL over lazy tables, with mistakes told in the user's terms."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import polars as pl
+
+from pipeline.errors import InputError
+from pipeline.queries.question import Question
+from pipeline.queries.selection import did_you_mean
+
+_COUNTS = ("sessions", "loads", "interruptions", "episodes")
+_ENERGIES = ("demand", "unservable", "gap", "purchase", "short_after_purchase", "energy", "needed", "supply")
+_MEASURES = (*(f"{name}_kwh" for name in _ENERGIES), "purchase_cost", "cost")
+_PEAKS = ("min_limit_kw", "share_limit_kw", "uncontrolled_peak_kw", "purchase_peak_kw")
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """What Polars cannot parse or compute is a mistake in the question."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        reason = str(error).split("\n\n")[0].strip().rstrip(".")
+        raise InputError(
+            f"The query cannot be answered: {reason}. Write text in single quotes and a column bare or in "
+            "double quotes, as in: site = 'North' and gap_kwh > 0"
+        ) from None
+
+
+def gap_column(names: Sequence[str]) -> str | None:
+    return next((name for name in ("gap_kwh", "gap") if name in names), None)
+
+
+def _known(frame: pl.LazyFrame, flag: str, wanted: Sequence[str]) -> list[str]:
+    names = frame.collect_schema().names()
+    for name in wanted:
+        if name not in names:
+            remedy = " Text goes in single quotes." if flag == "--where" else ""
+            raise InputError(
+                f"{flag}: there is no column {name!r}.{did_you_mean(name, names) or remedy} "
+                f"The columns are: {', '.join(names)}."
+            )
+    return list(dict.fromkeys(wanted))
+
+
+def _filtered(frame: pl.LazyFrame, text: str) -> pl.LazyFrame:
+    condition = pl.sql_expr(text)
+    _known(frame, "--where", condition.meta.root_names())
+    # A stray last word would be taken for the condition's name.
+    if condition.meta.undo_aliases().meta.ne(condition) or frame.select(
+        condition
+    ).collect_schema().dtypes() != [pl.Boolean]:
+        raise InputError(f"--where {text!r} is not a condition. Write one such as: gap_kwh > 0")
+    return frame.filter(condition)
+
+
+def _grouped(frame: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
+    schema = frame.collect_schema()
+    totals = [pl.len().cast(pl.Int64).alias("count")]
+    if "adequate" in schema:
+        totals.append((~pl.col("adequate")).sum().cast(pl.Int64).alias("short"))
+    for name, dtype in schema.items():
+        values = pl.col(name)
+        if name in keys:
+            continue
+        if name in _MEASURES:
+            totals.append(values.sum().round(9))
+        elif name in _COUNTS + _ENERGIES and dtype.is_integer():
+            totals.append(values.cast(pl.Int128).sum().cast(pl.Int64))  # an overflow fails, and never wraps
+        if name in ("gap_kwh", "gap"):
+            totals.append(values.mean().round(9).alias(f"mean_{name}"))
+        if name in ("gap_kwh", "gap", *_PEAKS):
+            totals.append(values.max().alias(f"max_{name}"))
+    return frame.group_by(keys).agg(totals).sort(keys)
+
+
+def _sorted(frame: pl.LazyFrame, orders: list[str]) -> pl.LazyFrame:
+    names, descending = [], []
+    for order in orders:
+        name, *direction = re.split(r"[\s:]+(?=(?:asc|desc)$)", order, flags=re.IGNORECASE)
+        names.append(name.removeprefix("-"))
+        descending.append(name.startswith("-") or "".join(direction).lower() == "desc")
+    _known(frame, "--sort", names)
+    return frame.sort(names, descending=descending, nulls_last=True, maintain_order=True)
+
+
+def refined(frame: pl.LazyFrame, question: Question) -> pl.LazyFrame:
+    """Apply --where, --group-by, --sort, --top and --columns, in that order."""
+    if question.where is not None:
+        frame = _filtered(frame, question.where)
+    if question.group_by:
+        frame = _grouped(frame, _known(frame, "--group-by", question.group_by))
+    if question.sort:
+        frame = _sorted(frame, question.sort)
+    elif question.top is not None and question.sql is None and not question.trend:
+        gap = gap_column(frame.collect_schema().names())
+        frame = _sorted(frame, [f"-{gap}"]) if gap else frame
+    if question.top is not None:
+        frame = frame.head(min(question.top, 2**32 - 1))
+    return frame.select(_known(frame, "--columns", question.columns)) if question.columns else frame
+
+
+def run_sql(text: str, table: Callable[[str], pl.LazyFrame]) -> pl.LazyFrame:
+    """Only the tables that the statement names are opened."""
+    opened: dict[str, pl.LazyFrame] = {}
+    while True:
+        try:
+            frame = pl.SQLContext(opened).execute(text, eager=False)
+            frame.collect_schema()
+            return frame
+        except pl.exceptions.SQLInterfaceError as error:
+            missing = re.match(r"relation '(.*)' was not found", str(error))
+            if not missing or missing[1] in opened:
+                raise
+            name = missing[1]
+        opened[name] = table(name)

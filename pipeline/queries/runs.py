@@ -1,0 +1,83 @@
+"""The archives that a question is put to: one, several, or the runs of a history folder."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pipeline.archive import Archive
+from pipeline.errors import ArchiveError, InputError
+from pipeline.storage.seal import FORMAT_KEY, is_sealed, read_header
+from pipeline.storage.store import Store, open_store
+from pipeline.storage.variables import FORMAT
+
+Place = Archive | str | os.PathLike[str]
+Places = Place | Sequence[Place]
+_SUFFIX = ".zarr"
+
+
+class Runs(NamedTuple):
+    archives: dict[str, Archive]  # by the run's name, oldest first
+    several: bool  # also true of a history that has one run so far
+
+
+def _run_folders(store: Store) -> list[str]:
+    """Empty unless the store is a history folder."""
+    try:
+        if read_header(store) is not None or is_sealed(store):
+            return []
+        return [name for name in store.names() if name.endswith(_SUFFIX)]
+    except OSError:
+        return []  # opening it as an archive says what is wrong
+
+
+def _is_unfinished(store: Store) -> bool:
+    # A newer format may be sealed in another way, and must be refused rather than skipped.
+    return not is_sealed(store) and (read_header(store) or {}).get(FORMAT_KEY, FORMAT) in range(FORMAT + 1)
+
+
+def _history(place: str, store: Store, folders: list[str]) -> list[Archive]:
+    archives = []
+    for name in folders:
+        location = f"{place.rstrip('/')}/{name}"
+        if _is_unfinished(store.child(name)):
+            warnings.warn(
+                f"{location} is unsealed, so it is skipped: its run has not finished.", stacklevel=2
+            )
+        else:
+            archives.append(Archive(location))
+    if not archives:
+        raise ArchiveError(f"The history {place} has no sealed run yet. Wait for one to finish.")
+    return archives
+
+
+def _names(archives: list[Archive]) -> list[str]:
+    """The shortest kind of name that tells the runs apart."""
+    locations = [archive.location for archive in archives]
+    folders = [os.path.basename(archive.store.location).removesuffix(_SUFFIX) for archive in archives]
+    numbered = [f"{name} ({number})" for number, name in enumerate(folders, 1)]
+    return next(names for names in (folders, locations, numbered) if len(set(names)) == len(names))
+
+
+def open_runs(places: Places) -> Runs:
+    """Open archives in the order given, and a history folder's in the order of their names."""
+    listed = [places] if isinstance(places, Archive | str | os.PathLike) else list(places)
+    archives, several = [], len(listed) > 1
+    for place in listed:
+        if isinstance(place, Archive):
+            archives.append(place)
+        elif folders := _run_folders(store := open_store(place)):
+            archives += _history(os.fspath(place), store, folders)
+            several = True
+        else:
+            archives.append(Archive(place))
+    if not archives:
+        raise InputError("No archive is given. Name one, or a history folder.")
+    first = archives[0]
+    for other in archives:
+        if (other.kind, other.recipe.energy_unit) != (first.kind, first.recipe.energy_unit):
+            raise InputError(
+                f"{first.location} ({first.kind}, in {first.recipe.energy_unit}) and {other.location} "
+                f"({other.kind}, in {other.recipe.energy_unit}) are of different kinds. Query them apart."
+            )
+    return Runs(dict(zip(_names(archives), archives, strict=True)), several)

@@ -1,0 +1,139 @@
+"""The sites or instances that a question is about, and how their rows are labelled."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from pipeline.archive import Archive
+from pipeline.errors import InputError
+from pipeline.instances import rows_of
+from pipeline.units import JOULES_IN
+from pipeline.work import Work
+from tensorcore.batch import Flags, Ints
+
+
+def column(values: NDArray[Any]) -> pl.Series:
+    return pl.Series(values.tolist(), dtype=pl.String) if values.dtype.kind in "OT" else pl.Series(values)
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    by_lower = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
+
+
+class Selection:
+    """An archive's instances with the given site names and ids. No names means all."""
+
+    def __init__(self, archive: Archive, sites: Sequence[str] = (), instances: Sequence[str] = ()) -> None:
+        self.archive, self.sites, self.instances = archive, list(sites), list(instances)
+        self.is_log = bool(archive.recipe.slot_seconds)
+        if sites and not self.is_log:
+            raise InputError(f"{archive.location} holds slot instances, which have no site. Use --instance.")
+
+    @cached_property
+    def site_of(self) -> Ints:
+        """For each instance of a log, its row in the archive's sites."""
+        stored = self.archive.variables
+        return stored["site"] if "site" in stored else np.arange(len(stored["gap"]))
+
+    @cached_property
+    def site_names(self) -> pl.Series:
+        return column(self.archive.sites["site"])
+
+    @cached_property
+    def ids(self) -> pl.Series:
+        return column(self.archive.variables["instance"])
+
+    @cached_property
+    def keys(self) -> pl.DataFrame:
+        """The columns that name each instance."""
+        keys = {} if self.archive.kind == "audit" else {"instance": self.ids}
+        return pl.DataFrame(keys | ({"site": self.site_names.gather(self.site_of)} if self.is_log else {}))
+
+    @cached_property
+    def chosen(self) -> Flags:
+        chosen = np.ones(len(self.ids), bool)
+        if self.sites:
+            chosen &= self.keys["site"].is_in(self.sites).to_numpy()
+        if self.instances:
+            chosen &= self.ids.cast(pl.String).is_in(self.instances).to_numpy()
+        return chosen
+
+    def parts(self) -> Iterator["Part"]:
+        """The chunks with a chosen instance; or else one with none, so that a table still has its columns."""
+        wanted = self.chosen.any()
+        for work in self.archive.works():
+            part = Part(self, work, np.flatnonzero(self.chosen[work.indices]))
+            if len(part.instances) or not wanted:
+                yield part
+            if not wanted:
+                return
+
+    def energies(self, **exact: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        """Joules as the nearest floats in kWh, with no rounding that could add up. Whole units stay whole."""
+        return {f"{name}_kwh": v / JOULES_IN["kWh"] for name, v in exact.items()} if self.is_log else exact
+
+    @cached_property
+    def _zones(self) -> tuple[NDArray[Any], Ints]:
+        return np.unique(self.archive.sites["zone"].tolist(), return_inverse=True)
+
+    def times(self, site: Ints, seconds: Ints) -> pl.Series:
+        """UTC seconds as ISO 8601 text, each in the zone of its site."""
+        names, zone_of_site = self._zones
+        zone, place = zone_of_site[site], np.empty(len(site), np.int64)
+        texts = pl.Series(dtype=pl.String)
+        for number in np.flatnonzero(np.bincount(zone)):
+            rows = zone == number
+            moments, at = np.unique(seconds[rows], return_inverse=True)
+            place[rows] = len(texts) + at
+            local = (
+                pl.Series(moments * 1000).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(names[number])
+            )
+            texts.append(local.dt.strftime("%Y-%m-%dT%H:%M:%S%:z"))
+        return texts.gather(place)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The chosen instances of one chunk. Instances, loads and slots count within the chunk."""
+
+    selection: Selection
+    work: Work
+    instances: Ints
+
+    @property
+    def loads(self) -> Ints:
+        return rows_of(self.work.batch.load_offsets, self.instances)
+
+    @property
+    def slots(self) -> Ints:
+        return rows_of(self.work.batch.slot_offsets, self.instances)
+
+    def frame(self, instance: Ints, **columns: Any) -> pl.DataFrame:
+        """Rows of the given instances, led by the columns that name them."""
+        return self.selection.keys[self.work.indices[instance]].hstack(pl.DataFrame(columns))
+
+    def times(self, instance: Ints, seconds: Ints) -> pl.Series:
+        return self.selection.times(self.selection.site_of[self.work.indices[instance]], seconds)
+
+
+def check_names(selections: Sequence[Selection]) -> None:
+    """Refuse a site or an instance that none of the runs has."""
+    first = selections[0]
+    where = f"{first.archive.location} has no" if len(selections) == 1 else "No run has the"
+    for noun, wanted, attribute in (
+        ("site", first.sites, "site_names"),
+        ("instance", first.instances, "ids"),
+    ):
+        if wanted:
+            known = pl.concat([getattr(each, attribute).cast(pl.String) for each in selections])
+            if missing := sorted(set(wanted) - set(known.filter(known.is_in(wanted)))):
+                hint = did_you_mean(missing[0], known.head(20_000)) if not missing[0].isdigit() else ""
+                raise InputError(f"{where} {noun} {missing[0]!r}.{hint or f' The first is {known[0]!r}.'}")
