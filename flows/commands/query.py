@@ -72,6 +72,10 @@ def _show(answer: "Answer") -> None:
     names = pl.selectors.by_name("instance", "load", "row", require_all=False)  # no thousands separators
     shown = rows.head(SHOWN_ROWS if question.top is None else rows.height)
     terminal.print_table(rows.columns, shown.with_columns(names.cast(pl.String)).rows())
+    if question.what_if:
+        terminal.note("What if: " + ", ".join(f"{key} = {value}" for key, value in question.what_if.items()))
+    if question.of_summary and answer.kind == "sweep":
+        terminal.note("For the statistics of each grid point, add --table risk.")
     if shown.height < rows.height:
         terminal.note(f"These are the first {SHOWN_ROWS} rows. For more, add --top N, --json or -o FILE.")
 

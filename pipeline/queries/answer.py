@@ -87,10 +87,10 @@ class Answer:
         name, question = table_name(text), self.question
         if name == "summary" and not (question.without_purchase and question.table):
             return self._summaries(self.several).lazy()
-        if question.what_if:
+        if question.what_if and not (question.sql and name in ("sessions", "set-aside")):
             raise InputError(
-                f"A what-if changes only the summary, and the stored {name} would not match it. Run again with "
-                "those settings to get that table."
+                f"A what-if answers only for the summary, not for {name}. Run again with those settings to "
+                "get that table."
             )
         without_purchase = question.without_purchase and (name == "schedule" or question.sql is None)
         tables = []

@@ -37,8 +37,8 @@ def tensor_slice(selection: Selection, text: str) -> "xarray.DataArray":
             start, stop = (int(only), int(only) + 1) if only else (int(low or 0), int(high or size))
         if not match or name in cuts or not start < stop <= size:
             raise InputError(
-                f"--tensor {item.strip()!r} is no slice of this tensor, which spans {axes}. Name each axis at "
-                "most once, as in k1=0 or k1=0:2, with the end excluded."
+                f"--tensor {item.strip()!r} is no slice of this tensor, which spans {axes}. Name each axis "
+                "at most once, as in k1=0 or k1=0:2, with the end excluded."
             )
         cuts[name] = slice(start, stop)
     return tensor.isel(cuts)

@@ -51,7 +51,7 @@ def csv_pieces(frames: Frames) -> Iterator[str]:
         if number == 0:
             yield ",".join(_as_cells(pl.Series(frame.columns))) + "\n"
         cells = [_as_cells(each) if each.dtype == pl.String else each for each in frame.iter_columns()]
-        yield pl.DataFrame(cells).write_csv(include_header=False, quote_style="never", float_scientific=False)
+        yield pl.DataFrame(cells).write_csv(include_header=False, quote_style="never")
 
 
 def _texts(value: object) -> Iterator[str]:

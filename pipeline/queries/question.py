@@ -1,6 +1,5 @@
 """The options of a query, checked against each other. Each is a flag and a keyword of the same name."""
 
-import os
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
@@ -23,8 +22,8 @@ def _columns(value: Any) -> list[str]:
     return [name.strip() for text in _names(value) for name in text.split(",")]
 
 
-Names = Annotated[list[str], BeforeValidator(_names)]
-Columns = Annotated[list[str], BeforeValidator(_columns)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Columns = Annotated[tuple[str, ...], BeforeValidator(_columns)]
 
 _SOURCES = ("table", "sql", "trend", "diff", "tensor")
 _REFINEMENTS = ("where", "group_by", "sort", "columns")
@@ -36,8 +35,8 @@ def _flag(name: str) -> str:
 
 
 class Question(Settings):
-    site: Names = []
-    instance: Names = []
+    site: Names = ()
+    instance: Names = ()
 
     table: str | None = None
     without_purchase: bool = False
@@ -48,9 +47,9 @@ class Question(Settings):
     tightest: PositiveInt | None = None
 
     where: str | None = None
-    group_by: Columns = []
-    sort: Columns = []
-    columns: Columns = []
+    group_by: Columns = ()
+    sort: Columns = ()
+    columns: Columns = ()
     top: NonNegativeInt | None = None
 
     limit: Watts | None = None
@@ -113,5 +112,5 @@ class Question(Settings):
             supposed["share"] = self.share
         if self.supply is not None:
             file = self.supply.file
-            supposed["supply"] = os.fspath(file) if isinstance(file, str) else "<frame>"
+            supposed["supply"] = file if isinstance(file, str) else "<frame>"
         return supposed

@@ -76,7 +76,7 @@ def _grouped(frame: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
     return frame.group_by(keys).agg(totals).sort(keys)
 
 
-def _sorted(frame: pl.LazyFrame, orders: list[str]) -> pl.LazyFrame:
+def _sorted(frame: pl.LazyFrame, orders: Sequence[str]) -> pl.LazyFrame:
     names, descending = [], []
     for order in orders:
         name, *direction = re.split(r"[\s:]+(?=(?:asc|desc)$)", order, flags=re.IGNORECASE)

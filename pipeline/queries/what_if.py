@@ -1,6 +1,7 @@
 """A run's results under another limit, share or supply, from its archive alone."""
 
 import copy
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -76,7 +77,7 @@ def _on_new_series(part: Part, series: Series, limit: Ints) -> tuple[list[GapCur
     section = flow.section(batch, level)
     curves = [
         GapCurve(level[a:b], section[a + site : b + site + 1], batch.supply[a:b], offset[a:b], seconds)
-        for site, (a, b) in enumerate(zip(bounds, bounds[1:], strict=False))
+        for site, (a, b) in enumerate(itertools.pairwise(bounds))
     ]
     peak = peak_watts(uncontrolled_load(batch) - offset, bounds, seconds)
     return curves, {"gap": _proved_gaps(part, batch), "uncontrolled_peak": peak}
@@ -122,8 +123,8 @@ def _instance_changes(selection: Selection, options: SeriesOptions, remarks: Rem
         if (had != has).any():
             at = int(np.argmax(had != has))
             raise InputError(
-                f"{name} gives instance {ids[int(indices[at])]!r} {has[at]:,} slots, but it has {had[at]:,} in "
-                f"{archive.location}. Give a row for each of those."
+                f"{name} gives instance {ids[int(indices[at])]!r} {has[at]:,} slots, but it has "
+                f"{had[at]:,} in {archive.location}. Give a row for each of those."
             )
         supply = given.batch.supply[rows_of(given.batch.slot_offsets, place[indices])]
         yield part, {"gap": _proved_gaps(part, batch.with_supply(supply))}
