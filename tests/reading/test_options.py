@@ -1,0 +1,76 @@
+import argparse
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pipeline.reading
+from flows.commands import log_flags
+from pipeline.errors import InputError
+from pipeline.reading.options import SERIES_KINDS, LogOptions, LookupOptions, SeriesOptions
+from pipeline.settings import load_settings
+from pipeline.units import parse_duration, parse_power
+
+PARSER = argparse.ArgumentParser()
+log_flags.add_arguments(PARSER)
+FLAGS = set(PARSER._option_string_actions)
+
+
+def test_units():
+    assert [parse_power(text) for text in ("22kW", "7,4 kW", 7.4, "13.107", "1.5MW", "900 w")] == [
+        22000,
+        7400,
+        7400,
+        13107,
+        1_500_000,
+        900,
+    ]
+    assert [parse_duration(text) for text in ("15min", "1h", "31d", "0.5 hours")] == [
+        900,
+        3600,
+        31 * 86400,
+        1800,
+    ]
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"limit": "22kWh"}, {"limit": "-1"}, {"limit": "1,000kW"}, {"limit": float("nan")}, {"limit": True}, {"limit": "1e30"},
+        {"power": 0}, {"slot": 15}, {"slot": "0min"}, {"tz": "Mars/Base"}, {"tz": "../x"}, {"from": "01/02/2024"},
+        {"columns": {"start": "x"}}, {"max_set_aside": 5}, {"encoding": "hex"}, {"supply_column": "x"},
+    ],
+)  # fmt: skip
+def test_bad_options_name_their_key(bad):
+    with pytest.raises(InputError, match=next(iter(bad))):
+        load_settings(LogOptions, None, bad)
+
+
+def test_flags_and_config_combine(write, tmp_path):
+    config = write(
+        'supply = "s.csv"\ncolumns.site = "A"\n[prices]\nfile = "p.csv"\nfill = "previous"\n', "c.toml"
+    )
+    args = PARSER.parse_args(["--supply-column", "AC", "--prices", "q.csv", "--column", "energy=a=b"])
+    options = load_settings(LogOptions, config, log_flags.overrides(args))
+    assert (options.supply.file, options.supply.column) == (str(tmp_path / "s.csv"), "AC")
+    assert (options.prices.file, options.prices.fill) == ("q.csv", "previous")
+    assert options.columns == {"site": "A", "energy": "a=b"}
+
+
+def test_every_key_and_every_remedy_has_a_flag():
+    keys = [name.rstrip("_") for name in LogOptions.model_fields if name != "logs"]
+    for names, model in ((SERIES_KINDS, SeriesOptions), (("sites", "chargers"), LookupOptions)):
+        keys += [f"{name}_{key}" for name in names for key in model.model_fields if key != "file"]
+    assert {"--" + key.replace("_", "-").replace("columns", "column") for key in keys} == FLAGS - {
+        "-h",
+        "--help",
+    }
+    source = "".join(path.read_text("utf-8") for path in Path(pipeline.reading.__file__).parent.glob("*.py"))
+    assert set(re.findall(r"--[a-z][a-z-]+", source)) <= FLAGS
+
+
+def test_options_import_nothing_heavy():
+    code = "import sys, pipeline.reading.options; sys.exit('polars' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
