@@ -175,6 +175,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     present = np.flatnonzero(counts).tolist()
     sites, stated_zones = [rows.sites[i] for i in present], [rows.zones[i] for i in present]
     zones = [zone or "UTC" for zone in stated_zones]
+    idle_sites = [rows.sites[i] for i in np.flatnonzero(counts == 0)]
     if None in stated_zones:
         remarks.notes.append(
             "No zone is given, so days and results are in UTC. Add --tz ZONE for local time."
@@ -213,6 +214,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
                 slot_seconds=options.slot,
                 sessions=sessions,
                 remarks=remarks,
+                idle_sites=idle_sites,
             )
     return Fleet(
         sites=sites,

@@ -124,7 +124,7 @@ def _drop_debris(
         if index in drop:
             continue
         cells = [cell.strip(SPACES) for cell in body.row(index) if cell and cell.strip(SPACES)]
-        worded = re.search(r"[^\W\d]{2}.* |: *$", cells[0]) and not re.match(r"\W*\d", cells[0])
+        worded = re.search(r"[^\W\d]{2}.* | [^\W\d]{3}|: *$", cells[0]) and not re.match(_DATE, cells[0])
         data = len(cells) > 2 or (len(cells) == 2 and _is_value(cells[1]) and not cells[0].endswith(":"))
         if not (totals and worded) or (data and any(map(_is_value, cells))):
             break

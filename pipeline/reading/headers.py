@@ -69,7 +69,7 @@ def _zone(text: str, words: list[str]) -> str | None:
 @functools.lru_cache(maxsize=4096)
 def parse_header(text: str) -> Header:
     text = re.sub(r" #\d+$", "", text[:200])
-    words = _words(_OFFSET.sub(" ", _AREA.sub(" ", text)))
+    words = _words(re.sub(r"[(\[][AV][)\]]", " ", _OFFSET.sub(" ", _AREA.sub(" ", text))))
     units = [_UNITS[word] for word in words if word in _UNITS]
     foreign = [word for word in words if word in _OTHER_UNITS] + re.findall(r"[(\[](A|V|%)[)\]]", text)
     kept = [

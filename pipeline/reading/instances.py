@@ -65,8 +65,9 @@ def _number(loads: pl.Series, supply: pl.Series) -> tuple[Ints | list[str], Ints
     labels = supply.unique().sort().to_numpy()
 
     def places(ids: Ints) -> Ints:
-        if int(labels[-1]) - int(labels[0]) + 1 == len(labels):
-            return np.where((ids >= labels[0]) & (ids <= labels[-1]), ids - labels[0], -1)
+        unbroken = int(labels[-1]) - int(labels[0]) + 1 == len(labels)
+        if unbroken and len(ids) and labels[0] <= ids.min() and ids.max() <= labels[-1]:
+            return ids - labels[0] if labels[0] else ids
         found = np.searchsorted(labels, ids).clip(max=len(labels) - 1)
         return np.where(labels[found] == ids, found, -1)
 

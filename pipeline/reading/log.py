@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from pipeline.reading.clocks import label_offsets, zone_labels
 from pipeline.reading.columns import filled
 from pipeline.reading.durations import read_durations
 from pipeline.reading.headers import parse_header
@@ -14,16 +15,8 @@ from pipeline.reading.numbers import Floats, Numbers, read_quantity
 from pipeline.reading.options import LogOptions
 from pipeline.reading.remarks import Remarks, argument, counted, listed, shown
 from pipeline.reading.table import Table, is_nothing
-from pipeline.reading.times import (
-    Stamps,
-    clock_text,
-    date_text,
-    header_zone,
-    joined,
-    label_offsets,
-    read_times,
-    zone_labels,
-)
+from pipeline.reading.time_columns import clock_text, date_text, header_zone, joined
+from pipeline.reading.times import Stamps, read_times
 from pipeline.reading.zones import DAY, localize
 from pipeline.units import JOULES_IN, WATTS_IN
 
@@ -65,7 +58,11 @@ def _without_sum(table: Table, columns: dict[str, list[str]], options: LogOption
 
 def _in_header_zone(table: Table, stamps: Stamps, headers: list[str], options: LogOptions) -> Stamps:
     zone = header_zone(headers)
-    if zone is None or stamps.absolute.all() or (options.tz and zone_labels(zone) == zone_labels(options.tz)):
+    if (
+        zone is None
+        or stamps.absolute.all()
+        or (options.tz and not options.sites and zone_labels(zone) == zone_labels(options.tz))
+    ):
         return stamps
     table.origin.note(f"{shown(headers[-1])} is in {zone}, as its header says.")
     seconds = np.where(stamps.absolute, stamps.seconds, localize(stamps.seconds, zone)[0])

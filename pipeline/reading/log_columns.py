@@ -8,7 +8,7 @@ from pipeline.reading.headers import parse_header
 from pipeline.reading.numbers import holds_numbers
 from pipeline.reading.remarks import listed, shown
 from pipeline.reading.table import Table, as_text
-from pipeline.reading.times import Shape, shape_of
+from pipeline.reading.time_columns import Shape, shape_of
 from pipeline.reading.vocabulary import fit
 
 Shapes = Callable[[str], Shape]
@@ -21,24 +21,26 @@ def _time_columns(table: Table, field: str, free: list[str], shape: Shapes) -> l
     """A column of moments, a date and a time of day, a time of day alone, or nothing."""
     flag = f"--column {field}="
     named = [header for header in free if fit(field, header) is not None]
-    moments, days, clocks = (
-        best_named(field, (header for header in named if shape(header) == kind))
-        for kind in ("moment", "date", "clock")
-    )
+    moments, days = (best_named(field, (h for h in named if shape(h) == kind)) for kind in ("moment", "date"))
+    clocks = [header for header in named if shape(header) == "clock"]
+    # "Connection time" is a length, unless it goes with "Connection date" or nothing else is named.
+    sure = [
+        h for h in clocks if fit("duration", h) is None or (days and fit(field, h) == fit(field, days[0]))
+    ]
+    clocks = best_named(field, sure or ([] if moments or days else clocks))
     if days and not clocks:  # a time of day that is a number, such as 0.5 or 1430
         clocks = [
             h
             for h in named
             if shape(h) == "other" and "time" in parse_header(h).name and fit(field, h) == fit(field, days[0])
         ]
-    if not days:  # "Connection time" with no date is a length
-        clocks = [header for header in clocks if fit("duration", header) is None]
     if moments and set(best_named(field, moments + clocks)) & set(moments):
         in_utc = [header for header in moments if parse_header(header).zone == "UTC"]
         same_name = len({parse_header(header).name for header in moments}) == 1
         return in_utc if len(in_utc) == 1 and same_name else only_one(table, field, moments, flag)
     if not clocks:
         unread = [header for header in named if fit("duration", header) is None]
+        unread = [h for h in unread if not holds_numbers(table, h)]  # such as the hour of the start
         return only_one(table, field, days or best_named(field, unread), flag)
     if not days and field == "arrival":
         days = [header for header in best_named("day", free) if shape(header) == "date"]

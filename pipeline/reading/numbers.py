@@ -75,6 +75,11 @@ def _from_text(table: Table, header: str) -> Numbers:
         head = column.head(1000)
         if "point" in _marks_shown(head) or not column.str.contains(".", literal=True).any():
             return _finite(plain, plain.fill_nan(None).is_null())
+    if _marks_shown(column.head(1000)) == {"comma"} and table.origin.format.decimal != "point":
+        plain = column.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        if plain.null_count() == column.null_count() and not column.str.contains(".", literal=True).any():
+            table.origin.note(f"{shown(header)} has decimal commas.")
+            return _finite(plain, plain.fill_nan(None).is_null())
     raw = as_text(column)
     text = _bare(raw)
     by_point = text.str.contains(_POINT).fill_null(False)

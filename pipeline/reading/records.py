@@ -71,7 +71,7 @@ def _parse(origin: Origin, data: bytes) -> pl.DataFrame:
 
 
 def _parts(document: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
-    """The tables that one object holds."""
+    """The tables that an object holds, or that several pages hold between them."""
     lists = [column for column in document if isinstance(column.dtype, pl.List) and column.list.len().sum()]
     for column in lists:
         if column.dtype == pl.List(pl.Struct):
@@ -84,11 +84,11 @@ def _parts(document: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
 def read_records(origin: Origin, data: bytes, wanted: Collection[str]) -> pl.DataFrame:
     _check_nesting(origin, data)
     frame = flatten(_parse(origin, data.strip()))
-    if frame.height != 1 or not (parts := dict(_parts(frame))):
+    if not (parts := dict(_parts(frame))):
         return frame
     scores = {key: score_names(part.columns, wanted) for key, part in parts.items()}
-    # A lone record may have lists of its own, while the wrapper of many records has few fields.
+    # Records may have lists of their own, while the wrapper of many records has few fields.
     own = score_names([name for name in frame.columns if name not in parts and "." not in name], wanted)
-    if origin.format.sheet is None and own > max(4, *scores.values()):
+    if origin.format.sheet is None and own > (max(4, *scores.values()) if frame.height == 1 else 1):
         return frame
     return parts[choose_part(origin, scores, "key")]

@@ -9,6 +9,7 @@ import polars as pl
 
 from pipeline.fleet import Series, Sessions
 from pipeline.reading import curves, limits
+from pipeline.reading.clocks import zone_labels
 from pipeline.reading.curves import Curve
 from pipeline.reading.files import read_table
 from pipeline.reading.occupancy import Occupancy, occupancy
@@ -17,7 +18,7 @@ from pipeline.reading.remarks import Remarks, counted, shown
 from pipeline.reading.series_layout import Layout, Part, read_layout
 from pipeline.reading.source import Origin, expand
 from pipeline.reading.table import Table, first
-from pipeline.reading.times import Stamps, zone_labels
+from pipeline.reading.times import Stamps
 from pipeline.reading.zones import DAY, local_time, localize
 from pipeline.settings import load_settings
 from tensorcore.batch import MAX_TOTAL, Flags, Ints
@@ -114,7 +115,8 @@ def _curve(
         raise table.origin.error(values.doubt)
     level, unit = values.values[rows], values.scale
     if values.is_energy:
-        _check_not_cumulative(table, part, level[np.argsort(start)])
+        if not options.unit:
+            _check_not_cumulative(table, part, level[np.argsort(start)])
         level, unit = level / (end - start), unit / float(np.median(end - start))
     curve = Curve(start, end, level, rows)
     if timing.repeats:
@@ -133,7 +135,8 @@ def _check_not_cumulative(table: Table, part: Part, energy: np.ndarray) -> None:
     if len(steps) >= 24 and (steps >= 0).all() and (steps > 0).mean() > 0.3:
         raise table.origin.error(
             f"{shown(part.header)} only ever rises, so it looks like a meter's running total. Give the energy "
-            "of each interval, which is the difference between one reading and the next."
+            "of each interval, which is the difference between one reading and the next. If it is that "
+            f"already, say so with {table.origin.flag('unit')} kWh."
         )
 
 
@@ -241,23 +244,25 @@ def read_series(
     slot_seconds: int,
     sessions: Sessions,
     remarks: Remarks | None = None,
+    idle_sites: Sequence[str] = (),
 ) -> Series:
     """Read a series that must cover every slot in which one of `sessions` is plugged in.
 
     `source` is a path, a frame, `SeriesOptions` or a mapping of its keys, and `kind` is "supply", "base_load"
-    or "prices". Notes, warnings and the currency go to `remarks`.
+    or "prices". Notes, warnings and the currency go to `remarks`. `idle_sites` are the log's other sites,
+    which have no session in the period.
     """
     if not isinstance(source, SeriesOptions):
         source = load_settings(
             SeriesOptions, None, source if isinstance(source, Mapping) else {"file": source}
         )
     remarks = remarks or Remarks()
-    layout = read_layout(_read(source, kind, remarks), source, kind, sites, zones[0])
+    layout = read_layout(_read(source, kind, remarks), source, kind, [*sites, *idle_sites], zones[0])
     timing, occupied = layout.timing, occupancy(sessions, origin, slot_seconds)
     years = _years(occupied) if timing.repeats else []
     zone_matters = not (timing.zone or timing.start.absolute.all())
     groups: dict[tuple[int, str | None], list[int]] = {}
-    for site, (index, zone) in enumerate(zip(layout.part_of_site, zones, strict=True)):
+    for site, (index, zone) in enumerate(zip(layout.part_of_site[: len(sites)], zones, strict=True)):
         groups.setdefault((index, zone if zone_matters else timing.zone), []).append(site)
 
     found, curve_of_site, total = [], np.zeros(len(sites), np.int64), 0

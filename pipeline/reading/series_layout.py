@@ -15,7 +15,7 @@ from pipeline.reading.remarks import listed, shown
 from pipeline.reading.series_times import Timing, read_timing
 from pipeline.reading.series_values import Values, choose_value, read_values
 from pipeline.reading.table import Table, as_text, first
-from pipeline.reading.times import EXCEL_DAY_ZERO
+from pipeline.reading.time_columns import EXCEL_DAY_ZERO
 from tensorcore.batch import Ints
 
 

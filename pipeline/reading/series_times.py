@@ -13,7 +13,8 @@ from pipeline.reading.numbers import holds_numbers
 from pipeline.reading.options import SeriesOptions
 from pipeline.reading.remarks import shown
 from pipeline.reading.table import Table, as_text, first, is_nothing
-from pipeline.reading.times import Stamps, clock_text, date_text, header_zone, joined, read_times, shape_of
+from pipeline.reading.time_columns import clock_text, date_text, header_zone, joined, shape_of
+from pipeline.reading.times import Stamps, read_times
 from pipeline.reading.vocabulary import fit
 from pipeline.reading.zones import DAY
 

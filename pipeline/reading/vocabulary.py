@@ -5,10 +5,14 @@ import re
 
 from pipeline.reading.headers import parse_header
 
-_WHEN = (
-    "(date|time|stamp|ts|dt|and|day|datum|zeit|uhrzeit|tid|tijd|punkt|stip|dato|heure|fecha|hora|data|ora)*"
+_TIME_WORDS = (
+    "date|time|stamp|ts|dt|and|day|datum|zeit|uhrzeit|tid|tijd|punkt|stip|dato|heure|fecha|hora|data|ora"
 )
-_SESSION = "(session|transaction|event|sessie|transactie|cdr|parking|okt|ladeokt|ladevorgang(s)?|sesion)?"
+_WHEN = f"({_TIME_WORDS})*"
+_AROUND = (
+    f"({_TIME_WORDS}|session|transaction|event|sessie|transactie|cdr|parking|okt|ladeokt|ladevorgangs?|sesion|"
+    "car|vehicle|ev|cable|actual)*"
+)
 _CHARGE = "(charg(e|ing)|recharge|lade|laad|ladd|ladung|carga)(session|event)?"
 _START = "(start(ed|s)?|begin(n|ning)?|from|debut|inicio|inizio|anfang|von|fra|van|startet|gestart)"
 _END = (
@@ -36,7 +40,7 @@ _PLUGGED = "(plug(ged)?(in)?|connect(ed|ion)?|dwell|stay|park(ed|ing)?|occup(ied
 
 
 def _moment(core: str) -> str:
-    return f"{_WHEN}{_SESSION}{_WHEN}{core}{_WHEN}{_SESSION}{_WHEN}"
+    return f"{_AROUND}{core}{_AROUND}"
 
 
 def _labelled(core: str) -> str:

@@ -1,5 +1,6 @@
 """From wall-clock times to UTC, across clock changes."""
 
+import itertools
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -39,7 +40,7 @@ def _changes(wall: Ints, zone: str) -> tuple[Ints, Ints]:
     seen = np.flatnonzero(np.bincount(spans - low)) + low
     probes = (np.unique(seen[:, None] + np.arange(-1, 3)) << 18).tolist()
     moments, offsets = [], [offset_at(probes[0], zone)]
-    for before, after in zip(probes, probes[1:], strict=False):
+    for before, after in itertools.pairwise(probes):
         if (offset := offset_at(after, zone)) == offsets[-1]:
             continue
         while after - before > 1:

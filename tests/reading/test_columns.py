@@ -153,3 +153,9 @@ def test_spellings_of_one_site_are_merged(write):
     fleet = fleet_of(write(text(rows)))
     assert fleet.sites == ["7", "Dock St"]
     assert "letter case" in fleet.warnings[0]
+
+
+def test_a_length_of_connection_is_no_time_of_day(write):
+    rows = [[s, f"{a.date()}T00:00:00+02:00", a.time(), d, e, p, "01:00:00"] for s, a, d, e, p in SESSIONS]
+    header = ["Site", "Start date", "Start time", "End", *HEADER[3:], "Connection time"]
+    assert_clean(fleet_of(write(text(rows, header))))

@@ -222,3 +222,9 @@ def test_large_prices_with_no_unit_are_not_guessed(log, write):
     path = write(table("time,price", lambda t: [t, 45.5]), "p.csv")
     assert "--prices-unit EUR/MWh" in refusal(log, prices=path)
     assert set(fleet_of(log, prices=path, prices_unit="NOK/MWh").prices.value) == {0.0455}
+
+
+def test_a_series_may_be_for_a_site_that_is_idle_in_the_period(write):
+    log = write(text([["A", HOURS[1], HOURS[2], 1, 7], ["B", HOURS[30], HOURS[31], 1, 7]]))
+    supply = {"file": write(table("site,time,kW", lambda t: ["B", t, 1]), "s.csv"), "fill": "zero"}
+    assert fleet_of(log, supply=supply, to="2024-03-21").supply.value.tolist() == [0]
