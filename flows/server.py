@@ -75,7 +75,7 @@ class PrefectServer:
             self.ui_url = without_password(settings.ui_url or settings.api.url.removesuffix("/api"))
             return
         self.ui_url = self._address()
-        bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")  # noqa: SIM112
+        bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         os.environ["no_proxy"] = f"{bypass},127.0.0.1" if bypass else "127.0.0.1"
         self._settings.enter_context(temporary_settings({PREFECT_API_URL: f"{self.ui_url}/api"}))
         self._settings.callback(_send_pending)

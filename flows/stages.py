@@ -15,10 +15,11 @@ def run_stages(run: Run, executor: Executor) -> None:
     """Inside a flow, run each remaining stage as a task."""
     for stage in list(run.stages):
         # A closure, because Prefect would walk and hash the run's arrays if they were arguments.
+        @task(name=stage, task_run_name=stage, cache_policy=NO_CACHE, persist_result=False)
         def execute(stage: str) -> None:
             execute_stage(run, stage, executor)
 
-        task(execute, name=stage, task_run_name=stage, cache_policy=NO_CACHE, persist_result=False)(stage)
+        execute(stage)
 
 
 def publish(summary: Summary, key: str) -> None:

@@ -125,7 +125,8 @@ class DaskExecutor:
                 return threads
             if time.monotonic() > deadline:
                 raise RunError(
-                    f"The Dask cluster has had no worker for {self._wait_seconds:g} s. Start one, or see its logs."
+                    f"The Dask cluster has had no worker for {self._wait_seconds:g} s. "
+"Start one, or see its logs."
                 )
             time.sleep(0.1)
 

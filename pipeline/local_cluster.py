@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from multiprocessing import forkserver, resource_tracker
-from typing import Any
+from typing import Any, cast
 
 _CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -52,7 +52,7 @@ def worker_template(*, wanted: bool = True) -> Iterator[None]:
     try:
         yield
     finally:
-        os.kill(server._forkserver_pid, signal.SIGKILL)
+        os.kill(cast(int, server._forkserver_pid), signal.SIGKILL)
         server._stop()
 
 
@@ -64,7 +64,7 @@ def local_cluster(workers: int | None = None) -> Iterator[Any]:
         from dask.system import CPU_COUNT
         from distributed import LocalCluster
 
-        config = {
+        config: dict[str, Any] = {
             "distributed.worker.multiprocessing-method": "forkserver" if _CAN_FORK else "spawn",
             "distributed.worker.profile.enabled": False,
             "distributed.scheduler.worker-ttl": None,  # a nanny sees its worker die; a busy one is not dead

@@ -23,8 +23,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         terminal.print_json(checked)
     else:
+        files = terminal.counted(checked["files"], "file")
+        instances = terminal.counted(checked["instances"], "instance")
         terminal.say(
-            f"{checked['archive']} is sound. Checked: the checksums of {terminal.counted(checked['files'], 'file')}"
-            f" and the certificates of {terminal.counted(checked['instances'], 'instance')}."
+            f"{checked['archive']} is sound. Checked: the checksums of {files}"
+            f" and the certificates of {instances}."
         )
     return 0

@@ -40,7 +40,7 @@ def _alive(process):
 
 
 class Command:
-    """A process in a group of its own, as under a shell. Leaving the block ends it and all that it started."""
+    """A process in a group of its own, as under a shell. Leaving the block ends it and its children."""
 
     def __init__(self, *arguments, cwd, env):
         self._folder = tempfile.TemporaryDirectory()

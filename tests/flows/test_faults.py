@@ -1,0 +1,92 @@
+"""Whatever stops a run, the same command finishes it, and the archive is the same to the byte."""
+
+import shutil
+import signal
+
+import pytest
+
+from tests.flows.processes import files_of
+
+OUT = "run.zarr"
+
+
+@pytest.fixture
+def command(sweep):
+    return ("sweep", sweep, "--workers", "2", "--out", OUT)
+
+
+def done_markers(shell, stage):
+    return {path: path.stat().st_mtime_ns for path in shell.cwd.glob(f"{OUT}/chunks/*/{stage}/zarr.json")}
+
+
+def reach(running, shell, stage):
+    running.wait_for(lambda: done_markers(shell, stage), f"a chunk of {stage}")
+    running.children()
+
+
+def test_a_driver_that_is_killed_again_and_again(connected, command, undisturbed):
+    for stage in ("instances", "tensors", "allocate"):
+        with connected.start(*command) as running:
+            reach(running, connected, stage)
+            running.process.kill()
+            running.finish(-signal.SIGKILL)
+    assert "unsealed" in connected.run("verify", OUT, status=2).stderr
+    finished = done_markers(connected, "*")
+    connected.run(*command)
+    assert finished.items() <= done_markers(connected, "*").items()
+    assert files_of(connected.cwd / OUT) == files_of(undisturbed)
+
+
+def test_a_killed_driver_takes_its_own_server_with_it(standalone, command):
+    with standalone.start(*command) as running:
+        reach(running, standalone, "instances")
+        running.process.kill()
+        running.finish(-signal.SIGKILL)
+
+
+def test_a_killed_worker_does_not_stop_the_run(connected, command, undisturbed):
+    with connected.start(*command) as running:
+        reach(running, connected, "instances")
+        worker = next(child for child in running.children() if child.ppid() != running.process.pid)
+        worker.kill()
+        running.finish()
+    assert files_of(connected.cwd / OUT) == files_of(undisturbed)
+
+
+def test_ctrl_c_while_starting_and_while_working(standalone, command, undisturbed):
+    for moment in ("starting", "working"):
+        with standalone.start(*command) as running:
+            if moment == "starting":
+                running.wait_for(lambda: len(running.children()) >= 3, "its processes")
+            else:
+                reach(running, standalone, "tensors")
+            running.signal_group(signal.SIGINT)
+            running.finish(130)
+        assert "Run the same command to resume" in running.stderr
+    standalone.run(*command, "--direct")
+    assert files_of(standalone.cwd / OUT) == files_of(undisturbed)
+
+
+def test_a_second_writer_is_refused(shell, command):
+    with shell.start(*command, "--direct") as first:
+        reach(first, shell, "instances")
+        first.process.send_signal(signal.SIGSTOP)
+        assert "Another run is writing" in shell.run(*command, "--overwrite", status=2).stderr
+        first.process.send_signal(signal.SIGCONT)
+        first.finish()
+
+
+def test_a_failing_write_names_its_chunk_and_fails_the_flow(connected, api, command, undisturbed):
+    archive = shutil.copytree(undisturbed, connected.cwd / OUT)
+    blocked = next(archive.glob("chunks/*3/allocate"))
+    for folder in (archive / "seal", blocked, *archive.glob("chunks/*/certify")):
+        shutil.rmtree(folder)
+    blocked.write_text("a file where a folder must go")
+    failed = connected.run(*command, status=1)
+    assert "chunk 3" in failed.stderr
+    assert "resume" in failed.stderr
+    runs = api.post("/flow_runs/filter").json()
+    assert [run["state_type"] for run in runs if run["parameters"] == {"archive": str(archive)}] == ["FAILED"]
+    blocked.unlink()
+    connected.run(*command, "--direct")
+    assert files_of(archive) == files_of(undisturbed)

@@ -1,0 +1,173 @@
+"""The package as a user gets it: installed outside the checkout, and run beside namesakes of its modules."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+import time
+from datetime import UTC, datetime, timedelta
+
+import httpx
+import pytest
+
+from flows.scheduled import GAP_EVENT, audited_firings
+from tests.flows.processes import ROOT, Shell, files_of
+
+PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
+OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
+PACKAGES = ("tensorcore", "pipeline", "flows")
+
+
+def call(*arguments, cwd=None):
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    subprocess.run(list(map(str, arguments)), cwd=cwd, env=env, check=True)
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A git repository of the sources as they are now."""
+    folder = tmp_path_factory.mktemp("source")
+    for name in PACKAGES:
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
+    for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "Test"]):
+        call(*git, *step, cwd=folder)
+    return folder
+
+
+def install(venv, requirement):
+    """Into a new environment that borrows our libraries, but not our copy of the package."""
+    call(sys.executable, "-m", "venv", "--without-pip", venv)
+    (packages,) = venv.glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    call(*PIP, "--python", venv / "bin/python", "install", "--ignore-installed", *OFFLINE, requirement)
+    return venv
+
+
+@pytest.fixture(scope="module")
+def from_wheel(source, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    call(*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, source)
+    return install(folder / "venv", next(folder.glob("*.whl")))
+
+
+def beside_namesakes(shell, venv):
+    (shell.cwd / "flows").mkdir()
+    for name in ("flows/__init__.py", "pipeline.py", "tensorcore.py"):
+        (shell.cwd / name).write_text("open('imported-by-mistake', 'w').close()\nraise SystemExit(9)\n")
+    return Shell(shell.cwd, [venv / "bin/adequacy"], **shell.variables, PYTHONPATH="")
+
+
+def runs_the_example(shell, *flags):
+    shell.run("example", "demo")
+    sites = json.loads(shell.run("audit", "demo/audit.toml", "--json", *flags).stdout)["sites"]
+    assert {site["adequate"] for site in sites} == {True, False}
+    assert not (shell.cwd / "imported-by-mistake").exists()
+
+
+def test_from_a_wheel(standalone, from_wheel):
+    runs_the_example(beside_namesakes(standalone, from_wheel), "--workers", "2")
+
+
+def test_from_a_git_url(shell, source, from_wheel, tmp_path_factory):
+    venv = install(tmp_path_factory.mktemp("git") / "venv", f"git+{source.as_uri()}")
+    for name in PACKAGES:
+        ours, wheel = (files_of(next(root.glob(f"lib/*/site-packages/{name}"))) for root in (venv, from_wheel))
+        assert {k: v for k, v in ours.items() if "__pycache__" not in k}.items() <= wheel.items()
+    runs_the_example(beside_namesakes(shell, venv), "--direct")
+
+
+CONFIG = """
+logs = ["exports/*.csv"]
+limit = "7kW"
+workers = 1
+
+[schedule]
+cron = "{cron}"
+period = "2d"
+history = "history"
+catch_up = {catch_up}
+port = 0
+"""
+
+
+def export(folder, name, **energies):
+    """A log of one two-hour session at each site, yesterday. At 7 kW, a site is short above 14 kWh."""
+    noon = datetime.now(UTC).replace(hour=12, minute=0, second=0, microsecond=0) - timedelta(days=1)
+    stay = f"{noon.isoformat()},{(noon + timedelta(hours=2)).isoformat()}"
+    rows = [f"{site},{stay},{energy},11" for site, energy in energies.items()]
+    rows.append("Old,2020-01-01T00:00:00+00:00,2020-01-01T01:00:00+00:00,11,11")
+    (folder / "draft").write_text("\n".join(["site,arrival,departure,energy_kwh,power_kw", *rows]) + "\n")
+    (folder / "exports").mkdir(exist_ok=True)
+    (folder / "draft").replace(folder / "exports" / name)
+
+
+def test_a_served_deployment_fires_twice_and_outlives_a_bad_file(standalone, from_wheel):
+    shell, history = beside_namesakes(standalone, from_wheel), standalone.cwd / "history"
+    (shell.cwd / "audit.toml").write_text(CONFIG.format(cron="* * * * * */5", catch_up=0))
+    export(shell.cwd, "log.csv", A=20, B=10)
+    with shell.start("serve", "audit.toml") as service:
+        ui = service.wait_for(lambda: re.search(r"Prefect UI: (\S+)\n", service.stdout), "its address")[1]
+        assert "<html" in httpx.get(ui, trust_env=False, follow_redirects=True, timeout=60).text
+        service.wait_for(lambda: "Became short: A.\nRecovered: none." in service.stdout, "its first run")
+
+        (shell.cwd / "exports/bad.csv").write_text("nothing,of,use\n1,2,3\n")
+        service.wait_for(lambda: re.search(r"failed: .*bad\.csv", service.stderr), "a failed run")
+        export(shell.cwd, "log.csv", A=10, B=20)
+        (shell.cwd / "exports/bad.csv").unlink()
+        service.wait_for(lambda: "Became short: B.\nRecovered: A." in service.stdout, "its second run")
+
+        with httpx.Client(base_url=f"{ui}/api", trust_env=False, timeout=60) as api:
+
+            def alerted():
+                time.sleep(0.2)
+                wanted = {"filter": {"event": {"name": [GAP_EVENT]}}}
+                events = api.post("/events/filter", json=wanted).json()["events"]
+                return {site for event in events for site in event["payload"]["short"]} == {"A", "B"}
+
+            service.wait_for(alerted, "both events")
+            runs = [run for run in api.post("/flow_runs/filter").json() if run["start_time"] and run["end_time"]]
+        service.signal_group(signal.SIGINT)
+        service.finish()
+
+    assert {run["state_type"] for run in runs} == {"COMPLETED", "FAILED"}
+    spans = sorted(tuple(datetime.fromisoformat(run[key]) for key in ("start_time", "end_time")) for run in runs)
+    assert all(earlier[1] <= later[0] for earlier, later in zip(spans, spans[1:], strict=False))
+    shown = shell.run("query", history).stdout
+    firings = audited_firings(str(history))
+    assert len(firings) >= 2
+    assert all(f"{firing:%Y-%m-%dT%H%M%SZ}" in shown for firing in firings)
+    assert "Old" not in shown
+    assert not (shell.cwd / "imported-by-mistake").exists()
+
+
+def test_missed_periods_are_caught_up_once(connected, api):
+    history = connected.cwd / "history"
+    due = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=1)
+    days = [due - timedelta(days=back) for back in (3, 2, 1, 0)]
+    config = CONFIG.format(cron=f"{due.minute} {due.hour} * * *", catch_up=2).replace('"2d"', '"all"')
+    (connected.cwd / "audit.toml").write_text("direct = true" + config)
+    export(connected.cwd, "log.csv", A=20)
+    connected.run("audit", "audit.toml", "--out", history / f"{days[0]:%Y-%m-%dT%H%M%SZ}.zarr")
+
+    with connected.start("serve", "audit.toml") as service:
+        service.wait_for(lambda: service.stdout.count("Archive:") == 2, "it caught up")
+        assert "Another 'adequacy serve'" in connected.run("serve", "audit.toml", status=2).stderr
+        service.process.terminate()
+        service.finish()
+    assert "are not made up" in service.stderr
+    assert audited_firings(str(history)) == [days[0], *days[2:]]
+
+    with connected.start("serve", "audit.toml") as service:
+        service.wait_for(lambda: "Prefect UI" in service.stdout, "it started")
+        service.signal_group(signal.SIGINT)
+        service.finish()
+    runs = api.post("/flow_runs/filter").json()
+    ours = [run for run in runs if run["parameters"] == {"config": str(connected.cwd / "audit.toml")}]
+    assert sorted(datetime.fromisoformat(run["expected_start_time"]) for run in ours) == days[2:]

@@ -1,0 +1,132 @@
+"""An existing Dask cluster, a cluster named by its class, and archives on S3, all on loopback."""
+
+import json
+import re
+import shutil
+import socket
+import sys
+from contextlib import ExitStack, contextmanager
+
+import boto3
+import pytest
+
+from pipeline.cluster import open_executor
+from pipeline.errors import RunError
+from tests.flows.processes import ROOT, Command, environment, files_of
+
+KEY_ID, SECRET = "AKIAADEQUACYTESTKEY1", "not-a-real-secret-7f3a9c"
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture(scope="module")
+def aws(tmp_path_factory):
+    """The variables that lead to a moto server with the bucket `runs`."""
+    arguments = (sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", "0")
+    with Command(*arguments, cwd=tmp_path_factory.mktemp("moto"), env=environment()) as moto:
+        endpoint = moto.wait_for(lambda: re.search(r"http://127.0.0.1:\d+(?=\s)", moto.stderr), "it was ready")[0]
+        variables = {
+            "AWS_ENDPOINT_URL": endpoint,
+            "AWS_ACCESS_KEY_ID": KEY_ID,
+            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_REGION": "us-east-1",
+        }
+        s3_client(variables).create_bucket(Bucket="runs")
+        yield variables
+
+
+def s3_client(aws):
+    return boto3.client(
+        "s3",
+        endpoint_url=aws["AWS_ENDPOINT_URL"],
+        aws_access_key_id=KEY_ID,
+        aws_secret_access_key=SECRET,
+        region_name=aws["AWS_REGION"],
+    )
+
+
+def dask(folder, *arguments, **variables):
+    return Command(sys.executable, "-m", "dask", *arguments, *LOOPBACK, cwd=folder, env=environment(**variables))
+
+
+class Cluster:
+    def __init__(self, folder, scheduler):
+        self.folder, self.scheduler = folder, scheduler
+        found = scheduler.wait_for(lambda: re.search(r"Scheduler at: +(\S+)\n", scheduler.stderr), "it was ready")
+        self.address = found[1]
+
+    @contextmanager
+    def workers(self, count, **variables):
+        arguments = ("worker", self.address, "--nthreads", "1", "--no-nanny")
+        with ExitStack() as stack:
+            workers = [stack.enter_context(dask(self.folder, *arguments, **variables)) for _ in range(count)]
+            for worker in workers:
+                worker.wait_for(lambda worker=worker: "Registered to" in worker.stderr, "it joined")
+            yield workers
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory, aws):
+    folder = tmp_path_factory.mktemp("dask")
+    with dask(folder, "scheduler", "--port", "0") as scheduler:
+        cluster = Cluster(folder, scheduler)
+        with cluster.workers(2, **aws) as cluster.standing:
+            yield cluster
+
+
+def test_an_existing_cluster_does_the_work_and_is_left_running(connected, cluster, sweep, undisturbed):
+    run = connected.run("sweep", sweep, "--scheduler", cluster.address, "--out", "a.zarr")
+    assert files_of(connected.cwd / "a.zarr") == files_of(undisturbed)
+    assert not run.descendants
+    assert all(command.process.poll() is None for command in (cluster.scheduler, *cluster.standing))
+
+
+def test_an_archive_on_s3_holds_the_same_and_no_credential(connected, api, cluster, aws, sweep):
+    shell, out = connected.using(**aws), "s3://runs/sweeps/a.zarr"
+    small = ("sweep", sweep, "--samples", "12", "--json")
+    remote = shell.run(*small, "--scheduler", cluster.address, "--out", out)
+    local = shell.run(*small, "--direct")
+    assert json.loads(remote.stdout)["points"] == json.loads(local.stdout)["points"]
+    assert "is sound" in shell.run("verify", out).stdout
+
+    s3 = s3_client(aws)
+    keys = [item["Key"] for item in s3.list_objects_v2(Bucket="runs", Prefix="sweeps/")["Contents"]]
+    texts = [s3.get_object(Bucket="runs", Key=key)["Body"].read().decode() for key in keys if key.endswith("json")]
+    texts += [command.stdout + command.stderr for command in (remote, cluster.scheduler, *cluster.standing)]
+    texts += [api.post(f"/{kind}/filter").text for kind in ("flow_runs", "task_runs", "logs", "artifacts")]
+    assert len(keys) > 50
+    assert not any(secret in text for text in texts for secret in (KEY_ID, SECRET))
+
+
+def test_a_worker_that_cannot_see_the_store_fails_the_run_at_once(connected, cluster, aws, sweep):
+    elsewhere = aws | {"AWS_ENDPOINT_URL": aws["AWS_ENDPOINT_URL"] + "/another-store"}
+    with cluster.workers(1, **elsewhere):
+        arguments = ("sweep", sweep, "--scheduler", cluster.address, "--out", "s3://runs/unseen.zarr")
+        failed = connected.using(**aws).run(*arguments, status=1)
+    assert re.search(r"worker tcp://\S+ cannot see the archive", failed.stderr)
+    assert "plan" not in failed.stderr.split()
+    assert KEY_ID not in failed.stderr
+
+
+def test_a_worker_of_another_version_fails_the_run_at_once(connected, cluster, sweep):
+    old = shutil.copytree(ROOT / "pipeline", connected.cwd / "old/pipeline")
+    (old / "version.py").write_text('__version__ = "0.0.1"\n')
+    with cluster.workers(1, PYTHONPATH=old.parent):
+        failed = connected.run("sweep", sweep, "--scheduler", cluster.address, status=1)
+    assert re.search(r"worker tcp://\S+ runs adequacy 0\.0\.1, but this is version", failed.stderr)
+    assert "plan" not in failed.stderr.split()
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    monkeypatch.setattr("pipeline.cluster.CONNECT_SECONDS", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(RunError, match=f"No Dask scheduler answers at {address}"), open_executor(scheduler=address):
+            pass
+
+
+def test_a_cluster_named_by_its_class(connected, sweep, undisturbed):
+    table = '[cluster]\nclass = "distributed.LocalCluster"\noptions = {n_workers = 0, processes = false}\n'
+    (connected.cwd / "threads.toml").write_text(sweep.read_text() + table)
+    connected.run("sweep", "threads.toml", "--workers", "2", "--out", "a.zarr")
+    assert files_of(connected.cwd / "a.zarr") == files_of(undisturbed)
