@@ -48,14 +48,20 @@ class DaskExecutor:
             except (ImportError, AttributeError):
                 return None
 
-        versions = {
-            f"worker {address}": found for address, found in self.client.run(installed_version).items()
-        }
+        versions = {f"worker {address}": found for address, found in self._ask(installed_version).items()}
         versions["scheduler"] = self.client.run_on_scheduler(installed_version)
         for process, found in versions.items():
             if found != __version__:
                 raise _other_version(process, found, __version__)
-        self.client.run(_check_worker, __version__, self._probe, self._token)
+        self._ask(_check_worker, __version__, self._probe, self._token)
+
+    def _ask(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+        """Each worker's answer, leaving out a worker that has just gone."""
+        answers = self.client.run(function, *arguments, on_error="return")
+        for answer in answers.values():
+            if isinstance(answer, Exception) and not isinstance(answer, OSError):
+                raise answer
+        return {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result]]:
         """Yield each item with its result, in any order."""
@@ -126,7 +132,7 @@ class DaskExecutor:
             if time.monotonic() > deadline:
                 raise RunError(
                     f"The Dask cluster has had no worker for {self._wait_seconds:g} s. "
-"Start one, or see its logs."
+                    "Start one, or see its logs."
                 )
             time.sleep(0.1)
 

@@ -29,7 +29,9 @@ def test_help_imports_nothing_heavy():
         "heavy = 'dask distributed duckdb matplotlib numba numpy polars prefect pydantic xarray zarr'.split()\n"
         "sys.exit(' '.join(set(heavy) & set(sys.modules)) or 0)"
     )
-    done = subprocess.run([sys.executable, "-P", "-c", script], env=environment(), capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", script], env=environment(), capture_output=True, text=True
+    )
     assert (done.returncode, done.stderr) == (0, "")
     assert all(f"usage: adequacy {command}" in done.stdout for command in COMMANDS)
 
@@ -51,7 +53,9 @@ def test_help_imports_nothing_heavy():
         ({"a.toml": SCHEDULE + 'cron = "nightly"'}, ["serve", "a.toml"], "0 6 * * *"),
     ],
 )
-def test_bad_input_exits_2_before_any_server_and_harms_nothing(here, monkeypatch, capsys, files, arguments, advice):
+def test_bad_input_exits_2_before_any_server_and_harms_nothing(
+    here, monkeypatch, capsys, files, arguments, advice
+):
     for name, text in files.items():
         (here / name).write_text(text)
     before = files_of(here)
@@ -115,7 +119,9 @@ def test_a_dry_run_writes_nothing(here, sweep, capsys):
 
 def test_a_closed_pipe_is_quiet(sweep, undisturbed):
     arguments = [*ADEQUACY, "verify", undisturbed]
-    with subprocess.Popen(arguments, env=environment(), stdout=subprocess.PIPE, stderr=subprocess.PIPE) as command:
+    with subprocess.Popen(
+        arguments, env=environment(), stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as command:
         command.stdout.close()
         assert command.stderr.read() == b""
     assert command.returncode == 141

@@ -58,7 +58,15 @@ def test_users_text_stays_text_in_the_artifact():
 @pytest.mark.skipif(not (DATA / "norway.csv").exists(), reason="needs the Norwegian log")
 def test_the_norwegian_garages_through_prefect_and_dask(connected):
     columns = ["site=Garage_ID", "arrival=Start_plugin", "departure=End_plugout", "energy=El_kWh"]
-    flags = ["--limit", "7.4kW", "--power", "7.2kW", "--tz", "Europe/Oslo", *(f"--column={c}" for c in columns)]
+    flags = [
+        "--limit",
+        "7.4kW",
+        "--power",
+        "7.2kW",
+        "--tz",
+        "Europe/Oslo",
+        *(f"--column={c}" for c in columns),
+    ]
     result = json.loads(connected.run("audit", DATA / "norway.csv", *flags, "--json").stdout)
     sites = {site["site"]: site for site in result["sites"]}
     assert (len(sites), result["rows_set_aside"]) == (24, 51)

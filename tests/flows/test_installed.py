@@ -35,7 +35,15 @@ def source(tmp_path_factory):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, folder)
-    git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
+    git = (
+        "git",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.invalid",
+        "-c",
+        "commit.gpgsign=false",
+    )
     for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "Test"]):
         call(*git, *step, cwd=folder)
     return folder
@@ -78,7 +86,9 @@ def test_from_a_wheel(standalone, from_wheel):
 def test_from_a_git_url(shell, source, from_wheel, tmp_path_factory):
     venv = install(tmp_path_factory.mktemp("git") / "venv", f"git+{source.as_uri()}")
     for name in PACKAGES:
-        ours, wheel = (files_of(next(root.glob(f"lib/*/site-packages/{name}"))) for root in (venv, from_wheel))
+        ours, wheel = (
+            files_of(next(root.glob(f"lib/*/site-packages/{name}"))) for root in (venv, from_wheel)
+        )
         assert {k: v for k, v in ours.items() if "__pycache__" not in k}.items() <= wheel.items()
     runs_the_example(beside_namesakes(shell, venv), "--direct")
 
@@ -132,12 +142,16 @@ def test_a_served_deployment_fires_twice_and_outlives_a_bad_file(standalone, fro
                 return {site for event in events for site in event["payload"]["short"]} == {"A", "B"}
 
             service.wait_for(alerted, "both events")
-            runs = [run for run in api.post("/flow_runs/filter").json() if run["start_time"] and run["end_time"]]
+            runs = [
+                run for run in api.post("/flow_runs/filter").json() if run["start_time"] and run["end_time"]
+            ]
         service.signal_group(signal.SIGINT)
         service.finish()
 
     assert {run["state_type"] for run in runs} == {"COMPLETED", "FAILED"}
-    spans = sorted(tuple(datetime.fromisoformat(run[key]) for key in ("start_time", "end_time")) for run in runs)
+    spans = sorted(
+        tuple(datetime.fromisoformat(run[key]) for key in ("start_time", "end_time")) for run in runs
+    )
     assert all(earlier[1] <= later[0] for earlier, later in zip(spans, spans[1:], strict=False))
     shown = shell.run("query", history).stdout
     firings = audited_firings(str(history))

@@ -23,7 +23,9 @@ def aws(tmp_path_factory):
     """The variables that lead to a moto server with the bucket `runs`."""
     arguments = (sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", "0")
     with Command(*arguments, cwd=tmp_path_factory.mktemp("moto"), env=environment()) as moto:
-        endpoint = moto.wait_for(lambda: re.search(r"http://127.0.0.1:\d+(?=\s)", moto.stderr), "it was ready")[0]
+        endpoint = moto.wait_for(
+            lambda: re.search(r"http://127.0.0.1:\d+(?=\s)", moto.stderr), "it was ready"
+        )[0]
         variables = {
             "AWS_ENDPOINT_URL": endpoint,
             "AWS_ACCESS_KEY_ID": KEY_ID,
@@ -45,13 +47,17 @@ def s3_client(aws):
 
 
 def dask(folder, *arguments, **variables):
-    return Command(sys.executable, "-m", "dask", *arguments, *LOOPBACK, cwd=folder, env=environment(**variables))
+    return Command(
+        sys.executable, "-m", "dask", *arguments, *LOOPBACK, cwd=folder, env=environment(**variables)
+    )
 
 
 class Cluster:
     def __init__(self, folder, scheduler):
         self.folder, self.scheduler = folder, scheduler
-        found = scheduler.wait_for(lambda: re.search(r"Scheduler at: +(\S+)\n", scheduler.stderr), "it was ready")
+        found = scheduler.wait_for(
+            lambda: re.search(r"Scheduler at: +(\S+)\n", scheduler.stderr), "it was ready"
+        )
         self.address = found[1]
 
     @contextmanager
@@ -90,7 +96,9 @@ def test_an_archive_on_s3_holds_the_same_and_no_credential(connected, api, clust
 
     s3 = s3_client(aws)
     keys = [item["Key"] for item in s3.list_objects_v2(Bucket="runs", Prefix="sweeps/")["Contents"]]
-    texts = [s3.get_object(Bucket="runs", Key=key)["Body"].read().decode() for key in keys if key.endswith("json")]
+    texts = [
+        s3.get_object(Bucket="runs", Key=key)["Body"].read().decode() for key in keys if key.endswith("json")
+    ]
     texts += [command.stdout + command.stderr for command in (remote, cluster.scheduler, *cluster.standing)]
     texts += [api.post(f"/{kind}/filter").text for kind in ("flow_runs", "task_runs", "logs", "artifacts")]
     assert len(keys) > 50
@@ -121,7 +129,10 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        with pytest.raises(RunError, match=f"No Dask scheduler answers at {address}"), open_executor(scheduler=address):
+        with (
+            pytest.raises(RunError, match=f"No Dask scheduler answers at {address}"),
+            open_executor(scheduler=address),
+        ):
             pass
 
 
