@@ -115,10 +115,8 @@ def _tabulate(
     slots: Table,
 ) -> int:
     """Fill both tables, the loads by a counting sort, and return the number of slot rows."""
-    largest = 1
     for instance in range(len(load_offsets) - 1):
-        origin = slot_offsets[instance]
-        apart[origin] = True
+        origin, largest = slot_offsets[instance], 1
         for i in range(load_offsets[instance], load_offsets[instance + 1]):
             if energy[i]:
                 start, end = origin + arrival[i], origin + deadline[i]
@@ -127,12 +125,14 @@ def _tabulate(
                 apart[end - 1] |= last_cap[i] != rate[i]
                 place[end + 1] += 1
                 largest = max(largest, energy[i])
+        # Few enough slots in a row that a cap times their weight fits.
+        for j in range(origin, slot_offsets[instance + 1], MAX_TOTAL // largest):
+            apart[j] = True
 
-    heaviest = MAX_TOTAL // largest  # so that a cap times a weight fits
     rows = began = 0
     for j in range(len(apart)):
         place[j + 1] += place[j]
-        if j and (apart[j] or j - began >= heaviest):
+        if j and apart[j]:
             slot = slots[rows]
             slot["index"], slot["weight"] = began, j - began
             slot["taken"] = slot["low"] = slot["high"] = 0

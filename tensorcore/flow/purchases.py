@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from tensorcore.batch import MAX_TOTAL, Batch, Ints
 from tensorcore.flow.levels import Ramp, climb
+from tensorcore.flow.solve import bottleneck
 
 
 def purchase(batch: Batch, *, prices: NDArray[Any] | None = None, cap: Ints | None = None) -> Ints:
@@ -27,7 +28,9 @@ def purchase(batch: Batch, *, prices: NDArray[Any] | None = None, cap: Ints | No
     else:
         if np.isnan(prices).any():
             raise ValueError("a price is NaN; every slot needs one")
-        rank = np.empty(count, np.int64)
-        rank[np.argsort(prices, kind="stable")] = np.arange(count)
-        ramp = Ramp(batch.supply, -rank, most, 0, count + 1)
+        # Nothing is bought outside the bottleneck, and sorting all the prices would take most of the time.
+        slots = np.flatnonzero(bottleneck(batch))
+        offset = np.zeros(count, np.int64)
+        offset[slots[np.argsort(np.asarray(prices)[slots], kind="stable")]] = -1 - np.arange(len(slots))
+        ramp = Ramp(batch.supply, offset, most, 0, len(slots) + 2)
     return climb(batch, ramp)

@@ -70,10 +70,14 @@ def empty_flow(network: Network) -> Ints:
 
 def gaps(batch: Batch) -> Ints:
     """Each instance's demand less the most that its supply can serve."""
-    network = Network.of(batch, alike=same_as_before(batch.supply))
-    slots = network.slots
-    solution = solve(network, batch.supply[slots["index"]] * slots["weight"])
+    network, solution = _solve_joined(batch)
     return _by_instance(batch, network, solution.gaps[0])
+
+
+def bottleneck(batch: Batch) -> Flags:
+    """The smallest minimum cut alone."""
+    network, solution = _solve_joined(batch)
+    return np.repeat(solution.tail, network.slots["weight"])
 
 
 def gaps_for_supplies(batch: Batch, supplies: Ints) -> Ints:
@@ -106,6 +110,11 @@ def schedule_of(batch: Batch, network: Network, flow: Ints) -> Schedule:
     schedule = Schedule(*np.empty((3, offsets[-1]), np.int64))
     _list_entries(network.loads, flow, batch.arrival, offsets, *schedule)
     return schedule
+
+
+def _solve_joined(batch: Batch) -> tuple[Network, Solution]:
+    network = Network.of(batch, alike=same_as_before(batch.supply))
+    return network, solve(network, batch.supply[network.slots["index"]] * network.slots["weight"])
 
 
 def _by_instance(batch: Batch, network: Network, of_parts: Ints) -> Ints:

@@ -47,3 +47,19 @@ def test_interruptions_name_their_loads():
         np.array([0, 0, 0, 0, 2, 3, 3]), np.array([1, 2, 5, 7, 9, 0, 2]), np.ones(7, np.int64)
     )
     assert flow.interruptions(schedule).tolist() == [0, 0, 3]
+
+
+@every_kind
+def test_smoothing_never_adds_interruptions(kind):
+    batch = random_batch(16, kind, slots=80, loads=30, width=25, scale=30)
+    plain, smooth = (
+        np.diff(np.searchsorted(flow.interruptions(schedule), batch.load_offsets))
+        for schedule in (flow.max_flow(batch).schedule, flow.smooth_schedule(batch))
+    )
+    assert (smooth <= plain).all() and smooth.sum() < plain.sum()
+
+
+def test_a_long_stay_waits_rather_than_pauses():
+    batch = one_instance([1] * 8, [3, 2], [0, 1], [8, 3], [1, 1])
+    assert flow.interruptions(flow.max_flow(batch).schedule).tolist() == [0]
+    assert flow.smooth_schedule(batch).slot.tolist() == [3, 4, 5, 1, 2]

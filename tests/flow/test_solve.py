@@ -80,3 +80,19 @@ def test_batches_with_nothing_in_them(instances):
     assert not len(flow.purchase(batch)) and not len(flow.purchase(batch, prices=nothing))
     assert not len(flow.episodes(batch, flow.max_flow(batch).tail).gap)
     assert not len(flow.interruptions(flow.fair_schedule(batch)))
+
+
+@every_kind
+@pytest.mark.parametrize(
+    "answer",
+    [
+        flow.purchase,
+        lambda batch: flow.purchase(batch, prices=batch.supply % 3),
+        lambda batch: np.stack(flow.smooth_schedule(batch)[1:]),
+        lambda batch: np.stack(flow.fair_schedule(batch)[1:]),
+    ],
+)
+def test_no_answer_depends_on_the_other_instances_of_the_batch(kind, answer):
+    batch = random_batch(17, kind, instances=12, slots=60, loads=40, width=20, scale=9)
+    alone = [answer(batch.take(np.array([index]))) for index in range(len(batch))]
+    assert np.array_equal(answer(batch), np.concatenate(alone, axis=-1))
