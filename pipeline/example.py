@@ -61,8 +61,11 @@ CONFIG = """\
 logs = ["sessions.csv"]   # files or globs, one row for each charging session
 tz = "Europe/Berlin"      # the zone of times that state no offset
 sites = "sites.csv"       # each site's limit; for one limit everywhere, write limit = "22kW"
-supply = "solar.csv"      # adds to the limit
 prices = "prices.csv"     # to find the cheapest purchase
+
+[supply]                  # adds to the limit
+file = "solar.csv"
+fill = "zero"             # most sites have no panels
 
 # For 'adequacy serve audit.toml': audit the past seven days every Monday at 06:00.
 # [schedule]
