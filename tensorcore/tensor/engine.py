@@ -42,7 +42,7 @@ def _run(
     out: NDArray[np.signedinteger] = _NO_BLOCK[0],
 ) -> tuple[Ints, Ints]:
     """The gaps and the purchase. See `run_passes`."""
-    found, topped = np.empty(len(batch), np.int64), batch.supply.copy()
+    found, topped = np.zeros(len(batch), np.int64), batch.supply.copy()
     group = np.full(len(axis), -1) if group is None else group
     arrays = batch.slot_offsets, classes.offsets, batch.supply, axis, group
     outputs: Any = tuple(out if out.dtype == dtype else np.empty(0, dtype) for dtype in _DTYPES)

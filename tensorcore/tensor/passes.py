@@ -66,7 +66,8 @@ def run_passes(
         for slot in range(high - low):
             last = max(last, own_group[slot])
 
-        gap = 0
+        # A literal 0 would make numba compile `fill_valley` twice.
+        gap = gaps[instance]
         for turn in range(-1, last + 1):
             if turn >= 0:
                 fill_valley(before, own_group, turn, gap, after)

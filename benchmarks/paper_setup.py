@@ -1,0 +1,26 @@
+"""Synthetic instances of the paper's set-up: three equal segments, and three kinds of rows in equal numbers."""
+
+import numpy as np
+
+from benchmarks.peers import Ints, Loads
+from tensorcore import Demand
+
+
+def paper_loads(count: int, *, segment: int = 8, seed: int = 0) -> Loads:
+    """Unit-rate loads in random order, each with a duration drawn uniformly from what its window holds."""
+    rng = np.random.default_rng(seed)
+    kind = rng.permutation(count) % 3
+    arrival, deadline = segment * np.array([0, 0, 1])[kind], segment * np.array([2, 3, 2])[kind]
+    return Loads(rng.integers(deadline - arrival + 1), arrival, deadline)
+
+
+def paper_supplies(loads: Loads, count: int, *, seed: int = 0) -> Ints:
+    """`count` supplies, with each slot drawn uniformly from zero to the number of loads present."""
+    slots = np.arange(loads.deadline.max())
+    present = ((loads.arrival[:, None] <= slots) & (slots < loads.deadline[:, None])).sum(axis=0)
+    return np.random.default_rng([seed, 1]).integers(present + 1, size=(count, len(slots)))
+
+
+def demand_of(loads: Loads) -> Demand:
+    """A new, checked demand from the raw arrays, so that nothing is cached from an earlier run."""
+    return Demand.from_windows(loads.energy, loads.arrival, loads.deadline, loads.rate)
