@@ -1,4 +1,4 @@
-"""Synthetic instances of the paper's set-up: three equal segments, and three kinds of rows in equal numbers."""
+"""Synthetic instances of the paper's set-up: three equal segments, and equal numbers of three rows."""
 
 import numpy as np
 

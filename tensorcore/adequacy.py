@@ -9,7 +9,7 @@ from tensorcore import flow, inputs, tensor
 from tensorcore.batch import Ints
 from tensorcore.demand import Demand, compact_batch, require_demand
 from tensorcore.inputs import MAX_ENTRIES
-from tensorcore.methods import check_budget, tensor_is_cheaper
+from tensorcore.methods import check_budget, gap_method, purchase_method
 
 USE_FLOW = 'Use method="flow", which builds no tensor'
 
@@ -31,8 +31,7 @@ def adequacy_gap(
     inputs.check_method(method, "auto", "tensor", "flow")
     supply = inputs.supplies(supply, require_demand(demand).slots, batch=True)
     if method == "auto":
-        count = len(np.atleast_2d(supply))
-        method = "tensor" if tensor_is_cheaper(demand, max_entries, passes=count, solves=count) else "flow"
+        method = gap_method(demand, len(np.atleast_2d(supply)), max_entries)
     elif method == "tensor":
         check_budget(demand, max_entries, USE_FLOW)
     engine = tensor if method == "tensor" else flow
@@ -73,11 +72,7 @@ def minimum_purchase(
         cap = inputs.each(inputs.naturals(cap, "cap", "slot"), "cap", "slot", demand.slots)
 
     if method == "auto":
-        method = "flow"
-        if cap is None and not demand._has_partial_slots:
-            passes = len(demand.tensor_shape) if prices is None else demand.slots
-            if tensor_is_cheaper(demand, max_entries, passes=passes, solves=4):
-                method = "algorithm2" if prices is None else "algorithm1"
+        method = purchase_method(demand, prices is not None, max_entries) if cap is None else "flow"
     if method == "flow":
         return flow.purchase(batch, prices=prices, cap=cap)
     if cap is not None:

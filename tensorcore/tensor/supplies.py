@@ -10,8 +10,11 @@ from tensorcore.tensor.engine import gaps, segments, stacked_tensors
 
 #: Supplies that take one pass together, side by side in the vector registers.
 _ABREAST = 128
-#: With fewer supplies, or a demand tail of more entries, a streaming pass for each supply is better.
-_FEWEST_SUPPLIES, _MOST_ENTRIES = 8, 2**22
+
+
+def shares_demand_tail(supplies: int, entries: int) -> bool:
+    """Whether to hold the demand tail. With few supplies or many entries, a pass for each is better."""
+    return supplies >= 8 and 1 < entries <= 2**22
 
 
 def demand_tail_tensor(batch: Batch) -> Ints:
@@ -39,7 +42,7 @@ def gaps_for_supplies(batch: Batch, supplies: Ints) -> Ints:
     """The gap of a batch of one against each row of `supplies`, which is (B, T)."""
     axis = segments(batch)
     sizes = np.bincount(axis) + 1
-    if len(supplies) < _FEWEST_SUPPLIES or not 1 < math.prod(sizes.tolist()) <= _MOST_ENTRIES:
+    if not shares_demand_tail(len(supplies), math.prod(sizes.tolist())):
         return np.array([gaps(batch.with_supply(supply))[0] for supply in supplies], np.int64)
     ascending = np.ascontiguousarray(np.hstack(_sorted_by_axis(supplies, axis)))
     found = np.zeros(len(supplies), np.int64)

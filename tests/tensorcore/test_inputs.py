@@ -10,6 +10,7 @@ import pytest
 
 import tensorcore as tc
 from tensorcore import Between, Demand
+from tensorcore.methods import gap_method, purchase_method
 
 windows, pattern = Demand.from_windows, Demand.from_pattern
 SMALL = windows([3, 1, 1], 0, [3, 3, 1])
@@ -98,6 +99,14 @@ def test_auto_goes_to_the_flow_engine_past_the_budget():
     assert tc.adequacy_gap(supply, demand) == tc.minimum_purchase(supply, demand).sum() == 2
     with pytest.raises(ValueError, match=r"about 10\^1505 entries"):
         tc.demand_tails(demand)
+
+
+def test_auto_picks_the_cheaper_engine_within_the_budget():
+    paper = windows([9] * 3, [0, 0, 7], [16, 24, 16])
+    stairs = windows(np.ones(22, int), 0, np.arange(1, 23))
+    assert [gap_method(paper, 1, 10**8), gap_method(paper, 1, 10)] == ["tensor", "flow"]
+    assert [purchase_method(paper, priced, 10**8) for priced in (False, True)] == ["algorithm2", "algorithm1"]
+    assert gap_method(stairs, 1, 10**8) == purchase_method(stairs, False, 10**8) == "flow"
 
 
 def test_totals_just_below_the_limit_are_exact():
