@@ -32,16 +32,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pipeline.archive import Archive
     from pipeline.queries.api import export, exported_frames
     from pipeline.queries.output import csv_pieces
+    from pipeline.queries.runs import open_one
 
     options = {"site": args.site, "instance": args.instance, "without_purchase": args.without_purchase}
     if args.output is not None:
         export(args.archive, args.table, args.output, **options)
         terminal.note(f"Wrote {args.output}.")
         return 0
-    for piece in csv_pieces(exported_frames(Archive(args.archive), args.table, **options)):
+    for piece in csv_pieces(exported_frames(open_one(args.archive), args.table, **options)):
         if not sys.stdout.isatty():
             sys.stdout.buffer.write(piece.encode())  # UTF-8, whatever the locale
         elif piece:

@@ -13,7 +13,7 @@ from pipeline.queries import compare, entries
 from pipeline.queries.chunk_tables import Frames
 from pipeline.queries.output import lazy
 from pipeline.queries.question import Question
-from pipeline.queries.refine import explained, refined, run_sql
+from pipeline.queries.refine import explained, known, refined, run_sql
 from pipeline.queries.runs import Places, open_runs
 from pipeline.queries.selection import Selection, check_names
 from pipeline.queries.tables import table_frames, table_name
@@ -147,18 +147,18 @@ class Answer:
         question = self.question
         supposed = {"what_if": question.what_if} if question.what_if else {}
         if not question.of_summary or (self.kind == "sweep" and question.narrows):
-            names = [archive.location for archive in self.archives]
-            return {"archives": names, **supposed, "rows": _plain(self.rows().to_dicts())}
-        objects = {run: archive.to_dict() | supposed for run, archive in self._supposed.items()}
+            locations = [archive.location for archive in self.archives]
+            return {"archives": locations, **supposed, "rows": _plain(self.rows().to_dicts())}
+        objects: dict[str, dict[str, Any]] = {
+            run: archive.to_dict() | supposed for run, archive in self._supposed.items()
+        }
         if self.kind != "sweep":
-            key = "sites" if self.kind == "audit" else "instances"
-            rows = self.rows(
-                columns=["run", *question.columns] if self.several and question.columns else question.columns
-            )
+            rows = self.rows(columns=())
             for run, result in objects.items():
+                key = "sites" if self.kind == "audit" else "instances"
                 own = rows.filter(pl.col("run") == run) if self.several else rows
-                names = question.columns or list(result[key][0])
-                result[key] = own.select(list(dict.fromkeys(names))).to_dicts()
+                wanted = question.columns or list(result[key][0])
+                result[key] = own.select(known(own.lazy(), "--columns", wanted)).to_dicts()
         if not self.several:
             return next(iter(objects.values()))
         return {

@@ -12,7 +12,7 @@ from pipeline.queries.answer import Answer
 from pipeline.queries.chunk_tables import Frames
 from pipeline.queries.output import check_output, write_table
 from pipeline.queries.question import Question
-from pipeline.queries.runs import Place, Places
+from pipeline.queries.runs import Place, Places, open_one
 from pipeline.queries.selection import Selection, check_names
 from pipeline.queries.tables import table_frames, table_name
 from pipeline.settings import load_settings
@@ -52,6 +52,6 @@ def export(
     without_purchase: bool = False,
 ) -> None:
     """Write one table to a .csv or .parquet file, piece by piece. `query(archive, table=...)` returns it."""
-    opened = archive if isinstance(archive, Archive) else Archive(archive)
+    opened = open_one(archive)
     frames = exported_frames(opened, table, site, instance, without_purchase)
     write_table(frames, check_output(output, [opened]))

@@ -1,6 +1,7 @@
 """A slice of a stored tensor as rows, and its tightest entries, one block in memory at a time."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -47,9 +48,9 @@ def tensor_slice(selection: Selection, text: str) -> "xarray.DataArray":
 def _blocks(tensor: "xarray.DataArray") -> Iterator[tuple[int, Ints]]:
     """Each block's first flat index and its entries. A stored block is a run of flat indices."""
     sizes = itertools.product(*tensor.data.chunks)
-    starts = itertools.accumulate(map(np.prod, sizes), initial=0)
+    starts = itertools.accumulate(map(math.prod, sizes), initial=0)
     for start, block in zip(starts, tensor.data.to_delayed().ravel(), strict=False):
-        yield int(start), block.compute(scheduler="synchronous").ravel()
+        yield start, block.compute(scheduler="synchronous").ravel()
 
 
 def _rows(selection: Selection, tensor: "xarray.DataArray", flat: Ints, values: Ints) -> pl.DataFrame:

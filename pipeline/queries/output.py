@@ -30,7 +30,7 @@ def lazy(frames: Callable[[], Frames], schema: pl.Schema) -> pl.LazyFrame:
                 frame = frame.head(most)
                 most -= frame.height
             frame = frame if keep is None else frame.filter(keep)
-            yield frame if columns is None else frame.select(pl.col(*columns) if columns else [])
+            yield frame if columns is None else frame[:, columns]
             if most == 0:
                 return
 
@@ -49,6 +49,9 @@ def csv_pieces(frames: Frames) -> Iterator[str]:
     """The header, and then each frame's lines."""
     for number, frame in enumerate(frames):
         if number == 0:
+            for name, dtype in frame.schema.items():
+                if dtype.is_nested() or dtype in (pl.Duration, pl.Binary):
+                    raise InputError(f"CSV cannot hold {name!r}, which is a {dtype}. Write a .parquet file.")
             yield ",".join(_as_cells(pl.Series(frame.columns))) + "\n"
         cells = [_as_cells(each) if each.dtype == pl.String else each for each in frame.iter_columns()]
         yield pl.DataFrame(cells).write_csv(include_header=False, quote_style="never")

@@ -33,7 +33,7 @@ def gap_column(names: Sequence[str]) -> str | None:
     return next((name for name in ("gap_kwh", "gap") if name in names), None)
 
 
-def _known(frame: pl.LazyFrame, flag: str, wanted: Sequence[str]) -> list[str]:
+def known(frame: pl.LazyFrame, flag: str, wanted: Sequence[str]) -> list[str]:
     names = frame.collect_schema().names()
     for name in wanted:
         if name not in names:
@@ -47,7 +47,7 @@ def _known(frame: pl.LazyFrame, flag: str, wanted: Sequence[str]) -> list[str]:
 
 def _filtered(frame: pl.LazyFrame, text: str) -> pl.LazyFrame:
     condition = pl.sql_expr(text)
-    _known(frame, "--where", condition.meta.root_names())
+    known(frame, "--where", condition.meta.root_names())
     # A stray last word would be taken for the condition's name.
     if condition.meta.undo_aliases().meta.ne(condition) or frame.select(
         condition
@@ -82,7 +82,7 @@ def _sorted(frame: pl.LazyFrame, orders: Sequence[str]) -> pl.LazyFrame:
         name, *direction = re.split(r"[\s:]+(?=(?:asc|desc)$)", order, flags=re.IGNORECASE)
         names.append(name.removeprefix("-"))
         descending.append(name.startswith("-") or "".join(direction).lower() == "desc")
-    _known(frame, "--sort", names)
+    known(frame, "--sort", names)
     return frame.sort(names, descending=descending, nulls_last=True, maintain_order=True)
 
 
@@ -91,7 +91,7 @@ def refined(frame: pl.LazyFrame, question: Question) -> pl.LazyFrame:
     if question.where is not None:
         frame = _filtered(frame, question.where)
     if question.group_by:
-        frame = _grouped(frame, _known(frame, "--group-by", question.group_by))
+        frame = _grouped(frame, known(frame, "--group-by", question.group_by))
     if question.sort:
         frame = _sorted(frame, question.sort)
     elif question.top is not None and question.sql is None and not question.trend:
@@ -99,7 +99,7 @@ def refined(frame: pl.LazyFrame, question: Question) -> pl.LazyFrame:
         frame = _sorted(frame, [f"-{gap}"]) if gap else frame
     if question.top is not None:
         frame = frame.head(min(question.top, 2**32 - 1))
-    return frame.select(_known(frame, "--columns", question.columns)) if question.columns else frame
+    return frame.select(known(frame, "--columns", question.columns)) if question.columns else frame
 
 
 def run_sql(text: str, table: Callable[[str], pl.LazyFrame]) -> pl.LazyFrame:

@@ -59,6 +59,18 @@ def _names(archives: list[Archive]) -> list[str]:
     return next(names for names in (folders, locations, numbered) if len(set(names)) == len(names))
 
 
+def open_one(place: Place) -> Archive:
+    """One archive, where a history folder will not do."""
+    if isinstance(place, Archive):
+        return place
+    if folders := _run_folders(open_store(place)):
+        raise InputError(
+            f"{os.fspath(place)} is a history folder. Name one of its runs, such as {folders[-1]}; or for "
+            "all of them, use 'adequacy query' with --table TABLE and -o FILE."
+        )
+    return Archive(place)
+
+
 def open_runs(places: Places) -> Runs:
     """Open archives in the order given, and a history folder's in the order of their names."""
     listed = [places] if isinstance(places, Archive | str | os.PathLike) else list(places)

@@ -60,7 +60,7 @@ def _read_supply(archive: Archive, options: SeriesOptions, remarks: Remarks) -> 
     )
 
 
-def _on_new_series(part: Part, series: Series, limit: Ints) -> tuple[list[GapCurve], dict[str, Ints]]:
+def _on_new_series(part: Part, series: Series, limit: Ints) -> tuple[list[GapCurve], dict[str, Any]]:
     """New sections for the stored demand, with the stored base load."""
     work, seconds = part.work, part.work.recipe.slot_seconds
     assert seconds
