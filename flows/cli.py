@@ -10,7 +10,7 @@ from flows import terminal
 from pipeline.errors import InputError, RunError
 from pipeline.version import __version__
 
-COMMANDS = ("audit", "solve", "sweep", "serve", "example", "query", "export", "verify")
+COMMANDS = ("audit", "solve", "sweep", "serve", "example", "query", "export", "report", "verify")
 
 FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 

@@ -1,0 +1,31 @@
+"""`adequacy report`."""
+
+import argparse
+import warnings
+
+from flows import terminal
+
+HELP = "write an archive or a history as one HTML page"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("archive", metavar="ARCHIVE", help="an archive, or a history folder of audits")
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, help="the page, such as report.html")
+    parser.add_argument(
+        "--detail",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="a site or instance to show in detail, in place of the worst; may be repeated",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from pipeline.report import write_report
+
+    with warnings.catch_warnings(record=True) as caught:
+        path = write_report(args.archive, args.output, detail=args.detail)
+    for warning in caught:
+        terminal.warn(str(warning.message))
+    terminal.say(f"Report: {path}")
+    return 0

@@ -1,0 +1,138 @@
+"""The page of an audit: the verdict, the fleet, and then site by site."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pipeline.archive import Archive
+from pipeline.report import drawing
+from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
+from pipeline.report.drawing import BLUE, GREEN, INK, RED, SILVER
+from pipeline.report.log_facts import log_facts
+from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
+from pipeline.report.site import has_series, site_detail
+from pipeline.report.text import amount, counted, number, percent, shortened, stated_percent
+from pipeline.results import Columns, result_columns
+from tensorcore.batch import Ints
+
+_MOST_BARS = 12
+
+
+def _tiles(total: dict[str, float], log: dict[str, Any], currency: str) -> list[Tile]:
+    def energy(label: str, name: str, remark: str) -> Tile:
+        return Tile(label, amount(total[name]), "kWh", remark)
+
+    gap_share = percent(total["gap_kwh"] / (total["demand_kwh"] or 1))
+    tiles = [
+        energy("Gap", "gap_kwh", f"{gap_share} of the {amount(total['demand_kwh'])} kWh asked for"),
+        Tile(
+            "Least limits",
+            amount(total["min_limit_kw"]),
+            "kW",
+            f"in all, against {amount(total['uncontrolled_peak_kw'])} kW of uncontrolled peaks",
+        ),
+    ]
+    if "purchase_cost" in total:
+        bought = f"for the cheapest purchase of {amount(total['purchase_kwh'])} kWh"
+        tiles.append(Tile("Cost", number(total["purchase_cost"], 2), currency, bought))
+    if "short_after_purchase_kwh" in total:
+        tiles.append(energy("Still short", "short_after_purchase_kwh", "after the most that can be bought"))
+    aside = f"of {log['rows_read']:,} read"
+    if log["set_aside_kwh"]:
+        aside += f"; their {amount(log['set_aside_kwh'])} kWh is in no result"
+    return [
+        *tiles,
+        energy("Unservable", "unservable_kwh", "beyond charging power and stay; not in the gap"),
+        Tile("Rows set aside", number(log["rows_set_aside"]), "", aside),
+    ]
+
+
+def _bars(names: Any, values: Any, label: str, title: str, colour: str, remark: str) -> Chart:
+    axes = drawing.new_axes(label, "Site", height=drawing.rows_height(len(names)))
+    bars = axes.barh(range(len(names)), values, height=0.6, color=colour)
+    axes.bar_label(bars, [amount(value) for value in values], padding=4, color=INK)
+    axes.set_xlim(0, 1.3 * values.max() or 1)
+    drawing.name_rows(axes, names)
+    return drawing.finish(axes, title, remark=remark)
+
+
+def _fleet_charts(top: Columns, count: int) -> list[Chart]:
+    names = top["site"].tolist()
+    remark = f"The worst {len(names)} of {count:,} sites." if count > len(names) else ""
+    if top["gap_kwh"].any():
+        first = _bars(names, top["gap_kwh"], "Gap (kWh)", "Gap by site", RED, remark)
+    else:
+        first = _bars(names, top["headroom_kw"], "Headroom (kW)", "Headroom by site", GREEN, remark)
+    axes = drawing.new_axes("Power (kW)", "Site", height=drawing.rows_height(len(names)))
+    rows = np.arange(len(names))
+    axes.barh(rows, top["uncontrolled_peak_kw"], height=0.6, color=SILVER)
+    axes.barh(rows, top["min_limit_kw"], height=0.6, color=BLUE)
+    axes.vlines(top["limit_kw"], rows - 0.44, rows + 0.44, color=INK, linewidth=2.5, clip_on=False)
+    axes.set_xlim(0, 1.04 * axes.dataLim.x1 or 1)
+    axes.grid(axis="x")
+    drawing.name_rows(axes, names)
+    legend = [
+        Key("Limit", INK, "tick"),
+        Key("Least limit", BLUE, "area"),
+        Key("Uncontrolled peak", SILVER, "area"),
+    ]
+    return [first, drawing.finish(axes, "Connection size", legend, remark)]
+
+
+def _fleet_table(results: Columns, order: Ints, detailed: list[int], share: float, currency: str) -> Table:
+    shown = rows_of(results, order[:MOST_ROWS])
+    layout = {
+        "gap_kwh": ("Gap", "kWh", 1),
+        "limit_kw": ("Limit", "kW", 3),
+        "min_limit_kw": ("Least limit", "kW", 3),
+        "headroom_kw": ("Headroom", "kW", 3),
+        "share_limit_kw": (f"Limit for {stated_percent(share)}", "kW", 3),
+        "uncontrolled_peak_kw": ("Uncontrolled peak", "kW", 1),
+        "purchase_cost": ("Cost", currency, 2),
+        "short_after_purchase_kwh": ("Still short", "kWh", 1),
+        "sessions": ("Sessions", "", 0),
+        "demand_kwh": ("Demand", "kWh", 1),
+        "unservable_kwh": ("Unservable", "kWh", 1),
+    }
+    columns = [words("Site", [shortened(name) for name in shown["site"].tolist()])]
+    columns += [
+        numbers(head, unit, shown[key], digits)
+        for key, (head, unit, digits) in layout.items()
+        if key in shown
+    ]
+    return Table(columns, len(order), (~shown["adequate"]).tolist(), anchors(order, detailed))
+
+
+def audit_page(archive: Archive, detail: Sequence[str | int]) -> dict[str, Any]:
+    results, log = result_columns(archive), log_facts(archive)
+    share, currency = archive.recipe.share, archive.header["currency"]
+    assert share is not None
+    # Among adequate sites, the worst is the one that needs the largest part of its limit.
+    order = np.lexsort(
+        (-results["min_limit_kw"] / np.maximum(results["limit_kw"], 0.001), -results["gap_kwh"])
+    )
+    detailed = chosen_rows(results["site"], order, detail)
+    total = {name: float(values.sum()) for name, values in results.items() if name != "site"}
+    count, short = len(order), int((~results["adequate"]).sum())
+    if count == 1:
+        verdict = "The site is short of supply" if short else "The site's supply is adequate"
+    elif short:
+        verdict = f"{short:,} of {counted(count, 'site')} {'is' if short == 1 else 'are'} short of supply"
+    else:
+        verdict = f"All {count:,} sites have an adequate supply"
+    return {
+        "verdict": verdict,
+        "short": short,
+        "count": count,
+        "total": total,
+        "log": log,
+        "share": share,
+        "has_series": has_series(archive),
+        "currency": currency,
+        "worst_episode": archive.worst_episode(),
+        "tiles": _tiles(total, log, currency),
+        "charts": _fleet_charts(rows_of(results, order[:_MOST_BARS]), count),
+        "fleet": _fleet_table(results, order, detailed, share, currency),
+        "sites": details_of(archive, results, detailed, site_detail),
+    }

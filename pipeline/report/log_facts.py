@@ -1,0 +1,74 @@
+"""Where a log's results come from: its files, its period, the rows left out, and the settings."""
+
+import re
+from typing import Any
+
+from pipeline.archive import Archive
+from pipeline.report.parts import Table, numbers, words
+from pipeline.report.text import common_zone, day_and_time, duration, kilowatts, local_time
+from pipeline.results import _data_quality as data_quality
+
+_SERIES = {"supply": "Added supply", "base_load": "Base load", "prices": "Prices"}
+_SIDE_FILES = {"sites": "Sites", "chargers": "Chargers", **_SERIES}
+
+
+def file_name(path: str) -> str:
+    """The page is forwarded, so it leaves out the folders of the machine that made it."""
+    return re.split(r"[/\\]", path.rstrip("/\\"))[-1].replace("<frame>", "a data frame")
+
+
+def _without_folders(remarks: list[str], paths: list[str]) -> list[str]:
+    folders = {path.removesuffix(file_name(path)) for path in paths if re.search(r"[^/\\][/\\]", path)}
+    for folder in sorted(folders, key=len, reverse=True):
+        remarks = [remark.replace(folder, "") for remark in remarks]
+    return remarks
+
+
+def listed(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def _settings(archive: Archive, config: dict[str, Any], zones: list[str]) -> dict[str, str]:
+    recipe = archive.recipe
+    assert recipe.slot_seconds
+    settings = {
+        "Sessions": listed([file_name(path) for path in archive.header["files"]], 10),
+        "Time zone": listed(sorted(set(zones)), 10),
+        "Slot length": duration(recipe.slot_seconds),
+        "Longest stay kept": duration(config["max_stay"]),
+    }
+    if "limit" in config and "limit" not in archive.axes:
+        settings["Limit, where a site states none"] = kilowatts(config["limit"] / 1000)
+    if "power" in config and "power" not in archive.axes:
+        settings["Charging power, where a session states none"] = kilowatts(config["power"] / 1000)
+    for key, label in _SIDE_FILES.items():
+        if key in config:
+            settings[label] = file_name(config[key]["file"])
+        elif key in _SERIES:
+            settings[label] = "none"
+    if recipe.purchase_limit is not None:
+        settings["Most power that can be bought"] = kilowatts(recipe.purchase_limit / 1000)
+    return settings
+
+
+def log_facts(archive: Archive) -> dict[str, Any]:
+    """For an audit, or a sweep over a log."""
+    header, zones = archive.header, archive.sites["zone"].tolist()
+    config = header["config"].get("log", header["config"])
+    paths = [*header["files"], *(config[key]["file"] for key in _SIDE_FILES if key in config)]
+    facts, zone = data_quality(archive), common_zone(zones)
+    start, end = (day_and_time(local_time(moment, zone)) for moment in archive.header["period"])
+    aside = facts["set_aside"]
+    by_reason = [
+        words("Reason", [row["reason"] for row in aside]),
+        numbers("Rows", "", [row["rows"] for row in aside]),
+        numbers("Energy", "kWh", [row["energy_kwh"] for row in aside], 1),
+    ]
+    return facts | {
+        "period": f"{start} to {end} ({zone})",
+        "set_aside": Table(by_reason),
+        "set_aside_kwh": sum(row["energy_kwh"] for row in aside),
+        "settings": _settings(archive, config, zones),
+        "notes": _without_folders(header["notes"], paths),
+        "warnings": _without_folders(header["warnings"], paths),
+    }

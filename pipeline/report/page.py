@@ -1,0 +1,112 @@
+"""From an archive to a file: picks the page, fills its template, and writes it whole or not at all."""
+
+import base64
+import hashlib
+import itertools
+import os
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from pipeline.archive import Archive
+from pipeline.errors import InputError
+from pipeline.queries.runs import Runs, open_runs
+from pipeline.report import drawing, text
+from pipeline.report.audit import audit_page
+from pipeline.report.history import history_page
+from pipeline.report.log_facts import file_name
+from pipeline.report.slots import slots_page
+from pipeline.report.sweep import sweep_page
+from pipeline.storage.store import LocalStore
+from pipeline.version import __version__
+
+_FILTERS = (text.amount, text.counted, text.kilowatts, text.number, text.shortened, text.stated_percent)
+
+
+def _checked_path(output: str | os.PathLike[str]) -> Path:
+    path = Path(os.path.expanduser(output))
+    if "://" in os.fspath(output):
+        raise InputError(
+            "A report is written to a local file, not to an address. Give a path, and then copy it."
+        )
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder. Give -o a file, such as {path / 'report.html'}.")
+    if os.path.exists(path) and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"{path} exists and is not named as a page, so it is kept. Give -o a name that ends in .html."
+        )
+    return path
+
+
+def _contents(runs: Runs, detail: Sequence[str | int]) -> tuple[str, dict[str, Any]]:
+    """The template's name, and what fills it."""
+    archives = list(runs.archives.values())
+    first = archives[0]
+    if runs.several:
+        if first.kind != "audit":
+            raise InputError(f"A history is a folder of audits. Name one archive, such as {first.location}.")
+        return "history", history_page(archives, detail) | {"header": None}
+    if first.kind == "sweep":
+        if detail:
+            raise InputError("A sweep's report details no site or instance. Leave --detail out.")
+        contents = sweep_page(first)
+    else:
+        contents = (audit_page if first.kind == "audit" else slots_page)(first, detail)
+    return first.kind, contents | {"header": first.header}
+
+
+def _as_text(value: Any) -> Any:
+    return text.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def _render(template: str, contents: dict[str, Any]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pipeline.report"),
+        autoescape=True,
+        finalize=_as_text,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters.update({function.__name__: function for function in _FILTERS})
+    folder = resources.files("pipeline.report") / "templates"
+    style, script = ((folder / name).read_text("utf-8") for name in ("report.css", "report.js"))
+    return environment.get_template(f"{template}.html").render(
+        **contents,
+        version=__version__,
+        style=Markup(style),
+        script=Markup(script),
+        script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
+        next_number=itertools.count(1).__next__,
+        svg=lambda chart, number: Markup(drawing.inline_svg(chart, number)),
+    )
+
+
+def write_report(
+    archive: Archive | str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    detail: str | int | Sequence[str | int] = (),
+) -> Path:
+    """Write an archive, or a history folder of audits, as one HTML page that needs no network.
+
+    `detail` names the sites or instances to show in detail, in place of the worst. Returns the page's path.
+    """
+    path = _checked_path(output)
+    detail = [detail] if isinstance(detail, str | int) else list(detail)
+    runs = open_runs(archive)
+    location = archive.location if isinstance(archive, Archive) else os.fspath(archive)
+    with drawing.house_style():
+        template, contents = _contents(runs, detail)
+        page = _render(
+            template, contents | {"chosen": bool(detail), "source": file_name(os.path.abspath(location))}
+        )
+    try:
+        target = path.resolve()
+        LocalStore(str(target.parent)).put(target.name, page.encode())
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Give -o another place.") from None
+    return path

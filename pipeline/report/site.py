@@ -1,0 +1,111 @@
+"""One site of an audit, in detail."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from pipeline.archive import Archive
+from pipeline.episodes import episode_columns, episode_sentence
+from pipeline.queries.curve import breakpoints
+from pipeline.report import drawing
+from pipeline.report.drawing import AMBER, BLUE, GREEN, INK
+from pipeline.report.load_chart import Profile, site_load_chart
+from pipeline.report.parts import Chart, Key, evenly
+from pipeline.report.tail_chart import tail_chart
+from pipeline.report.text import kilowatts, shortened, stated_percent
+from pipeline.results import kwh
+from pipeline.sizing import GapCurve
+from tensorcore.batch import Ints
+
+_EPISODES_TOLD, _EPISODES_DRAWN = 3, 2
+
+
+@dataclass(frozen=True)
+class SiteDetail:
+    result: dict[str, Any]  # the site's row of the summary
+    episodes: list[str]
+    charts: list[Chart]
+
+
+def limit_chart(curve: GapCurve, limit: int, share_limit: int, share: float) -> Chart:
+    """The range is that of the decision: far lower limits would flatten all that matters."""
+    least = curve.min_limit
+    marks = [
+        ("Limit", limit, INK, "line"),
+        (f"Serves {stated_percent(share)}", share_limit, AMBER, "dotted"),
+        ("Least limit", least, GREEN, "dashed"),
+    ]
+    low, high = min(limit, share_limit), max(least, min(limit, 3 * least or limit))
+    margin = max((high - low) // 5, high // 20, 10)
+    low, high = max(0, low - margin), high + margin
+    bends, gaps = breakpoints(curve)
+    limits = bends[(low < bends) & (bends < high)]
+    limits = np.union1d(limits[evenly(len(limits), 300)], [low, min(limit, high), share_limit, least, high])
+    axes = drawing.new_axes("Limit (kW)", "Gap (kWh)")
+    axes.plot(limits / 1000, kwh(np.interp(limits, bends, gaps)), color=BLUE, clip_on=False, zorder=3)
+    legend = []
+    for label, watts, colour, mark in marks:
+        legend.append(
+            Key(f"{label}: {kilowatts(watts / 1000)}{', off the chart' * (watts > high)}", colour, mark)
+        )
+        if watts <= high:
+            axes.axvline(watts / 1000, color=colour, linewidth=1.3, linestyle=mark.replace("line", "solid"))
+            axes.plot(watts / 1000, kwh(curve.gap(watts)), "o", color=colour, clip_on=False, zorder=4)
+    axes.set_xlim(low / 1000, high / 1000)
+    drawing.from_zero(axes)
+    return drawing.finish(axes, "Gap against limit", legend)
+
+
+def has_series(archive: Archive) -> bool:
+    return bool({"supply", "base_load"} & archive.header["config"].keys())
+
+
+def _tightest(level: Ints, slot_start: Ints, slot_seconds: int) -> Ints:
+    """The first unbroken run of the slots that set the least limit."""
+    slots = np.flatnonzero(level == level.max())
+    return np.split(slots, np.flatnonzero(np.diff(slot_start[slots]) > slot_seconds) + 1)[0]
+
+
+def site_detail(archive: Archive, index: int, result: dict[str, Any]) -> SiteDetail:
+    work, row = archive.locate(result["site"])
+    seconds, share = work.recipe.slot_seconds, work.recipe.share
+    assert seconds and share is not None
+    zone = str(archive.sites["zone"][index])
+    slots = slice(*work.batch.slot_offsets[row : row + 2])
+    slot_start, curve, profile = work.instances["slot_start"][slots], work.curve(row), Profile.of(work, row)
+
+    def load_chart(marked: Ints | None, title: str, marked_as: str = "") -> Chart:
+        if marked is not None:
+            title += (
+                f", from {datetime.fromtimestamp(int(slot_start[marked[0]]), ZoneInfo(zone)):%a %Y-%m-%d}"
+            )
+        idle = math.nan if has_series(archive) else result["limit_kw"]
+        return site_load_chart(
+            title, profile, slot_start, seconds, zone, marked=marked, marked_as=marked_as, idle_supply_kw=idle
+        )
+
+    sentences, charts = [], []
+    if result["adequate"]:
+        charts.append(
+            load_chart(_tightest(curve.level, slot_start, seconds), "The tightest time", "Tightest time")
+        )
+    else:
+        columns = episode_columns(work)
+        own = np.flatnonzero(columns["instance"] == row)
+        worst = own[np.argsort(-columns["gap"][own], kind="stable")[:_EPISODES_TOLD]]
+        for rank, episode in enumerate(worst, 1):
+            facts = {name: int(values[episode]) for name, values in columns.items()}
+            sentences.append(episode_sentence(shortened(result["site"], 60), zone, facts))
+            if rank <= _EPISODES_DRAWN:
+                marked = np.flatnonzero(work.episodes.of_slot[slots] == episode)
+                charts.append(load_chart(marked, f"Episode {rank}", "Episode"))
+    if len(charts) < _EPISODES_DRAWN:
+        charts.append(load_chart(None, "The whole period"))
+    limit, share_limit = (int(archive.variables[name][index]) for name in ("limit", "share_limit"))
+    charts.append(limit_chart(curve, limit, share_limit, share))
+    charts.append(tail_chart(curve.level, curve.section, curve.supply, seconds))
+    return SiteDetail(result, sentences, charts)

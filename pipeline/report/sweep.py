@@ -1,0 +1,204 @@
+"""The page of a sweep: risk over its grid."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pipeline.archive import Archive
+from pipeline.report.log_facts import log_facts
+from pipeline.report.parts import MOST_ROWS, Chart, Column, Table, Tile, evenly, numbers, words
+from pipeline.report.risk_charts import (
+    Measure,
+    Parameter,
+    curve_chart,
+    exceedance_chart,
+    heat_charts,
+    measures,
+)
+from pipeline.report.text import amount, counted, number, percent, shortened
+from pipeline.results import kwh
+from pipeline.sweeps.options import LogParameters
+
+if TYPE_CHECKING:
+    import xarray
+
+_MOST_PANELS, _MOST_SITES_DRAWN = 8, 12
+_SMALL_CHANCES = (10, 5, 1)  # percent
+# The x axis goes to what an operator decides, before what merely happens.
+_DECIDED = ("limit", "limit_scale", "supply")
+
+
+def _ordered(risk: "xarray.Dataset", names: list[str]) -> "xarray.Dataset":
+    numeric = [name for name in names if risk[name].dtype.kind in "if"]
+    return risk.sortby(numeric) if numeric else risk
+
+
+def _setting(parameters: list[Parameter], index: Any) -> str:
+    return "; ".join(parameter.setting(int(at)) for parameter, at in zip(parameters, index, strict=True))
+
+
+def _panels(statistics: list[Measure], varied: list[Parameter]) -> list[tuple[str, list[Chart]]]:
+    """The first two parameters share each chart, and each setting of the others has a panel."""
+    x, lines, others = varied[0], varied[1] if len(varied) > 1 else None, varied[2:]
+    shape = [len(parameter.values) for parameter in others]
+    panels = []
+    for flat in evenly(math.prod(shape), _MOST_PANELS):
+        index = np.unravel_index(flat, shape) if others else ()
+        here = [
+            each.at({p.name: int(at) for p, at in zip(others, index, strict=True)}) for each in statistics
+        ]
+        charts = [curve_chart(measure, x, lines) for measure in here]
+        if lines:
+            charts[2:2] = [chart for measure in here[:2] for chart in heat_charts(measure, x, lines)]
+        panels.append((_setting(others, index), charts))
+    return panels
+
+
+def _estimate_columns(measure: Measure, estimates: Any) -> list[Column]:
+    decimals = 1 if measure.unit == "%" else 2
+    ends = [
+        f"{number(low, 1)} to {number(high, 1) if high >= 0 else '?'}" if low >= 0 else "?"
+        for low, high in estimates[1:].T
+    ]
+    return [
+        numbers(measure.name, measure.unit, estimates[0], decimals),
+        Column("95% interval", measure.unit, ends),
+    ]
+
+
+def _parameter_columns(parameters: list[Parameter], rows: Any) -> list[Column]:
+    """`rows` count through the parameters' grid, with the last running fastest."""
+    indices = np.unravel_index(rows, [len(each.values) for each in parameters]) if parameters else ()
+    return [
+        Column(
+            each.title,
+            each.unit,
+            [shortened(name, 40) for name in np.array(each.shown)[at]],
+            not each.is_text,
+        )
+        for each, at in zip(parameters, indices, strict=True)
+    ]
+
+
+def _grid_table(statistics: list[Measure], varied: list[Parameter]) -> Table:
+    shape = [len(parameter.values) for parameter in varied]
+    rows = np.arange(min(math.prod(shape), MOST_ROWS))
+    columns = _parameter_columns(varied, rows) or [words("Grid point", ["The only one"])]
+    for measure in statistics:
+        columns += _estimate_columns(measure, measure.over(*varied).reshape(3, -1)[:, rows])
+    return Table(columns, math.prod(shape))
+
+
+def _enough(chance: Any, varied: list[Parameter]) -> Table | None:
+    """For each setting of the others, the first parameter's least value from which the chance stays small."""
+    x, others = varied[0], varied[1:]
+    if x.name not in _DECIDED:
+        return None
+    shape = chance.shape[1:]
+    rows = np.arange(min(math.prod(shape), MOST_ROWS))
+    columns = _parameter_columns(others, rows) or [words("Setting", ["As configured"])]
+    for most in _SMALL_CHANCES:
+        too_high = (chance > most + 1e-9).reshape(len(x.values), -1)[:, rows]
+        least = (too_high * np.arange(1, len(x.values) + 1)[:, np.newaxis]).max(axis=0)
+        shown = [*x.shown, f">{x.shown[-1]}"]
+        columns.append(
+            Column(f"{x.title} for a chance of {most}% or less", x.unit, [shown[at] for at in least])
+        )
+    return Table(columns, math.prod(shape))
+
+
+def _by_site(risk: "xarray.Dataset", varied: list[Parameter], worst: dict[str, int]) -> dict[str, Any]:
+    """Each site at the fleet's worst grid point, and the worst sites along the first parameter."""
+    statistics, sites = measures(risk, "kWh")[:2], Parameter.named("site", risk["site"].to_numpy().tolist())
+    estimates = [measure.at(worst).over(sites) for measure in statistics]
+    order = np.argsort(-estimates[1][0], kind="stable")[:MOST_ROWS]
+    columns = [words("Site", [shortened(sites.values[at]) for at in order])]
+    for measure, values in zip(statistics, estimates, strict=True):
+        columns += _estimate_columns(measure, values[:, order])
+    charts, top = [], order[:_MOST_SITES_DRAWN]
+    if varied:
+        fixed = {name: at for name, at in worst.items() if name != varied[0].name}
+        drawn = sites._replace(values=[sites.values[at] for at in top])
+        for measure in statistics:
+            charts += heat_charts(measure.at({**fixed, "site": top}), varied[0], drawn)  # type: ignore[dict-item]
+    return {
+        "table": Table(columns, len(sites.values), (estimates[1][0, order] > 0).tolist()),
+        "charts": charts,
+        "drawn": len(top),
+        "fixed": _setting(varied[1:], list(worst.values())[1:]),
+    }
+
+
+def sweep_page(archive: Archive) -> dict[str, Any]:
+    config, is_log = archive.header["config"], bool(archive.recipe.slot_seconds)
+    unit, names = "kWh" if is_log else "units", list(archive.axes)
+    risk = _ordered(archive.risk(), names)
+    parameters = [Parameter.named(name, risk[name].to_numpy().tolist()) for name in names]
+    single = {parameter.name: 0 for parameter in parameters if len(parameter.values) == 1}
+    varied = sorted(
+        (parameter for parameter in parameters if parameter.name not in single),
+        key=lambda parameter: (parameter.is_text, parameter.name not in _DECIDED, -len(parameter.values)),
+    )
+    statistics = measures(risk.isel(single), unit)
+    chance, mean = (measure.over(*varied)[0] for measure in statistics[:2])
+    worst = np.unravel_index(np.argmax(mean), mean.shape)
+    lowest, highest = percent(chance.min() / 100), percent(chance.max() / 100)
+    if varied:
+        panels = _panels(statistics, varied)
+    else:
+        gaps = np.bincount(archive.variables["sample"], archive.variables["gap"])
+        panels = [("", [exceedance_chart(kwh(gaps) if is_log else gaps, unit)])]
+    if not chance.any():
+        verdict = "No sample has a gap"
+    elif lowest == highest:
+        verdict = f"The chance of a gap is {highest}" + " at every grid point" * bool(varied)
+    else:
+        verdict = f"The chance of a gap runs from {lowest} to {highest}"
+    tiles = [
+        Tile("Grid points", number(mean.size), "", f"with {counted(config['samples'], 'sample')} each"),
+        Tile("Points with no gap", number(int((chance == 0).sum())), "", "in any of their samples"),
+        Tile("Highest mean gap" if varied else "Mean gap", amount(mean.max()), unit, _setting(varied, worst)),
+    ]
+    page = {
+        "verdict": verdict,
+        "short": bool(chance.any()),
+        "tiles": tiles,
+        "varied": varied,
+        "worst": _setting(varied, worst),
+        "panels": panels,
+        "enough": _enough(chance, varied) if varied else None,
+        "panel_count": math.prod(len(parameter.values) for parameter in varied[2:]),
+        "table": _grid_table(statistics, varied),
+        "settings": _settings(config, parameters),
+        "log": None,
+        "by_site": None,
+    }
+    if is_log:
+        unservable = amount(float(risk["mean_unservable"].max()))
+        tiles.append(Tile("Unservable", unservable, "kWh", "the highest mean; not in the gap"))
+        page["log"] = log_facts(archive)
+        if len(archive.sites["site"]) > 1:
+            at_worst = {parameter.name: int(at) for parameter, at in zip(varied, worst, strict=True)}
+            page["by_site"] = _by_site(
+                _ordered(archive.risk(by_site=True), names).isel(single), varied, at_worst
+            )
+    return page
+
+
+def _settings(config: dict[str, Any], parameters: list[Parameter]) -> dict[str, str]:
+    """The grid, and the values of the parameters that it leaves out."""
+    settings = {p.label: shortened(", ".join(p.shown), 400) for p in parameters}
+    swept = {parameter.name for parameter in parameters}
+    if "generate" in config:
+        fixed = config["generate"]
+    else:
+        defaults = LogParameters.model_construct().model_dump(exclude={"limit", "power"})
+        fixed = {name: config["log"][name] for name in defaults if config["log"][name] != defaults[name]}
+    for name, value in fixed.items():
+        if name not in swept:
+            parameter = Parameter.named(
+                name, [value / 60 if name in ("arrival_noise", "departure_noise") else value]
+            )
+            settings[parameter.label] = parameter.shown[0]
+    return settings | {"Samples at each point": number(config["samples"]), "Seed": str(config["seed"])}

@@ -1,0 +1,91 @@
+"""Numbers, times and users' names as the page shows them."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+# Control characters, lone surrogates, non-characters, and the marks that reorder text.
+_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+UNKNOWN = "\N{EN DASH}"
+
+
+def printable(text: object) -> str:
+    """`text` with its control characters spelled out."""
+    return _ACTIVE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
+def shortened(name: object, letters: int = 80) -> str:
+    """The middle goes, since like names differ at either end."""
+    text = printable(name)
+    return (
+        text if len(text) <= letters else f"{text[: letters // 2]}…{text[len(text) - (letters - 1) // 2 :]}"
+    )
+
+
+def number(value: float, decimals: int = 0) -> str:
+    """With fixed decimals, except that a small amount is never rounded to zero."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    if isinstance(value, int):
+        text = f"{value:,}"
+    else:
+        if 0 < abs(value) < 10**-decimals:
+            decimals = -math.floor(math.log10(abs(value)))
+        text = f"{value + 0.0:,.{decimals}f}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def amount(value: float) -> str:
+    """At least three significant digits, with no trailing zeros."""
+    text = number(value, 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2)
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def kilowatts(value: float) -> str:
+    """To the watt, since a limit that is rounded down is too low."""
+    return f"{number(float(value), 3).rstrip('0').rstrip('.')} kW"
+
+
+def percent(share: float) -> str:
+    """Only none is 0%, and only all is 100%."""
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 1:
+        return ">99.9%"
+    return f"{100 * share:.1f}".removesuffix(".0") + "%"
+
+
+def stated_percent(share: float) -> str:
+    """A share that the user chose, with all its digits."""
+    return f"{100 * share:.10g}%"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def duration(seconds: int) -> str:
+    size, unit = next(
+        pair
+        for pair in ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
+        if seconds % pair[0] == 0
+    )
+    return counted(seconds // size, unit)
+
+
+def common_zone(zones: Iterable[str]) -> str:
+    """The sites' time zone, or UTC if they have several."""
+    distinct = set(zones)
+    return distinct.pop() if len(distinct) == 1 else "UTC"
+
+
+def local_time(iso: str, zone: str) -> datetime:
+    """A time with no offset is local already."""
+    moment = datetime.fromisoformat(iso)
+    return moment.astimezone(ZoneInfo(zone)) if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone))
+
+
+def day_and_time(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
