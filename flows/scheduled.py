@@ -1,5 +1,6 @@
 """The flow that `adequacy serve` deploys: one firing, one period, one sealed archive."""
 
+import os
 from contextlib import ExitStack
 from datetime import datetime
 
@@ -88,6 +89,7 @@ def _write_archive(config: AuditConfig, out: str) -> None:
 
 def _audit(path: str, firing: datetime) -> str:
     config, timetable = load_schedule(path)
+    os.chdir(os.path.dirname(path))  # where a cluster class may write its logs
     out, covers = timetable.archive(firing), "the whole log"
     if period := timetable.period(firing):
         config = load_settings(

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import signal
+import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -99,6 +100,23 @@ async def _watch(
             since = until
 
 
+def _prepare_for_flow_runs() -> None:
+    """Prefect looks for a flow in the working folder first, where users may have a `flows` of their own."""
+    os.environ.update(same_imports())
+    if "PREFECT_HOME" in os.environ:
+        os.environ["PREFECT_HOME"] = str(get_current_settings().home.absolute())
+    os.chdir(Path(__file__).parents[1])
+
+
+def _stop_on_ctrl_c(runner: Runner) -> None:
+    """Ctrl-C is the usual way to end a service, so stop in good order, as the runner does on SIGTERM."""
+    if os.name == "posix":
+        asyncio.get_running_loop().add_signal_handler(signal.SIGINT, runner.handle_sigterm)
+        # Flow runs inherit this thread's mask, and leave it to the runner to cancel them.
+        threading.Thread(target=threading.Event().wait, name="signal receiver", daemon=True).start()
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+
+
 async def serve(config_path: str, timetable: Timetable, server: PrefectServer) -> None:
     """Register the deployment, queue the missed periods, and run until SIGINT or SIGTERM."""
     options = timetable.options
@@ -106,7 +124,7 @@ async def serve(config_path: str, timetable: Timetable, server: PrefectServer) -
         options.name
         or f"{Path(config_path).stem.translate(dict.fromkeys(b'%&<>', '-'))}-{_tag(options.history)}"
     )
-    os.environ.update(same_imports())  # for the process of each flow run
+    _prepare_for_flow_runs()
     runner = Runner(name="adequacy", limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=POLL_SECONDS)
     definition = await scheduled_audit.ato_deployment(
         name=name,
@@ -134,8 +152,7 @@ async def serve(config_path: str, timetable: Timetable, server: PrefectServer) -
 
         running = asyncio.create_task(runner.start())
         watching = asyncio.create_task(_watch(client, deployment, timetable, server, started))
-        # The runner stops in good order on SIGTERM. Ctrl-C is the usual way to end a service: do the same.
-        signal.signal(signal.SIGINT, runner.handle_sigterm)
+        _stop_on_ctrl_c(runner)
         done, _ = await asyncio.wait([running, watching], return_when=asyncio.FIRST_COMPLETED)
         watching.cancel()
         done.pop().result()

@@ -1,6 +1,7 @@
 """Running the command line as a user would, and keeping track of every process that it starts."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -43,6 +44,8 @@ class Command:
     """A process in a group of its own, as under a shell. Leaving the block ends it and its children."""
 
     def __init__(self, *arguments, cwd, env):
+        if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # a background job would pass that on
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         self._folder = tempfile.TemporaryDirectory()
         self._out, self._err = Path(self._folder.name, "out"), Path(self._folder.name, "err")
         with self._out.open("w") as out, self._err.open("w") as err:
