@@ -69,7 +69,7 @@ def test_tensor_slices_and_tightest_entries(solved, fleet):
             entry for entry in listed if entry[0] >= 1
         ]
         tightest = pipeline.query(solved, instance=row["instance"], tightest=4).rows()
-        assert tightest == sorted(listed[::-1], key=lambda entry: entry[-1])[:4]
+        assert tightest == sorted(listed, key=lambda entry: (-entry[-1], entry), reverse=True)[:4]
         assert tightest[0][-1] == -row["gap"]
     least = pipeline.query(fleet.archive, site="Mill", tightest=1)["value_kwh"].item()
     assert least == pytest.approx(-pipeline.query(fleet.archive, site="Mill")["gap_kwh"].item())
