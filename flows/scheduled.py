@@ -143,5 +143,8 @@ def scheduled_audit(config: str) -> State:
         terminal.error(f"The run of {firing} failed: {error}")
         get_run_logger().error("%s", error)
         return Failed(message=str(error))
+    except Exception as error:
+        terminal.error(f"The run of {firing} failed: {error!r}. Its log in Prefect has the traceback.")
+        raise
     get_run_logger().info("%s", outcome)
     return Completed(message=outcome)
