@@ -74,6 +74,11 @@ def instance_of(batch: Any, index: int) -> tuple[Ints, Loads]:
     return supply, Loads._make([*(column[first:end] for column in columns), mask])
 
 
+def instances_of(batch: Any) -> list[tuple[Ints, Loads]]:
+    """The supply and loads of each instance of a ragged batch."""
+    return [instance_of(batch, index) for index in range(len(batch))]
+
+
 class _Network:
     """The nodes are the slots, then the loads, the source and the sink. The slots' arcs come first."""
 
