@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pipeline.api import audit, solve, sweep
     from pipeline.archive import Archive, open_archive
     from pipeline.queries.api import export, query
+    from pipeline.report import write_report
     from pipeline.tensors import lazy_tensor, tensor_minimum
     from pipeline.verify import verify_archive
 
@@ -28,6 +29,7 @@ __all__ = [
     "sweep",
     "tensor_minimum",
     "verify_archive",
+    "write_report",
 ]
 
 # Imported on first use, so that a worker or `--help` loads only what it needs.
@@ -35,6 +37,7 @@ _MODULES = {
     "api": ("audit", "solve", "sweep"),
     "archive": ("Archive", "open_archive"),
     "queries.api": ("export", "query"),
+    "report": ("write_report",),
     "tensors": ("lazy_tensor", "tensor_minimum"),
     "verify": ("verify_archive",),
 }

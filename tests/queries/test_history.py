@@ -99,8 +99,13 @@ def test_a_history_on_s3(history, monkeypatch):
             monkeypatch.setenv(name, value)
         client = boto3.Session().client("s3", endpoint_url=settings["AWS_ENDPOINT_URL"])
         client.create_bucket(Bucket="runs")
-        for path in filter(lambda path: path.is_file(), history.rglob("*")):
+        run = history / "2025-01-01.zarr"
+        client.put_object(
+            Bucket="runs", Key="daily/2025-01-02.zarr/zarr.json", Body=(run / "zarr.json").read_bytes()
+        )
+        for path in filter(lambda path: path.is_file(), run.rglob("*")):
             client.put_object(Bucket="runs", Key=f"daily/{path.relative_to(history)}", Body=path.read_bytes())
-        assert pipeline.query("s3://runs/daily/", trend=True).equals(pipeline.query(history, trend=True))
+        with pytest.warns(UserWarning, match="s3://runs/daily/2025-01-02.zarr is unsealed"):
+            assert pipeline.query("s3://runs/daily/", trend=True).equals(pipeline.query(run, trend=True))
     finally:
         server.stop()
