@@ -77,7 +77,8 @@ def _in_period(rows: Rows, kept: Flags, zones: list[str], options: LogOptions) -
         and seconds_of(options.from_, zones[0]) >= seconds_of(options.to, zones[0])
     ):
         raise InputError(
-            f"--to {options.to} is not after --from {options.from_}. The end is excluded, so give a later one."
+            f"--to {options.to} is not after --from {options.from_}. The end is excluded, so give a later "
+            "one."
         )
     if not used.any():
         period = [f"{word} {when}" for word, when in (("from", options.from_), ("to", options.to)) if when]
@@ -122,12 +123,14 @@ def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remar
     if lacking := [site for site, limit in zip(sites, watts, strict=True) if limit is None]:
         if options.supply is None:
             raise InputError(
-                f"No limit is given for {listed(lacking, 5)}. Add --limit, such as --limit 22kW, or give each "
-                "site its own in a table with --sites FILE."
+                f"No limit is given for {listed(lacking, 5)}. Add --limit, such as --limit 22kW, or give "
+                "each site its own in a table with --sites FILE."
             )
         remarks.notes.append(
             f"No limit is given for {listed(lacking, 5)}, so the supply series is all there is."
         )
+    elif table.limit and (unlisted := [site for site in sites if (loosely(site), "") not in table.limit]):
+        remarks.notes.append(f"The limit of {listed(unlisted, 5)} is from --limit.")
     return np.array([limit or 0 for limit in watts], np.int64)
 
 
@@ -150,8 +153,8 @@ def _check_size(sites: list[str], seconds: Ints, limit: Ints, slot_seconds: int)
     limits.check_limit("The fleet", int(slots.sum()), limits.MAX_FLEET_SLOTS, what, remedy)
     if (over := limit.astype(float) * seconds >= MAX_TOTAL / 2).any():
         raise InputError(
-            f"A limit of {limit[first(over)] / 1000:,.0f} kW at {shown(sites[first(over)])} makes more supply "
-            "than can be counted exactly. Lower --limit; a bare number is in kW."
+            f"A limit of {limit[first(over)] / 1000:,.0f} kW at {shown(sites[first(over)])} makes more "
+            "supply than can be counted exactly. Lower --limit; a bare number is in kW."
         )
 
 

@@ -36,9 +36,10 @@ def refuse_tie(table: Table, field: str, headers: list[str], flag: str) -> NoRet
 
 def refuse_absent(table: Table, field: str, flag: str, candidates: list[str], why: str = "") -> NoReturn:
     name, _, prefix = flag.partition(" ")
-    example = f", such as {name} {argument(prefix + candidates[0])}" if candidates else ""
+    choices = [f"{name} {argument(prefix + header)}" for header in candidates[:4]]
+    example = f", such as {' or '.join(choices)}" if choices else ""
     raise table.origin.error(
-        f"no column is known as {field}. {why}Name one with {name} {prefix}HEADER{example}. "
+        f"no column is known as {field}. {why}If a column has it, add {name} {prefix}HEADER{example}. "
         f"The columns are {listed(table.headers)}."
     )
 

@@ -46,21 +46,26 @@ def _lengths(stamps: Ints) -> Ints:
     runs = np.diff(np.append(opens, len(gaps)))
     usual = np.sort(gaps)[(len(gaps) - 1) // 2]
     settled = np.repeat((runs >= _SETTLED) & (gaps[opens] <= max(usual, 3600)), runs)
-    step = np.full(len(gaps), usual)
+    # Where no resolution has settled, the finest that fits every stamp lets no hole pass for an interval.
+    step = np.full(len(gaps), usual if (gaps % gaps.min()).any() or gaps.min() < 60 else gaps.min())
     if settled.any():
         step = gaps[np.maximum.accumulate(np.where(settled, np.arange(len(gaps)), np.argmax(settled)))]
     return np.append(np.where(gaps <= _JITTER * step, gaps, step), step[-1])
 
 
-def intervals(stamps: Ints, stamp: str, step: int | None) -> tuple[Ints, Ints]:
+def intervals(stamps: Ints, stamp: str, step: int | None, daily: bool) -> tuple[Ints, Ints]:
     """The interval of each stamp. With no `step` it comes from the spacing, and a longer space is a hole."""
     sign = -1 if stamp == "end" else 1
+    distinct, place = np.unique(sign * stamps, return_inverse=True)
     if step:
-        length = np.full(len(stamps), step)
+        gaps = np.append(np.diff(distinct), step)
+        clock_change = (np.abs(gaps - step) == 3600) & (step % DAY == 0)
+        length = np.where(clock_change, gaps, step)[place]
+    elif daily and np.ptp(distinct) < DAY:  # as in a tariff, each value holds until the next
+        length = np.diff(distinct, append=distinct[0] + DAY)[place]
     else:
-        distinct, place = np.unique(sign * stamps, return_inverse=True)
         length = _lengths(distinct)[place]
-    start = stamps - {"start": 0, "middle": length // 2, "end": length}[stamp]
+    start = stamps - length * ("start", "middle", "end").index(stamp) // 2
     return start, start + length
 
 

@@ -86,10 +86,10 @@ class Verdicts:
         at = np.flatnonzero(self.reason != KEPT)
         file = np.searchsorted(self.rows.starts, at, side="right") - 1
         energy = self.rows.energy[at]
-        energy = np.where((energy > 0) & (energy < limits.MAX_ROW_JOULES), energy, 0).astype(np.int64)
+        joules = np.where((energy > 0) & (energy < limits.MAX_ROW_JOULES), energy, 0).astype(np.int64)
         reasons = [reason for reason, _ in self.rules]
         return SetAside(
-            file, at - self.rows.starts[file] + 1, self.reason[at].astype(np.int64), energy, reasons
+            file, at - self.rows.starts[file] + 1, self.reason[at].astype(np.int64), joules, reasons
         )
 
     def enforce(self, aside: SetAside, options: LogOptions, causes: list[str]) -> None:

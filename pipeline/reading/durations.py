@@ -33,14 +33,19 @@ def read_durations(table: Table, header: str, unit: str | None) -> Floats:
     if holds_numbers(table, header):
         if not (unit := unit or parsed.time_unit):
             raise table.origin.error(
-                f"{shown(header)} states no unit. Add --duration-unit h, --duration-unit min or --duration-unit s."
+                f"{shown(header)} states no unit. Add --duration-unit h, --duration-unit min or "
+                "--duration-unit s."
             )
         return read_numbers(table, header).values * (0.001 if unit == "ms" else SECONDS_IN[unit])
     text = table.text(header).str.to_lowercase().str.replace(r"([0-9]),([0-9])", "$1.$2")
     # A spreadsheet shows a length of time as a date just before 1900.
     text = text.str.replace("^1899-12-3[01] ", "").str.replace("^1900-01-([0-9]{2}) ", "${1}d ")
-    if "mm" in parsed.words and "ss" in parsed.words and not {"h", "hh"} & set(parsed.words):
-        minutes = text.str.extract_groups(f"^([0-9]+):({_AMOUNT})$").struct.unnest().cast(pl.Float64)
-        return minutes.to_numpy() @ np.array([60.0, 1.0])
+    if ({"mm", "ss"} <= set(parsed.words) or parsed.time_unit == "min") and not {
+        "h",
+        "hh",
+        "hours",
+        "hrs",
+    } & set(parsed.words):
+        text = text.str.replace(f"^([0-9]+):({_AMOUNT})$", "${1}m ${2}s")
     clock = _seconds(text, _CLOCK)
     return np.where(np.isnan(clock), _seconds(text, _WORDS), clock)

@@ -40,12 +40,13 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    headers = [parse_header(cell) for cell in row if cell]
+    """Whether a row gives the units or formats of the header above it."""
+    headers = [parse_header(cell) for cell in row if cell and not re.fullmatch(r"[(\[][^0-9]*[)\]]", cell)]
+    plain = ("", "text", "date", "time", "datetime")
     return (
         not any(map(_is_value, row))
-        and any(header.unit for header in headers)
-        and all(header.unit or header.name in ("", "text", "date", "time", "datetime") for header in headers)
-        and all(len(header.name) <= 8 for header in headers)
+        and any(parse_header(cell).unit or cell.startswith(tuple("[(€£$")) for cell in row)
+        and all(len(header.name) <= 8 and (header.unit or header.name in plain) for header in headers)
     )
 
 
@@ -53,6 +54,17 @@ def score_names(names: Row, wanted: Collection[str]) -> int:
     """How much these look like the headers of a table that we can use."""
     given = {loosely(part) for name in wanted for part in (name, *name.split("+"))}
     return sum(3 if loosely(name) in given else is_header_like(name) for name in set(names[:100]) if name)
+
+
+def _is_summary(rows: Sequence[Row]) -> bool:
+    """Whether the first row heads only a line or two, above a table of another width."""
+    for start in range(2, min(5, len(rows) - 3)):
+        header, *body = rows[start : start + 4]
+        if len(header) in (1, len(rows[0])) or any(map(_is_value, header)):
+            continue
+        if all(len(row) == len(header) and any(re.search(_DATE, cell) for cell in row) for row in body):
+            return True
+    return False
 
 
 def find_header(rows: Sequence[Row], wanted: Collection[str]) -> HeaderRow | None:
@@ -67,6 +79,8 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> HeaderRow | Non
         if (values >= len(names) / 2 and (position or _is_value(cells[0]))) or (best and _is_units(cells)):
             continue
         below = [row for _, row in filled[position + 1 : position + 3] if not _is_units(row)][:1]
+        if _is_summary([row for _, row in filled[position : position + 9]]):
+            continue
         score = score_names(names, wanted)
         if best and values:
             score //= 2  # a row of data, unless much speaks for it
@@ -97,6 +111,13 @@ def _is_total(cells: Row, anchor: int) -> bool:
     return bool(labels) and not dated and (anchor in labels or not all(cells))
 
 
+def _sums_the_rest(body: pl.DataFrame) -> bool:
+    """Whether each number in the last row is the sum of those above it."""
+    numbers = body.select(pl.all().cast(pl.Float64, strict=False))
+    pairs = [(column[-1], float(column.head(-1).sum())) for column in numbers if column[-1] is not None]
+    return body.height > 2 and any(last for last, _ in pairs) and all(np.isclose(*pair) for pair in pairs)
+
+
 def _drop_debris(
     origin: Origin, body: pl.DataFrame, header: Row, totals: bool
 ) -> tuple[pl.DataFrame, list[str]]:
@@ -115,7 +136,14 @@ def _drop_debris(
     labelled = rows.select(pl.any_horizontal(pl.all().str.contains(_TOTAL + "|^#"))).to_series() & ~debris
     drop, sums, prose = set(at.filter(debris).to_list()), 0, []
     for index, cells in zip(at.filter(labelled), rows.filter(labelled).iter_rows(), strict=True):
-        if totals and _is_total(cells[: len(header) or None], body.columns.index(anchor)):
+        if totals and (
+            _is_total(cells[: len(header) or None], body.columns.index(anchor))
+            or (
+                index == body.height - 1
+                and not any(re.search(_DATE, cell) for cell in cells)
+                and _sums_the_rest(body)
+            )
+        ):
             drop.add(index)
             sums += 1
         elif cells[0].startswith("#") and not any(map(_is_value, cells[1:])) and totals:
@@ -123,13 +151,13 @@ def _drop_debris(
     for index in range(body.height - 1, max(body.height - 21, 0), -1):
         if index in drop:
             continue
-        cells = [cell.strip(SPACES) for cell in body.row(index) if cell and cell.strip(SPACES)]
-        worded = re.search(r"[^\W\d]{2}.* | [^\W\d]{3}|: *$", cells[0]) and not re.match(_DATE, cells[0])
-        data = len(cells) > 2 or (len(cells) == 2 and _is_value(cells[1]) and not cells[0].endswith(":"))
-        if not (totals and worded) or (data and any(map(_is_value, cells))):
+        words = [cell.strip(SPACES) for cell in body.row(index) if cell and cell.strip(SPACES)]
+        worded = re.search(r"[^\W\d]{2}.* | [^\W\d]{3}|: *$", words[0]) and not re.match(_DATE, words[0])
+        data = len(words) > 2 or (len(words) == 2 and _is_value(words[1]) and not words[0].endswith(":"))
+        if not (totals and worded) or (data and any(map(_is_value, words))):
             break
         drop.add(index)
-        prose.append(" ".join(cells))
+        prose.append(" ".join(words))
     if sums or prose:
         kinds = [counted(n, noun) for n, noun in ((sums, "totals row"), (len(prose), "closing line")) if n]
         origin.note(f"passed over {' and '.join(kinds)}.")
@@ -141,7 +169,7 @@ def _drop_debris(
 
 
 def _overlong(body: pl.DataFrame, width: int) -> pl.Series:
-    """Rows whose cells may have slid to the right. Words after a row that ends in a value are only a remark."""
+    """Rows whose cells may have slid to the right. Words after a last value are only a remark."""
     extra = [pl.nth(i).str.strip_chars(SPACES).fill_null("") for i in range(width, body.width)]
     if all(column.null_count() == body.height for column in body.get_columns()[width:]):
         return pl.Series(dtype=pl.Boolean)

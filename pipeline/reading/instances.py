@@ -53,7 +53,7 @@ def _ids(table: Table, expected: str) -> pl.Series:
     numbers = column.cast(pl.Int64, strict=False)
     if not numbers.has_nulls() and (column.dtype.is_integer() or (numbers.cast(pl.String) == column).all()):
         return numbers
-    return column.cast(pl.String)
+    return column.cast(pl.String).str.normalize("NFC")
 
 
 def _number(loads: pl.Series, supply: pl.Series) -> tuple[Ints | list[str], Ints, Ints]:
@@ -93,8 +93,8 @@ def _supply(table: Table, instance: Ints, labels: Ints | list[str]) -> tuple[Int
             )
         missing, row = first(supply < 0) - offsets[faulty], int(rows[slot[rows].argmax()])
         raise table.origin.error(
-            f"instance {name} has slot {slot[row]}, but slot {missing} is missing. Slots count from 0: add a row "
-            "for each, with a supply of 0 if there is none.",
+            f"instance {name} has slot {slot[row]}, but slot {missing} is missing. Slots count from 0: add "
+            "a row for each, with a supply of 0 if there is none.",
             row,
         )
     _check_totals(table, "supply", values, instance, labels)
@@ -109,8 +109,8 @@ def _check_totals(table: Table, what: str, values: Ints, instance: Ints, labels:
         if (total := sum(values[rows].tolist())) >= MAX_TOTAL:
             row = int(rows[values[rows].argmax()])
             raise table.origin.error(
-                f"with {values[row]}, the {what} of instance {shown(labels[suspect])} sums to {total}, which would "
-                f"overflow. Use a larger unit, so that each total is below {MAX_TOTAL}.",
+                f"with {values[row]}, the {what} of instance {shown(labels[suspect])} sums to {total}, "
+                f"which would overflow. Use a larger unit, so that each total is below {MAX_TOTAL}.",
                 row,
             )
 
@@ -137,7 +137,7 @@ def _windows(table: Table, horizon: Ints) -> tuple[Ints, Ints]:
 
 
 def _patterns(table: Table, header: str, horizon: Ints) -> tuple[Ints, Ints, Ints, NDArray[np.uint8]]:
-    """Each load's first slot, the slot after its last, its count of slots, and the marks between, end to end."""
+    """Each load's arrival, deadline and count of slots, and the marks inside the windows, end to end."""
     column = table.frame[header]
     if isinstance(column.dtype, pl.List | pl.Array):
         column = column.cast(pl.List(pl.Int64), strict=False).cast(pl.List(pl.String)).list.join("")
@@ -145,8 +145,8 @@ def _patterns(table: Table, header: str, horizon: Ints) -> tuple[Ints, Ints, Int
     if (bad := ~text.str.contains("^[01]+$").to_numpy() | (text.str.len_bytes().to_numpy() != horizon)).any():
         row = first(bad)
         raise table.origin.error(
-            f"the pattern {shown(text[row])} is not a 0 or 1 for each of the instance's {horizon[row]} slots. "
-            "Write them all, and store the column as text so that it keeps its leading zeros.",
+            f"the pattern {shown(text[row])} is not a 0 or 1 for each of the instance's {horizon[row]} "
+            "slots. Write them all, and store the column as text so that it keeps its leading zeros.",
             row,
         )
     hull = text.str.strip_chars("0")

@@ -4,6 +4,7 @@ from pipeline.errors import InputError
 
 MAX_FILE_BYTES = 4 * 2**30  # text, JSON or a workbook, once unpacked
 MAX_COLUMNS = 10_000
+MAX_CELLS = 200_000_000  # in a sheet of a workbook
 MAX_NESTING = 32
 MAX_LOG_ROWS = 50_000_000
 MAX_ROWS = 200_000_000  # of a series, or of slot instances

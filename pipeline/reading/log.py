@@ -15,7 +15,7 @@ from pipeline.reading.numbers import Floats, Numbers, read_quantity
 from pipeline.reading.options import LogOptions
 from pipeline.reading.remarks import Remarks, argument, counted, listed, shown
 from pipeline.reading.table import Table, is_nothing
-from pipeline.reading.time_columns import clock_text, date_text, header_zone, joined
+from pipeline.reading.time_columns import clock_text, date_text, joined, stated_zone
 from pipeline.reading.times import Stamps, read_times
 from pipeline.reading.zones import DAY, localize
 from pipeline.units import JOULES_IN, WATTS_IN
@@ -56,15 +56,15 @@ def _without_sum(table: Table, columns: dict[str, list[str]], options: LogOption
     )
 
 
-def _in_header_zone(table: Table, stamps: Stamps, headers: list[str], options: LogOptions) -> Stamps:
-    zone = header_zone(headers)
+def _in_stated_zone(table: Table, stamps: Stamps, headers: list[str], options: LogOptions) -> Stamps:
+    zone = stated_zone(table, headers)
     if (
         zone is None
         or stamps.absolute.all()
         or (options.tz and not options.sites and zone_labels(zone) == zone_labels(options.tz))
     ):
         return stamps
-    table.origin.note(f"{shown(headers[-1])} is in {zone}, as its header says.")
+    table.origin.note(f"{shown(headers[-1])} is in {zone}, as the file says.")
     seconds = np.where(stamps.absolute, stamps.seconds, localize(stamps.seconds, zone)[0])
     return Stamps(seconds, stamps.valid, np.ones(len(seconds), bool))
 
@@ -85,10 +85,10 @@ def _read_window(
             f"{shown(clock[0])} has no date, so every stay is taken to be under 24 hours, with "
             f"{counted(int(overnight.sum()), 'departure')} on the next day."
         )
-    arrival = _in_header_zone(table, arrival, columns["arrival"], options)
+    arrival = _in_stated_zone(table, arrival, columns["arrival"], options)
     if not ends:
         return arrival, read_durations(table, columns["duration"][0], options.duration_unit)
-    return arrival, _in_header_zone(table, ends[0], clock or columns["departure"], options)
+    return arrival, _in_stated_zone(table, ends[0], clock or columns["departure"], options)
 
 
 def _check_zone_column(table: Table, columns: dict[str, list[str]], zone: str) -> None:

@@ -66,7 +66,7 @@ def _refuse_no_departure(table: Table, free: list[str], shape: Shapes) -> None:
     why = ""
     if charging := best_named("charging duration", table.headers):
         why = f"{listed(charging)} is the time spent charging, which does not say when a vehicle left. "
-    why += "Export the log with plug-out times, or give a plugged-in time with --column duration=HEADER. "
+    why += "The log needs plug-out times, or the time plugged in (--column duration=HEADER). "
     moments = [header for header in free[:50] if shape(header) == "moment"]
     refuse_absent(table, "the departure", "--column departure=", moments, why)
 
@@ -163,6 +163,10 @@ def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool
         headers = best_named(field, filled(table, free()))
         if field == "energy":
             headers = headers or best_named(field, free())
+        if field == "power":  # such as "AC" or "Rapid"
+            headers = [header for header in headers if holds_numbers(table, header)]
+        if field == "site" and not headers and (empty := best_named(field, free())):
+            table.origin.warn(f"{listed(empty)} is empty, so all its sessions are at one site.")
         if field in ("energy", "power") and len(headers) > 1:
             headers = [header for header in headers if holds_numbers(table, header)] or headers
             headers = [header for header in headers if parse_header(header).unit] or headers

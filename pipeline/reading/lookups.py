@@ -72,8 +72,13 @@ def _watts(table: Table, header: str, unit: str | None, least: int) -> tuple[lis
     numbers, words = read_quantity(table, header, WATTS_IN, unit, "unit")
     watts = np.rint(numbers.values)
     if (bad := ~numbers.missing & ~((watts >= least) & (watts <= MAX_WATTS))).any():
-        message = f"{table.cell([header], first(bad))} in {shown(header)} is not a usable power. Write one such as 22."
+        cell = table.cell([header], first(bad))
+        message = f"{cell} in {shown(header)} is not a usable power. Write one such as 22."
         raise table.origin.error(message, first(bad))
+    if words.startswith("taken") and (watts >= 3e6).any():
+        table.origin.warn(
+            f"{shown(header)} is large for kW. If it is in watts, add {table.origin.flag('unit')} W."
+        )
     return [None if np.isnan(value) else int(value) for value in watts], words
 
 

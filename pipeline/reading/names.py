@@ -1,5 +1,7 @@
 """Names of sites and chargers, matched without regard to letter case or stray spaces."""
 
+import unicodedata
+
 import numpy as np
 import polars as pl
 
@@ -18,7 +20,7 @@ def name_column(table: Table, headers: list[str]) -> pl.Series:
 
 def merge_spellings(spellings: list[str], rows: Ints, remarks: Remarks) -> tuple[list[str], Ints]:
     """Sorted names, each as most rows spell it, and the name of each spelling, or -1 if it is blank."""
-    trimmed = [spelling.strip(SPACES) for spelling in spellings]
+    trimmed = [unicodedata.normalize("NFC", spelling.strip(SPACES)) for spelling in spellings]
     variants: dict[str, dict[str, int]] = {}
     for name, count in zip(trimmed, rows.tolist(), strict=True):
         if name:

@@ -33,7 +33,8 @@ class Numbers:
 
 
 def _bare(text: pl.Series) -> pl.Series:
-    text = text.str.replace_all(_DRESSING, "").str.replace("[\u2212\u2013]", "-")
+    text = text.str.normalize("NFKC").str.replace_all(_DRESSING, "").str.replace("[\u2212\u2013]", "-")
+    text = text.str.replace(r"^\(([0-9.,]+)\)$|^([0-9.,]+)-$", "-${1}${2}")  # as accountants write them
     return text.str.replace_all(r"[\s'\u2019]([0-9]{3})", "$1")
 
 

@@ -55,9 +55,10 @@ def powers_of(
         fall_back(f"--power {default / 1000:g}kW", default)
     if (needy := lacking & (rows.energy > 0)).any():
         raise InputError(
-            f"{rows.describe(first(needy))}: no power is known for this session, one of {int(needy.sum()):,}. Add "
-            "--power with the most that a vehicle can draw, such as --power 7.2kW; or name a column with "
-            "--column power=HEADER; or give powers in a table with --sites FILE or --chargers FILE."
+            f"{rows.describe(first(needy))}: no power is known for this session, one of "
+            f"{int(needy.sum()):,}. Add --power with the most that a vehicle can draw, such as --power "
+            "7.2kW; or name a column with --column power=HEADER; or give powers in a table with --sites "
+            "FILE or --chargers FILE."
         )
     watts[lacking] = 0  # they take no energy
     parts = [f"{source} for {counted(count, 'session')}" for source, count in sources.items() if count]

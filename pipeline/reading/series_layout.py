@@ -82,8 +82,9 @@ def _site_column(table: Table, options: SeriesOptions, sites: list[str]) -> list
         origin.warn(f"it is for {shown(names[0])}, and is used for {shown(sites[0])}.")
         return []
     raise origin.error(
-        f"{shown(named[0])} has {listed(names, 5)}, but the log's sites are {listed(sites, 5)}. Use the log's "
-        f"names, name another column with {flag} HEADER, or add {flag} '' to use the series for every site."
+        f"{shown(named[0])} has {listed(names, 5)}, but the log's sites are {listed(sites, 5)}. Use the "
+        f"log's names, name another column with {flag} HEADER, or add {flag} '' to use the series for every "
+        "site."
     )
 
 

@@ -13,10 +13,11 @@ from pipeline.reading.numbers import holds_numbers
 from pipeline.reading.options import SeriesOptions
 from pipeline.reading.remarks import shown
 from pipeline.reading.table import Table, as_text, first, is_nothing
-from pipeline.reading.time_columns import clock_text, date_text, header_zone, joined, shape_of
+from pipeline.reading.time_columns import clock_text, date_text, joined, shape_of, stated_zone
 from pipeline.reading.times import Stamps, read_times
 from pipeline.reading.vocabulary import fit
 from pipeline.reading.zones import DAY
+from tensorcore.batch import Ints
 
 _PARTS = {
     "year": "year|yr|jahr|annee",
@@ -37,6 +38,7 @@ class Timing:
     end: Stamps | None
     stamp: str
     zone: str | None  # as the options or the header state it
+    elapsed: Ints | None  # real seconds after the stamp, where a day's intervals are numbered
     repeats: str | None  # "year" or "day", if the series has no year or no dates
 
 
@@ -62,7 +64,8 @@ def _calendar(table: Table, headers: list[str]) -> dict[str, str]:
     return {
         part: names[0]
         for part, names in found.items()
-        if names and as_text(table.sample(names[0])).str.contains(small).mean() > 0.5  # type: ignore[operator]
+        if names
+        and as_text(table.sample(names[0])).str.contains(small).sum() * 2 > len(table.sample(names[0]))
     }
 
 
@@ -103,6 +106,27 @@ def _pick(table: Table, headers: list[str]) -> tuple[str, str | None]:
     return str(chosen[0]), chosen[1]
 
 
+def _are_ends(headers: list[str]) -> bool:
+    words = set(parse_header(headers[0]).words)
+    return len(headers) == 1 and (fit("end", headers[0]) is not None or bool(words & {"end", "ending"}))
+
+
+def _periods(table: Table, headers: list[str]) -> tuple[str, Ints] | None:
+    """A column that numbers the half hours or quarters of each day, and the seconds since midnight."""
+    for header in headers:
+        if re.fullmatch(
+            "(settlement|trading)?(period|interval)(no|number)?|sp|isp|pte", parse_header(header).name
+        ):
+            number = table.text(header).cast(pl.Int64, strict=False)
+            if number.has_nulls():
+                continue
+            count = number.n_unique()
+            for step in (3600, 1800, 900, 300):
+                if abs(count * step - DAY) <= 3600:
+                    return header, (number - number.min()).to_numpy() * step
+    return None
+
+
 def _texts(table: Table, headers: list[str]) -> tuple[list[str], list[pl.Series], bool, str | None]:
     """The columns used, the stamps and any ends, whether stamps are ends, and how the series repeats."""
     shape = functools.cache(lambda header: shape_of(table.sample(header)))
@@ -131,7 +155,7 @@ def _texts(table: Table, headers: list[str]) -> tuple[list[str], list[pl.Series]
             )
         )
         stamps = [table.frame[name] for name in names]
-        return names, stamps, len(names) == 1 and fit("end", names[0]) is not None, None
+        return names, stamps, _are_ends(names), None
     repeats, used, last_day = None, [], None
     if days:
         used = list(filter(None, _pick(table, days)))
@@ -152,7 +176,7 @@ def _texts(table: Table, headers: list[str]) -> tuple[list[str], list[pl.Series]
             when + " " + clock_text(table.frame[name])
             for when, name in zip((day, day if last_day is None else last_day), names, strict=False)
         ]
-        return used + names, stamps, len(names) == 1 and fit("end", names[0]) is not None, repeats
+        return used + names, stamps, _are_ends(names), repeats
     if "hour" in parts:
         clock, ending = _clock_of(table, parts)
         return (
@@ -181,8 +205,8 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
     if not start.valid.all():
         row = first(~start.valid)
         raise origin.error(
-            f"the time {table.cell(used, row)} in {shown(used[0])} cannot be read. Mend or remove the row, or "
-            f"name another column with {origin.flag('time')} HEADER.",
+            f"the time {table.cell(used, row)} in {shown(used[0])} cannot be read. Mend or remove the row, "
+            f"or name another column with {origin.flag('time')} HEADER.",
             row,
         )
     end = ends[0] if ends else None
@@ -198,10 +222,14 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
             end.seconds % DAY == 0
         )  # and not the clock going back
         end = replace(end, seconds=end.seconds + DAY * midnight) if end.valid.all() else None
+    if texts[0].dtype == pl.String and not (ending or texts[0].str.contains(r"[ T]0?0:00").any()):
+        ending = texts[0].str.contains("[ T]24:00").any()  # days that run to 24:00, and not from 00:00
     stamp = options.stamp or ("end" if ending else "start")
-    return Timing(
-        used, start, end, stamp, options.tz or header_zone(used), "year" if start.yearless else repeats
-    )
+    elapsed = None
+    if end is None and not (start.seconds % DAY).any() and (periods := _periods(table, free)):
+        used, elapsed = [*used, periods[0]], periods[1]
+    zone = options.tz or stated_zone(table, used)
+    return Timing(used, start, end, stamp, zone, elapsed, "year" if start.yearless else repeats)
 
 
 def is_time_name(header: str) -> bool:

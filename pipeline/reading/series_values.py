@@ -21,6 +21,7 @@ _KIND_WORDS = {
 }
 _NO_VALUE = re.compile(
     r"column\d+|(unnamed\d*|index|id|row|no|nr|year|month|day|hour|minute|week(day)?)|.*(reactive|irradian|temperat).*"
+    "|.*(serial|number|meterid|mprn|mpan)"
 )
 _CURRENCIES = r"EUR|USD|GBP|NOK|SEK|DKK|CHF|PLN|CZK|HUF|RON|CAD|AUD|NZD|JPY|CNY|INR|BRL|ZAR"
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "euro": "EUR"}
@@ -82,17 +83,12 @@ def _money(text: str) -> tuple[str, int]:
     return currency, 100 if small or "¢" in text else 1
 
 
-def _legend(table: Table, header: str) -> list[str]:
-    """Lines round the table, such as "P: power (W)", that explain a column."""
-    return [line for line in table.prose if re.match(rf"\W*{re.escape(header)}\s*[:=]", line)]
-
-
 def _prices(table: Table, header: str, options: SeriesOptions) -> Values:
     numbers, origin, flag = read_numbers(table, header), table.origin, table.origin.flag("unit")
     column = stated_units(table, header, numbers)
     in_rows = [] if column is None else column.drop_nulls().unique().to_list()
     in_prose = {match[0] for line in table.prose if (match := re.search(r"(?i)\S+ ?(/|per) ?[kM]Wh", line))}
-    texts = [options.unit] if options.unit else [header, *_legend(table, header)]
+    texts = [options.unit] if options.unit else [header, *table.legend(header)]
     texts += [] if options.unit else [next(iter(found)) for found in (in_rows, in_prose) if len(found) == 1]
     text = next((text for text in texts if parse_header(text).unit in JOULES_IN), None)
     usual = (
@@ -102,8 +98,8 @@ def _prices(table: Table, header: str, options: SeriesOptions) -> Values:
     )
     if text is None and (options.unit or usual > 5 or len(in_rows) > 1):
         raise origin.error(
-            f"{shown(options.unit or header)} does not say whether prices are for a kWh or a MWh. Add the unit, "
-            f"as in {flag} EUR/MWh, {flag} EUR/kWh or {flag} ct/kWh."
+            f"{shown(options.unit or header)} does not say whether prices are for a kWh or a MWh. Add the "
+            f"unit, as in {flag} EUR/MWh, {flag} EUR/kWh or {flag} ct/kWh."
         )
     if text is None:
         origin.warn(
@@ -130,7 +126,7 @@ def read_values(table: Table, header: str, options: SeriesOptions, kind: str) ->
         raise table.origin.error(
             f"{flag} {shown(options.unit)} is not a unit. Use W, kW, MW, Wh, kWh or MWh."
         )
-    legend = [parse_header(line).unit for line in _legend(table, header)]
+    legend = [parse_header(line).unit for line in table.legend(header)]
     unit = unit_named(options.unit) if options.unit else parsed.unit or next(filter(None, legend), None)
     if not options.unit and (parsed.foreign_unit or re.search(r"(?i)wh? ?/ ?(m\^?[2²]|kwp)", header)):
         raise table.origin.error(
@@ -143,6 +139,12 @@ def read_values(table: Table, header: str, options: SeriesOptions, kind: str) ->
     if not (unit := unit or next(iter(in_rows), None)):
         unit = "kWh" if re.search("energ", parsed.name) else "kW"
         words = f"taken as {unit}"
+        positive = numbers.values[numbers.values > 0]
+        if len(positive) and np.median(positive) >= 1000:
+            raise table.origin.error(
+                f"{shown(header)} states no unit, and its usual value, {np.median(positive):,.0f}, is large "
+                f"for {unit}. Add {flag} {unit[1:]} or {flag} {unit}."
+            )
         if (
             re.search("consum|usage|verbr|forbru|yield|quantity|volume", parsed.name)
             and "power" not in parsed.name

@@ -154,7 +154,7 @@ def _from_code_page(origin: Origin, data: bytes, start: int) -> bytes:
 def to_utf8(origin: Origin, data: bytes) -> bytes:
     """Text as UTF-8, with no byte-order mark and with line feeds for line ends."""
     encoding = _wide_encoding(data)
-    if not encoding and b"\0" in data[:4096].rstrip(b"\0"):
+    if not encoding and re.search(rb"[\x01-\x08\x0e-\x1a]", data[:4096]) and b"\0" in data[:4096]:
         raise origin.error("this is not CSV, JSON, Parquet or a workbook. Export it as one of those.")
     if not encoding and not data.isascii():
         try:
@@ -171,4 +171,6 @@ def to_utf8(origin: Origin, data: bytes) -> bytes:
         data = data.replace(codecs.BOM_UTF8, b"")  # joined files have several
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.rstrip(b"\0\x1a")
+    if data.startswith(b"```"):  # pasted with its code fence
+        data = data.partition(b"\n")[2].rstrip().removesuffix(b"```")
+    return data.replace(b"\0", b"").rstrip(b"\x1a")

@@ -17,8 +17,8 @@ from tensorcore.batch import Flags, Ints
 _MANY = 0.05
 _MOST_CONNECTORS = 4  # on a charger whose connectors the log does not tell apart
 _SWAP_REMEDY = (
-    "Export the log again, or add --date-order swapped, which swaps them back in year-first dates wherever the "
-    "day is 12 or less; for other dates, try --date-order dmy or mdy."
+    "Export the log again, or add --date-order swapped, which swaps them back in year-first dates wherever "
+    "the day is 12 or less; for other dates, try --date-order dmy or mdy."
 )
 
 
@@ -78,14 +78,16 @@ def time_symptoms(rows: Rows, kept: Flags) -> list[str]:
         )
     elif overlap:
         found.append(
-            f"{overlap}. The likely cause is swapped day and month, or else rows that were exported twice, or "
-            f"a {outlet} column that does not tell outlets apart. Check the dates, --date-order and --column charger."
+            f"{overlap}. The likely cause is swapped day and month, or else rows that were exported twice, "
+            f"or a {outlet} column that does not tell outlets apart. Check the dates, --date-order and "
+            "--column charger."
         )
     if (odd := kept & ~is_plausible(rows.arrival)).any():
         found.append(
-            f"The year is implausible in {counted(int(odd.sum()), 'session')} ({rows.describe(first(odd), 'arrival')}). "
-            "The likely cause is a two-digit year or a clock that was reset. Such sessions are kept as dated, so "
-            "they compete only with each other: mend their dates."
+            f"The year is implausible in {counted(int(odd.sum()), 'session')} "
+            f"({rows.describe(first(odd), 'arrival')}). The likely cause is a two-digit year or a clock "
+            "that was reset. Such sessions are kept as dated, so they compete only with each other: mend "
+            "their dates."
         )
     return found
 
@@ -99,20 +101,20 @@ def energy_symptoms(sessions: Sessions, files: list[str]) -> list[str]:
         at = first(powerless)
         found.append(
             f"The power is zero in {counted(int(powerless.sum()), 'session')} with energy "
-            f"({files[sessions.file[at]]}, row {sessions.row[at]}), so that energy is unservable. Empty those "
-            "cells to use --power there, or add --column power= to use it everywhere."
+            f"({files[sessions.file[at]]}, row {sessions.row[at]}), so that energy is unservable. Empty "
+            "those cells to use --power there, or add --column power= to use it everywhere."
         )
     if unservable > _MANY * demand:
         found.append(
-            f"{unservable / demand:.0%} of the energy ({unservable / JOULES_IN['kWh']:,.1f} kWh) is unservable: "
-            "it is more than power times stay. The likely cause is a power that is too low, or a wrong unit. "
-            "Check --power, --power-unit and --energy-unit."
+            f"{unservable / demand:.0%} of the energy ({unservable / JOULES_IN['kWh']:,.1f} kWh) is "
+            "unservable: it is more than power times stay. The likely cause is a power that is too low, or "
+            "a wrong unit. Check --power, --power-unit and --energy-unit."
         )
     elif len(room) >= 5 and 0 < demand < min(
         0.002 * room.sum(dtype=float), 0.2 * JOULES_IN["kWh"] * len(room)
     ):
         found.append(
-            f"A session takes only {demand / len(room) / JOULES_IN['Wh']:.3g} Wh on average. The likely cause is "
-            "a wrong unit. Check --energy-unit."
+            f"A session takes only {demand / len(room) / JOULES_IN['Wh']:.3g} Wh on average. The likely "
+            "cause is a wrong unit. Check --energy-unit."
         )
     return found

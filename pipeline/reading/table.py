@@ -1,6 +1,7 @@
 """A table as any file or frame gives it: named columns, and data rows only."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -75,6 +76,11 @@ class Table:
         """What a row has in some columns, for a message."""
         return shown(" ".join(as_text(self.frame[name].slice(index, 1))[0] or "" for name in headers).strip())
 
+    def legend(self, header: str) -> list[str]:
+        """What the lines round the table say of a column, as in "P: power (W)" or "time in UTC"."""
+        pattern = rf"(?<!\w){re.escape(header)}(?: *[:=]| in )([^,;]*)"
+        return [match[1] for line in self.prose if (match := re.search(pattern, line))]
+
     def refuse_overlong(self) -> None:
         if len(self.overlong):
             message = (
@@ -88,7 +94,7 @@ def unique_names(names: Iterable[object]) -> list[str]:
     seen: dict[str, None] = {}
     for position, raw in enumerate(names, 1):
         name = " ".join(str(raw).strip(SPACES).split()) or f"column {position}"
-        while name in seen:
+        while name in seen or re.fullmatch(r"\*|\^.*\$", name):  # Polars takes those for patterns
             name = f"{name} #{position}"
         seen[name] = None
     return list(seen)

@@ -94,5 +94,9 @@ def joined(table: Table, headers: list[str]) -> pl.Series:
     return whole
 
 
-def header_zone(headers: list[str]) -> str | None:
-    return next(filter(None, (parse_header(header).zone for header in headers)), None)
+def stated_zone(table: Table, headers: list[str]) -> str | None:
+    """The zone that the headers of some times state, or a line such as "All times are in UTC"."""
+    lines = [line for header in headers for line in table.legend(header)]
+    general = r"(?i)\b(?:time ?zone\W+|(?:times|dates|timestamps) (?:\w+ ){0,2}in )(\S+)"
+    lines += [match[1] for line in table.prose if (match := re.search(general, line))]
+    return next(filter(None, (parse_header(text).zone for text in headers + lines)), None)

@@ -10,8 +10,8 @@ _TIME_WORDS = (
 )
 _WHEN = f"({_TIME_WORDS})*"
 _AROUND = (
-    f"({_TIME_WORDS}|session|transaction|event|sessie|transactie|cdr|parking|okt|ladeokt|ladevorgangs?|sesion|"
-    "car|vehicle|ev|cable|actual)*"
+    f"({_TIME_WORDS}|session|transaction|event|sessie|transactie|cdr|parking|okt|ladeokt|ladevorgangs?|"
+    "sesion|car|vehicle|ev|cable|actual)*"
 )
 _CHARGE = "(charg(e|ing)|recharge|lade|laad|ladd|ladung|carga)(session|event)?"
 _START = "(start(ed|s)?|begin(n|ning)?|from|debut|inicio|inizio|anfang|von|fra|van|startet|gestart)"
@@ -28,15 +28,19 @@ _CHARGER = (
     "(charger|charg(e|ing)(point|box|device)|cp|evse|wallbox|ladepunkt|ladesaule|laadpaal|laadpunt|lader|"
     "ladeboks|laddare|borne|pdc|pointcharge|cargador)"
 )
-_ENERGY = "(energy|energie|energi|energia|consumption|consum|verbrauch|verbruik|forbruk|forbrug|forbrukning|consommation|consumo)"
+_ENERGY = "(energy|energi[ea]?|consum(ption|o)?|consommation|verbrauch|verbruik|forbru(k|g|kning))"
 _DELIVERED = (
-    "(total|session|charg(e|ed|ing)|delivered|consumed|used|supplied|dispensed|transferred|provided|added|drawn|"
-    "el|amount|volume|usage|lade|geladene?|menge|totale?|delivree|consommee|ladet|geleverde?|quantity|value)*"
+    "(total|session|charg(e|ed|ing)|delivered|consumed|used|supplied|dispensed|transferred|provided|added|"
+    "drawn|el|amount|volume|usage|lade|geladene?|menge|totale?|delivree|consommee|ladet|geleverde?|"
+    "quantity|value)*"
 )
 _POWER = "(power|leistung|vermogen|effekt|puissance|puiss|potencia|potenza)"
-_RATED = "(max(imum|imale?)?|peak|rated|rating|nominale?|charg(e|er|ing)|connector|evse|port|station|lade|output|electric|maks)*"
+_RATED = (
+    "(max(imum|imale?)?|maks|peak|rated|rating|nominale?|charg(e|er|ing)|connector|evse|port|station|lade|"
+    "output|electric)*"
+)
 _LENGTH = "(duration|time|dauer|duur|duree|varighet|varighed|duracion|length|zeit|tijd|tid)"
-_PLUGGED = "(plug(ged)?(in)?|connect(ed|ion)?|dwell|stay|park(ed|ing)?|occup(ied|ancy)|stand|steck|anschluss)"
+_PLUGGED = "(plug(ged)?(in)?|connect(ed|ion)?|dwell|stay|occup(ied|ancy)|stand|steck|anschluss)"
 
 
 def _moment(core: str) -> str:
@@ -49,7 +53,7 @@ def _labelled(core: str) -> str:
 
 _NAMES = {
     "site": (
-        _labelled(f"(cdr|charg(e|ing)|lade)?{_PLACE}"),
+        _labelled(f"(cdr|charg(e|ing|er)|lade|{_STATION})?{_PLACE}"),
         _labelled(
             f"({_STATION}|(cdr)?{_PLACE}?(street)?(address|adresse|adres)(line)?1?({_STATION})?|building|lot)"
         ),
@@ -64,15 +68,16 @@ _NAMES = {
     ),
     "departure": (
         _moment(
-            f"({_END}?(depart(ure|ed)?|plug(ged)?out|unplug(ged)?|disconnect(ed|ion)?|checkout|abfahrt|avreise|"
-            f"vertrek|ausgesteckt|frakoblet|salida){_END}?|(connect(ion)?|park(ing)?|plug(in)?){_END}|timeout)"
+            f"({_END}?(depart(ure|ed)?|plug(ged)?out|unplug(ged)?|disconnect(ed|ion)?|checkout|abfahrt|"
+            f"avreise|vertrek|ausgesteckt|frakoblet|salida){_END}?|(connect(ion)?|park(ing)?|"
+            f"plug(in)?){_END}|timeout)"
         ),
         _moment(_END),
         _moment(f"({_CHARGE}{_WHEN}{_END}|{_END}{_WHEN}{_CHARGE})"),
     ),
     "duration": (
         f"(total)?({_LENGTH}?{_PLUGGED}{_LENGTH}*)",
-        f"(total|session|transaction)+{_LENGTH}+|{_LENGTH}(total|session)",
+        f"(total|session|transaction|parking|parked)+{_LENGTH}+|{_LENGTH}(total|session)",
         "duration|dauer|duur|duree|varighet|varighed|duracion",
     ),
     "charging duration": (f"(total|active)?({_CHARGE}{_LENGTH}+|{_LENGTH}{_CHARGE})",),
@@ -91,7 +96,8 @@ _NAMES = {
     ),
     "zone": (f"({_START}|{_END})?(time)?(zone|tz)(name)?|zeitzone|tidssone",),
     "limit": (
-        "(site|grid|connection|import|supply|contract(ed)?|max|power)*(limit|capacity|cap|grenze|grense)(power)?",
+        "(site|grid|connection|import|supply|contract(ed)?|max|power)*(limit|capacity|cap|grenze|"
+        "grense)(power)?",
         "(grid|contract(ed)?)(connection|power)*|connection",
     ),
     "name": (_LABEL[:-1],),
@@ -108,8 +114,9 @@ _NOT_A_PLACE = re.compile(
     "type|kind|country|city|state|post|zip|lat|lon|coord|owner|host|zone|power|limit|count|web"
 )
 _NOT_DELIVERED = re.compile(
-    "price|cost|fee|tarif|rate|per|meter|capacit|request|soc|saving|start|stop|end|batter|remain|target|need|"
-    "loss|lifetime|cumul|solar|green|peak|export|discharg|eur|usd|gbp|nok|preis|pris|prijs|prix|zahler|max|limit"
+    "price|cost|fee|tarif|rate|per|meter|capacit|request|soc|saving|start|stop|end|batter|remain|target|"
+    "need|loss|lifetime|cumul|solar|green|peak|export|discharg|eur|usd|gbp|nok|preis|pris|prijs|prix|"
+    "zahler|max|limit"
 )
 _HEADER_WORDS = re.compile(
     f"{_START}|{_END}|{_PLACE}|{_ENERGY}|{_POWER}|{_CHARGER}|{_WHEN}|arrival|departure|duration|station|id|"

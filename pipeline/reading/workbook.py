@@ -1,10 +1,16 @@
 """The sheet of a workbook that holds the table."""
 
+import functools
+import io
+import re
+import zipfile
+import zlib
 from collections.abc import Collection
 
 import fastexcel
 import polars as pl
 
+from pipeline.reading import limits
 from pipeline.reading.grid import find_header, sample_rows, table_of
 from pipeline.reading.headers import loosely
 from pipeline.reading.remarks import argument, listed, shown
@@ -33,7 +39,24 @@ def choose_part(origin: Origin, scores: dict[str, int], noun: str) -> str:
     return best[0]
 
 
+def _check_extent(origin: Origin, data: bytes) -> None:
+    """A sheet is held as a full rectangle, so one stray cell far away could take all memory."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            heads = [archive.open(name).read(4096) for name in archive.namelist() if "worksheets/" in name]
+    except (zipfile.BadZipFile, zlib.error, RuntimeError):
+        return  # an older kind of workbook, or one that the reader will refuse
+    for head in heads:
+        if corner := re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', head):
+            columns = functools.reduce(lambda total, letter: 26 * total + letter - ord("@"), corner[1], 0)
+            remedy = "Delete the cells outside the table, or save it as CSV"
+            limits.check_limit(
+                origin.name, columns * int(corner[2]), limits.MAX_CELLS, "cells in a sheet", remedy
+            )
+
+
 def read_workbook(origin: Origin, data: bytes, wanted: Collection[str], totals: bool) -> Table:
+    _check_extent(origin, data)
     grids: dict[str, pl.DataFrame] = {}
     try:
         book = fastexcel.read_excel(data)

@@ -54,7 +54,7 @@ def _changes(wall: Ints, zone: str) -> tuple[Ints, Ints]:
 def localize(wall: Ints, zone: str, *, squeeze: bool = False) -> tuple[Ints, Ints]:
     """UTC seconds of wall-clock times, and how far the clock goes back at each.
 
-    A time that occurs twice is its first occurrence, and adding the second result gives the other. A time that
+    A time that occurs twice is its first occurrence, and adding the second result gives the other. One that
     does not exist has a negative second result, and moves on by the change, or with `squeeze` to the change.
     """
     back = np.zeros(len(wall), np.int64)

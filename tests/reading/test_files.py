@@ -68,6 +68,9 @@ FORMS = {
         cells(number=lambda n: f"{n:,}".replace(",", "\u202f").replace(".", ",")), separator=";"
     ),
     "exponents": text(cells(number="{:E}".format)),
+    "padded with NULs": PLAIN.replace("NA,", "NA\0\0,"),
+    "wide characters": PLAIN.replace("12.5", "\uff11\uff12\uff0e\uff15"),
+    "headers like patterns": text([[*row, "x", "y"] for row in cells()], [*HEADER, "*", "^.*$"]),
     "crlf": PLAIN.replace("\n", "\r\n"),
     "cr": PLAIN.replace("\n", "\r"),
     "no last line end": PLAIN.strip(),
@@ -226,3 +229,11 @@ def test_absent_files(tmp_path):
 def test_limits(write, monkeypatch, limit, content, words):
     monkeypatch.setattr(limits, limit, 3)
     assert words in refusal(write(content))
+
+
+def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_read(write):
+    with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, HEADER)
+        sheet.write(1_000_000, 16_000, "x")
+    assert "cells in a sheet" in refusal(write(buffer.getvalue()))

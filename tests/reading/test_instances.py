@@ -98,3 +98,7 @@ def test_faults_name_the_file_row_and_value(read, loads, supply, words):
     with pytest.raises(InputError) as caught:
         read(loads, supply)
     assert words in str(caught.value)
+
+
+def test_a_row_of_sums_is_passed_over(read):
+    assert read(HEAD + "10,2,1,3\n10,1,0,2\nTotal,3,1,5\n").batch.energy.tolist() == [2, 1]

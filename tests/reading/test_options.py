@@ -38,11 +38,24 @@ def test_units():
 @pytest.mark.parametrize(
     "bad",
     [
-        {"limit": "22kWh"}, {"limit": "-1"}, {"limit": "1,000kW"}, {"limit": float("nan")}, {"limit": True}, {"limit": "1e30"},
-        {"power": 0}, {"slot": 15}, {"slot": "0min"}, {"tz": "Mars/Base"}, {"tz": "../x"}, {"from": "01/02/2024"},
-        {"columns": {"start": "x"}}, {"max_set_aside": 5}, {"encoding": "hex"}, {"supply_column": "x"},
+        {"limit": "22kWh"},
+        {"limit": "-1"},
+        {"limit": "1,000kW"},
+        {"limit": float("nan")},
+        {"limit": True},
+        {"limit": "1e30"},
+        {"power": 0},
+        {"slot": 15},
+        {"slot": "0min"},
+        {"tz": "Mars/Base"},
+        {"tz": "../x"},
+        {"from": "01/02/2024"},
+        {"columns": {"start": "x"}},
+        {"max_set_aside": 5},
+        {"encoding": "hex"},
+        {"supply_column": "x"},
     ],
-)  # fmt: skip
+)
 def test_bad_options_name_their_key(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         load_settings(LogOptions, None, bad)

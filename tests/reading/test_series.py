@@ -18,12 +18,11 @@ def kw(moment):
 
 
 def energy_between(series, start, end, site=0):
-    """Joules, by a plain loop."""
     curve = series.curve_of_site[site]
     mine = slice(series.offsets[curve], series.offsets[curve + 1])
     low, high = (t.timestamp() if t.tzinfo else utc(t).timestamp() for t in (start, end))
-    pieces = zip(series.start[mine], series.end[mine], series.value[mine], strict=True)
-    return sum(value * max(0, min(b, high) - max(a, low)) / (b - a) for a, b, value in pieces)
+    a, b = series.start[mine], series.end[mine]
+    return (series.value[mine] * (b.clip(low, high) - a.clip(low, high)) / (b - a)).sum()
 
 
 @pytest.fixture
@@ -76,6 +75,14 @@ FORMS = {
     "typical year": table("Month,Day,Hour,kW", lambda t: [t.month, t.day, t.hour, kw(t)], YEAR)
     + "Totals, , ,99\n",
     "typical year in a cell": table("time,kW", lambda t: [f"{t:%b %d %H:%M}", kw(t)], YEAR),
+    "numbered half hours": table(
+        "Date,Period,kWh", lambda t: [t.date(), t.hour * 2 + t.minute // 30 + 1, kw(t) / 2], QUARTERS[::2]
+    ),
+    "zone in a note": "# time in UTC, output in W\n"
+    + table("time,output", lambda t: [t - HOUR, kw(t) * 1000]),
+    "under a summary": "Meter,Start date,End date\n1,2024-03-20,2024-03-21\n"
+    + table("Horodate,kW", lambda t: [t, kw(t)]),
+    "clocks up to 24:00": table("Date,Time,kW", lambda t: [t.date(), f"{t.hour + 1}:00", kw(t)]),
     "typical day": table("time,kW", lambda t: [f"{t:%H:%M}", kw(t)], HOURS[:24]),
     "json": json.dumps({"data": [{"start": utc(t).isoformat(), "power_kw": kw(t)} for t in HOURS]}),
     "by site": text(
@@ -138,6 +145,7 @@ def test_a_hole_matters_only_with_a_vehicle_plugged_in(log, write, hole):
         (PLAIN + f"{HOURS[9]},99\n", "different values for 2024-03-20T09:00"),
         (PLAIN.replace(str(HOURS[2]), "soon 1"), "row 3: the time 'soon 1'"),
         (table("time,DC (W),AC (W)", lambda t: [t, 2, 1]), "--supply-column 'AC (W)'"),
+        (table("time,power", lambda t: [t, 35000]), "--supply-unit W"),
         (table("time,kVA", lambda t: [t, 2]), "--supply-unit"),
         (table("time,consumption", lambda t: [t, 2], QUARTERS), "--supply-unit kWh"),
         (table("time,kWh", lambda t: [t, t.timestamp() / 1000]), "running total"),
@@ -228,3 +236,12 @@ def test_a_series_may_be_for_a_site_that_is_idle_in_the_period(write):
     log = write(text([["A", HOURS[1], HOURS[2], 1, 7], ["B", HOURS[30], HOURS[31], 1, 7]]))
     supply = {"file": write(table("site,time,kW", lambda t: ["B", t, 1]), "s.csv"), "fill": "zero"}
     assert fleet_of(log, supply=supply, to="2024-03-21").supply.value.tolist() == [0]
+
+
+def test_a_tariff_holds_until_its_next_change(log, write):
+    prices = fleet_of(log, prices=write("time,EUR/kWh\n06:00,0.3\n22:00,(0.1)\n", "p.csv")).prices
+    at = (
+        np.searchsorted(prices.start, [utc(HOURS[i]).timestamp() for i in (5, 6, 21, 22, 29)], side="right")
+        - 1
+    )
+    assert prices.value[at].tolist() == [-0.1, 0.3, 0.3, -0.1, -0.1]
