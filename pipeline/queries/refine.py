@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import polars as pl
 
 from pipeline.errors import InputError
+from pipeline.queries.names import TABLES
 from pipeline.queries.question import Question
 from pipeline.queries.selection import did_you_mean
 
@@ -104,12 +105,19 @@ def refined(frame: pl.LazyFrame, question: Question) -> pl.LazyFrame:
 
 def run_sql(text: str, table: Callable[[str], pl.LazyFrame]) -> pl.LazyFrame:
     """Only the tables that the statement names are opened."""
+    if not re.match(r"(?:[\s(]|--.*\n|/\*[^*]*\*/)*(?:select|with|from|values)\b", text, re.IGNORECASE):
+        raise InputError(
+            "--sql takes one SELECT, such as: select site, gap_kwh from summary. "
+            f"The tables are: {', '.join(TABLES).replace('-', '_')}."
+        )
     opened: dict[str, pl.LazyFrame] = {}
     while True:
         try:
             frame = pl.SQLContext(opened).execute(text, eager=False)
             frame.collect_schema()
             return frame
+        except FileNotFoundError as error:
+            raise InputError(f"--sql: {str(error).splitlines()[0]}. Check the path.") from None
         except pl.exceptions.SQLInterfaceError as error:
             missing = re.match(r"relation '(.*)' was not found", str(error))
             if not missing or missing[1] in opened:

@@ -126,6 +126,8 @@ def test_blocks_give_the_same_entries_as_the_whole(solved):
         ("query AUDIT --sql 'select cast(site as int) from summary'", "cannot be answered"),
         ("query AUDIT --sql 'select array[1] as a from summary' -o out.csv", ".parquet"),
         ("query AUDIT --sql 'select 1' --sort site", "Say it in the SQL"),
+        ("query AUDIT --sql 'drop table summary'", "takes one SELECT"),
+        ("query AUDIT --sql \"select * from 'nowhere.csv'\"", "nowhere.csv. Check the path"),
         ("query AUDIT --limit 3kWh", "give a power"),
         ("query AUDIT --share 99", "from 0% to 100%"),
         ("query AUDIT --supply-unit W", "needs a file"),
