@@ -135,6 +135,9 @@ def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remar
 
 
 def _check_energy(rows: Rows, used: Flags) -> None:
+    most = rows.energy.max(where=used, initial=0)
+    if most < min(limits.MAX_ROW_JOULES, 0.99 * MAX_TOTAL / len(used)):
+        return
     energy = np.where(used, rows.energy, 0)
     totals = np.bincount(rows.site + 1, energy)
     if energy.max() >= limits.MAX_ROW_JOULES or totals.max() >= 0.99 * MAX_TOTAL:
@@ -144,7 +147,12 @@ def _check_energy(rows: Rows, used: Flags) -> None:
         )
 
 
-def _check_size(sites: list[str], seconds: Ints, limit: Ints, slot_seconds: int) -> None:
+def _check_size(sites: list[str], sessions: Sessions, origin: Ints, limit: Ints, slot_seconds: int) -> None:
+    span = int(sessions.departure.max() - sessions.arrival.min()) + 2 * slot_seconds
+    most_slots = min(limits.MAX_SITE_SLOTS, limits.MAX_FLEET_SLOTS // len(sites))
+    if span // slot_seconds <= most_slots and span * int(limit.max()) < MAX_TOTAL // 2:
+        return  # even if every slot were occupied
+    seconds = occupancy(sessions, origin, slot_seconds).seconds
     slots, remedy = seconds // slot_seconds, "Use a longer --slot, or a shorter period with --from and --to"
     what = "slots with a vehicle plugged in"
     limits.check_limit(
@@ -202,7 +210,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     )
     rows_read, clock_changes = len(kept), rows.clock_changes
     del logs, rows, verdicts, power, order  # the tables are as large as all the rest
-    _check_size(sites, occupancy(sessions, origin, options.slot).seconds, limit, options.slot)
+    _check_size(sites, sessions, origin, limit, options.slot)
     remarks.warnings += symptoms + energy_symptoms(sessions, files)
 
     series: dict[str, Series | None] = dict.fromkeys(SERIES_KINDS)

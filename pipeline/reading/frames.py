@@ -37,6 +37,8 @@ def _from_pandas(column: Any) -> pl.Series:
 
 def from_python(frame: Any) -> pl.DataFrame:
     """A Polars frame from a Polars or pandas frame. A pandas index of names or times becomes a column."""
+    if frame.__class__.__name__ == "Series":
+        frame = frame.to_frame()
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         return flatten(frame.lazy().collect())
     if frame.index.dtype.kind == "M" or any(name and name not in frame.columns for name in frame.index.names):

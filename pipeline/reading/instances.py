@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.errors import InputError
 from pipeline.fleet import SlotInstances
 from pipeline.reading.files import read_table
 from pipeline.reading.headers import loosely, parse_header
@@ -22,7 +23,9 @@ _SUPPLY_COLUMNS = "instance, slot and supply"
 
 
 def _open(source: Any, what: str, remarks: Remarks) -> Table:
-    name, source = (f"the frame of {what}", source) if is_frame(source) else (os.fspath(source),) * 2
+    if not (is_frame(source) or isinstance(source, str | os.PathLike)):
+        raise InputError(f"A {type(source).__name__} is not a table of {what}. Give a path or a frame.")
+    name, source = (f"the frame of {what}", source) if is_frame(source) else (os.path.expanduser(source),) * 2
     table = read_table(Origin(name, prefix=None, remarks=remarks), source)
     table.refuse_overlong()
     return table

@@ -59,7 +59,7 @@ def read_integers(table: Table, header: str) -> Ints:
             spelled[cell] = value
         if spelled:
             numbers = numbers.fill_null(text.replace_strict(spelled, default=None, return_dtype=pl.Int64))
-    values = numbers.to_numpy()
+    values = numbers.to_numpy(writable=True)  # or a batch would copy it again
     if values.min(initial=0) < 0:
         refuse(numbers < 0, "is negative. Write 0 or more")
     return values

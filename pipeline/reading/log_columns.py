@@ -164,7 +164,7 @@ def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool
         if field == "energy":
             headers = headers or best_named(field, free())
         if field == "power":  # such as "AC" or "Rapid"
-            headers = [header for header in headers if holds_numbers(table, header)]
+            headers = [h for h in headers if parse_header(h).unit or holds_numbers(table, h)]
         if field == "site" and not headers and (empty := best_named(field, free())):
             table.origin.warn(f"{listed(empty)} is empty, so all its sessions are at one site.")
         if field in ("energy", "power") and len(headers) > 1:

@@ -109,8 +109,8 @@ def _fields(*known: str) -> AfterValidator:
 
 
 def is_frame(value: Any) -> bool:
-    """Whether this is a pandas or Polars frame, found without importing either."""
-    return any(kind.__name__ in ("DataFrame", "LazyFrame") for kind in type(value).__mro__)
+    """Whether this is a pandas or Polars frame or series, found without importing either."""
+    return any(kind.__name__ in ("DataFrame", "LazyFrame", "Series") for kind in type(value).__mro__)
 
 
 def _keep_frame(value: Any, locate: Callable[[Any], str]) -> Any:

@@ -96,7 +96,7 @@ def energy_symptoms(sessions: Sessions, files: list[str]) -> list[str]:
     found = []
     room = sessions.power * (sessions.departure - sessions.arrival)
     demand = sessions.energy.sum(dtype=float)
-    unservable = np.maximum(sessions.energy - room, 0).sum(dtype=float)
+    unservable = demand - np.minimum(sessions.energy, room).sum(dtype=float)
     if (powerless := (sessions.power == 0) & (sessions.energy > 0)).any():
         at = first(powerless)
         found.append(

@@ -69,8 +69,9 @@ class Table:
     def sample(self, header: str) -> pl.Series:
         """Up to about 200 cells that hold something, from all over a column."""
         column = self.frame[header].drop_nulls()
-        column = column.gather_every(len(column) // 199 | 1)
-        return column.filter(~is_nothing(column))
+        sample = _spread(column)
+        sample = sample.filter(~is_nothing(sample))
+        return sample if len(sample) else _spread(column.filter(~is_nothing(column)))
 
     def cell(self, headers: Iterable[str], index: int) -> str:
         """What a row has in some columns, for a message."""
@@ -87,6 +88,12 @@ class Table:
                 f"it has more cells than the header. Put quotes round any cell with {self.separator!r} in it."
             )
             raise self.origin.error(message, int(self.overlong[0]))
+
+
+def _spread(column: pl.Series) -> pl.Series:
+    # An odd step, so that rows which alternate are all seen.
+    sample = column.gather_every(len(column) // 199 | 1)
+    return sample.cast(pl.String) if sample.dtype in (pl.Categorical, pl.Enum) else sample
 
 
 def unique_names(names: Iterable[object]) -> list[str]:
@@ -107,7 +114,10 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Duration:
         return column.dt.to_string("iso")
     if column.dtype == pl.Binary:
-        return column.bin.encode("hex")
+        try:
+            column = column.cast(pl.String)
+        except pl.exceptions.PolarsError:
+            return column.bin.encode("hex")
     if column.dtype.is_nested() or column.dtype == pl.Object:
         return pl.repeat(None, len(column), dtype=pl.String, eager=True).alias(column.name)
     return column.cast(pl.String).str.strip_chars(SPACES).replace("", None)

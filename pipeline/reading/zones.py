@@ -9,6 +9,7 @@ import numpy as np
 from tensorcore.batch import Ints
 
 DAY = 86400
+_SPAN_BITS = 18  # three days, within which no clock changes twice
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 #: The times that can be read, in seconds since 1970: the years 2 to 9998, which every zone can show.
 EARLIEST = int((datetime(2, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds())
@@ -35,10 +36,9 @@ def year_start(year: int) -> int:
 
 def _changes(wall: Ints, zone: str) -> tuple[Ints, Ints]:
     """The moments at which a zone's offset changes near these times, and the offsets before and after."""
-    spans = wall >> 18  # three days, within which no clock changes twice
-    low = int(spans.min())
-    seen = np.flatnonzero(np.bincount(spans - low)) + low
-    probes = (np.unique(seen[:, None] + np.arange(-1, 3)) << 18).tolist()
+    low, high = int(wall.min()) >> _SPAN_BITS, int(wall.max()) >> _SPAN_BITS
+    seen = np.arange(low, high + 1) if high - low < 2000 else np.unique(wall >> _SPAN_BITS)
+    probes = (np.unique(seen[:, None] + np.arange(-1, 3)) << _SPAN_BITS).tolist()
     moments, offsets = [], [offset_at(probes[0], zone)]
     for before, after in itertools.pairwise(probes):
         if (offset := offset_at(after, zone)) == offsets[-1]:
@@ -64,8 +64,9 @@ def localize(wall: Ints, zone: str, *, squeeze: bool = False) -> tuple[Ints, Int
     before, after = offsets[:-1], offsets[1:]
     edges = np.column_stack([moments + np.minimum(before, after), moments + np.maximum(before, after)])
     place = np.searchsorted(edges.ravel(), wall, side="right")
-    utc = wall - np.repeat(offsets, 2)[place]
-    during = np.flatnonzero(place & 1)
+    utc = np.repeat(-offsets, 2)[place]
+    utc += wall
+    during = np.flatnonzero(place.astype(np.uint8) & 1)
     change = place[during] // 2
     back[during] = (before - after)[change]
     if squeeze:

@@ -119,6 +119,8 @@ def test_parquet_and_frames(tmp_path):
     assert_clean(fleet_of(str(tmp_path / "log[1].parquet")))
     assert_clean(fleet_of(frame=frame.lazy()))
     assert_clean(fleet_of(frame=frame.cast({"site": pl.Categorical, "power_kw": pl.Float32})))
+    assert_clean(fleet_of(frame=frame.cast(pl.String).cast(pl.Categorical), power=1))
+    assert_clean(fleet_of(frame=frame.cast({"site": pl.Binary})))
     pandas = pd.DataFrame(SESSIONS, columns=HEADER)
     assert_clean(fleet_of(frame=pandas))
     assert_clean(fleet_of(frame=pandas.astype(object).set_index("arrival")))

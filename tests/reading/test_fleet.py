@@ -187,3 +187,8 @@ def test_public_logs_that_are_wrong():
         in fleet_of(str(DATA / "dundee-swapped-dates.csv"), tz="Europe/London", power=50).warnings[0]
     )
     assert "departure" in refusal(str(DATA / "cary-no-departure.csv"))
+
+
+def test_a_power_that_few_rows_state_is_used(write):
+    path = write(text([changed(power="NA")] * 1000 + [GOOD], [*HEADER[:4], "power"]))
+    assert fleet_of(path, power=11).sessions.power[-2:].tolist() == [11000, 7000]

@@ -100,7 +100,7 @@ def test_every_form_gives_the_same_supply(log, write, form):
 
 
 def test_a_frame_and_the_reader_alone(log):
-    fleet = fleet_of(log, base_load=pd.DataFrame({"kW": map(kw, HOURS)}, index=pd.DatetimeIndex(HOURS)))
+    fleet = fleet_of(log, base_load=pd.Series(map(kw, HOURS), pd.DatetimeIndex(HOURS), name="kW"))
     alone = read_series(
         {"file": pd.DataFrame({"t": HOURS, "x": [kw(t) * 1000 for t in HOURS]}), "unit": "W"},
         kind="supply",
