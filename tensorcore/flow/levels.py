@@ -23,9 +23,9 @@ class Ramp(NamedTuple):
     bottleneck at every level below `top` has the level `top`.
     """
 
-    base: Ints
-    offset: Ints
-    cap: Ints
+    base: Ints | int
+    offset: Ints | int
+    cap: Ints | int
     step: int
     top: int
 
@@ -37,14 +37,14 @@ def slot_levels(batch: Batch, offset: Ints, step: int) -> Ints:
     """
     ramp = _limit_ramp(batch, offset, step)
     network, terms = _start(batch, ramp)
-    starts, weights = network.slots["index"].copy(), network.slots["weight"].copy()
-    levels, served = np.zeros(len(batch.supply), np.int64), np.zeros(len(batch.energy), np.int64)
+    weights = network.slots["weight"].copy()
+    levels, served = np.empty(len(weights), np.int64), np.zeros(len(batch.energy), np.int64)
     while len(network.slots):
         tail, needy = _cut_at(network, terms, ramp, _probes(network, terms, ramp))
         slots = network.slots
         levels[slots["index"]] = slots["low"]
         network = network.divide(tail, needy, slots["low"] < slots["high"], served)
-    return np.repeat(levels[starts], weights)
+    return np.repeat(levels, weights)
 
 
 def least_limits(batch: Batch, offset: Ints, step: int) -> Ints:
@@ -55,8 +55,7 @@ def least_limits(batch: Batch, offset: Ints, step: int) -> Ints:
     while len(network.loads):
         # No limit below a part's average level will do, so this is Newton's method on the cut.
         averages = _probes(network, terms, ramp)
-        starts = network.slots["index"][network.parts["first_slot"]]
-        instances = np.searchsorted(batch.slot_offsets, starts, side="right") - 1
+        instances = np.searchsorted(batch.slot_offsets, network.first_slots(), side="right") - 1
         np.maximum.at(limits, instances, averages)
         tail, needy = _cut_at(network, terms, ramp, limits[instances])
         network = network.divide(tail, needy, tail, served)
@@ -79,8 +78,8 @@ def climb(batch: Batch, ramp: Ramp) -> Ints:
         _supplies(slots, parts, terms, ramp.step, slots["low"][parts["first_slot"]] - below, offer)
     np.maximum(offers, 0, out=offers)
     used = slots["taken"] + offers[1] - solve(network, offers).spare
-    starts, weights = slots["index"].copy(), slots["weight"].copy()
-    each, extra = np.divmod(used - ramp.base[starts] * weights, weights)
+    starts, weights = network.starts[slots["index"]], slots["weight"]
+    each, extra = np.divmod(used - terms["base"][slots["index"]] * weights, weights)
     added = np.zeros(len(batch.supply), np.int64)
     added[ranges(starts, weights)] = np.repeat(each, weights)
     added[ranges(starts, extra)] += 1
@@ -94,20 +93,20 @@ def _limit_ramp(batch: Batch, offset: Ints, step: int) -> Ramp:
     lowest, highest = int(offset.min(initial=0)), int(offset.max(initial=0))
     if not 0 < step < MAX_TOTAL or max(-lowest, highest) >= MAX_TOTAL:
         raise ValueError("the step must be positive, and the step and the offsets below 2**61 in size")
-    base, cap = (np.broadcast_to(np.int64(value), offset.shape) for value in (0, MAX_TOTAL))
-    return Ramp(base, offset, cap, int(step), (MAX_TOTAL - lowest) // int(step) + 1)
+    return Ramp(0, offset, MAX_TOTAL, int(step), (MAX_TOTAL - lowest) // int(step) + 1)
 
 
 def _start(batch: Batch, ramp: Ramp) -> tuple[Network, Table]:
-    """The network with like slots joined, and the ramp's terms by a slot's index in the batch."""
-    columns = [column for column in (ramp.base, ramp.offset, ramp.cap) if column.strides[0]]
-    network = Network.of(batch, alike=same_as_before(ramp.offset, *columns))
+    """The network with like slots joined, and the ramp's terms by the `index` of a row."""
+    columns = {"base": ramp.base, "offset": ramp.offset, "cap": ramp.cap}
+    varying = {name: column for name, column in columns.items() if isinstance(column, np.ndarray)}
+    network = Network.of(batch, alike=same_as_before(*varying.values()))
     network.slots["high"] = ramp.top
-    starts = network.slots["index"]
-    terms = np.empty(len(batch.supply), _TERMS)
-    terms["base"][starts], terms["offset"][starts] = ramp.base[starts], ramp.offset[starts]
+    terms = np.empty(len(network.slots), _TERMS)
+    for name, column in columns.items():
+        terms[name] = varying[name][network.starts] if name in varying else column
     # No demand reaches MAX_TOTAL, so this changes no answer, and a supply times its weight fits.
-    terms["cap"][starts] = np.minimum(ramp.cap[starts], MAX_TOTAL // network.slots["weight"] + 1)
+    np.minimum(terms["cap"], MAX_TOTAL // network.slots["weight"] + 1, out=terms["cap"])
     return network, terms
 
 

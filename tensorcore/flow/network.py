@@ -22,8 +22,8 @@ def record(*names: str) -> np.dtype:
 
 # `index` is the load's place in the batch, and `mask[load["mask"] + slot["index"]]` its flag for a slot.
 LOAD = record("index", "energy", "start", "end", "rate", "first", "last", "mask")
-# A row stands for `weight` like slots of the batch, from `index` on. Loads that have left the network use
-# `taken` of their supply. A search keeps the bounds `low` and `high` on their level.
+# A row stands for `weight` like slots of the batch, and `index` is its place before any division. Loads that
+# have left the network use `taken` of its supply. A search keeps the bounds `low` and `high` on its level.
 SLOT = record("index", "weight", "taken", "low", "high")
 PART = record("first_load", "end_load", "first_slot", "end_slot", "arcs")
 
@@ -35,16 +35,13 @@ class Network(NamedTuple):
     slots: Table
     parts: Table
     mask: Mask
+    starts: Ints  # the first of the batch's slots in a row, by the row's `index`
 
     @classmethod
     def of(cls, batch: Batch, *, alike: Flags | None = None) -> "Network":
         """The batch's network. A slot flagged as `alike` joins the one before if no load tells them apart."""
         count = len(batch.supply)
-        apart = np.ones(count + 1, np.bool_)
-        if alike is not None and not len(batch.mask):
-            np.logical_not(alike[1:], out=apart[1:count])
-        loads, slots = np.empty(np.count_nonzero(batch.energy), LOAD), np.empty(count, SLOT)
-        rows = _tabulate(
+        columns = (
             batch.load_offsets,
             batch.slot_offsets,
             batch.energy,
@@ -53,18 +50,20 @@ class Network(NamedTuple):
             batch.rate,
             batch.first_cap if len(batch.first_cap) else batch.rate,
             batch.last_cap if len(batch.last_cap) else batch.rate,
-            apart,
-            np.empty(count + 1, np.int64),
-            np.zeros(count + 2, np.int64),
-            loads,
-            slots,
         )
-        return cls._split(loads, slots[:rows], batch.mask)
+        if alike is None or len(batch.mask):
+            bounds = position = np.arange(count + 1)
+        else:
+            apart = np.append(~alike, True)
+            _tell_apart(*columns, apart)
+            bounds, position = np.flatnonzero(apart), np.empty(count + 1, np.int64)
+        loads, slots = np.empty(np.count_nonzero(batch.energy), LOAD), np.empty(len(bounds) - 1, SLOT)
+        _tabulate(*columns, bounds, position, np.zeros(len(bounds) + 1, np.int64), loads, slots)
+        return cls(loads, slots, _parts(loads, slots), batch.mask, bounds[:-1])
 
-    @classmethod
-    def _split(cls, loads: Table, slots: Table, mask: Mask) -> "Network":
-        parts = np.empty(min(len(loads), len(slots)), PART)
-        return cls(loads, slots, parts[_find_parts(loads, parts) :], mask)
+    def first_slots(self) -> Ints:
+        """Where each part begins among the batch's slots."""
+        return self.starts[self.slots["index"][self.parts["first_slot"]]]
 
     def divide(self, tail: Flags, needy: Flags, keep: Flags, served: Ints) -> "Network":
         """Put the two sides of a minimum cut apart, and drop the slots not in `keep`, with their loads.
@@ -77,7 +76,13 @@ class Network(NamedTuple):
         load_count, slot_count = _divide(
             self.loads, self.slots, self.mask, tail, needy, keep, served, position, loads, slots
         )
-        return self._split(loads[:load_count], slots[:slot_count], self.mask)
+        loads, slots = loads[:load_count], slots[:slot_count]
+        return self._replace(loads=loads, slots=slots, parts=_parts(loads, slots))
+
+
+def _parts(loads: Table, slots: Table) -> Table:
+    parts = np.empty(min(len(loads), len(slots)), PART)
+    return parts[_find_parts(loads, parts) :]
 
 
 def same_as_before(*columns: Ints) -> Flags:
@@ -90,12 +95,39 @@ def same_as_before(*columns: Ints) -> Flags:
 
 @kernel
 def cap_at(load: np.void, position: int, index: int, mask: Mask) -> int:
-    """The most that a load may take in one slot, which has this position in the network and batch index."""
+    """The most that a load may take in one slot, given the position and the `index` of its row."""
     if len(mask) and not mask[load["mask"] + index]:
         return 0
     if position == load["start"]:
         return load["first"]
     return load["last"] if position == load["end"] - 1 else load["rate"]
+
+
+@kernel
+def _tell_apart(
+    load_offsets: Ints,
+    slot_offsets: Ints,
+    energy: Ints,
+    arrival: Ints,
+    deadline: Ints,
+    rate: Ints,
+    first_cap: Ints,
+    last_cap: Ints,
+    apart: Flags,
+) -> None:
+    """Flag each slot in which some load's cap differs from that in the slot before."""
+    for instance in range(len(load_offsets) - 1):
+        origin, largest = slot_offsets[instance], 1
+        for i in range(load_offsets[instance], load_offsets[instance + 1]):
+            if energy[i]:
+                start, end = origin + arrival[i], origin + deadline[i]
+                apart[start] = apart[end] = True
+                apart[start + 1] |= first_cap[i] != rate[i]
+                apart[end - 1] |= last_cap[i] != rate[i]
+                largest = max(largest, energy[i])
+        # Few enough slots in a row that a cap times their weight fits.
+        for j in range(origin, slot_offsets[instance + 1], MAX_TOTAL // largest):
+            apart[j] = True
 
 
 @kernel
@@ -108,37 +140,25 @@ def _tabulate(
     rate: Ints,
     first_cap: Ints,
     last_cap: Ints,
-    apart: Flags,
+    bounds: Ints,
     position: Ints,
     place: Ints,
     loads: Table,
     slots: Table,
-) -> int:
-    """Fill both tables, the loads by a counting sort, and return the number of slot rows."""
+) -> None:
+    """Fill both tables, the loads by a counting sort."""
+    for row in range(len(slots)):
+        slot = slots[row]
+        slot["index"], slot["weight"] = row, bounds[row + 1] - bounds[row]
+        slot["taken"] = slot["low"] = slot["high"] = 0
+        position[bounds[row]] = row
+    position[bounds[len(slots)]] = len(slots)
     for instance in range(len(load_offsets) - 1):
-        origin, largest = slot_offsets[instance], 1
         for i in range(load_offsets[instance], load_offsets[instance + 1]):
             if energy[i]:
-                start, end = origin + arrival[i], origin + deadline[i]
-                apart[start] = apart[end] = True
-                apart[start + 1] |= first_cap[i] != rate[i]
-                apart[end - 1] |= last_cap[i] != rate[i]
-                place[end + 1] += 1
-                largest = max(largest, energy[i])
-        # Few enough slots in a row that a cap times their weight fits.
-        for j in range(origin, slot_offsets[instance + 1], MAX_TOTAL // largest):
-            apart[j] = True
-
-    rows = began = 0
-    for j in range(len(apart)):
-        place[j + 1] += place[j]
-        if j and apart[j]:
-            slot = slots[rows]
-            slot["index"], slot["weight"] = began, j - began
-            slot["taken"] = slot["low"] = slot["high"] = 0
-            rows += 1
-            began = j
-        position[j] = rows
+                place[position[slot_offsets[instance] + deadline[i]] + 1] += 1
+    for row in range(len(bounds)):
+        place[row + 1] += place[row]
 
     arcs = 0
     for instance in range(len(load_offsets) - 1):
@@ -146,14 +166,13 @@ def _tabulate(
         for i in range(load_offsets[instance], load_offsets[instance + 1]):
             start, end = origin + arrival[i], origin + deadline[i]
             if energy[i]:
-                load = loads[place[end]]
-                place[end] += 1
+                load = loads[place[position[end]]]
+                place[position[end]] += 1
                 load["index"], load["energy"], load["mask"] = i, energy[i], arcs - start
                 load["start"], load["end"] = position[start], position[end]
                 load["rate"] = min(rate[i], energy[i])
                 load["first"], load["last"] = min(first_cap[i], energy[i]), min(last_cap[i], energy[i])
             arcs += end - start
-    return rows
 
 
 @kernel

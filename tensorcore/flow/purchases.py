@@ -20,11 +20,11 @@ def purchase(batch: Batch, *, prices: NDArray[Any] | None = None, cap: Ints | No
     for name, values in (("prices", prices), ("cap", cap)):
         if values is not None and np.shape(values) != (count,):
             raise ValueError(f"expected {name} for each of {count} slots, got the shape {np.shape(values)}")
-    most = np.broadcast_to(np.int64(MAX_TOTAL), count) if cap is None else np.minimum(cap, MAX_TOTAL)
-    if cap is not None and most.min(initial=0) < 0:
+    most = MAX_TOTAL if cap is None else np.minimum(cap, MAX_TOTAL)
+    if np.min(most, initial=0) < 0:
         raise ValueError("a cap on the purchase cannot be negative")
     if prices is None:
-        ramp = Ramp(batch.supply, np.broadcast_to(np.int64(0), count), most, 1, int(most.max(initial=0)) + 1)
+        ramp = Ramp(batch.supply, 0, most, 1, int(np.max(most, initial=0)) + 1)
     else:
         if np.isnan(prices).any():
             raise ValueError("a price is NaN; every slot needs one")

@@ -6,7 +6,7 @@ import numpy as np
 
 from tensorcore.batch import Batch, Flags, Ints, Schedule, offsets_of, sums_by
 from tensorcore.flow.augment import IN_CUT, LOAD_NODE, SLOT_NODE, Members, augment, fill, link, search
-from tensorcore.flow.network import Mask, Network, Table, same_as_before
+from tensorcore.flow.network import Mask, Network, Table, cap_at, same_as_before
 from tensorcore.jit import kernel
 
 
@@ -34,7 +34,7 @@ def solve(network: Network, supplies: Ints, *, flow: Ints | None = None, warm: b
     `flow`, from `empty_flow`, receives each load's flow in each slot of its window; with `warm` it is
     also the start. A load that starts with more than its energy gives up only what another load needs.
     """
-    loads, slots, parts, mask = network
+    loads, slots, parts, mask, _ = network
     arcs = parts["arcs"].max(initial=0)
     supplies = np.require(np.atleast_2d(supplies), np.int64, ["C", "W"])
     solution = Solution(
@@ -114,12 +114,11 @@ def schedule_of(batch: Batch, network: Network, flow: Ints) -> Schedule:
 
 def _solve_joined(batch: Batch) -> tuple[Network, Solution]:
     network = Network.of(batch, alike=same_as_before(batch.supply))
-    return network, solve(network, batch.supply[network.slots["index"]] * network.slots["weight"])
+    return network, solve(network, batch.supply[network.starts] * network.slots["weight"])
 
 
 def _by_instance(batch: Batch, network: Network, of_parts: Ints) -> Ints:
-    starts = network.slots["index"][network.parts["first_slot"]]
-    return sums_by(of_parts, np.searchsorted(starts, batch.slot_offsets))
+    return sums_by(of_parts, np.searchsorted(network.first_slots(), batch.slot_offsets))
 
 
 @kernel
@@ -174,6 +173,23 @@ def _solve_parts(
         part = parts[p]
         first_load, first_slot = part["first_load"], part["first_slot"]
         width = part["end_slot"] - first_slot
+        if part["end_load"] == first_load + 1 and len(supplies) == 1 and not warm:
+            # A load that is alone, as most are at a quiet site, needs no network.
+            load = loads[first_load]
+            gap = load["energy"]
+            for j in range(first_slot, first_slot + width):
+                cap = cap_at(load, j, slots[j]["index"], mask) * slots[j]["weight"]
+                amount = flow[j - first_slot] = min(gap, cap, spare[j])
+                tail[j] = spare[j] < cap
+                spare[j] -= amount
+                gap -= amount
+            for j in range(first_slot, first_slot + width):
+                tail[j] &= gap > 0
+            gaps[0, p] = short[first_load] = gap
+            needy[first_load] = gap > 0
+            if keep_flow:
+                flow = flow[width:]
+            continue
         load_nodes, slot_nodes = load_space[: part["end_load"] - first_load], slot_space[: width + 1]
         for j in range(width):
             slot_nodes[j]["spare"] = 0
@@ -216,10 +232,10 @@ def _solve_parts(
                 if not linked:
                     link(load_nodes, slot_nodes, members)
                     linked = True
-                budget = -1 if warm else arcs
-                while not search(load_nodes, slot_nodes, flow, room, members, queue, budget):
+                # Only `augment` knows of loads with energy to give up. After it `search` just marks the cut.
+                if warm or not search(load_nodes, slot_nodes, flow, room, members, queue, arcs):
                     augment(load_nodes, slot_nodes, flow, room, members, queue)
-                    budget = 0
+                    search(load_nodes, slot_nodes, flow, room, members, queue, arcs)
                 gap = 0
                 for i in range(len(load_nodes)):
                     gap += max(0, load_nodes[i]["short"])
