@@ -31,7 +31,7 @@ SERIES = (BLUE, AMBER, GREEN, RED, "#7b52ab", GREY)
 
 # In points, which the page scales to a column. One chart fills a phone's width at nearly this size.
 WIDTH, HEIGHT, _FONT_SIZE = 380, 232, 12
-_TOP, _BOTTOM, _RIGHT = 28, 44, 18
+_TOP, _BOTTOM, _RIGHT = 28, 46, 18
 MARGINS = _TOP + _BOTTOM
 
 _STYLE = {
@@ -48,7 +48,7 @@ _STYLE = {
     "axes.spines.left": False,
     "grid.color": RULE,
     "xtick.color": SILVER,
-    "xtick.major.pad": 5,
+    "xtick.major.pad": 7,
     "xtick.labelcolor": GREY,
     "ytick.left": False,
     "ytick.labelcolor": GREY,

@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import polars as pl
 
 import pipeline
-from pipeline.report import write_report
+
 
 VOID = {"meta", "link"}
 
@@ -93,7 +93,7 @@ def read_page(path):
 
 
 def page_of(archive, folder, **options):
-    return read_page(write_report(archive, folder / "report.html", **options))
+    return read_page(pipeline.write_report(archive, folder / "report.html", **options))
 
 
 def log(*sessions):

@@ -1,5 +1,6 @@
 // Sorts each table by a click on a heading. A long table shows its first rows, and gains a search box.
 const FIRST_ROWS = 50;
+const MORE_ROWS = 1000;
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 function toNumber(text) {
@@ -31,6 +32,7 @@ function enliven(box) {
     const shown = found.slice(0, most);
     body.replaceChildren(...shown);
     status.textContent = `Showing ${shown.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} rows`;
+    more.textContent = found.length > most + MORE_ROWS ? "Show more" : "Show all";
     more.hidden = shown.length === found.length;
   }
 
@@ -47,14 +49,16 @@ function enliven(box) {
     });
   });
 
+  const frame = table.parentElement;
+  new ResizeObserver(() => box.classList.toggle("wide", frame.scrollWidth > frame.clientWidth + 1)).observe(frame);
+
   if (rows.length > FIRST_ROWS) {
     controls.className = "controls";
     search.type = "search";
     search.placeholder = search.ariaLabel = "Find in the first column";
     search.addEventListener("input", show);
-    more.textContent = "Show all";
     more.addEventListener("click", () => {
-      most = Infinity;
+      most += MORE_ROWS;
       show();
     });
     controls.append(search, status, more);
