@@ -7,7 +7,6 @@ import polars as pl
 
 import pipeline
 
-
 VOID = {"meta", "link"}
 
 
