@@ -98,7 +98,7 @@ def lazy_tensor(
     """
     import dask.array
 
-    batch = demand.batch(supply)
+    batch = demand.pooled().batch(supply)
     shape = engine.shapes(batch)[0][0]
     block = block_shape(shape, block_entries)
     if math.prod(block_grid(shape, block)) > 10**6:
