@@ -15,7 +15,7 @@ COMMANDS = ("audit", "solve", "sweep", "serve", "example", "query", "export", "r
 FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 
 
-def build_parser() -> argparse.ArgumentParser:
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="adequacy",
         description="Can each site's supply serve its flexible loads? Exact answers, with proofs.",
@@ -30,14 +30,17 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run_command=module.run)
-    return parser
+    args, extra = parser.parse_known_args(argv)
+    if extra and argv[0] in COMMANDS:  # files may stand between flags
+        return commands.choices[argv[0]].parse_intermixed_args(argv[1:])
+    return parser.parse_args(argv) if extra else args
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     terminal.tolerate_any_encoding()
     try:
-        args = build_parser().parse_args(argv)
+        args = _parse(sys.argv[1:] if argv is None else argv)
     except SystemExit as stop:
         return int(stop.code or 0)
     try:

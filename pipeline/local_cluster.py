@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from multiprocessing import forkserver, resource_tracker
+from multiprocessing import forkserver, resource_tracker, util
 from typing import Any, cast
 
 _CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
@@ -43,6 +43,8 @@ def worker_template(*, wanted: bool = True) -> Iterator[None]:
     forkserver.set_forkserver_preload(["pipeline.preload"])
     with _environment(same_imports() | _ONE_THREAD):
         resource_tracker.ensure_running()
+        tracker: Any = resource_tracker._resource_tracker
+        util.Finalize(None, tracker._stop, exitpriority=-100)  # or it would outlive us by a moment
         # Workers inherit the mask, so Ctrl-C reaches only the driver, which closes them in order.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:

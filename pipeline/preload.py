@@ -5,6 +5,7 @@ import gc
 gc.disable()  # importing makes many objects and no garbage
 try:
     import distributed.nanny  # noqa: F401
+    import xarray  # noqa: F401
     from numba.core.registry import cpu_target
 
     import pipeline.cluster
