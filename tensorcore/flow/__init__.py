@@ -3,12 +3,12 @@
 "Per slot" means a flat array like `batch.supply`.
 """
 
+from tensorcore.flow.answers import Flow, gaps, gaps_for_supplies, max_flow
 from tensorcore.flow.cuts import Episodes, episodes, section
 from tensorcore.flow.levels import least_limits, slot_levels
 from tensorcore.flow.purchases import purchase
 from tensorcore.flow.sharing import fair_schedule
 from tensorcore.flow.smoothing import interruptions, smooth_schedule
-from tensorcore.flow.solve import Flow, gaps, gaps_for_supplies, max_flow
 
 __all__ = [
     "Episodes",

@@ -10,7 +10,7 @@ import numpy as np
 
 from tensorcore.batch import MAX_TOTAL, Batch, Flags, Ints, ranges
 from tensorcore.flow.network import Network, Table, record, same_as_before
-from tensorcore.flow.solve import solve
+from tensorcore.flow.solver import solve
 from tensorcore.jit import kernel
 
 _TERMS = record("base", "offset", "cap")

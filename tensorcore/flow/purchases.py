@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorcore.batch import MAX_TOTAL, Batch, Ints
+from tensorcore.flow.answers import bottleneck
 from tensorcore.flow.levels import Ramp, climb
-from tensorcore.flow.solve import bottleneck
 
 
 def purchase(batch: Batch, *, prices: NDArray[Any] | None = None, cap: Ints | None = None) -> Ints:

@@ -8,7 +8,7 @@ from tensorcore.batch import Batch, Ints, Schedule
 from tensorcore.flow.levels import narrow
 from tensorcore.flow.network import Network
 from tensorcore.flow.smoothing import smooth_schedule
-from tensorcore.flow.solve import empty_flow, solve
+from tensorcore.flow.solver import empty_flow, solve
 
 #: Shares are told apart down to one part in 2 ** _SHARE_BITS of a load's energy.
 _SHARE_BITS = 16

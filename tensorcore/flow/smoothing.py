@@ -3,8 +3,9 @@
 import numpy as np
 
 from tensorcore.batch import Batch, Ints, Schedule
+from tensorcore.flow.answers import schedule_of
 from tensorcore.flow.network import Mask, Network, Table, cap_at, record
-from tensorcore.flow.solve import empty_flow, schedule_of, solve
+from tensorcore.flow.solver import empty_flow, solve
 from tensorcore.jit import kernel
 
 # A load's flow in slot j is at `base + j`. It gets `energy` in the slots from `start` up to `end`.

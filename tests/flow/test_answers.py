@@ -96,3 +96,19 @@ def test_no_answer_depends_on_the_other_instances_of_the_batch(kind, answer):
     batch = random_batch(17, kind, instances=12, slots=60, loads=40, width=20, scale=9)
     alone = [answer(batch.take(np.array([index]))) for index in range(len(batch))]
     assert np.array_equal(answer(batch), np.concatenate(alone, axis=-1))
+
+
+@pytest.mark.parametrize("scale", [1, 1000, 10**14])
+@pytest.mark.parametrize("windows", [[(0, 8), (0, 12), (4, 8)], [(0, 8), (4, 12), (8, 12), (0, 12)]])
+def test_many_loads_in_a_few_windows_match_ortools(scale, windows):
+    rng = np.random.default_rng(18)
+    arrival, deadline = np.repeat(windows, 8, axis=0).T
+    for _ in range(30):
+        rate = rng.integers(1, 4 * scale, len(arrival))
+        energy = rng.integers(0, rate * (deadline - arrival) + 1)
+        batch = one_instance(rng.integers(0, energy.sum() // 5, 12), energy, arrival, deadline, rate)
+        supply, loads = peers.instance_of(batch, 0)
+        result, gap = flow.max_flow(batch), peers.ortools_gap(supply, loads)
+        assert result.gap[0] == energy.sum() - served_by(batch, result.schedule).sum() == gap
+        assert peers.tail_value(supply, loads, result.tail) == -gap
+        assert flow.gaps(batch.with_supply(supply + flow.purchase(batch))) == 0

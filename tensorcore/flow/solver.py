@@ -1,21 +1,19 @@
-"""Maximum flow of a whole network, part by part, and the answers that need nothing more."""
+"""The maximum flow and the smallest minimum cut of a network, part by part."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tensorcore.batch import Batch, Flags, Ints, Schedule, offsets_of, sums_by
-from tensorcore.flow.augment import IN_CUT, LOAD_NODE, SLOT_NODE, Members, augment, fill, link, search
-from tensorcore.flow.network import Mask, Network, Table, cap_at, same_as_before
+from tensorcore.batch import Flags, Ints
+from tensorcore.flow.greedy import fill, level_off, take_back
+from tensorcore.flow.network import Mask, Network, Table, cap_at
+from tensorcore.flow.nodes import LOAD_NODE, SLOT_NODE, Members, link
+from tensorcore.flow.push_relabel import push_relabel
+from tensorcore.flow.search import IN_CUT, search
 from tensorcore.jit import kernel
 
-
-class Flow(NamedTuple):
-    """Each instance's gap, with its proof: the smallest minimum cut, and a schedule that serves the rest."""
-
-    gap: Ints
-    tail: Flags
-    schedule: Schedule
+# `level_off` pays where many loads share a few windows, and it sorts their slots by insertion.
+_WIDEST_LEVELLED = 256
 
 
 class Solution(NamedTuple):
@@ -68,85 +66,6 @@ def empty_flow(network: Network) -> Ints:
     return np.empty(network.parts["arcs"].sum(), np.int64)
 
 
-def gaps(batch: Batch) -> Ints:
-    """Each instance's demand less the most that its supply can serve."""
-    network, solution = _solve_joined(batch)
-    return _by_instance(batch, network, solution.gaps[0])
-
-
-def bottleneck(batch: Batch) -> Flags:
-    """The smallest minimum cut alone."""
-    network, solution = _solve_joined(batch)
-    return np.repeat(solution.tail, network.slots["weight"])
-
-
-def gaps_for_supplies(batch: Batch, supplies: Ints) -> Ints:
-    """The gap of a batch of one instance against each row of `supplies`, which is (B, T)."""
-    if len(batch) != 1 or supplies.shape[1:] != batch.supply.shape:
-        raise ValueError(
-            f"expected one instance and supplies of shape (B, {len(batch.supply)}), "
-            f"got {len(batch)} and {supplies.shape}"
-        )
-    if not len(supplies):
-        return np.empty(0, np.int64)
-    return solve(Network.of(batch), supplies).gaps.sum(axis=1)
-
-
-def max_flow(batch: Batch) -> Flow:
-    """The gaps, the smallest minimum cut and a maximum allocation."""
-    network = Network.of(batch)
-    flow = empty_flow(network)
-    solution = solve(network, batch.supply, flow=flow)
-    return Flow(
-        _by_instance(batch, network, solution.gaps[0]), solution.tail, schedule_of(batch, network, flow)
-    )
-
-
-def schedule_of(batch: Batch, network: Network, flow: Ints) -> Schedule:
-    """The positive entries of a flow on the batch's network, with no slots joined."""
-    counts = np.zeros(len(batch.energy), np.int64)
-    _count_entries(network.loads, flow, counts)
-    offsets = offsets_of(counts)
-    schedule = Schedule(*np.empty((3, offsets[-1]), np.int64))
-    _list_entries(network.loads, flow, batch.arrival, offsets, *schedule)
-    return schedule
-
-
-def _solve_joined(batch: Batch) -> tuple[Network, Solution]:
-    network = Network.of(batch, alike=same_as_before(batch.supply))
-    return network, solve(network, batch.supply[network.starts] * network.slots["weight"])
-
-
-def _by_instance(batch: Batch, network: Network, of_parts: Ints) -> Ints:
-    return sums_by(of_parts, np.searchsorted(network.first_slots(), batch.slot_offsets))
-
-
-@kernel
-def _count_entries(loads: Table, flow: Ints, counts: Ints) -> None:
-    arc = 0
-    for load in loads:
-        count = 0
-        for _ in range(load["end"] - load["start"]):
-            count += flow[arc] > 0
-            arc += 1
-        counts[load["index"]] = count
-
-
-@kernel
-def _list_entries(
-    loads: Table, flow: Ints, arrival: Ints, offsets: Ints, of_load: Ints, in_slot: Ints, energy: Ints
-) -> None:
-    base = 0
-    for load in loads:
-        i = load["index"]
-        entry, step = offsets[i], 0
-        while entry < offsets[i + 1]:
-            of_load[entry], in_slot[entry], energy[entry] = i, arrival[i] + step, flow[base + step]
-            entry += flow[base + step] > 0
-            step += 1
-        base += load["end"] - load["start"]
-
-
 @kernel
 def _solve_parts(
     loads: Table,
@@ -193,7 +112,7 @@ def _solve_parts(
         load_nodes, slot_nodes = load_space[: part["end_load"] - first_load], slot_space[: width + 1]
         for j in range(width):
             slot_nodes[j]["spare"] = 0
-        arcs = 0
+        arcs = windows = 0
         for i in range(len(load_nodes)):
             load, node = loads[first_load + i], load_nodes[i]
             start, end, rate = load["start"], load["end"], load["rate"]
@@ -201,6 +120,11 @@ def _solve_parts(
             arcs += end - start
             node["start"], node["end"], node["base"] = start - first_slot, end - first_slot, base + first_slot
             node["short"] = load["energy"]
+            windows += (
+                not i
+                or start != loads[first_load + i - 1]["start"]
+                or end != loads[first_load + i - 1]["end"]
+            )
             for j in range(start, end):
                 room[base + j] = rate * slots[j]["weight"]
             room[base + end - 1] = load["last"] * slots[end - 1]["weight"]
@@ -226,15 +150,17 @@ def _solve_parts(
                 slot_nodes[j]["spare"] += supplies[row, first_slot + j] - before
                 overdrawn |= slot_nodes[j]["spare"] < 0
             if overdrawn:
-                _take_back(load_nodes, slot_nodes, flow, room)
+                take_back(load_nodes, slot_nodes, flow, room)
+            if 4 * windows <= len(load_nodes) and 2 * windows <= width <= _WIDEST_LEVELLED:
+                level_off(load_nodes, slot_nodes, flow, room, queue)
             gap = fill(load_nodes, slot_nodes, flow, room)
             if gap:
                 if not linked:
                     link(load_nodes, slot_nodes, members)
                     linked = True
-                # Only `augment` knows of loads with energy to give up. After it `search` just marks the cut.
+                # Only push-relabel knows of loads with energy to give up. After it, a search marks the cut.
                 if warm or not search(load_nodes, slot_nodes, flow, room, members, queue, arcs):
-                    augment(load_nodes, slot_nodes, flow, room, members, queue)
+                    push_relabel(load_nodes, slot_nodes, flow, room, members, queue)
                     search(load_nodes, slot_nodes, flow, room, members, queue, arcs)
                 gap = 0
                 for i in range(len(load_nodes)):
@@ -249,18 +175,3 @@ def _solve_parts(
             tail[first_slot + j] = gap > 0 and slot_nodes[j]["seen"] == IN_CUT
         if keep_flow:
             flow = flow[arcs:]
-
-
-@kernel
-def _take_back(loads: Table, slots: Table, flow: Ints, room: Ints) -> None:
-    """Bring each slot back within a supply that has fallen, at the cost of the latest deadlines."""
-    for i in range(len(loads) - 1, -1, -1):
-        load = loads[i]
-        for j in range(load["start"], load["end"]):
-            if slots[j]["spare"] < 0:
-                arc = load["base"] + j
-                amount = min(flow[arc], -slots[j]["spare"])
-                flow[arc] -= amount
-                room[arc] += amount
-                slots[j]["spare"] += amount
-                load["short"] += amount
