@@ -71,7 +71,7 @@ def records(columns: Columns) -> list[dict[str, Any]]:
     ]
 
 
-def _data_quality(archive: "Archive") -> dict[str, Any]:
+def data_quality(archive: "Archive") -> dict[str, Any]:
     header, aside = archive.header, Group(archive.store, "input/set_aside")
     by_reason = [
         {
@@ -113,7 +113,7 @@ def as_dict(archive: "Archive") -> dict[str, Any]:
     recipe, header = archive.recipe, archive.header
     result: dict[str, Any] = {"archive": archive.location}
     if recipe.slot_seconds:
-        result |= _data_quality(archive)
+        result |= data_quality(archive)
     result["warnings"] = header["warnings"]
     if archive.kind == "audit":
         result["share"] = recipe.share
