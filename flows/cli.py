@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,7 +13,7 @@ from pipeline.version import __version__
 
 COMMANDS = ("audit", "solve", "sweep", "serve", "example", "query", "export", "report", "verify")
 
-FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE, TERMINATED = 1, 2, 130, 141, 143
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -52,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return CLOSED_PIPE
     except KeyboardInterrupt as interrupt:
         terminal.note(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
-        return INTERRUPTED
+        return TERMINATED if interrupt.args == (signal.SIGTERM,) else INTERRUPTED
     except Exception as error:
         if os.environ.get("ADEQUACY_DEBUG"):
             raise

@@ -1,6 +1,8 @@
 """A job from the command line to its result: claim the archive, start what it needs, run, and show."""
 
 import gc
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -89,12 +91,29 @@ def _without_collection() -> Iterator[None]:
         gc.enable()
 
 
+@contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """A batch system or `timeout` ends a run with SIGTERM. Stop in the same good order."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def interrupt(number: int, _: object) -> None:
+        raise KeyboardInterrupt(number)
+
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def run_and_show(job: Job, options: RunOptions) -> int:
     """Run what is left of `job`, print its result, and return the exit status."""
     tell_remarks(job)
     check_cluster(options)
     out = options.out or job.default_out
-    with Run(job, out, overwrite=options.overwrite) as run:
+    with _sigterm_as_ctrl_c(), Run(job, out, overwrite=options.overwrite) as run:
         try:
             if run.stages:
                 _finish(run, options)

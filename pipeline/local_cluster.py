@@ -5,8 +5,9 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from multiprocessing import forkserver, resource_tracker, util
 from typing import Any, cast
 
@@ -34,6 +35,28 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextmanager
+def _signals_held() -> Iterator[None]:
+    """Put off a first Ctrl-C or SIGTERM until the block ends. A second one acts at once."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    held: list[int] = []
+
+    def hold(number: int, _: object) -> None:
+        held.append(number)
+        signal.signal(number, handlers[number])
+
+    handlers: dict[int, Any] = {number: signal.getsignal(number) for number in numbers}
+    for number in handlers:
+        signal.signal(number, hold)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
+
+
+@contextmanager
 def worker_template(*, wanted: bool = True) -> Iterator[None]:
     """Start, without waiting for it, the process that workers are forked from. Uses may nest."""
     server: Any = forkserver._forkserver  # multiprocessing has no public way to stop it
@@ -42,7 +65,8 @@ def worker_template(*, wanted: bool = True) -> Iterator[None]:
         return
     forkserver.set_forkserver_preload(["pipeline.preload"])
     with _environment(same_imports() | _ONE_THREAD):
-        resource_tracker.ensure_running()
+        with _environment({"PYTHONWARNINGS": "ignore"}):  # it tidies up after a killed driver, and complains
+            resource_tracker.ensure_running()
         tracker: Any = resource_tracker._resource_tracker
         util.Finalize(None, tracker._stop, exitpriority=-100)  # or it would outlive us by a moment
         # Workers inherit the mask, so Ctrl-C reaches only the driver, which closes them in order.
@@ -73,18 +97,18 @@ def local_cluster(workers: int | None = None) -> Iterator[Any]:
             "distributed.scheduler.http.routes": [],
             "distributed.worker.http.routes": [],
         }
-        with (
-            dask.config.set(config),
-            LocalCluster(
-                n_workers=workers or CPU_COUNT,
-                threads_per_worker=1,
-                processes=True,
-                memory_limit=0,  # nothing can be spilled, so a worker that Dask paused would never resume
-                host="127.0.0.1",
-                protocol="tcp://",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-        ):
+        with dask.config.set(config), ExitStack() as stack:
+            with _signals_held():  # a cluster that is half started cannot be closed
+                cluster = LocalCluster(
+                    n_workers=workers or CPU_COUNT,
+                    threads_per_worker=1,
+                    processes=True,
+                    memory_limit=0,  # nothing can be spilled, so a paused worker would never resume
+                    host="127.0.0.1",
+                    protocol="tcp://",
+                    dashboard_address="127.0.0.1:0",
+                    scheduler_kwargs={"dashboard": False},
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.enter_context(cluster)
             yield cluster

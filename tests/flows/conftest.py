@@ -1,3 +1,4 @@
+import os
 import shutil
 import sys
 
@@ -6,6 +7,9 @@ import pytest
 
 from flows.server import DEFAULTS
 from tests.flows.processes import ROOT, Command, Shell, environment
+
+# Some tests import Prefect into this process.
+os.environ.update({name: value for name, value in DEFAULTS.items() if "LOGGING" not in name})
 
 SWEEP = """
 seed = 3

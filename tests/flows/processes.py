@@ -98,7 +98,8 @@ class Command:
     def finish(self, status=0):
         """Wait for the exit status, and for every process that it started to end."""
         assert self.process.wait(PATIENCE) == status, self.stderr
-        wait_until(lambda: not self.children(), "its processes to end", seconds=30)
+        # Only a command that was killed may go before them.
+        wait_until(lambda: not self.children(), "its processes to end", seconds=60 if status < 0 else 0)
         assert "Traceback" not in self.stderr, self.stderr
         return self
 

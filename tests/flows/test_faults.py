@@ -53,15 +53,15 @@ def test_a_killed_worker_does_not_stop_the_run(connected, command, undisturbed):
     assert files_of(connected.cwd / OUT) == files_of(undisturbed)
 
 
-def test_ctrl_c_while_starting_and_while_working(standalone, command, undisturbed):
-    for moment in ("starting", "working"):
+def test_ctrl_c_and_sigterm_stop_in_good_order(standalone, command, undisturbed):
+    for stage, number in ((None, signal.SIGINT), ("instances", signal.SIGTERM), ("tensors", signal.SIGINT)):
         with standalone.start(*command) as running:
-            if moment == "starting":
+            if stage is None:
                 running.wait_for(lambda: len(running.children()) >= 3, "its processes")
             else:
-                reach(running, standalone, "tensors")
-            running.signal_group(signal.SIGINT)
-            running.finish(130)
+                reach(running, standalone, stage)
+            running.signal_group(number)
+            running.finish(128 + number)
         assert "Run the same command to resume" in running.stderr
     standalone.run(*command, "--direct")
     assert files_of(standalone.cwd / OUT) == files_of(undisturbed)

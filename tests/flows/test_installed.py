@@ -1,5 +1,6 @@
 """The package as a user gets it: installed outside the checkout, and run beside namesakes of its modules."""
 
+import itertools
 import json
 import os
 import re
@@ -9,13 +10,14 @@ import subprocess
 import sys
 import sysconfig
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 import httpx
 import pytest
 
 from flows.scheduled import GAP_EVENT, audited_firings
 from tests.flows.processes import ROOT, Shell, files_of
+from tests.flows.schedules import CONFIG, export
 
 PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
@@ -93,31 +95,6 @@ def test_from_a_git_url(shell, source, from_wheel, tmp_path_factory):
     runs_the_example(beside_namesakes(shell, venv), "--direct")
 
 
-CONFIG = """
-logs = ["exports/*.csv"]
-limit = "7kW"
-workers = 1
-
-[schedule]
-cron = "{cron}"
-period = "2d"
-history = "history"
-catch_up = {catch_up}
-port = 0
-"""
-
-
-def export(folder, name, **energies):
-    """A log of one two-hour session at each site, yesterday. At 7 kW, a site is short above 14 kWh."""
-    noon = datetime.now(UTC).replace(hour=12, minute=0, second=0, microsecond=0) - timedelta(days=1)
-    stay = f"{noon.isoformat()},{(noon + timedelta(hours=2)).isoformat()}"
-    rows = [f"{site},{stay},{energy},11" for site, energy in energies.items()]
-    rows.append("Old,2020-01-01T00:00:00+00:00,2020-01-01T01:00:00+00:00,11,11")
-    (folder / "draft").write_text("\n".join(["site,arrival,departure,energy_kwh,power_kw", *rows]) + "\n")
-    (folder / "exports").mkdir(exist_ok=True)
-    (folder / "draft").replace(folder / "exports" / name)
-
-
 def test_a_served_deployment_fires_twice_and_outlives_a_bad_file(standalone, from_wheel):
     shell, history = beside_namesakes(standalone, from_wheel), standalone.cwd / "history"
     (shell.cwd / "audit.toml").write_text(CONFIG.format(cron="* * * * * */5", catch_up=0))
@@ -152,36 +129,10 @@ def test_a_served_deployment_fires_twice_and_outlives_a_bad_file(standalone, fro
     spans = sorted(
         tuple(datetime.fromisoformat(run[key]) for key in ("start_time", "end_time")) for run in runs
     )
-    assert all(earlier[1] <= later[0] for earlier, later in zip(spans, spans[1:], strict=False))
+    assert all(earlier[1] <= later[0] for earlier, later in itertools.pairwise(spans))
     shown = shell.run("query", history).stdout
     firings = audited_firings(str(history))
     assert len(firings) >= 2
     assert all(f"{firing:%Y-%m-%dT%H%M%SZ}" in shown for firing in firings)
     assert "Old" not in shown
     assert not (shell.cwd / "imported-by-mistake").exists()
-
-
-def test_missed_periods_are_caught_up_once(connected, api):
-    history = connected.cwd / "history"
-    due = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=1)
-    days = [due - timedelta(days=back) for back in (3, 2, 1, 0)]
-    config = CONFIG.format(cron=f"{due.minute} {due.hour} * * *", catch_up=2).replace('"2d"', '"all"')
-    (connected.cwd / "audit.toml").write_text("direct = true" + config)
-    export(connected.cwd, "log.csv", A=20)
-    connected.run("audit", "audit.toml", "--out", history / f"{days[0]:%Y-%m-%dT%H%M%SZ}.zarr")
-
-    with connected.start("serve", "audit.toml") as service:
-        service.wait_for(lambda: service.stdout.count("Archive:") == 2, "it caught up")
-        assert "Another 'adequacy serve'" in connected.run("serve", "audit.toml", status=2).stderr
-        service.process.terminate()
-        service.finish()
-    assert "are not made up" in service.stderr
-    assert audited_firings(str(history)) == [days[0], *days[2:]]
-
-    with connected.start("serve", "audit.toml") as service:
-        service.wait_for(lambda: "Prefect UI" in service.stdout, "it started")
-        service.signal_group(signal.SIGINT)
-        service.finish()
-    runs = api.post("/flow_runs/filter").json()
-    ours = [run for run in runs if run["parameters"] == {"config": str(connected.cwd / "audit.toml")}]
-    assert sorted(datetime.fromisoformat(run["expected_start_time"]) for run in ours) == days[2:]

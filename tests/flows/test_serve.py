@@ -1,0 +1,86 @@
+import asyncio
+import signal
+import socket
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from prefect.client.orchestration import PrefectClient
+
+from flows import scheduled, service
+from flows.scheduled import audited_firings
+from flows.server import PrefectServer
+from flows.timetable import Timetable
+from pipeline.deployment import ScheduleOptions
+from tests.flows.schedules import CONFIG, export
+
+
+def test_missed_periods_are_caught_up_once(connected, api):
+    history = connected.cwd / "history"
+    due = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=1)
+    days = [due - timedelta(days=back) for back in (3, 2, 1, 0)]
+    config = CONFIG.format(cron=f"{due.minute} {due.hour} * * *", catch_up=2).replace('"2d"', '"all"')
+    (connected.cwd / "audit.toml").write_text("direct = true" + config)
+    export(connected.cwd, "log.csv", A=20)
+    connected.run("audit", "audit.toml", "--out", history / f"{days[0]:%Y-%m-%dT%H%M%SZ}.zarr")
+
+    with connected.start("serve", "audit.toml") as service:
+        service.wait_for(lambda: service.stdout.count("Archive:") == 2, "it caught up")
+        assert "Another 'adequacy serve'" in connected.run("serve", "audit.toml", status=2).stderr
+        service.process.terminate()
+        service.finish()
+    assert "are not made up" in service.stderr
+    assert audited_firings(str(history)) == [days[0], *days[2:]]
+
+    with connected.start("serve", "audit.toml") as service:
+        service.wait_for(lambda: "Prefect UI" in service.stdout, "it started")
+        service.signal_group(signal.SIGINT)
+        service.finish()
+    runs = api.post("/flow_runs/filter").json()
+    ours = [run for run in runs if run["parameters"] == {"config": str(connected.cwd / "audit.toml")}]
+    assert sorted(datetime.fromisoformat(run["expected_start_time"]) for run in ours) == days[2:]
+
+
+def test_firings_that_the_scheduler_slept_through_are_queued_once(api, monkeypatch):
+    monkeypatch.setattr(service, "WATCH_SECONDS", 0)
+    due = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=1)
+    days = [due - timedelta(days=back) for back in (2, 1, 0)]
+    timetable = Timetable(ScheduleOptions(cron=f"{due.minute} {due.hour} * * *", history="unused"))
+
+    class ThreeRounds(PrefectServer):
+        rounds = iter(range(3))
+
+        def require_running(self):
+            if next(self.rounds, None) is None:
+                raise TimeoutError
+
+    async def wake_up():
+        async with PrefectClient(str(api.base_url), httpx_settings={"trust_env": False}) as client:
+            deployment = await client.create_deployment(
+                await client.create_flow_from_name("asleep"), "asleep"
+            )
+            await service._catch_up(client, deployment, days[:1])
+            with pytest.raises(TimeoutError):
+                await service._watch(client, deployment, timetable, ThreeRounds(), due - timedelta(days=3))
+            return await service._flow_runs(client, deployment)
+
+    assert sorted(run.expected_start_time for run in asyncio.run(wake_up())) == days
+
+
+def test_a_period_with_no_session_is_no_failure_and_no_archive(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "audit.toml").write_text(CONFIG.format(cron="0 6 * * *", catch_up=0))
+    export(tmp_path, "log.csv", A=20)
+    outcome = scheduled._audit(str(tmp_path / "audit.toml"), datetime(2022, 5, 3, 6, tzinfo=UTC))
+    assert outcome.startswith("No session overlaps 2022-05-01 00:00:00+00:00 to 2022-05-03 00:00:00+00:00")
+    assert not (tmp_path / "history").exists()
+
+
+def test_a_port_that_is_taken_is_bad_input(shell):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = f"port = {taken.getsockname()[1]}"
+        (shell.cwd / "audit.toml").write_text(
+            CONFIG.format(cron="0 6 * * *", catch_up=0).replace("port = 0", port)
+        )
+        refused = shell.run("serve", "audit.toml", status=2)
+    assert f"schedule.{port} is in use" in refused.stderr
+    assert "warning: A run would fail on the files as they are now" in refused.stderr
