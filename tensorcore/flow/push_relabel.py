@@ -13,19 +13,32 @@ _UNREACHED = 2**62
 
 
 @kernel
-def _relabel_all(loads: Table, slots: Table, flow: Ints, room: Ints, members: Members, queue: Ints) -> None:
-    """Make the labels exact, by a search back from spare supply and from loads with energy to give up."""
+def _relabel_all(
+    loads: Table, slots: Table, flow: Ints, room: Ints, members: Members, queue: Ints, plenty: float
+) -> bool:
+    """Make the labels exact, by a search back from spare supply and from loads with energy to give up.
+
+    It stops early, and returns True, once the loads that it has reached lack `plenty` times what there is to
+    give. Otherwise a little spare supply would set a whole bottleneck in motion.
+    """
     count = 0
+    to_give = lacking = 0.0
     for j in range(len(slots) - 1):
         slot = slots[j]
-        slot["cursor"] = slot["begin"]
+        member = slot["cursor"] = slot["begin"]
         slot["label"] = 0 if slot["spare"] else _UNREACHED
+        usable = 0
+        while usable < slot["spare"] and member < slots[j + 1]["begin"]:
+            usable += room[loads[members[member]]["base"] + j]
+            member += 1
+        to_give += min(usable, slot["spare"])
         queue[count] = j
-        count += slot["spare"] > 0
+        count += usable > 0
     for load in loads:
         load["label"] = _UNREACHED
         if load["short"] < 0:
             load["label"] = 0
+            to_give -= load["short"]
             for k in range(load["start"], load["end"]):
                 if slots[k]["label"] == _UNREACHED and flow[load["base"] + k]:
                     slots[k]["label"] = 1
@@ -36,26 +49,29 @@ def _relabel_all(loads: Table, slots: Table, flow: Ints, room: Ints, members: Me
         j = queue[done]
         done += 1
         label = slots[j]["label"]
+        if label and lacking > plenty * to_give:
+            return True
         for member in range(slots[j]["begin"], slots[j + 1]["begin"]):
             load = loads[members[member]]
             if load["label"] == _UNREACHED and room[load["base"] + j]:
                 load["label"] = label
+                lacking += load["short"]
                 for k in range(load["start"], load["end"]):
                     if slots[k]["label"] == _UNREACHED and flow[load["base"] + k]:
                         slots[k]["label"] = label + 1
                         queue[count] = k
                         count += 1
+    return False
 
 
 @kernel
 def push_relabel(loads: Table, slots: Table, flow: Ints, room: Ints, members: Members, queue: Ints) -> None:
     """Push until no load that is short can reach spare supply. No slot's use ever falls."""
-    budget = slots[len(slots) - 1][
-        "begin"
-    ]  # as much work as it takes to make the labels exact
-    waiting = 1
-    while waiting:
-        _relabel_all(loads, slots, flow, room, members, queue)
+    budget = slots[len(slots) - 1]["begin"]  # as much work as it takes to make the labels exact
+    plenty, waiting, stopped_early = 1.0, 0, True
+    while waiting or stopped_early:
+        stopped_early = _relabel_all(loads, slots, flow, room, members, queue, plenty)
+        plenty *= 1.5  # so that the early stops come to an end
         head = waiting = work = 0
         for i in range(len(loads)):
             if loads[i]["short"] > 0 and loads[i]["label"] < _UNREACHED:

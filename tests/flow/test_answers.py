@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks import peers
+from benchmarks.flow_inputs import QUARTER, chain, near_least_limit
 from tensorcore import flow
 from tensorcore.batch import MAX_TOTAL, sums_by
 from tests.flow.cases import each_instance, every_kind, one_instance, random_batch, served_by
@@ -112,3 +113,14 @@ def test_many_loads_in_a_few_windows_match_ortools(scale, windows):
         assert result.gap[0] == energy.sum() - served_by(batch, result.schedule).sum() == gap
         assert peers.tail_value(supply, loads, result.tail) == -gap
         assert flow.gaps(batch.with_supply(supply + flow.purchase(batch))) == 0
+
+
+@pytest.mark.parametrize("even", [False, True])
+@pytest.mark.parametrize("share", [0.55, 0.9, 0.97, 0.99, 1])
+def test_long_chains_match_ortools(even, share):
+    batch = near_least_limit(chain(700, even=even), QUARTER, share=share)
+    supply, loads = peers.instance_of(batch, 0)
+    result, gap = flow.max_flow(batch), peers.ortools_gap(supply, loads)
+    assert result.gap[0] == batch.energy.sum() - served_by(batch, result.schedule).sum() == gap
+    assert peers.tail_value(supply, loads, result.tail) == -gap
+    assert flow.fair_schedule(batch).energy.sum() == batch.energy.sum() - gap
