@@ -131,6 +131,8 @@ def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remar
         )
     elif table.limit and (unlisted := [site for site in sites if (loosely(site), "") not in table.limit]):
         remarks.notes.append(f"The limit of {listed(unlisted, 5)} is from --limit.")
+    elif table.limit and options.limit is not None:
+        remarks.notes.append("The table gives every site its limit, so --limit is not used.")
     return np.array([limit or 0 for limit in watts], np.int64)
 
 

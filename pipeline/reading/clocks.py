@@ -12,6 +12,9 @@ _RESPELLINGS = (
     (r"[\u00a0\u202f\u2009]", " "),
     (r"([ap])\. ?m\.?", "${1}m"),
     (r"([0-9]{4}|gmt|utc) *\(.*\)$|\[[a-z_/]+\]$", "$1"),  # a zone's name after its offset
+    (r"( [-+][0-9]{4}) [a-z]{3,5}$", "$1"),
+    (r"^([0-9]{1,2}(?:[a-z]{3}|[/.][0-9]{1,2}[/.])[0-9]{4}):?([0-9]{2}:[0-9]{2})", "$1 $2"),
+    (r"( [0-9]{1,2})\.([0-9]{2})\.([0-9]{2}(?:\.[0-9]+)? ?[ap]m)", "$1:$2:$3"),
     (r"^([0-9]{8}):([0-9]{2})([0-9]{2})$", "$1 $2:${3}z"),  # irradiance databases write UTC so
     (r"^([0-9]{8})[t _-]?([0-9]{2})([0-9]{2})([0-9]{2})", "$1 $2:$3:$4"),
     (r"^([0-9]{8})[t _-]?([0-9]{2})([0-9]{2})", "$1 $2:$3"),
@@ -64,6 +67,8 @@ def label_offsets(zone: str | None) -> dict[str, int]:
 def _split(text: pl.Series, zone: str | None) -> pl.DataFrame:
     cell = pl.col("text")
     spelling = cell.str.to_lowercase()
+    if zone and "/" in zone:
+        spelling = spelling.str.strip_suffix(f" {zone.lower()}")
     for pattern, replacement in _RESPELLINGS:
         spelling = spelling.str.replace_all(pattern, replacement)
     hour, minute, half = pl.col("hour").cast(pl.Int64), pl.col("minute").cast(pl.Int64), pl.col("half")

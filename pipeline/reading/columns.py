@@ -17,14 +17,15 @@ def best_named(field: str, headers: Iterable[str]) -> list[str]:
     return [header for header, found in fits.items() if found == min(fits.values())]
 
 
+def _is_filled(column: pl.Series) -> bool:
+    if column.null_count() == len(column) or column.dtype.is_nested():
+        return False
+    return column.dtype != pl.String or bool((column[0] or "").strip() or column.str.contains(r"\S").any())
+
+
 def filled(table: Table, headers: Iterable[str]) -> list[str]:
     """The columns that hold something."""
-    columns = (table.frame[header] for header in headers)
-    return [
-        column.name
-        for column in columns
-        if column.null_count() < len(column) and not column.dtype.is_nested()
-    ]
+    return [header for header in headers if _is_filled(table.frame[header])]
 
 
 def refuse_tie(table: Table, field: str, headers: list[str], flag: str) -> NoReturn:
@@ -40,7 +41,7 @@ def refuse_absent(table: Table, field: str, flag: str, candidates: list[str], wh
     example = f", such as {' or '.join(choices)}" if choices else ""
     raise table.origin.error(
         f"no column is known as {field}. {why}If a column has it, add {name} {prefix}HEADER{example}. "
-        f"The columns are {listed(table.headers)}."
+        f"The columns are {table.listing()}"
     )
 
 

@@ -9,7 +9,8 @@ from collections.abc import Collection
 import polars as pl
 
 from pipeline.reading import limits
-from pipeline.reading.grid import SAMPLE_ROWS, find_header, table_of
+from pipeline.reading.debris import SAMPLE_ROWS
+from pipeline.reading.grid import find_header, table_of
 from pipeline.reading.source import Origin
 from pipeline.reading.table import SPACES, Table
 
@@ -71,6 +72,13 @@ def _lenient_grid(
     return grid
 
 
+def _unwrapped(data: bytes, head: str) -> bytes | None:
+    """The lines of a table that a spreadsheet opened as one column, and saved with quotes round each."""
+    if not re.match(rf'"[^"\n]*[{_SEPARATORS}].*"\n', head):
+        return None
+    return re.sub(rb'(?m)^"(.*)"$', rb"\1", data).replace(b'""', b'"')
+
+
 def read_delimited(
     origin: Origin, data: bytes, wanted: Collection[str], totals: bool, max_rows: int
 ) -> Table:
@@ -83,6 +91,8 @@ def read_delimited(
     head = data[: 2**19].decode(errors="ignore")
     separator, width = _layout(head, separators, wanted)
     limits.check_limit(origin.name, width, limits.MAX_COLUMNS, "columns", "Keep only those that are needed")
+    if width < 2 and (inner := _unwrapped(data, head)):
+        return read_delimited(origin, inner, wanted, totals, max_rows)
     if width < 2:
         raise origin.error(
             f"it begins {head.lstrip()[:60]!r} and has no columns. "

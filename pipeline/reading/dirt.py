@@ -9,8 +9,9 @@ from pipeline.fleet import SetAside
 from pipeline.reading import limits
 from pipeline.reading.options import LogOptions
 from pipeline.reading.remarks import counted
-from pipeline.reading.rows import Rows, end_to_end
-from pipeline.units import JOULES_IN, MAX_WATTS
+from pipeline.reading.rows import Rows
+from pipeline.reading.table import is_nothing
+from pipeline.units import JOULES_IN
 from tensorcore.batch import Flags
 
 KEPT = -1
@@ -25,23 +26,12 @@ def _length(seconds: int) -> str:
     return counted(seconds // size, noun)
 
 
-def _bad_power(rows: Rows) -> Flags:
-    return end_to_end(
-        [
-            np.zeros(len(log.energy.values), bool)
-            if log.power is None
-            else ~log.power.missing & ~((log.power.values >= 0) & (log.power.values <= MAX_WATTS))
-            for log in rows.logs
-        ]
-    )
-
-
 def _repeats(rows: Rows, kept: Flags) -> Flags:
     """Rows that are like an earlier one, and have its id too."""
     repeats, ids = np.zeros(len(kept), bool), rows.texts("id")
     if ids is None or ids.n_unique() == len(ids):
         return repeats
-    at = np.flatnonzero(kept & (ids.is_duplicated() & ids.is_not_null()).to_numpy())
+    at = np.flatnonzero(kept & (ids.is_duplicated() & ~is_nothing(ids)).to_numpy())
     alike = pl.DataFrame(
         {
             "id": ids.gather(at),
@@ -74,7 +64,6 @@ class Verdicts:
         self._apply(rows.energy < 0, "energy is negative", "energy")
         self._apply(stay <= 0, "departure is not after arrival", "arrival", "departure")
         self._apply(stay > max_stay, f"stay is over {_length(max_stay)}", "arrival", "departure")
-        self._apply(_bad_power(rows), "power is negative or unreadable", "power")
         self._apply(_repeats(rows, self.reason == KEPT), "repeats a session and its id", "id")
 
     def _apply(self, broken: Flags, reason: str, *fields: str) -> None:
@@ -113,6 +102,8 @@ class Verdicts:
             kwh = aside.energy[mine].sum(dtype=float) / JOULES_IN["kWh"]
             example = self.rows.describe(int(np.argmax(self.reason == code)), *fields)
             lines.append(f"  {reason}: {counted(int(mine.sum()), 'row')}, {kwh:,.1f} kWh, first at {example}")
+            if options.date_order and reason.startswith("arrival"):
+                remedy += f" Check that --date-order {options.date_order} is right."
             if reason.startswith("stay"):
                 remedy += " If long stays are real, raise --max-stay."
         raise InputError("\n".join([*lines, *causes, remedy]))

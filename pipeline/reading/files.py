@@ -1,6 +1,7 @@
 """The one way in for every table, from a file of any kind or from a frame."""
 
 import io
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -51,6 +52,8 @@ def _read(origin: Origin, source: Any, wanted: Collection[str], totals: bool, ma
     data = to_utf8(origin, data)
     if not data or data.isspace():
         raise origin.error("the file is empty. Export it again, with a header and rows.")
+    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table|feed)", data[:200]):
+        raise origin.error("this is XML or a web page. Export it as CSV, JSON, Parquet or a workbook.")
     if is_json(data):
         return _typed(origin, read_records(origin, data, wanted))
     return read_delimited(origin, data, wanted, totals, max_rows)

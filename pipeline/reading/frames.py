@@ -30,6 +30,12 @@ def _from_pandas(column: Any) -> pl.Series:
     if kind in "iuf":
         values = column.fillna(0).to_numpy(getattr(column.dtype, "numpy_dtype", None))
         return pl.Series(values).set(missing, None)
+    if kind == "O" and isinstance(next(iter(column.dropna().head(1)), None), dict):
+        import pandas as pd
+
+        fields = from_python(pd.DataFrame([cell if isinstance(cell, dict) else {} for cell in column]))
+        if fields.width:
+            return fields.to_struct()
     return pl.Series(
         column.astype(object).astype(str).to_numpy(object, na_value="").tolist(), dtype=pl.String
     ).set(missing, None)
@@ -43,5 +49,5 @@ def from_python(frame: Any) -> pl.DataFrame:
         return flatten(frame.lazy().collect())
     if frame.index.dtype.kind == "M" or any(name and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    names = unique_names(frame.columns)
-    return pl.DataFrame([_from_pandas(frame.iloc[:, i]).alias(name) for i, name in enumerate(names)])
+    names = unique_names(".".join(map(str, key)) if isinstance(key, tuple) else key for key in frame.columns)
+    return flatten(pl.DataFrame([_from_pandas(frame.iloc[:, i]).alias(name) for i, name in enumerate(names)]))

@@ -1,5 +1,6 @@
 """One session log, read column by column but not yet judged."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,14 +12,28 @@ from pipeline.reading.durations import read_durations
 from pipeline.reading.headers import parse_header
 from pipeline.reading.log_columns import choose_columns
 from pipeline.reading.names import name_column
-from pipeline.reading.numbers import Floats, Numbers, read_quantity
+from pipeline.reading.numbers import Floats, Numbers, read_numbers, read_quantity
 from pipeline.reading.options import LogOptions
 from pipeline.reading.remarks import Remarks, argument, counted, listed, shown
 from pipeline.reading.table import Table, is_nothing
 from pipeline.reading.time_columns import clock_text, date_text, joined, stated_zone
 from pipeline.reading.times import Stamps, read_times
+from pipeline.reading.vocabulary import fit
 from pipeline.reading.zones import DAY, localize
 from pipeline.units import JOULES_IN, WATTS_IN
+
+_SHOWN = (
+    "site",
+    "arrival",
+    "departure",
+    "time of departure",
+    "duration",
+    "energy",
+    "power",
+    "charger",
+    "connector",
+    "id",
+)
 
 
 @dataclass(frozen=True)
@@ -39,15 +54,23 @@ class Log:
         return self.columns["departure"] or self.columns.get("time of departure") or self.columns["duration"]
 
 
+def _with_difference(table: Table, stop: str, start: str) -> tuple[Table, list[str]]:
+    """Add the column that is one meter reading less another. Its header keeps their unit."""
+    if parse_header(stop).unit != parse_header(start).unit:
+        raise table.origin.error(f"{listed([stop, start])} state different units. Mend the headers.")
+    energy = pl.Series(
+        f"{stop} - {start}", read_numbers(table, stop).values - read_numbers(table, start).values
+    )
+    return replace(table, frame=table.frame.with_columns(energy)), [energy.name]
+
+
 def _without_sum(table: Table, columns: dict[str, list[str]], options: LogOptions) -> Table:
     """Leave out a last row that has no times, and the sum of the energy above it."""
     times = columns["arrival"] + columns["departure"]
     if table.frame.height < 3 or not all(is_nothing(table.frame[header].tail(1))[0] for header in times):
         return table
     quiet = replace(table, origin=replace(table.origin, remarks=Remarks()))
-    energy = read_quantity(quiet, columns["energy"][0], JOULES_IN, options.energy_unit, "energy_unit")[
-        0
-    ].values
+    energy = read_numbers(quiet, columns["energy"][0]).values
     if not (energy[-1] > 0 and np.isclose(energy[-1], np.nansum(energy[:-1]), rtol=1e-3)):
         return table
     table.origin.note("passed over 1 totals row.")
@@ -91,9 +114,15 @@ def _read_window(
     return arrival, _in_stated_zone(table, ends[0], clock or columns["departure"], options)
 
 
-def _check_zone_column(table: Table, columns: dict[str, list[str]], zone: str) -> None:
-    """Such columns often mislead, so one that disagrees with the zone is reported and not obeyed."""
-    header, own, known = columns["zone"][0], zone_labels(zone), label_offsets(None)
+def _check_zone_labels(table: Table, columns: dict[str, list[str]], zone: str) -> None:
+    """Labels such as EST often mislead, so one that disagrees with the zone is reported and not obeyed."""
+    own, known, header = zone_labels(zone), label_offsets(None), columns["arrival"][-1]
+    stated = re.search(r"[(\[]([A-Z]{3,4})[)\]]", header)
+    if stated and stated[1].lower() in known.keys() - own.keys() and not parse_header(header).zone:
+        table.origin.warn(f"times are read in {zone}, but {shown(header)} says {stated[1]}. Check --tz.")
+    if not columns["zone"]:
+        return
+    header = columns["zone"][0]
     for label in table.text(header).drop_nulls().unique().sort().head(100):
         if label.lower() in known and label.lower() not in own and known[label.lower()] not in own.values():
             remedy = argument("arrival=" + "+".join([*columns["arrival"], header]))
@@ -109,8 +138,14 @@ def _check_zone_column(table: Table, columns: dict[str, list[str]], zone: str) -
             return
 
 
+def _is_power_like(header: str) -> bool:
+    return parse_header(header).unit in WATTS_IN or fit("power", header) is not None
+
+
 def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
     columns = choose_columns(table, options.columns, needs_charger)
+    if "meter" in columns:
+        table, columns["energy"] = _with_difference(table, *columns["meter"])
     table = _without_sum(table, columns, options)
     arrival, end = _read_window(table, columns, options)
     units, power = {}, None
@@ -121,27 +156,17 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
         power, units["power"] = read_quantity(
             table, columns["power"][0], WATTS_IN, options.power_unit, "power_unit"
         )
-    elif unused := [name for name in filled(table, table.headers) if parse_header(name).unit in WATTS_IN]:
+    elif "power" not in options.columns and (
+        unused := list(filter(_is_power_like, filled(table, table.headers)))
+    ):
         table.origin.note(
             f"{listed(unused)} is not taken as the most that a vehicle can draw; see --column power."
         )
-    if columns["zone"] and options.tz and not arrival.absolute[arrival.valid].all():
-        _check_zone_column(table, columns, options.tz)
-    fields = (
-        "site",
-        "arrival",
-        "departure",
-        "time of departure",
-        "duration",
-        "energy",
-        "power",
-        "charger",
-        "connector",
-        "id",
-    )
+    if options.tz and not arrival.absolute[arrival.valid].all():
+        _check_zone_labels(table, columns, options.tz)
     mapping = [
         f"{field} = {' + '.join(map(shown, columns[field]))} {units.get(field, '')}".strip()
-        for field in fields
+        for field in _SHOWN
         if columns.get(field)
     ]
     table.origin.note(", ".join(mapping) + ".")

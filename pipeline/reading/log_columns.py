@@ -1,6 +1,7 @@
 """The columns of a session log: those that the user names, and the rest by their headers."""
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping
 
 from pipeline.reading.columns import best_named, filled, only_one, refuse_absent, refuse_tie
@@ -14,7 +15,7 @@ from pipeline.reading.vocabulary import fit
 Shapes = Callable[[str], Shape]
 
 _END_OF_CHARGING = 2  # the fit of a header such as "Charging end"
-_BARE_DURATION = 2
+_PARKING, _BARE_DURATION = 2, 3
 
 
 def _time_columns(table: Table, field: str, free: list[str], shape: Shapes) -> list[str]:
@@ -62,13 +63,20 @@ def _complete(field: str, given: list[str], free: list[str], shape: Shapes) -> l
     return given
 
 
+def _candidates(free: list[str], shape: Shapes) -> list[str]:
+    """What could be named as a time: a column of moments, or a date and the time of day after it."""
+    pairs = [
+        f"{a}+{b}" for a, b in itertools.pairwise(free[:50]) if (shape(a), shape(b)) == ("date", "clock")
+    ]
+    return [header for header in free[:50] if shape(header) == "moment"] + pairs
+
+
 def _refuse_no_departure(table: Table, free: list[str], shape: Shapes) -> None:
     why = ""
     if charging := best_named("charging duration", table.headers):
         why = f"{listed(charging)} is the time spent charging, which does not say when a vehicle left. "
     why += "The log needs plug-out times, or the time plugged in (--column duration=HEADER). "
-    moments = [header for header in free[:50] if shape(header) == "moment"]
-    refuse_absent(table, "the departure", "--column departure=", moments, why)
+    refuse_absent(table, "the departure", "--column departure=", _candidates(free, shape), why)
 
 
 def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -> None:
@@ -89,8 +97,10 @@ def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -
             chosen[field] = _time_columns(table, field, free, shape)
         free = [header for header in free if header not in chosen.get(field, [])]
     if not chosen["arrival"]:
-        moments = [header for header in free[:50] if shape(header) == "moment"]
-        refuse_absent(table, "the arrival", "--column arrival=", moments)
+        # When a record was made is its arrival only if no other time could be.
+        chosen["arrival"] = times = _candidates(free, shape)
+        if "arrival" in given or len(times) != 1 or fit("created", times[0]) is None:
+            refuse_absent(table, "the arrival", "--column arrival=", times)
     departure = chosen.get("departure", [])
     kind = shape(departure[0]) if len(departure) == 1 else None
     weak = bool(departure) and (fit("departure", departure[-1]) or 0) >= _END_OF_CHARGING
@@ -104,6 +114,11 @@ def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -
                 table.origin.warn(
                     f"{shown(lengths[0])} is taken as the time plugged in. If it is the time spent charging, "
                     "the stays are too short: export the log with plug-out times."
+                )
+            elif fit("duration", lengths[0]) == _PARKING and best_named("charging duration", free):
+                table.origin.warn(
+                    f"{shown(lengths[0])} is taken as the time plugged in. If it is only the time after "
+                    "charging, the stays are too short: export the log with plug-out times."
                 )
     chosen["departure"] = departure
     if departure:
@@ -143,11 +158,26 @@ def _check_halves(table: Table, chosen: dict[str, list[str]], shape: Shapes) -> 
             chosen["departure"], chosen["time of departure"] = [], headers
 
 
+def _meter_readings(table: Table, free: list[str]) -> list[str]:
+    """The meter at the end and at the start of each session, for a log with no energy."""
+    numeric = [header for header in free[:50] if holds_numbers(table, header)]
+    stop, start = best_named("meter stop", numeric), best_named("meter start", numeric)
+    if len(stop) == len(start) == 1:
+        return stop + start
+    fractional = {h for h in numeric if as_text(table.sample(h)).str.contains("[.,]0*[1-9]").any()}
+    numeric.sort(key=lambda header: (parse_header(header).unit is None, header not in fractional))
+    refuse_absent(table, "the energy", "--column energy=", numeric)
+
+
 def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool) -> dict[str, list[str]]:
     """The headers of each field; none for a field that the log lacks."""
-    chosen = {
-        field: table.named(name, f"--column {field}") if name else [] for field, name in columns.items()
-    }
+    chosen: dict[str, list[str]] = {}
+    for field, name in columns.items():
+        stop, minus, start = name.partition("-")
+        if field == "energy" and minus and not table.find(name) and table.find(stop) and table.find(start):
+            chosen["energy"], chosen["meter"] = [], table.named(f"{stop}+{start}", "--column energy")
+        else:
+            chosen[field] = table.named(name, f"--column {field}") if name else []
     for field in ("energy", "power", "duration"):
         if len(chosen.get(field, [])) > 1:
             raise table.origin.error(f"--column {field} names several columns. Name one.")
@@ -175,8 +205,6 @@ def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool
         if field in ("energy", "power", "site") or (field == "charger" and needs_charger):
             headers = only_one(table, field, headers, f"--column {field}=")
         chosen[field] = headers
-    if not chosen["energy"]:
-        numeric = [header for header in free()[:50] if holds_numbers(table, header)]
-        numeric.sort(key=lambda header: parse_header(header).unit is None)
-        refuse_absent(table, "the energy", "--column energy=", numeric)
+    if not chosen["energy"] and "meter" not in chosen:
+        chosen["meter"] = _meter_readings(table, free())
     return chosen

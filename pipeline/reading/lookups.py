@@ -1,5 +1,6 @@
 """The tables that give sites their limit, power and zone, and chargers their power."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,10 +12,13 @@ from pipeline.reading.headers import loosely, parse_header
 from pipeline.reading.names import name_column
 from pipeline.reading.numbers import holds_numbers, read_quantity
 from pipeline.reading.options import LookupOptions, is_frame, zone_name
-from pipeline.reading.remarks import Remarks, listed, shown
+from pipeline.reading.remarks import Remarks, argument, listed, shown
 from pipeline.reading.source import Origin
 from pipeline.reading.table import Table, as_text, first, is_nothing
 from pipeline.units import MAX_WATTS, WATTS_IN
+
+_ZONE = "^(UTC|(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc)/.+)$"
+_MOST = "(max(imum)?|peak)(power)?"
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,15 @@ class Lookup:
             )
 
 
+def _is_electrical(header: str) -> bool:
+    parsed = parse_header(header)
+    return bool(
+        parsed.unit in WATTS_IN
+        or parsed.foreign_unit
+        or re.search("power|limit|rat[ei]|capac|fuse|max", parsed.name)
+    )
+
+
 def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[str]]:
     flag = table.origin.flag("column")
     chosen = {
@@ -47,7 +60,9 @@ def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[st
         if name not in chosen:
             free = [h for h in filled(table, table.headers) if not any(h in used for used in chosen.values())]
             headers = best_named("zone" if name == "tz" else name, free)
-            if name == key:
+            if name == "tz":
+                headers = headers or [h for h in free if table.text(h).str.contains(_ZONE).all()]
+            elif name == key:
                 headers = headers or best_named("name", free)
             elif name == "charger":  # only beside a site, and not a count of chargers
                 headers = (
@@ -61,10 +76,26 @@ def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[st
     used = [header for headers in chosen.values() for header in headers]
     numeric = [header for header in table.headers if header not in used and holds_numbers(table, header)]
     needed = "limit" if key == "site" else "power"
+    power = chosen["power"][0] if chosen["power"] and "power" not in options.columns else ""
+    if (
+        key == "site"
+        and not (chosen["limit"] or chosen["charger"])
+        and re.fullmatch(_MOST, parse_header(power).name)
+    ):
+        raise table.origin.error(
+            f"{shown(power)} may be the site's limit, or the most that one vehicle can draw. Add "
+            f"{flag} {argument('limit=' + power)} or {flag} {argument('power=' + power)}."
+        )
     if not chosen[needed]:
         powers = [header for header in numeric if parse_header(header).unit in WATTS_IN]
         if powers or key == "charger" or not (chosen["power"] or chosen["tz"]):
             refuse_absent(table, f"the {needed}", f"{flag} {needed}=", powers or numeric)
+    lacking = [name for name in ("limit", "power") if not chosen[name] and name not in options.columns]
+    if key == "site" and lacking and (unused := [h for h in numeric if _is_electrical(h)]):
+        table.origin.warn(
+            f"{listed(unused, 5)} is not used. If it is the {lacking[0]} in W, kW or MW, add "
+            f"{flag} {argument(f'{lacking[0]}={unused[0]}')}."
+        )
     return chosen
 
 
@@ -123,7 +154,9 @@ def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks) -> Lo
         known = getattr(lookup, name)
         for index, (site, charger, value) in enumerate(zip(sites, chargers, values, strict=True)):
             place = (loosely(site), loosely(charger) if name == "power" else "")
-            if value is not None and any(place) and known.setdefault(place, value) != value:
+            if value is not None and not any(place):
+                raise origin.error(f"it has a {name} but no {key}. Name the {key}, or remove the row.", index)
+            if value is not None and known.setdefault(place, value) != value:
                 who = shown(charger if place[1] else site)
                 raise origin.error(f"{who} is listed again with another {name}. Keep one of its rows.", index)
     mapping = [

@@ -22,6 +22,7 @@ _POINT = _NUMBER.replace("P", r"\.").replace("T", ",")
 _COMMA = _NUMBER.replace("P", ",").replace("T", r"\.")
 _EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _UNIT = r"(?i)[0-9. ]([kmg]?wh?)$"
+_UNIT_HEADER = "units?|uom|unitmeasure(ment)?|einheit|(male)?enhe[td]|unite|eenheid|unidad"
 _DRESSING = r"(?i)\s*[kmg]?wh?$|^[$€£]\s*|\s*[$€£]$|^=?\"|\"$|^'"
 
 
@@ -53,7 +54,11 @@ def _settle(table: Table, header: str, text: pl.Series, doubtful: pl.Series) -> 
     if not marks:
         others = [name for name in table.headers[:50] if table.frame[name].dtype == pl.String]
         marks = marks.union(*(_marks_shown(_bare(as_text(table.sample(name)))) for name in others))
-        if dots_only and (not table.separator or (not marks and table.separator != ";")):
+        # Commas are the decimal mark beside semicolons, and watts seldom have three decimals.
+        foreign = table.separator == ";" or (
+            table.separator == "\t" and parse_header(header).unit in ("W", "Wh")
+        )
+        if dots_only and (not table.separator or not (marks or foreign)):
             return "point"
         # Another column may not turn decimals into thousands unless this one has whole numbers too.
         if marks == {"comma" if dots_only else "point"} and doubtful.sum() == text.count():
@@ -125,12 +130,14 @@ def stated_units(table: Table, header: str, numbers: Numbers, unit_column: bool 
     """Each row's unit, from its cell or from a column of units."""
     if numbers.units is not None or not unit_column:
         return numbers.units
-    own = parse_header(header).name
+    own = re.escape(parse_header(header).name.removesuffix("value"))
     for name in table.headers:
-        if re.fullmatch(
-            f"({re.escape(own)})?(units?|uom|unitmeasure(ment)?|einheit|enhet|unite)", parse_header(name).name
-        ):
+        if re.fullmatch(f"({own})?({_UNIT_HEADER})", parse_header(name).name):
             return table.text(name)
+        if re.fullmatch("(read(ing)?|measure(ment)?|value)type", parse_header(name).name):
+            units = table.text(name).str.extract(r"(?i)\(([kmg]?wh?)\)")  # as in "Active import (kWh)"
+            if units.count():
+                return units
     return None
 
 

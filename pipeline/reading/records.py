@@ -1,5 +1,6 @@
 """JSON and JSON Lines, as a frame with dotted names for nested fields."""
 
+import contextlib
 import io
 import json
 import re
@@ -8,11 +9,13 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from pipeline.reading import limits
 from pipeline.reading.frames import flatten
 from pipeline.reading.grid import score_names
 from pipeline.reading.source import Origin
+from pipeline.reading.table import unique_names
 from pipeline.reading.workbook import choose_part
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
@@ -22,12 +25,33 @@ def is_json(data: bytes) -> bool:
     return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', data[:4096]))
 
 
-def _check_nesting(origin: Origin, data: bytes) -> None:
+def _depths(data: bytes) -> NDArray[np.int32]:
+    """How deep the nesting is after each bracket."""
     marks = np.frombuffer(re.sub(rb"\\.", b"", data).translate(None, _NOT_STRUCTURE), np.uint8)
     brackets = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    depth = int(np.cumsum(steps, dtype=np.int32).max(initial=0))
-    limits.check_limit(origin.name, depth, limits.MAX_NESTING, "levels of nesting", "Export flat records")
+    return np.cumsum(steps, dtype=np.int32)
+
+
+def _records_of(document: Any) -> list[dict[str, Any]] | None:
+    """The records of a table that is laid out as rows beside their headers, by column, or by key."""
+    if not isinstance(document, dict):
+        return None
+    rows = next((v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], list)), None)
+    fields = document.get("columns") or document.get("fields")
+    if rows and isinstance(fields, list) and all(isinstance(r, list) and len(r) == len(fields) for r in rows):
+        names = unique_names(f.get("id") or f.get("name") if isinstance(f, dict) else f for f in fields)
+        return [dict(zip(names, row, strict=True)) for row in rows]
+    objects = [value for value in document.values() if isinstance(value, dict)]
+    if len(objects) == 1 and score_names(list(document), ()) < 2:
+        return _records_of(objects[0])
+    if len(objects) < max(2, len(document)) or len(objects[0].keys() & objects[1].keys()) < 2:
+        return None
+    if all(isinstance(value, list) for value in objects[-1].values()):
+        return None
+    if score_names(list(document), ()) > score_names(list(objects[0]), ()):
+        return [{name: column.get(key) for name, column in document.items()} for key in objects[0]]
+    return objects
 
 
 def _regular(values: list[Any]) -> list[Any]:
@@ -44,6 +68,18 @@ def _regular(values: list[Any]) -> list[Any]:
     return [None if value is None or isinstance(value, list) else str(value) for value in values]
 
 
+def _closed(origin: Origin, data: bytes) -> bytes:
+    """A download that broke off between two records of a list, with its brackets closed."""
+    opening = re.match(rb"\s*(\[|\{)", data)
+    if getattr(origin.format, "strict", False) or not (opening and re.search(rb"\}\s*,$", data[-100:])):
+        return data
+    closing = b"]" if opening[1] == b"[" else b"]}"
+    if _depths(data)[-1] != len(closing):
+        return data
+    origin.warn("it breaks off after its last whole record, so later records may be missing.")
+    return data[:-1] + closing
+
+
 def _mended(origin: Origin, data: bytes) -> bytes:
     """JSON that Polars refuses, such as NaN or a field of mixed kinds, as an array that it takes."""
     text, decoder, values, end = data.decode(), json.JSONDecoder(parse_float=str, parse_int=str), [], 0
@@ -57,17 +93,20 @@ def _mended(origin: Origin, data: bytes) -> bytes:
             f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}). "
             "If the file was cut short, export it again."
         ) from None
-    if not values or not all(isinstance(value, dict) for value in values):
+    values = (len(values) == 1 and _records_of(values[0])) or [value for value in values if value is not None]
+    if not all(isinstance(value, dict) for value in values):
         raise origin.error("it holds no records. Give an array of objects, one for each row.")
     return json.dumps(_regular(values)).encode()
 
 
 def _parse(origin: Origin, data: bytes) -> pl.DataFrame:
     by_line = data.startswith(b"{") and re.match(rb"[^\n]*\}\s*\n\s*\{", data)
-    try:
-        return (pl.read_ndjson if by_line else pl.read_json)(io.BytesIO(data), infer_schema_length=None)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
-        return pl.read_json(io.BytesIO(_mended(origin, data)), infer_schema_length=None)
+    # Polars would make a column of each key, where one object holds a table in other ways than as records.
+    listed = re.search(rb"\[\s*\{", data) and not re.search(rb'"(records|data)"\s*:\s*\[\s*\[', data)
+    if by_line or listed:
+        with contextlib.suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            return (pl.read_ndjson if by_line else pl.read_json)(io.BytesIO(data), infer_schema_length=None)
+    return pl.read_json(io.BytesIO(_mended(origin, data)), infer_schema_length=None)
 
 
 def _parts(document: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -82,8 +121,9 @@ def _parts(document: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
 
 
 def read_records(origin: Origin, data: bytes, wanted: Collection[str]) -> pl.DataFrame:
-    _check_nesting(origin, data)
-    frame = flatten(_parse(origin, data.strip()))
+    depth = int(_depths(data).max(initial=0))
+    limits.check_limit(origin.name, depth, limits.MAX_NESTING, "levels of nesting", "Export flat records")
+    frame = flatten(_parse(origin, _closed(origin, data.strip())))
     if not (parts := dict(_parts(frame))):
         return frame
     scores = {key: score_names(part.columns, wanted) for key, part in parts.items()}

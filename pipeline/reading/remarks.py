@@ -12,6 +12,7 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    not_unicode: set[str] = field(default_factory=set)  # the files whose code page was assumed
     currency: str = ""  # of the prices, if they state one
 
 

@@ -1,5 +1,7 @@
 """From the rows of a series to intervals of real time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline.reading import curves, limits
@@ -25,6 +27,13 @@ def _spans(layout: Layout, rows: Ints, zone: str, step: int | None) -> tuple[Int
     timing, origin = layout.timing, layout.table.origin
     wall = timing.start.seconds[rows]
     start, back = _to_utc(timing.start, rows, zone)
+    if timing.stamp == "end" and timing.end is None:
+        # Hours that end at 03:00 twice are named by the clock as it was before it went back.
+        before, before_back = _to_utc(replace(timing.start, seconds=timing.start.seconds - 1), rows, zone)
+        edge = wall[(before_back > 0) & (back == 0)]
+        if len(np.unique(edge)) < len(edge):
+            near = (before_back > 0) | (back > 0)
+            start[near], back[near] = before[near] + 1, before_back[near]
     later = curves.second_occurrences(wall, back)
     start[later] += back[later]
     if timing.elapsed is not None:

@@ -32,6 +32,8 @@ def refuse_hole(layout: Layout, part: Part | None, raw: Curve, moment: int, site
         else ("", "")
     )
     extent = f" The series runs from {start} to {end}." if start else ""
+    if local_time(moment, zone).fold:
+        extent += f" The clock goes back there. If the file's does not, add {table.origin.flag('tz')} ZONE."
     raise table.origin.error(
         f"there is no value for {when}.{extent} Add the values, narrow the period with --from and --to, or "
         f"{remedy}."

@@ -26,6 +26,7 @@ _PARTS = {
     "hour": "hours?|hr|he|hour(ending|beginning|ofday)|stunde|heure|uur|time|hora",
     "minute": "minutes?|min",
 }
+_PERIOD = "(settlement|trading)?(period|interval)(no|number)?|sp|isp|pte|" + _PARTS["hour"]
 _RANGE = r"^(.*[0-9A-Za-z)])(?:\s+(?:-|\u2013|to|bis)\s+|\s*\u2013\s*)([0-9].*)$"
 _TIGHT_RANGE = r"^(.*[0-9]:[0-9]{2}|[0-9]{1,2})-([0-9]{1,2}(?::[0-9]{2})?)$"
 _ISO_RANGE = r"^([0-9-]{10}T[^/]+)/([0-9-]{10}T.+)$"
@@ -78,6 +79,16 @@ def _clock_of(table: Table, parts: dict[str, str]) -> tuple[pl.Series, bool]:
     return hour.cast(pl.String) + ":" + minute, hour.min() == 1 and (hour == 24).any()
 
 
+def _counts_hours(day: pl.Series, hour: pl.Series) -> bool:
+    """Whether hours are numbered through each day, to 23 or 25 when the clock changes."""
+    hours = pl.DataFrame({"day": day, "hour": hour.cast(pl.Int64, strict=False)})
+    days = hours.group_by("day", maintain_order=True).agg(last=pl.max("hour"), count=pl.n_unique("hour"))
+    short = days[1:-1].filter(last=23, count=23)
+    return hours["hour"].min() == 1 and (
+        hours["hour"].max() == 25 or (hours["hour"].max() == 24 and short.height > 0)
+    )
+
+
 def _date_of(table: Table, parts: dict[str, str]) -> pl.Series:
     month = table.text(parts["month"])
     named = {text: str(dates.month_named(text) or text) for text in month.drop_nulls().unique().head(100)}
@@ -85,25 +96,31 @@ def _date_of(table: Table, parts: dict[str, str]) -> pl.Series:
     return year + "-" + month.replace(named) + "-" + table.text(parts["day"])
 
 
-def _pick(table: Table, headers: list[str]) -> tuple[str, str | None]:
-    """Among columns of one shape, the start (or else any stamp) and the end."""
+def _is_absolute(table: Table, header: str) -> bool:
+    offset = r"[0-9]:[0-9]{2}(Z|[-+][0-9:]{2,5})$"
+    return (
+        stated_zone(table, [header], general=False) == "UTC"
+        or as_text(table.sample(header)).str.contains(offset).all()
+    )
+
+
+def _pick(table: Table, headers: list[str]) -> list[str]:
+    """Among columns of one shape, the start (or else any stamp), and the end if there is one."""
+    # The bounds of a whole export may stand in every row.
+    headers = (
+        [h for h in headers if table.frame[h].n_unique() > 1] or headers if len(headers) > 2 else headers
+    )
     starts, ends = ([h for h in headers if fit(field, h) is not None] for field in ("start", "end"))
     starts = starts or [header for header in headers if header not in ends]
     if not starts:
         starts, ends = ends, []
     chosen = []
     for group in (starts, ends):
-        if len(group) > 1:
-            offset = r"[0-9]:[0-9]{2}(Z|[-+][0-9:]{2,5})$"
-            group = [
-                h
-                for h in group
-                if parse_header(h).zone == "UTC" or as_text(table.sample(h)).str.contains(offset).all()
-            ] or group
+        group = [header for header in group if _is_absolute(table, header)] or group
         if len(group) > 1:
             refuse_tie(table, "the time", group, table.origin.flag("time"))
-        chosen.append(group[0] if group else None)
-    return str(chosen[0]), chosen[1]
+        chosen += group
+    return chosen
 
 
 def _are_ends(headers: list[str]) -> bool:
@@ -114,9 +131,7 @@ def _are_ends(headers: list[str]) -> bool:
 def _periods(table: Table, headers: list[str]) -> tuple[str, Ints] | None:
     """A column that numbers the half hours or quarters of each day, and the seconds since midnight."""
     for header in headers:
-        if re.fullmatch(
-            "(settlement|trading)?(period|interval)(no|number)?|sp|isp|pte", parse_header(header).name
-        ):
+        if re.fullmatch(_PERIOD, "".join(parse_header(header).words)):
             number = table.text(header).cast(pl.Int64, strict=False)
             if number.has_nulls():
                 continue
@@ -140,25 +155,13 @@ def _texts(table: Table, headers: list[str]) -> tuple[list[str], list[pl.Series]
                 end = date_text(start) + " " + end
             return [header], [start, end], False, None
     if moments:
-        names = list(
-            filter(
-                None,
-                _pick(
-                    table,
-                    moments
-                    + [
-                        h
-                        for h in days
-                        if fit("start", h) is not None or (fit("end", h) is not None and not clocks)
-                    ],
-                ),
-            )
-        )
+        edges = [h for h in days if fit("start", h) is not None or (fit("end", h) is not None and not clocks)]
+        names = _pick(table, moments + edges)
         stamps = [table.frame[name] for name in names]
         return names, stamps, _are_ends(names), None
     repeats, used, last_day = None, [], None
     if days:
-        used = list(filter(None, _pick(table, days)))
+        used = _pick(table, days)
         day, last_day = date_text(table.frame[used[0]]), date_text(table.frame[used[-1]])
     elif "month" in parts and "day" in parts:
         used = [parts[part] for part in ("year", "month", "day") if part in parts]
@@ -171,12 +174,14 @@ def _texts(table: Table, headers: list[str]) -> tuple[list[str], list[pl.Series]
         header, ends = next(iter(spans.items()))
         return [*used, header], [day + " " + clock_text(end) for end in ends], False, repeats
     if clocks:
-        names = list(filter(None, _pick(table, clocks)))
+        names = _pick(table, clocks)
         stamps = [
             when + " " + clock_text(table.frame[name])
             for when, name in zip((day, day if last_day is None else last_day), names, strict=False)
         ]
         return used + names, stamps, _are_ends(names), repeats
+    if "hour" in parts and not repeats and _counts_hours(day, table.text(parts["hour"])):
+        return used, [day], False, None
     if "hour" in parts:
         clock, ending = _clock_of(table, parts)
         return (
@@ -195,7 +200,7 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
     headers = [header for header in headers if options.time or not parse_header(header).unit]
     if not options.time:
         headers = [
-            h for h in headers if h == table.headers[0] or is_time_name(h) or not holds_numbers(table, h)
+            h for h in headers if h == table.headers[0] or _is_time_name(h) or not holds_numbers(table, h)
         ]
     if options.time and len(headers) == 2 and fit("zone", headers[1]) is not None:
         used, texts, ending, repeats = headers, [joined(table, headers)], False, None
@@ -226,12 +231,13 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
         ending = texts[0].str.contains("[ T]24:00").any()  # days that run to 24:00, and not from 00:00
     stamp = options.stamp or ("end" if ending else "start")
     elapsed = None
-    if end is None and not (start.seconds % DAY).any() and (periods := _periods(table, free)):
+    unused = [header for header in free if header not in used]
+    if end is None and not (start.seconds % DAY).any() and (periods := _periods(table, unused)):
         used, elapsed = [*used, periods[0]], periods[1]
     zone = options.tz or stated_zone(table, used)
     return Timing(used, start, end, stamp, zone, elapsed, "year" if start.yearless else repeats)
 
 
-def is_time_name(header: str) -> bool:
+def _is_time_name(header: str) -> bool:
     pattern = "|".join(_PARTS.values()) + "|date|stamp|^ts$|^t$|epoch|unix|start|end|from|^to$"
     return bool(re.search(pattern, "".join(parse_header(header).words)))

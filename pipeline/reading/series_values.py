@@ -21,8 +21,10 @@ _KIND_WORDS = {
 }
 _NO_VALUE = re.compile(
     r"column\d+|(unnamed\d*|index|id|row|no|nr|year|month|day|hour|minute|week(day)?)|.*(reactive|irradian|temperat).*"
-    "|.*(serial|number|meterid|mprn|mpan)"
+    "|.*(serial|number|meterid|punktsid|mprn|mpan|code)|identif.*"
 )
+_PLAIN_VALUES = ("value", "valeur", "wert", "waarde", "verdi", "valor")
+_TITLE_UNIT = r"(?i)(?:\b(?:values|load|power|energy|consumption|usage) in |^\W*units?\W+)([kmg]?wh?)\b(?!/)"
 _CURRENCIES = r"EUR|USD|GBP|NOK|SEK|DKK|CHF|PLN|CZK|HUF|RON|CAD|AUD|NZD|JPY|CNY|INR|BRL|ZAR"
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "euro": "EUR"}
 _HUNDREDTHS = {"p": "GBP", "pence": "GBP", "rp": "CHF", "rappen": "CHF", "eurocent": "EUR"} | dict.fromkeys(
@@ -52,14 +54,14 @@ def choose_value(table: Table, options: SeriesOptions, kind: str, free: list[str
     if not numeric:
         refuse_absent(table, "the values", flag, free)
 
-    def merit(header: str) -> tuple[bool, bool]:
+    def merit(header: str) -> tuple[bool, bool, bool]:
         parsed = parse_header(header)
         priced = bool(
             _money(header) != ("", 1)
             or re.search(_KIND_WORDS["prices"] + "|cost", parsed.name.replace("generat", ""))
         )
         named = bool(re.search(_KIND_WORDS[kind], parsed.name)) and priced == (kind == "prices")
-        return named, bool(parsed.unit) and priced == (kind == "prices")
+        return named, bool(parsed.unit) and priced == (kind == "prices"), parsed.name in _PLAIN_VALUES
 
     best = [header for header in numeric if merit(header) == max(map(merit, numeric))]
     if len(best) > 1:
@@ -118,6 +120,12 @@ def _prices(table: Table, header: str, options: SeriesOptions) -> Values:
     )
 
 
+def _title_units(table: Table) -> list[str]:
+    """The one unit that the lines round a table give it, as in "Load in kWh" or "Unit: kW"."""
+    units = {unit.lower() for line in table.prose for unit in re.findall(_TITLE_UNIT, line)}
+    return list(units) if len(units) == 1 else []
+
+
 def read_values(table: Table, header: str, options: SeriesOptions, kind: str) -> Values:
     if kind == "prices":
         return _prices(table, header, options)
@@ -126,7 +134,7 @@ def read_values(table: Table, header: str, options: SeriesOptions, kind: str) ->
         raise table.origin.error(
             f"{flag} {shown(options.unit)} is not a unit. Use W, kW, MW, Wh, kWh or MWh."
         )
-    legend = [parse_header(line).unit for line in table.legend(header)]
+    legend = [parse_header(line).unit for line in table.legend(header) or _title_units(table)]
     unit = unit_named(options.unit) if options.unit else parsed.unit or next(filter(None, legend), None)
     if not options.unit and (parsed.foreign_unit or re.search(r"(?i)wh? ?/ ?(m\^?[2²]|kwp)", header)):
         raise table.origin.error(

@@ -143,6 +143,7 @@ def _from_code_page(origin: Origin, data: bytes, start: int) -> bytes:
     # Byte by byte, so that lines which are UTF-8 keep their spelling.
     text = data.decode("utf-8", "surrogateescape").translate(_WESTERN)
     line = data.count(b"\n", 0, start) + 1
+    origin.remarks.not_unicode.add(origin.name)
     remedy = f"If names look wrong, add {origin.flag('encoding')} NAME, such as cp1250."
     origin.warn(
         f"line {line} is not UTF-8, so it is read as Western European (cp1252). "

@@ -60,8 +60,16 @@ class Table:
         raise self.origin.error(
             f"there is no column {shown(wanted)}, which {flag} names. "
             + (f"Did you mean {shown(close[0])}? " if close else "")
-            + f"Use one of: {listed(self.headers)}."
+            + f"Use one of: {self.listing()}"
         )
+
+    def listing(self) -> str:
+        """The headers, to end a message with, and the remedy if they may be garbled."""
+        garbled = self.origin.name in self.origin.remarks.not_unicode and not "".join(self.headers).isascii()
+        remedy = (
+            f" If those look wrong, add {self.origin.flag('encoding')} NAME, such as cp1250, cp949 or gbk."
+        )
+        return f"{listed(self.headers)}." + remedy * garbled
 
     def text(self, header: str) -> pl.Series:
         return as_text(self.frame[header])
@@ -79,7 +87,7 @@ class Table:
 
     def legend(self, header: str) -> list[str]:
         """What the lines round the table say of a column, as in "P: power (W)" or "time in UTC"."""
-        pattern = rf"(?<!\w){re.escape(header)}(?: *[:=]| in )([^,;]*)"
+        pattern = rf"(?<!\w){re.escape(header)}(?: *[:=],?| in )([^,;]*)"
         return [match[1] for line in self.prose if (match := re.search(pattern, line))]
 
     def refuse_overlong(self) -> None:

@@ -19,6 +19,7 @@ _CLOCK = re.compile(
     r"(1899-12-3[01][ T]|1900-01-\d\d[ T])?\d{1,3}(:\d\d){1,2}([.,]\d+)? ?([ap]\.?m\.?)?(z|[-+][\d:]{4,5})?",
     re.IGNORECASE,
 )
+_ALL_TIMES = r"(?i)\b(?:time ?zone\W+|(?:times|dates|timestamps) (?:\w+ ){0,2}in )(\S+)"
 _PLAIN_MOMENT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T](\d\d?:\d\d)(:\d\d)?")
 
 
@@ -94,9 +95,8 @@ def joined(table: Table, headers: list[str]) -> pl.Series:
     return whole
 
 
-def stated_zone(table: Table, headers: list[str]) -> str | None:
+def stated_zone(table: Table, headers: list[str], *, general: bool = True) -> str | None:
     """The zone that the headers of some times state, or a line such as "All times are in UTC"."""
     lines = [line for header in headers for line in table.legend(header)]
-    general = r"(?i)\b(?:time ?zone\W+|(?:times|dates|timestamps) (?:\w+ ){0,2}in )(\S+)"
-    lines += [match[1] for line in table.prose if (match := re.search(general, line))]
+    lines += [match[1] for line in table.prose if general and (match := re.search(_ALL_TIMES, line))]
     return next(filter(None, (parse_header(text).zone for text in headers + lines)), None)

@@ -2,33 +2,45 @@
 
 import functools
 import re
+import unicodedata
 
 from pipeline.reading.headers import parse_header
 
 _TIME_WORDS = (
     "date|time|stamp|ts|dt|and|day|datum|zeit|uhrzeit|tid|tijd|punkt|stip|dato|heure|fecha|hora|data|ora"
+    "|시각|시간|일시|일자|时间|日期|日時|時刻"
 )
 _WHEN = f"({_TIME_WORDS})*"
 _AROUND = (
     f"({_TIME_WORDS}|session|transaction|event|sessie|transactie|cdr|parking|okt|ladeokt|ladevorgangs?|"
     "sesion|car|vehicle|ev|cable|actual)*"
 )
-_CHARGE = "(charg(e|ing)|recharge|lade|laad|ladd|ladung|carga)(session|event)?"
-_START = "(start(ed|s)?|begin(n|ning)?|from|debut|inicio|inizio|anfang|von|fra|van|startet|gestart)"
-_END = (
-    "(end(ed|s|e)?|stop(ped|p)?|finish(ed)?|to|until|fin|fine|bis|til|tot|slutt?|eind(e)?|avsluttet|beendet)"
+_CHARGE = "((battery)?charg(e|ing)|recharge|lade|laad|ladd|ladung|carga|충전|充电|充電)(session|event)?"
+_START = (
+    "(start(ed|s)?|begin(n|ning)?|from|debut|demarrage|inicio|inizio|anfang|von|fra|van|startet|gestart|"
+    "시작|开始|開始)"
 )
-_LABEL = "(id|name|code|no|nr|num|number|ref|reference|key|uid|uuid|label|identifier|navn|naam|namn|nom)?"
+_END = (
+    "(end(ed|s|e)?|stop(ped|p)?|finish(ed)?|to|until|fin|fine|bis|til|tot|slutt?|eind(e)?|avsluttet|beendet|"
+    "종료|结束|終了)"
+)
+_LABEL = (
+    "(id|name|code|no|nr|num|number|ref|reference|key|uid|uuid|label|identifier|navn|naam|namn|nom|"
+    "명|名称|编号)?"
+)
 _PLACE = (
     "(site|location|garage|depot|facility|carpark|parkinglot|hub|installation|standort|locatie|lokasjon|"
     "anlegg|sted|plats|anlaggning|lieu|sitio|ubicacion|sito)"
 )
-_STATION = "(charg(e|ing)|lade|laad)?(station|stasjon|estacion)"
+_STATION = "((charg(e|ing)|lade|laad)?(station|stasjon|estacion)|충전소|充电站|电站)"
 _CHARGER = (
     "(charger|charg(e|ing)(point|box|device)|cp|evse|wallbox|ladepunkt|ladesaule|laadpaal|laadpunt|lader|"
-    "ladeboks|laddare|borne|pdc|pointcharge|cargador)"
+    "ladeboks|laddare|borne|pdc|pointcharge|cargador|충전기|充电桩)"
 )
-_ENERGY = "(energy|energi[ea]?|consum(ption|o)?|consommation|verbrauch|verbruik|forbru(k|g|kning))"
+_ENERGY = (
+    "(energy|energi[ea]?|consum(ption|ed|o)?|consommation|verbrauch|verbruik|forbru(k|g|kning)|"
+    "충전량|充电电?量|电量|充電量)"
+)
 _DELIVERED = (
     "(total|session|charg(e|ed|ing)|delivered|consumed|used|supplied|dispensed|transferred|provided|added|"
     "drawn|el|amount|volume|usage|lade|geladene?|menge|totale?|delivree|consommee|ladet|geleverde?|"
@@ -40,6 +52,7 @@ _RATED = (
     "output|electric)*"
 )
 _LENGTH = "(duration|time|dauer|duur|duree|varighet|varighed|duracion|length|zeit|tijd|tid)"
+_METER = "(meter|zahler|zaehler|maler|compteur)(stand|value|reading)?"
 _PLUGGED = "(plug(ged)?(in)?|connect(ed|ion)?|dwell|stay|occup(ied|ancy)|stand|steck|anschluss)"
 
 
@@ -77,18 +90,25 @@ _NAMES = {
     ),
     "duration": (
         f"(total)?({_LENGTH}?{_PLUGGED}{_LENGTH}*)",
-        f"(total|session|transaction|parking|parked)+{_LENGTH}+|{_LENGTH}(total|session)",
+        f"(total|session|transaction)+{_LENGTH}+|{_LENGTH}(totale?|session|gesamt)",
+        f"(total|session)?(parking|parked){_LENGTH}+",
         "duration|dauer|duur|duree|varighet|varighed|duracion",
     ),
     "charging duration": (f"(total|active)?({_CHARGE}{_LENGTH}+|{_LENGTH}{_CHARGE})",),
     "energy": (f"{_DELIVERED}{_ENERGY}{_DELIVERED}",),
+    "created": (_moment("(created|erstellt)"),),
+    "meter start": (f"{_METER}{_START}|{_START}s?({_METER}|value|reading)",),
+    "meter stop": (f"{_METER}{_END}|{_END}({_METER}|value|reading)",),
     "bare energy": (_DELIVERED,),
     "power": (f"{_RATED}({_POWER}|pmax|maxp){_RATED}",),
     "bare power": (f"{_RATED}(rate|speed|p)?",),
-    "charger": (_labelled(_CHARGER), _labelled(_STATION), _labelled("(device|serial|space|unit)")),
-    "connector": (_labelled("(connector|port|plug|socket|outlet|anschluss|connecteur)"),),
+    "charger": (_labelled(_CHARGER), _labelled(_STATION), _labelled("(device|serial|space|unit(?=.))")),
+    "connector": (
+        _labelled("(connector|port|plug|socket|outlet|anschluss|connecteur(borne)?|prisecourant)"),
+    ),
     "id": (
-        f"(charg(e|ing))?(session|transaction|event|cdr|sessie|ladevorgang){_LABEL}|id(session|transaction)",
+        f"(charg(e|ing)|plugin)?(session|transaction|event|cdr|sdr|sessie|ladevorgang)({_LABEL}|pk)"
+        "|id(session|transaction)",
         "id|uuid|uid|chargeid",
     ),
     "day": (
@@ -116,7 +136,7 @@ _NOT_A_PLACE = re.compile(
 _NOT_DELIVERED = re.compile(
     "price|cost|fee|tarif|rate|per|meter|capacit|request|soc|saving|start|stop|end|batter|remain|target|"
     "need|loss|lifetime|cumul|solar|green|peak|export|discharg|eur|usd|gbp|nok|preis|pris|prijs|prix|"
-    "zahler|max|limit"
+    "za(e)?hler|max|limit|co2|^(car|ev|vehicle)$|size"
 )
 _HEADER_WORDS = re.compile(
     f"{_START}|{_END}|{_PLACE}|{_ENERGY}|{_POWER}|{_CHARGER}|{_WHEN}|arrival|departure|duration|station|id|"
@@ -126,7 +146,7 @@ _HEADER_WORDS = re.compile(
 
 @functools.cache
 def _patterns(field: str) -> list[re.Pattern[str]]:
-    return [re.compile(pattern) for pattern in _NAMES[field]]
+    return [re.compile(unicodedata.normalize("NFKD", pattern)) for pattern in _NAMES[field]]  # as headers are
 
 
 def tier(field: str, text: str) -> int | None:

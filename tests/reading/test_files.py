@@ -197,7 +197,7 @@ def test_cells_that_slid_are_never_read(write):
         ("", "is empty"),
         (LINES[0], "no rows"),
         ("[]", "no rows"),
-        ("<html><body>Sign in</body></html>", "no columns"),
+        ("<html><body>Sign in</body></html>", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not CSV"),
         (gzip.compress(PLAIN.encode())[:-20], "cannot be unpacked"),
         (b"PAR1 cut short", "Parquet"),

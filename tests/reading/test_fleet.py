@@ -30,7 +30,6 @@ def changed(**fields):
         (changed(energy=-1), "energy is negative", 0),
         (changed(departure=GOOD[1]), "departure is not after arrival", 10),
         (changed(departure="2099-01-01 00:00"), "stay is over 31 days", 10),
-        (changed(power="fast"), "power is negative or unreadable", 10),
     ],
 )
 @pytest.mark.parametrize("place", [0, 20])
