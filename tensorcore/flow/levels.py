@@ -63,13 +63,22 @@ def least_limits(batch: Batch, offset: Ints, step: int) -> Ints:
 
 
 def climb(batch: Batch, ramp: Ramp) -> Ints:
-    """The supply above the base that each slot uses, when lower levels are always used before higher ones."""
+    """The supply above the base that each slot uses, when lower levels are always used before higher ones.
+
+    Slots whose caps come at once at the same level share what is needed of them as evenly as they can.
+    """
     network, terms = _start(batch, ramp)
-    served = np.zeros(len(batch.energy), np.int64)
-    while (unsettled := network.slots["low"] < network.slots["high"]).any():
-        active = network._replace(parts=network.parts[unsettled[network.parts["first_slot"]]])
-        tail, needy = _cut_at(active, terms, ramp, _probes(active, terms, ramp))
-        network = network.divide(tail, needy, network.slots["high"] > 0, served)
+    base = terms["base"].copy()
+    network = _separate(batch, network, terms, ramp)
+    if not ramp.step:
+        # Caps that came below a part's level join the base. Those that come at its level now rise by units.
+        rows = network.slots["index"]
+        since, cap = network.slots["low"] + terms["offset"][rows], terms["cap"][rows]
+        terms["base"][rows] += cap * (since > 1)
+        terms["cap"][rows], terms["offset"] = cap * (since == 1), 0
+        ramp = ramp._replace(step=1, top=int(cap.max(initial=0)) + 1)
+        network.slots["low"], network.slots["high"] = 1, ramp.top
+        network = _separate(batch, network, terms, ramp)
 
     # A part now has one level. It uses all that it is offered below that, and then what its loads still lack.
     slots, parts = network.slots, network.parts
@@ -79,11 +88,21 @@ def climb(batch: Batch, ramp: Ramp) -> Ints:
     np.maximum(offers, 0, out=offers)
     used = slots["taken"] + offers[1] - solve(network, offers).spare
     starts, weights = network.starts[slots["index"]], slots["weight"]
-    each, extra = np.divmod(used - terms["base"][slots["index"]] * weights, weights)
+    each, extra = np.divmod(used - base[slots["index"]] * weights, weights)
     added = np.zeros(len(batch.supply), np.int64)
     added[ranges(starts, weights)] = np.repeat(each, weights)
     added[ranges(starts, extra)] += 1
     return added
+
+
+def _separate(batch: Batch, network: Network, terms: Table, ramp: Ramp) -> Network:
+    """Divide until each part has one level. What has the level 0 is dropped."""
+    served = np.zeros(len(batch.energy), np.int64)
+    while (unsettled := network.slots["low"] < network.slots["high"]).any():
+        active = network._replace(parts=network.parts[unsettled[network.parts["first_slot"]]])
+        tail, needy = _cut_at(active, terms, ramp, _probes(active, terms, ramp))
+        network = network.divide(tail, needy, network.slots["high"] > 0, served)
+    return network
 
 
 def _limit_ramp(batch: Batch, offset: Ints, step: int) -> Ramp:

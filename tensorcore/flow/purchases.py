@@ -13,8 +13,8 @@ from tensorcore.flow.levels import Ramp, climb
 def purchase(batch: Batch, *, prices: NDArray[Any] | None = None, cap: Ints | None = None) -> Ints:
     """The energy to buy in each slot: no more than `cap`, closing all it can of the gap, with nothing wasted.
 
-    With prices it is the cheapest such purchase, and the earlier of two slots wins a tie. Without, it is the
-    flattest: its largest entry is as small as can be, then its second largest, and so on.
+    It is the flattest such purchase: its largest entry is as small as can be, then its second largest, and so
+    on. With prices it is the flattest of the cheapest.
     """
     count = len(batch.supply)
     for name, values in (("prices", prices), ("cap", cap)):
@@ -31,6 +31,7 @@ def purchase(batch: Batch, *, prices: NDArray[Any] | None = None, cap: Ints | No
         # Nothing is bought outside the bottleneck, and sorting all the prices would take most of the time.
         slots = np.flatnonzero(bottleneck(batch))
         offset = np.zeros(count, np.int64)
-        offset[slots[np.argsort(np.asarray(prices)[slots], kind="stable")]] = -1 - np.arange(len(slots))
-        ramp = Ramp(batch.supply, offset, most, 0, len(slots) + 2)
+        distinct, rank = np.unique(np.asarray(prices)[slots], return_inverse=True)
+        offset[slots] = -1 - rank
+        ramp = Ramp(batch.supply, offset, most, 0, len(distinct) + 2)
     return climb(batch, ramp)

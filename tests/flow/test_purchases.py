@@ -46,13 +46,16 @@ def test_peak_matches_highs(kind, capped):
 
 @every_kind
 @with_and_without_cap
-def test_no_unit_can_move_to_make_the_purchase_flatter(kind, capped):
+@pytest.mark.parametrize("priced", [False, True])
+def test_no_unit_can_move_to_make_the_purchase_cheaper_or_flatter(kind, capped, priced):
     batch = random_batch(11, kind, instances=80, scale=8)
-    for _, supply, loads, bought, cap in checked_purchases(batch, capped, 6):
+    prices = np.random.default_rng(11).integers(0, 1 + priced, len(batch.supply))
+    for slots, supply, loads, bought, cap in checked_purchases(batch, capped, 6, prices if priced else None):
         left, unit = peers.ortools_gap(supply + bought, loads), np.eye(len(supply), dtype=np.int64)
-        for high, low in itertools.permutations(range(len(supply)), 2):
-            if bought[high] > bought[low] + 1 and (cap is None or bought[low] < cap[low]):
-                assert peers.ortools_gap(supply + bought - unit[high] + unit[low], loads) > left
+        for old, new in itertools.permutations(range(len(supply)), 2):
+            better = (prices[slots][new], bought[new] + 1) < (prices[slots][old], bought[old])
+            if better and bought[old] and (cap is None or bought[new] < cap[new]):
+                assert peers.ortools_gap(supply + bought - unit[old] + unit[new], loads) > left
 
 
 @every_kind
@@ -63,9 +66,9 @@ def test_large_values_are_exact(kind, capped):
         assert list(checked_purchases(batch, capped, 10**14, prices))
 
 
-def test_the_earlier_slot_wins_a_tie():
-    batch = one_instance([0, 0, 0, 0], [3], [0], [4], [2])
-    assert flow.purchase(batch, prices=np.array([5, 1, 1, 1])).tolist() == [0, 2, 1, 0]
+def test_slots_of_one_price_share_the_purchase():
+    batch = one_instance([0, 0, 0, 0, 0], [22], [0], [5], [10])
+    assert flow.purchase(batch, prices=np.array([5, 1, 1, 1, -1])).tolist() == [0, 4, 4, 4, 10]
 
 
 @pytest.mark.parametrize(
