@@ -90,12 +90,6 @@ def add_series_arguments(parser: argparse.ArgumentParser, name: str) -> None:
         group.add_argument(flag, help=argparse.SUPPRESS)
 
 
-def series_table(args: argparse.Namespace, name: str) -> dict[str, Any]:
-    """Those flags and the file, as `pipeline.reading.read_series` takes them."""
-    details = {key: getattr(args, f"{name}_{key}") for key in _SERIES_ONLY + _ANY_FILE}
-    return {"file": getattr(args, name)} | {key: value for key, value in details.items() if value is not None}
-
-
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as `pipeline.settings.load_settings` takes them."""
     values = vars(args)

@@ -80,6 +80,18 @@ def _span(days: Ints) -> int:
     return int(np.ptp(days[days != NO_DATE]))
 
 
+def _half_converted(texts: list[str], table: Ints) -> str | None:
+    """A date that a spreadsheet converted, if it left as text just those that fit one order only."""
+    converted = np.array([bool(re.match(r"\d{4}\D", text)) for text in texts], bool)
+    fits = table != NO_DATE
+    left, converted = ~converted & fits.any(axis=1), converted & fits[:, 0]
+    if min(left.sum(), converted.sum()) < 3 or (fits[left, 0] & fits[left, 1]).any():
+        return None
+    days = table[converted, 0].astype("datetime64[D]")
+    early = (days - days.astype("datetime64[M]")).astype(np.int64) < 12
+    return texts[int(np.argmax(converted))] if early.all() else None
+
+
 def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None, yearless: bool) -> Ints:
     """Days since 1970 of a file's distinct dates, all read in one order. `rows` counts the rows of each."""
     table = np.array(
@@ -87,12 +99,17 @@ def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None,
     )
     table = table.reshape(-1, 3)
     fits = table != NO_DATE
+    flag = origin.flag("date_order")
+    if order != "swapped" and (example := _half_converted(texts, table)):
+        origin.warn(
+            f"dates such as {shown(example)} are year first only where the day is 12 or less, so a "
+            f"spreadsheet has likely swapped their day and month. If so, add {flag} swapped."
+        )
     if order in _ORDERS:
         return table[:, _ORDERS.index(order)]
     counts = rows @ fits
     day_first, month_first = rows @ (fits[:, 0] & ~fits[:, 1]), rows @ (fits[:, 1] & ~fits[:, 0])
     best = 0 if day_first >= month_first else 1
-    flag = origin.flag("date_order")
     if (table == table[:, :1]).all():
         return table[:, 0]
     # Nearly any date with a short year can be read year first, so that must also make more sense.

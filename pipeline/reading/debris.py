@@ -78,7 +78,8 @@ class _Rows:
         data = len(words) > 2 or (len(words) == 2 and is_value(words[1]) and not words[0].endswith(":"))
         if not worded or (data and any(map(is_value, words))) or len(words) >= max(4, self.width - 1):
             return False
-        return not self._is_name(cells, cells.index(words[0]))
+        cut_short = cells[self.anchor][:1].isdigit() and not words[0].endswith(":") and len(words) == 2
+        return not (cut_short or self._is_name(cells, cells.index(words[0])))
 
 
 def _repeated_headers(origin: Origin, rows: pl.DataFrame, header: Row) -> pl.Series:

@@ -44,7 +44,7 @@ def _words(text: str) -> list[str]:
     text = unicodedata.normalize("NFKD", text.translate(_LETTERS))
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
     text = re.sub(r"(?i:kilo[ -]?watt[ -]?hours?|kw[ ·.-]h\b)", " kwh ", text)
-    text = re.sub(r"(?i:watt[ _-]?hours?)", " wh ", re.sub(r"(?i:kilowatts?)", " kw ", text))
+    text = re.sub(r"(?i:watt[ _-]?hours?|\bw[ ·.]h\b)", " wh ", re.sub(r"(?i:kilowatts?)", " kw ", text))
     text = re.sub(
         r"(?i:[kmg]wh|kva(?:rh|r|h)?(?![a-z])|kw(?![a-z])|^utc|utc$)|kW", lambda m: f" {m[0].lower()} ", text
     )

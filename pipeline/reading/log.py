@@ -79,8 +79,12 @@ def _without_sum(table: Table, columns: dict[str, list[str]], options: LogOption
     )
 
 
-def _in_stated_zone(table: Table, stamps: Stamps, headers: list[str], options: LogOptions) -> Stamps:
-    zone = stated_zone(table, headers)
+def _in_stated_zone(
+    table: Table, stamps: Stamps, headers: list[str], other_end: list[str], options: LogOptions
+) -> Stamps:
+    """Times in the zone that their headers state, or else that the other end of the stay does."""
+    is_local = any({"local", "lokal"} & set(parse_header(header).words) for header in headers)
+    zone = stated_zone(table, headers + ([] if is_local else other_end))
     if (
         zone is None
         or stamps.absolute.all()
@@ -108,10 +112,11 @@ def _read_window(
             f"{shown(clock[0])} has no date, so every stay is taken to be under 24 hours, with "
             f"{counted(int(overnight.sum()), 'departure')} on the next day."
         )
-    arrival = _in_stated_zone(table, arrival, columns["arrival"], options)
+    start, end = columns["arrival"], clock or columns["departure"]
+    arrival = _in_stated_zone(table, arrival, start, end, options)
     if not ends:
         return arrival, read_durations(table, columns["duration"][0], options.duration_unit)
-    return arrival, _in_stated_zone(table, ends[0], clock or columns["departure"], options)
+    return arrival, _in_stated_zone(table, ends[0], end, start, options)
 
 
 def _check_zone_labels(table: Table, columns: dict[str, list[str]], zone: str) -> None:

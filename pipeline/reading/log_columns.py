@@ -100,7 +100,11 @@ def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -
         # When a record was made is its arrival only if no other time could be.
         chosen["arrival"] = times = _candidates(free, shape)
         if "arrival" in given or len(times) != 1 or fit("created", times[0]) is None:
-            refuse_absent(table, "the arrival", "--column arrival=", times)
+            why = "".join(
+                f"{shown(header)} has values such as {table.cell([header], 0)}, which are not times. "
+                for header in best_named("arrival", free)[:1]
+            )
+            refuse_absent(table, "the arrival", "--column arrival=", times, why)
     departure = chosen.get("departure", [])
     kind = shape(departure[0]) if len(departure) == 1 else None
     weak = bool(departure) and (fit("departure", departure[-1]) or 0) >= _END_OF_CHARGING
@@ -165,7 +169,7 @@ def _meter_readings(table: Table, free: list[str]) -> list[str]:
     if len(stop) == len(start) == 1:
         return stop + start
     fractional = {h for h in numeric if as_text(table.sample(h)).str.contains("[.,]0*[1-9]").any()}
-    numeric.sort(key=lambda header: (parse_header(header).unit is None, header not in fractional))
+    numeric.sort(key=lambda header: ("/" in header, not parse_header(header).unit, header not in fractional))
     refuse_absent(table, "the energy", "--column energy=", numeric)
 
 
@@ -193,8 +197,9 @@ def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool
         headers = best_named(field, filled(table, free()))
         if field == "energy":
             headers = headers or best_named(field, free())
-        if field == "power":  # such as "AC" or "Rapid"
+        if field == "power":  # and not "AC", "Rapid" or amperes
             headers = [h for h in headers if parse_header(h).unit or holds_numbers(table, h)]
+            headers = [h for h in headers if not parse_header(h).foreign_unit]
         if field == "site" and not headers and (empty := best_named(field, free())):
             table.origin.warn(f"{listed(empty)} is empty, so all its sessions are at one site.")
         if field in ("energy", "power") and len(headers) > 1:

@@ -131,4 +131,4 @@ def read_records(origin: Origin, data: bytes, wanted: Collection[str]) -> pl.Dat
     own = score_names([name for name in frame.columns if name not in parts and "." not in name], wanted)
     if origin.format.sheet is None and own > (max(4, *scores.values()) if frame.height == 1 else 1):
         return frame
-    return parts[choose_part(origin, scores, "key")]
+    return parts[choose_part(origin, scores, {key: set(part.columns) for key, part in parts.items()}, "key")]

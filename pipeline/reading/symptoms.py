@@ -58,6 +58,8 @@ def _overlaps(rows: Rows, kept: Flags) -> tuple[Ints, str]:
     crowded = frame["at"].to_numpy()[in_use >= (1 if connector is not None else 2)]
     if connector is None and len(crowded) and in_use.max() < _MOST_CONNECTORS:
         crowded = crowded[:0]
+    twins = frame["at"].to_numpy()[1:][(np.diff(starts) == 0) & (np.diff(ends) == 0)]
+    crowded = np.union1d(crowded, twins)  # two connectors are not used for the very same times
     return crowded, "connector" if connector is not None else "charger"
 
 

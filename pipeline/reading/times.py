@@ -38,6 +38,7 @@ def number_of(text: pl.Series) -> pl.Series:
     return (
         text.str.replace(r"^/Date\((-?[0-9]+)([-+][0-9]{4})?\)/$", "$1")
         .str.replace(",", ".")
+        .str.replace(r"^[0-9]\.[0-9]{1,5}E\+[0-9]+$", "")  # a spreadsheet has rounded the time away
         .cast(pl.Float64, strict=False)
     )
 

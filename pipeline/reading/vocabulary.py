@@ -138,6 +138,7 @@ _NOT_DELIVERED = re.compile(
     "need|loss|lifetime|cumul|solar|green|peak|export|discharg|eur|usd|gbp|nok|preis|pris|prijs|prix|"
     "za(e)?hler|max|limit|co2|^(car|ev|vehicle)$|size"
 )
+_QUANTITY = unicodedata.normalize("NFKD", f"{_ENERGY}|{_POWER}|total|charged|delivered")
 _HEADER_WORDS = re.compile(
     f"{_START}|{_END}|{_PLACE}|{_ENERGY}|{_POWER}|{_CHARGER}|{_WHEN}|arrival|departure|duration|station|id|"
     "instance|deadline|rate|pattern|slot|supply|load|limit|price|value|year|month|hours?|minute|mtu|tz|zone"
@@ -155,10 +156,20 @@ def tier(field: str, text: str) -> int | None:
     return next((i for i, pattern in enumerate(_patterns(field)) if pattern.fullmatch(name)), None)
 
 
+def _is_ratio(text: str) -> bool:
+    """Whether a header is of money or of a rate, such as mi/kWh. "Energy/kWh" only states its unit."""
+    if re.search(r"[$€£¥]|(?i:wh? ?/ ?(100 ?)?(km|mi))", text):
+        return True
+    per_unit = re.search(r"(?i)/ ?[kmg]?wh?\b", text)
+    return bool(per_unit) and not re.search(_QUANTITY, parse_header(text).name)
+
+
 def _fit_whole(field: str, text: str) -> float | None:
     header = parse_header(text)
     is_energy = header.unit is not None and header.unit.endswith("h")
     found = tier(field, text)
+    if field in ("energy", "power") and _is_ratio(text):
+        return None
     if field == "energy" and found is None and is_energy and not _NOT_DELIVERED.search(header.name):
         return 0 if tier("bare energy", text) is not None else 1
     if field == "energy" and found is None and is_energy and tier("power", text) is not None:

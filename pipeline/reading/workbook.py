@@ -18,7 +18,7 @@ from pipeline.reading.source import Origin
 from pipeline.reading.table import Table
 
 
-def choose_part(origin: Origin, scores: dict[str, int], noun: str) -> str:
+def choose_part(origin: Origin, scores: dict[str, int], headers: dict[str, set[str]], noun: str) -> str:
     """The sheet, or the key of a JSON object, that the options name or that alone fits best."""
     asked = origin.format.sheet
     if asked is not None:
@@ -28,7 +28,10 @@ def choose_part(origin: Origin, scores: dict[str, int], noun: str) -> str:
                 f"there is no {noun} {shown(asked)}. Give {origin.flag('sheet')} one of: {listed(scores)}."
             )
     else:
-        best = [name for name, score in scores.items() if score == max(scores.values())]
+        top = max(scores, key=scores.__getitem__)
+        # One with much the same headers may hold the rest of the rows.
+        alike = {name for name in scores if len(headers[name] & headers[top]) > 0.7 * len(headers[top])}
+        best = [name for name in scores if scores[name] == scores[top] or name in alike]
     if len(best) > 1:
         remedy = (
             f"Add {origin.flag('sheet')} {argument(best[0])}" if origin.prefix is not None else "Keep one"
@@ -72,6 +75,10 @@ def read_workbook(origin: Origin, data: bytes, wanted: Collection[str], totals: 
         ) from None
     if not grids:
         raise origin.error("the workbook is empty. Export it again.")
-    headers = {name: find_header(sample_rows(grid), wanted) for name, grid in grids.items()}
-    name = choose_part(origin, {name: row.score if row else -1 for name, row in headers.items()}, "sheet")
+    scores, headers = {}, {}
+    for name, grid in grids.items():
+        rows = sample_rows(grid)
+        found = find_header(rows, wanted)
+        scores[name], headers[name] = (found.score, set(rows[found.index]) - {""}) if found else (-1, set())
+    name = choose_part(origin, scores, headers, "sheet")
     return table_of(origin, grids[name], wanted, totals)

@@ -21,6 +21,7 @@ from tests.reading.samples import (
     utc,
 )
 
+HOUR = timedelta(hours=1)
 RECORDS = [dict(zip(HEADER, row, strict=True)) for row in cells()]
 
 
@@ -29,6 +30,7 @@ RECORDS = [dict(zip(HEADER, row, strict=True)) for row in cells()]
     [
         "Site,Created,Finished,Energy (kWh),kW",
         "Lieu,Date demarrage,Date fin,Consommation totale (kWh),Puissance (kW)",
+        "Site,Start,End,Transaction power/kwh,Power/kW",
         "SITE,BatteryChargeStartDate,END,CONSUMED,kW",
         "충전소명,충전시작시각,충전종료시각,충전량,kW",
         "充电站名称,开始时间,结束时间,充电量,kW",
@@ -43,8 +45,51 @@ def test_a_time_of_creation_is_the_arrival_only_if_it_is_alone(write):
     assert "arrival=Opened" in refusal(write(text(rows, ["site", "Opened", *HEADER[2:], "Created"])))
 
 
-def test_a_battery_is_not_the_energy(write):
-    assert "known as the energy" in refusal(write(text(header=[*HEADER[:3], "Car kWh", "kW"])))
+@pytest.mark.parametrize("header", ["Car kWh", "$/kWh", "mi/kWh", "Wh/km", "Energy (€)"])
+def test_a_battery_or_a_rate_is_not_the_energy(write, header):
+    assert "known as the energy" in refusal(write(text(header=[*HEADER[:3], header, "kW"])))
+
+
+@pytest.mark.parametrize("header", ["Rate ($/kW)", "Max power (A)"])
+def test_a_price_or_a_current_is_not_the_power(write, header):
+    fleet = fleet_of(write(text(header=[*HEADER[:4], header])), power=5)
+    assert set(fleet.sessions.power) == {5000}
+
+
+def test_a_zone_at_one_end_of_the_stay_holds_for_both(write):
+    rows = cells(time=lambda t: f"{utc(t):%F %R}")
+    assert_clean(fleet_of(write(text(rows, ["site", "Start (UTC)", "End", *HEADER[3:]]))))
+
+
+def test_half_days_in_korean(write):
+    rows = cells(time=lambda t: f"{t:%F} {'오후' if t.hour >= 12 else '오전'} {t:%I:%M:%S}")
+    assert_clean(fleet_of(write(text(rows))))
+
+
+def test_epochs_that_a_spreadsheet_rounded_are_refused(write):
+    assert "are not times" in refusal(write(text(cells(time=lambda t: f"{utc(t).timestamp():.5E}"))))
+
+
+def test_dates_that_a_spreadsheet_half_converted(write):
+    days = [datetime(2024, 5, day) for day in range(9, 17)]
+    spelled = [f"{day:%Y-%d-%m}" if day.day <= 12 else f"{day:%d/%m/%Y}" for day in days]
+    path = write(text([["A", f"{day} 08:00", f"{day} 09:00", 1, 7] for day in spelled]))
+    assert "--date-order swapped" in fleet_of(path).warnings[0]
+    fleet = fleet_of(path, date_order="swapped")
+    assert fleet.sessions.arrival.tolist() == [utc(day + 8 * HOUR).timestamp() for day in days]
+    assert not fleet.warnings
+
+
+def test_rows_that_were_exported_twice_are_reported(write):
+    fleet = fleet_of(write(text([[*row, "c1"] for row in cells() * 2], [*HEADER, "charger"])))
+    assert len(fleet.sessions.row) == 8
+    assert "exported twice" in fleet.warnings[0]
+
+
+def test_a_part_with_much_the_same_headers_is_not_passed_over(write):
+    path = write(json.dumps({"may": [record | {"charger": 1} for record in RECORDS], "june": RECORDS}))
+    assert "'may', 'june' fit equally" in refusal(path)
+    assert_clean(fleet_of(path, sheet="june"))
 
 
 def test_a_column_of_empty_quotes_is_no_site(write):
@@ -84,6 +129,8 @@ def test_parking_beside_charging_may_be_idle_time(write):
         "%d%b%Y:%H:%M:%S",
         "%d-%b-%y %I.%M.%S.000000 %p",
         "%d/%m/%Y%H:%M",
+        "%d/%m/%Y à %Hh%M",
+        "%Y-%m-%d %H:%M (UTC%z)",
     ],
 )
 def test_times_as_databases_write_them(write, layout):
@@ -135,7 +182,14 @@ def test_objects_in_a_pandas_frame_are_flattened():
 
 
 @pytest.mark.parametrize(
-    "last", ["Total Nord,02 Mar", "Total Nord,,,5,", "Max Depot,,,5,", "Dock St,unknown,unknown,n/a,"]
+    "last",
+    [
+        "Total Nord,02 Mar",
+        "Dock St,02 Mar 2",
+        "Total Nord,,,5,",
+        "Max Depot,,,5,",
+        "Dock St,unknown,unknown,n/a,",
+    ],
 )
 def test_broken_rows_are_not_taken_for_totals_or_notes(write, last):
     rows = [["Total Nord", *row[1:4], ""] for row in cells(time=lambda t: f"{t:%d %b %y %H:%M}")]
@@ -181,7 +235,6 @@ def test_tables_that_would_have_no_effect_are_reported(write):
     assert sessions_of(fleet)[0][1] == CLEAN[0][1] + 3600
 
 
-HOUR = timedelta(hours=1)
 SERIES = {
     "comments above the header": (
         '# Units: time in UTC, local_time in Asia/Tokyo, electricity in kW\n# {"units": {"time": "UTC", '
