@@ -8,7 +8,6 @@ RUNS := adequacy-runs
 demo: $(VENV)/.installed
 	$(BIN)/adequacy audit configs/example/audit.toml --out $(RUNS)/demo.zarr --overwrite
 	$(BIN)/adequacy report $(RUNS)/demo.zarr -o $(RUNS)/demo.html
-	@echo "Open the report in a browser: $(RUNS)/demo.html"
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest

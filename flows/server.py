@@ -22,7 +22,8 @@ DEFAULTS = {
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     # The server still gets every log line. The terminal gets ours alone.
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
-    "DASK_LOGGING__DISTRIBUTED": "critical",
+    "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
+    "DASK_LOGGING": "{'distributed': 'critical', 'distributed.client': 'critical'}",
 }
 
 

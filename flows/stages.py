@@ -1,12 +1,16 @@
 """A run as a Prefect flow: one task for each stage. The chunks of a stage go straight to the executor."""
 
+import httpx
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
+from flows import terminal
 from flows.driver import execute_stage
 from flows.summary import Summary, summarise
 from pipeline.archive import open_archive
+from pipeline.errors import RunError
 from pipeline.executor import Executor
 from pipeline.run import Run
 
@@ -37,4 +41,12 @@ def run_flow(run: Run, executor: Executor) -> None:
         run_stages(run, executor)
         publish(summarise(open_archive(archive)), f"adequacy-{kind}")
 
-    stages(run.store.location)
+    try:
+        # Prefect's own patience with a server that has gone would hold the result back for minutes.
+        with temporary_settings(set_defaults={PREFECT_CLIENT_MAX_RETRIES: 2}):
+            stages(run.store.location)
+    except httpx.HTTPError as error:
+        problem = f"The Prefect server stopped answering ({type(error).__name__})."
+        if run.stages:
+            raise RunError(f"{problem} Check it, or use --direct.") from error
+        terminal.warn(f"{problem} The archive is complete, but the server's record of the run is not.")

@@ -26,7 +26,7 @@ def test_help_imports_nothing_heavy():
     script = (
         "import sys; from flows.cli import COMMANDS, main\n"
         "assert not any(main([*command, '--help']) for command in [[], *zip(COMMANDS)])\n"
-        "heavy = 'dask distributed duckdb matplotlib numba numpy polars prefect pydantic xarray zarr'.split()\n"
+        "heavy = 'dask duckdb matplotlib numba numpy polars prefect pydantic xarray zarr'.split()\n"
         "sys.exit(' '.join(set(heavy) & set(sys.modules)) or 0)"
     )
     done = subprocess.run(

@@ -53,6 +53,15 @@ def test_a_killed_worker_does_not_stop_the_run(connected, command, undisturbed):
     assert files_of(connected.cwd / OUT) == files_of(undisturbed)
 
 
+def test_the_result_outlives_the_prefect_server(standalone, command, undisturbed):
+    with standalone.using(PREFECT_CLIENT_MAX_RETRIES=0).start(*command) as running:
+        reach(running, standalone, "instances")
+        next(child for child in running.children() if "server_process" in child.cmdline()[-1]).kill()
+        running.finish()
+    assert "The archive is complete" in running.stderr
+    assert files_of(standalone.cwd / OUT) == files_of(undisturbed)
+
+
 def test_ctrl_c_and_sigterm_stop_in_good_order(standalone, command, undisturbed):
     for stage, number in ((None, signal.SIGINT), ("instances", signal.SIGTERM), ("tensors", signal.SIGINT)):
         with standalone.start(*command) as running:
