@@ -3,6 +3,8 @@
 import tracemalloc
 from collections.abc import Callable
 
+import numpy as np
+
 from benchmarks import peers
 from benchmarks.flow_inputs import QUARTER, chain, garages, near_least_limit
 from benchmarks.harness import Row, compare, table
@@ -17,10 +19,17 @@ def _days(sessions: int) -> int:
     return max(1, 365 * sessions // _USUAL_SESSIONS)
 
 
+def _just_served(batch: Batch) -> Batch:
+    """An uneven supply with no joule to spare."""
+    prices = np.random.default_rng(4).random(len(batch.supply))
+    return batch.with_supply(flow.purchase(batch, prices=prices))
+
+
 _INPUTS: dict[str, Callable[[int], Batch]] = {
     "Chain with no idle moment, at 70% of its least limit": lambda n: near_least_limit(
         chain(n), QUARTER, share=0.7
     ),
+    "The chain, on the cheapest supply that just serves it": lambda n: _just_served(chain(n)),
     "Chain of like stays, at 95% of its least limit": lambda n: near_least_limit(
         chain(n, even=True), QUARTER, share=0.95
     ),

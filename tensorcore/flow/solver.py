@@ -37,7 +37,7 @@ def solve(network: Network, supplies: Ints, *, flow: Ints | None = None, warm: b
     supplies = np.require(np.atleast_2d(supplies), np.int64, ["C", "W"])
     solution = Solution(
         np.empty((len(supplies), len(parts)), np.int64),
-        np.empty(len(loads), np.int64),
+        np.zeros(len(loads), np.int64),
         supplies[-1].copy(),
         np.zeros(len(loads), np.bool_),
         np.zeros(len(slots), np.bool_),
@@ -62,8 +62,8 @@ def solve(network: Network, supplies: Ints, *, flow: Ints | None = None, warm: b
 
 
 def empty_flow(network: Network) -> Ints:
-    """Space for the flow of each load of the network in turn, in each slot of its window."""
-    return np.empty(network.parts["arcs"].sum(), np.int64)
+    """No flow yet, for each load of the network in turn and each slot of its window."""
+    return np.zeros(network.parts["arcs"].sum(), np.int64)
 
 
 @kernel
@@ -92,23 +92,34 @@ def _solve_parts(
         part = parts[p]
         first_load, first_slot = part["first_load"], part["first_slot"]
         width = part["end_slot"] - first_slot
-        if part["end_load"] == first_load + 1 and len(supplies) == 1 and not warm:
-            # A load that is alone, as most are at a quiet site, needs no network.
-            load = loads[first_load]
-            gap = load["energy"]
-            for j in range(first_slot, first_slot + width):
-                cap = cap_at(load, j, slots[j]["index"], mask) * slots[j]["weight"]
-                amount = flow[j - first_slot] = min(gap, cap, spare[j])
-                tail[j] = spare[j] < cap
-                spare[j] -= amount
-                gap -= amount
-            for j in range(first_slot, first_slot + width):
-                tail[j] &= gap > 0
-            gaps[0, p] = short[first_load] = gap
-            needy[first_load] = gap > 0
-            if keep_flow:
-                flow = flow[width:]
-            continue
+        alone = part["end_load"] == first_load + 1
+        if len(supplies) == 1 and not warm:
+            # Most parts of a log need no residual network: the greedy start serves all, or a load is alone.
+            gap = arcs = 0
+            for i in range(first_load, part["end_load"]):
+                load = loads[i]
+                gap, base = load["energy"], arcs - load["start"]
+                for j in range(load["start"], load["end"]):
+                    cap = cap_at(load, j, slots[j]["index"], mask) * slots[j]["weight"]
+                    amount = flow[base + j] = min(gap, cap, spare[j])
+                    spare[j] -= amount
+                    gap -= amount
+                    if not gap:
+                        break
+                arcs += load["end"] - load["start"]
+                if gap:
+                    break
+            if alone and gap:
+                short[first_load], needy[first_load] = gap, True
+                for j in range(first_slot, first_slot + width):
+                    cap = cap_at(loads[first_load], j, slots[j]["index"], mask) * slots[j]["weight"]
+                    tail[j] = flow[j - first_slot] < cap
+            if alone or not gap:
+                gaps[0, p] = gap
+                if keep_flow:
+                    flow = flow[arcs:]
+                continue
+
         load_nodes, slot_nodes = load_space[: part["end_load"] - first_load], slot_space[: width + 1]
         for j in range(width):
             slot_nodes[j]["spare"] = 0
@@ -159,9 +170,10 @@ def _solve_parts(
                     link(load_nodes, slot_nodes, members)
                     linked = True
                 # Only push-relabel knows of loads with energy to give up. After it, a search marks the cut.
-                if warm or not search(load_nodes, slot_nodes, flow, room, members, queue, arcs):
+                budget = part["arcs"]
+                if warm or not search(load_nodes, slot_nodes, flow, room, members, queue, budget):
                     push_relabel(load_nodes, slot_nodes, flow, room, members, queue)
-                    search(load_nodes, slot_nodes, flow, room, members, queue, arcs)
+                    search(load_nodes, slot_nodes, flow, room, members, queue, budget)
                 gap = 0
                 for i in range(len(load_nodes)):
                     gap += max(0, load_nodes[i]["short"])

@@ -13,7 +13,7 @@ def test_day_rows_agree():
 
 
 def test_hard_rows_agree():
-    assert len(flow_hard.run(tiny=True)) == 12
+    assert len(flow_hard.run(tiny=True)) == 14
 
 
 def test_log_rows_agree_on_a_synthetic_fleet():
