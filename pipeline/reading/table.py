@@ -13,7 +13,7 @@ from pipeline.reading.remarks import listed, shown
 from pipeline.reading.source import Origin
 from tensorcore.batch import Flags, Ints
 
-SPACES = " \t\n\r\x0b\x0c\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
+SPACES = "\x00 \t\n\r\x0b\x0c\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 _NOTHING = [
     "",
     "-",

@@ -269,3 +269,7 @@ def test_series_across_a_change_of_the_clock(write, form, day):
     fleet = fleet_of(log, supply=write("\n".join([header, *lines]), "supply.csv"))
     assert dict(zip(fleet.supply.start.tolist(), fleet.supply.value / KWH, strict=True)) == values
     assert not fleet.warnings
+
+
+def test_padding_with_nul_is_trimmed(write):
+    assert_clean(fleet_of(write(json.dumps([RECORDS[0] | {"site": "007\0"}, *RECORDS[1:]]))))
