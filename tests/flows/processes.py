@@ -22,7 +22,7 @@ def wait_until(condition, what, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.01)
+        time.sleep(0.025)
     return result
 
 
@@ -66,7 +66,7 @@ class Command:
     def _track(self):
         while self.process.poll() is None:
             self.children()
-            time.sleep(0.1)
+            time.sleep(0.25)
 
     def children(self):
         with suppress(psutil.Error):

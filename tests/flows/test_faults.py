@@ -24,9 +24,9 @@ def reach(running, shell, stage):
     running.children()
 
 
-def test_a_driver_that_is_killed_again_and_again(connected, command, undisturbed):
-    for stage in ("instances", "tensors", "allocate"):
-        with connected.start(*command) as running:
+def test_a_driver_that_is_killed_again_and_again(standalone, connected, command, undisturbed):
+    for shell, stage in ((standalone, "instances"), (connected, "tensors"), (connected, "allocate")):
+        with shell.start(*command) as running:
             reach(running, connected, stage)
             running.process.kill()
             running.finish(-signal.SIGKILL)
@@ -35,13 +35,6 @@ def test_a_driver_that_is_killed_again_and_again(connected, command, undisturbed
     connected.run(*command)
     assert finished.items() <= done_markers(connected, "*").items()
     assert files_of(connected.cwd / OUT) == files_of(undisturbed)
-
-
-def test_a_killed_driver_takes_its_own_server_with_it(standalone, command):
-    with standalone.start(*command) as running:
-        reach(running, standalone, "instances")
-        running.process.kill()
-        running.finish(-signal.SIGKILL)
 
 
 def test_a_killed_worker_does_not_stop_the_run(connected, command, undisturbed):
