@@ -7,7 +7,7 @@ from benchmarks.commands import adequacy, measure, scratch
 from benchmarks.harness import DATA, Row, table
 
 # Only what `audit --direct` itself imports: Prefect, Dask and xarray would make the target easy.
-_IMPORTS = "import numpy, numba, polars, pydantic, rich.table, zarr"
+_IMPORTS = "import numpy, numba, polars, pydantic, zarr"
 
 
 def run(tiny: bool = False) -> list[Row]:
