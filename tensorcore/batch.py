@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Mask = NDArray[np.uint8]
 
 #: An instance's total energy and its total supply each stay below this, so sums of both fit int64.
 MAX_TOTAL = 2**61
@@ -44,12 +45,12 @@ class Batch:
 
     A load may take up to `rate` in each slot `arrival <= j < deadline`, counted within its instance.
     `first_cap` and `last_cap`, unless empty, replace the rate in the first and last slot of each window; they
-    are no larger than the rate, and equal where the window is one slot. `mask`, unless empty, has a 0 or 1 for
-    each slot of each window in turn, and 0 forbids the slot. A batch has partial slots or a mask, never both.
+    are no larger than the rate, and equal where the window is one slot. `mask`, unless empty, has a 0 or 1
+    for each slot of each window in turn; 0 forbids the slot. A batch has partial slots or a mask, never both.
 
     Whoever builds a batch vouches that no value is negative, that each load fits its window, and that each
-    instance's totals are below `MAX_TOTAL`. A rate may be far larger than its load's energy, and a load with no
-    energy may have an empty window.
+    instance's totals are below `MAX_TOTAL`. A rate may be far larger than its load's energy, and a load with
+    no energy may have an empty window.
     """
 
     load_offsets: Ints
@@ -61,7 +62,7 @@ class Batch:
     rate: Ints
     first_cap: Ints = field(default_factory=_absent)
     last_cap: Ints = field(default_factory=_absent)
-    mask: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))
+    mask: Mask = field(default_factory=lambda: np.empty(0, np.uint8))
 
     def __post_init__(self) -> None:
         # Any other layout, or a read-only array, would make numba compile each kernel again.
@@ -83,10 +84,6 @@ class Batch:
         load_counts = np.diff(self.load_offsets)[instances]
         slot_counts = np.diff(self.slot_offsets)[instances]
         loads = ranges(self.load_offsets[instances], load_counts)
-        mask = self.mask
-        if len(mask):
-            widths = self.deadline - self.arrival
-            mask = mask[ranges(offsets_of(widths)[loads], widths[loads])]
         return Batch(
             offsets_of(load_counts),
             offsets_of(slot_counts),
@@ -97,8 +94,23 @@ class Batch:
             self.rate[loads],
             self.first_cap[loads] if len(self.first_cap) else self.first_cap,
             self.last_cap[loads] if len(self.last_cap) else self.last_cap,
-            mask,
+            self.mask_of(loads),
         )
+
+    def mask_of(self, loads: Ints) -> Mask:
+        """The mask of a batch with just these loads, in this order."""
+        if not len(self.mask):
+            return self.mask
+        widths = self.deadline - self.arrival
+        return self.mask[ranges(offsets_of(widths)[loads], widths[loads])]
+
+    def pattern(self) -> Flags:
+        """The (N, T) matrix of the slots that each load may use, for a batch of one."""
+        widths = self.deadline - self.arrival
+        pattern = np.zeros((len(widths), len(self.supply)), np.bool_)
+        cells = np.repeat(np.arange(len(widths)), widths), ranges(self.arrival, widths)
+        pattern[cells] = self.mask if len(self.mask) else True
+        return pattern
 
 
 class Schedule(NamedTuple):

@@ -1,7 +1,7 @@
 """The checker: plain NumPy that shares no code with the engines.
 
-A schedule that serves all but g shows that the gap is at most g. A tail that is short by g shows that it is at
-least g. Together they prove it.
+A schedule that serves all but g shows that the gap is at most g. A tail that is short by g shows that it is
+at least g. Together they prove it.
 """
 
 import numpy as np

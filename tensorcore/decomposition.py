@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from tensorcore import certificate, inputs
 from tensorcore.allocation import Allocation, schedule_of
-from tensorcore.batch import Batch, Ints, Schedule, offsets_of, ranges
+from tensorcore.batch import Batch, Ints, Schedule, ranges
 from tensorcore.demand import Demand, require_demand
 from tensorcore.inputs import MAX_ENTRIES
 
@@ -70,10 +70,6 @@ def decompose(demand: Demand, *, max_entries: int = MAX_ENTRIES) -> Decompositio
     owner = np.repeat(np.arange(len(counts)), counts)
     duration, longer = np.divmod(batch.energy[owner], counts[owner])
     duration += ranges(np.zeros_like(counts), counts) < longer
-    mask = batch.mask
-    if len(mask):
-        widths = batch.deadline - batch.arrival
-        mask = mask[ranges(offsets_of(widths)[owner], widths[owner])]
     sub_loads = Batch(
         np.array([0, len(owner)]),
         batch.slot_offsets,
@@ -82,6 +78,6 @@ def decompose(demand: Demand, *, max_entries: int = MAX_ENTRIES) -> Decompositio
         batch.arrival[owner],
         batch.deadline[owner],
         np.ones_like(owner),
-        mask=mask,
+        mask=batch.mask_of(owner),
     )
     return Decomposition(demand, Demand._trusting(sub_loads), owner)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tensorcore import inputs
-from tensorcore.batch import MAX_TOTAL, Batch, Flags, Ints, ranges
+from tensorcore.batch import MAX_TOTAL, Batch, Flags, Ints
 from tensorcore.pooling import pool
 from tensorcore.tensor import segments
 from tensorcore.tensor.screening import plainly_valid
@@ -150,12 +150,7 @@ class Demand:
 
     def pattern(self) -> Flags:
         """F, as a new (N, T) matrix."""
-        batch = self._batch
-        widths = batch.deadline - batch.arrival
-        pattern = np.zeros((len(self), self.slots), np.bool_)
-        cells = np.repeat(np.arange(len(self)), widths), ranges(batch.arrival, widths)
-        pattern[cells] = batch.mask if len(batch.mask) else True
-        return pattern
+        return self._batch.pattern()
 
     def pooled(self) -> "Demand":
         """One load for each row pattern and duration, with the same tensors, gaps and purchases.

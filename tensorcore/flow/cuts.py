@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tensorcore.batch import Batch, Flags, Ints, offsets_of, ranges
-from tensorcore.flow.network import Mask, Network, Table, cap_at, same_as_before
+from tensorcore.batch import Batch, Flags, Ints, Mask, offsets_of, ranges
+from tensorcore.flow.network import Network, Table, cap_at, same_as_before
 from tensorcore.jit import kernel
 
 

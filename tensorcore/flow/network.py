@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorcore.batch import MAX_TOTAL, Batch, Flags, Ints
+from tensorcore.batch import MAX_TOTAL, Batch, Flags, Ints, Mask
 from tensorcore.jit import kernel
 
 Table = NDArray[np.void]
-Mask = NDArray[np.uint8]
 
 
 def record(*names: str) -> np.dtype:
@@ -21,6 +20,7 @@ def record(*names: str) -> np.dtype:
 
 
 # `index` is the load's place in the batch, and `mask[load["mask"] + slot["index"]]` its flag for a slot.
+# Its window is the rows `start:end`, with the caps `first` and `last` at the ends and `rate` between.
 LOAD = record("index", "energy", "start", "end", "rate", "first", "last", "mask")
 # A row stands for `weight` like slots of the batch, and `index` is its place before any division. Loads that
 # have left the network use `taken` of its supply. A search keeps the bounds `low` and `high` on its level.
@@ -52,13 +52,14 @@ class Network(NamedTuple):
             batch.last_cap if len(batch.last_cap) else batch.rate,
         )
         if alike is None or len(batch.mask):
-            bounds = position = np.arange(count + 1)
+            bounds = np.arange(count + 1)
         else:
             apart = np.append(~alike, True)
-            _tell_apart(*columns, apart)
-            bounds, position = np.flatnonzero(apart), np.empty(count + 1, np.int64)
+            _tell_apart(columns, apart)
+            bounds = np.flatnonzero(apart)
+        position = np.empty(count + 1, np.uint32)  # the row that begins at a slot; narrow, to stay in cache
         loads, slots = np.empty(np.count_nonzero(batch.energy), LOAD), np.empty(len(bounds) - 1, SLOT)
-        _tabulate(*columns, bounds, position, np.zeros(len(bounds) + 1, np.int64), loads, slots)
+        _tabulate(columns, bounds, position, np.zeros(len(bounds) + 1, np.int64), loads, slots)
         return cls(loads, slots, _parts(loads, slots), batch.mask, bounds[:-1])
 
     def first_slots(self) -> Ints:
@@ -104,18 +105,9 @@ def cap_at(load: np.void, position: int, index: int, mask: Mask) -> int:
 
 
 @kernel
-def _tell_apart(
-    load_offsets: Ints,
-    slot_offsets: Ints,
-    energy: Ints,
-    arrival: Ints,
-    deadline: Ints,
-    rate: Ints,
-    first_cap: Ints,
-    last_cap: Ints,
-    apart: Flags,
-) -> None:
+def _tell_apart(columns: tuple[Ints, ...], apart: Flags) -> None:
     """Flag each slot in which some load's cap differs from that in the slot before."""
+    load_offsets, slot_offsets, energy, arrival, deadline, rate, first_cap, last_cap = columns
     for instance in range(len(load_offsets) - 1):
         origin, largest = slot_offsets[instance], 1
         for i in range(load_offsets[instance], load_offsets[instance + 1]):
@@ -132,21 +124,15 @@ def _tell_apart(
 
 @kernel
 def _tabulate(
-    load_offsets: Ints,
-    slot_offsets: Ints,
-    energy: Ints,
-    arrival: Ints,
-    deadline: Ints,
-    rate: Ints,
-    first_cap: Ints,
-    last_cap: Ints,
+    columns: tuple[Ints, ...],
     bounds: Ints,
-    position: Ints,
+    position: NDArray[np.uint32],
     place: Ints,
     loads: Table,
     slots: Table,
 ) -> None:
-    """Fill both tables, the loads by a counting sort."""
+    """Fill both tables, the loads by a counting sort. Row r has the batch's slots from `bounds[r]` on."""
+    load_offsets, slot_offsets, energy, arrival, deadline, rate, first_cap, last_cap = columns
     for row in range(len(slots)):
         slot = slots[row]
         slot["index"], slot["weight"] = row, bounds[row + 1] - bounds[row]

@@ -12,7 +12,8 @@ from tensorcore.jit import kernel
 
 Members = NDArray[np.uint32]
 
-# `label` and `cursor` belong to push-relabel, and `seen` and `via` to the search.
+# A load still lacks `short`, and a slot still has `spare`. `label` and `cursor` belong to push-relabel.
+# `seen` is the stamp of the last search to reach a node, and `via` the node from which it came.
 LOAD_NODE = record("start", "end", "base", "short", "label", "seen", "via")
 # The loads whose windows hold slot j are `members[slots[j]["begin"] : slots[j + 1]["begin"]]`.
 SLOT_NODE = record("spare", "begin", "label", "cursor", "seen", "via")

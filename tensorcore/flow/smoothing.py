@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tensorcore.batch import Batch, Ints, Schedule
+from tensorcore.batch import Batch, Ints, Mask, Schedule
 from tensorcore.flow.answers import schedule_of
-from tensorcore.flow.network import Mask, Network, Table, cap_at, record
+from tensorcore.flow.network import Network, Table, cap_at, record
 from tensorcore.flow.solver import empty_flow, solve
 from tensorcore.jit import kernel
 

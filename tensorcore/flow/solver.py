@@ -1,19 +1,22 @@
 """The maximum flow and the smallest minimum cut of a network, part by part."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tensorcore.batch import Flags, Ints
+from tensorcore.batch import Flags, Ints, Mask
 from tensorcore.flow.greedy import fill, level_off, take_back
-from tensorcore.flow.network import Mask, Network, Table, cap_at
+from tensorcore.flow.network import Network, Table, cap_at
 from tensorcore.flow.nodes import LOAD_NODE, SLOT_NODE, Members, link
-from tensorcore.flow.push_relabel import push_relabel
+from tensorcore.flow.pieces import push_in_pieces
 from tensorcore.flow.search import IN_CUT, search
 from tensorcore.jit import kernel
 
 # `level_off` pays where many loads share a few windows, and it sorts their slots by insertion.
 _WIDEST_LEVELLED = 256
+# The first pieces of a long part have at least so many loads, and so many times the loads of an average slot.
+_LEAST_PIECE, _CROWDS_IN_PIECE = 256, 32
+_UNSOLVED = -1
 
 
 class Solution(NamedTuple):
@@ -36,7 +39,7 @@ def solve(network: Network, supplies: Ints, *, flow: Ints | None = None, warm: b
     arcs = parts["arcs"].max(initial=0)
     supplies = np.require(np.atleast_2d(supplies), np.int64, ["C", "W"])
     solution = Solution(
-        np.empty((len(supplies), len(parts)), np.int64),
+        np.full((len(supplies), len(parts)), _UNSOLVED),
         np.zeros(len(loads), np.int64),
         supplies[-1].copy(),
         np.zeros(len(loads), np.bool_),
@@ -67,6 +70,41 @@ def empty_flow(network: Network) -> Ints:
 
 
 @kernel
+def _solve_plain_parts(
+    network: tuple[Table, Table, Table, Mask], keep_flow: bool, flow: Ints, solution: tuple[Any, ...]
+) -> None:
+    """Solve the parts that need no residual network: the greedy start serves all, or a load is alone."""
+    loads, slots, parts, mask = network
+    gaps, short, spare, needy, tail = solution
+    first_arc = 0
+    for p in range(len(parts)):
+        part = parts[p]
+        gap, arc = 0, first_arc
+        for i in range(part["first_load"], part["end_load"]):
+            load = loads[i]
+            gap, base = load["energy"], arc - load["start"]
+            for j in range(load["start"], load["end"]):
+                cap = cap_at(load, j, slots[j]["index"], mask) * slots[j]["weight"]
+                amount = flow[base + j] = min(gap, cap, spare[j])
+                spare[j] -= amount
+                gap -= amount
+                if not gap:
+                    break
+            arc += load["end"] - load["start"]
+            if gap:
+                break
+        i = part["first_load"]
+        if not gap:
+            gaps[0, p] = 0
+        elif part["end_load"] == i + 1:
+            gaps[0, p], short[i], needy[i] = gap, gap, True
+            for j in range(part["first_slot"], part["end_slot"]):
+                cap = cap_at(loads[i], j, slots[j]["index"], mask) * slots[j]["weight"]
+                tail[j] = flow[first_arc + j - part["first_slot"]] < cap
+        first_arc += part["arcs"] * keep_flow
+
+
+@kernel
 def _solve_parts(
     loads: Table,
     slots: Table,
@@ -75,7 +113,7 @@ def _solve_parts(
     supplies: Ints,
     keep_flow: bool,
     warm: bool,
-    flow: Ints,
+    all_flow: Ints,
     room: Ints,
     members: Members,
     load_space: Table,
@@ -88,38 +126,19 @@ def _solve_parts(
     tail: Flags,
 ) -> None:
     """Lay each part out at the front of the same arrays, where it stays in cache, and solve it."""
+    if len(supplies) == 1 and not warm:
+        _solve_plain_parts(
+            (loads, slots, parts, mask), keep_flow, all_flow, (gaps, short, spare, needy, tail)
+        )
+    end_arc = 0
     for p in range(len(parts)):
         part = parts[p]
+        end_arc += part["arcs"]
+        if gaps[0, p] != _UNSOLVED:
+            continue
         first_load, first_slot = part["first_load"], part["first_slot"]
         width = part["end_slot"] - first_slot
-        alone = part["end_load"] == first_load + 1
-        if len(supplies) == 1 and not warm:
-            # Most parts of a log need no residual network: the greedy start serves all, or a load is alone.
-            gap = arcs = 0
-            for i in range(first_load, part["end_load"]):
-                load = loads[i]
-                gap, base = load["energy"], arcs - load["start"]
-                for j in range(load["start"], load["end"]):
-                    cap = cap_at(load, j, slots[j]["index"], mask) * slots[j]["weight"]
-                    amount = flow[base + j] = min(gap, cap, spare[j])
-                    spare[j] -= amount
-                    gap -= amount
-                    if not gap:
-                        break
-                arcs += load["end"] - load["start"]
-                if gap:
-                    break
-            if alone and gap:
-                short[first_load], needy[first_load] = gap, True
-                for j in range(first_slot, first_slot + width):
-                    cap = cap_at(loads[first_load], j, slots[j]["index"], mask) * slots[j]["weight"]
-                    tail[j] = flow[j - first_slot] < cap
-            if alone or not gap:
-                gaps[0, p] = gap
-                if keep_flow:
-                    flow = flow[arcs:]
-                continue
-
+        flow = all_flow[(end_arc - part["arcs"]) * keep_flow :]
         load_nodes, slot_nodes = load_space[: part["end_load"] - first_load], slot_space[: width + 1]
         for j in range(width):
             slot_nodes[j]["spare"] = 0
@@ -152,6 +171,7 @@ def _solve_parts(
             for arc in range(arcs):
                 flow[arc] = 0
 
+        few_windows = 4 * windows <= len(load_nodes) and 2 * windows <= width <= _WIDEST_LEVELLED
         linked = False
         gap = 0
         for row in range(len(supplies)):
@@ -162,18 +182,21 @@ def _solve_parts(
                 overdrawn |= slot_nodes[j]["spare"] < 0
             if overdrawn:
                 take_back(load_nodes, slot_nodes, flow, room)
-            if 4 * windows <= len(load_nodes) and 2 * windows <= width <= _WIDEST_LEVELLED:
+            if few_windows:
                 level_off(load_nodes, slot_nodes, flow, room, queue)
             gap = fill(load_nodes, slot_nodes, flow, room)
             if gap:
                 if not linked:
                     link(load_nodes, slot_nodes, members)
                     linked = True
-                # Only push-relabel knows of loads with energy to give up. After it, a search marks the cut.
-                budget = part["arcs"]
-                if warm or not search(load_nodes, slot_nodes, flow, room, members, queue, budget):
-                    push_relabel(load_nodes, slot_nodes, flow, room, members, queue)
-                    search(load_nodes, slot_nodes, flow, room, members, queue, budget)
+                # Only push-relabel knows of loads with energy to give up, so a warm start must push.
+                piece = len(load_nodes) if warm else max(_LEAST_PIECE, _CROWDS_IN_PIECE * arcs // width)
+                must_push = warm
+                while must_push or not search(
+                    load_nodes, slot_nodes, flow, room, members, queue, part["arcs"]
+                ):
+                    push_in_pieces(load_nodes, slot_nodes, flow, room, members, queue, piece)
+                    must_push, piece = False, 4 * piece
                 gap = 0
                 for i in range(len(load_nodes)):
                     gap += max(0, load_nodes[i]["short"])
@@ -185,5 +208,3 @@ def _solve_parts(
         for j in range(width):
             spare[first_slot + j] = slot_nodes[j]["spare"]
             tail[first_slot + j] = gap > 0 and slot_nodes[j]["seen"] == IN_CUT
-        if keep_flow:
-            flow = flow[arcs:]

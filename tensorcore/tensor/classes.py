@@ -3,12 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tensorcore.batch import Batch, Ints, offsets_of
+from tensorcore.batch import Batch, Ints, Mask, offsets_of
 from tensorcore.jit import kernel
-
-Mask = NDArray[np.uint8]
 
 #: The columns of a table of classes. ROW is the row pattern's first load, and MASK_AT its mask's place.
 DURATION, COUNT, ARRIVAL, DEADLINE, MASK_AT, ROW = range(6)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tensorcore.batch import Ints
+from tensorcore.batch import Ints, Mask
 from tensorcore.jit import kernel
-from tensorcore.tensor.classes import ARRIVAL, DEADLINE, MASK_AT, ROW, Mask
+from tensorcore.tensor.classes import ARRIVAL, DEADLINE, MASK_AT, ROW
 
 
 @kernel

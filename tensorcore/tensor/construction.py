@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tensorcore.batch import Batch, Ints, Schedule, offsets_of, ranges
+from tensorcore.batch import Batch, Ints, Schedule, offsets_of
 from tensorcore.tensor.classes import ROW, classify
 from tensorcore.tensor.engine import algorithm2, gaps
 
@@ -18,10 +18,7 @@ def construct(pooled: Batch) -> Schedule:
     the numbers.
     """
     count, slots = len(pooled.energy), len(pooled.supply)
-    widths = pooled.deadline - pooled.arrival
-    allowed = np.zeros((count, slots), np.uint8)
-    cells = np.repeat(np.arange(count), widths), ranges(pooled.arrival, widths)
-    allowed[cells] = pooled.mask if len(pooled.mask) else 1
+    allowed = pooled.pattern().view(np.uint8)
     rows = np.append(np.unique(classify(pooled).table[:, ROW]), count)
 
     supply, energy = pooled.supply + algorithm2(pooled), pooled.energy.copy()

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from tensorcore.batch import Ints
+from tensorcore.batch import Ints, Mask
 from tensorcore.jit import kernel
-from tensorcore.tensor.classes import Mask
 from tensorcore.tensor.entries import Outputs, walk
 from tensorcore.tensor.tails import axis_starts, demand_table, sort, supply_table
 

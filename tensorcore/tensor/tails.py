@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tensorcore.batch import Flags, Ints
+from tensorcore.batch import Flags, Ints, Mask
 from tensorcore.jit import kernel
-from tensorcore.tensor.classes import ARRIVAL, COUNT, DEADLINE, DURATION, MASK_AT, ROW, Mask
+from tensorcore.tensor.classes import ARRIVAL, COUNT, DEADLINE, DURATION, MASK_AT, ROW
 
 #: Short loops run on to a multiple of this, so that they have no scalar remainder. Tables leave the room.
 LANES = 8

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks import peers
 from benchmarks.flow_inputs import QUARTER, chain, near_least_limit
-from tensorcore import flow
+from tensorcore import certificate, flow
 from tensorcore.batch import MAX_TOTAL, sums_by
 from tests.flow.cases import each_instance, every_kind, one_instance, random_batch, served_by
 
@@ -124,3 +124,17 @@ def test_long_chains_match_ortools(even, share):
     assert result.gap[0] == batch.energy.sum() - served_by(batch, result.schedule).sum() == gap
     assert peers.tail_value(supply, loads, result.tail) == -gap
     assert flow.fair_schedule(batch).energy.sum() == batch.energy.sum() - gap
+
+
+@every_kind
+def test_parts_that_are_solved_in_pieces_match_ortools(kind):
+    batch = random_batch(19, kind, instances=4, slots=1500, loads=4000, width=24, scale=1000)
+    rng = np.random.default_rng(19)
+    empty = batch.with_supply(0 * batch.supply)
+    tight = flow.purchase(empty, prices=rng.random(len(batch.supply)))
+    assert not flow.gaps(batch.with_supply(tight)).any()
+    batch = batch.with_supply(np.maximum(tight + rng.integers(-20, 21, len(tight)), 0))
+    result = flow.max_flow(batch)
+    certificate.check_gaps(batch, result.gap, result.schedule, result.tail)
+    expected = [peers.ortools_gap(supply, loads) for _, _, supply, loads in each_instance(batch)]
+    assert flow.gaps(batch).tolist() == result.gap.tolist() == expected
