@@ -1,17 +1,13 @@
 """How much supply is missing, and the least to buy."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tensorcore import flow, inputs, tensor
 from tensorcore.batch import Ints
 from tensorcore.demand import Demand, compact_batch, require_demand
 from tensorcore.inputs import MAX_ENTRIES
 from tensorcore.methods import check_budget, gap_method, purchase_method
-
-USE_FLOW = 'Use method="flow", which builds no tensor'
 
 
 def adequacy_gap(
@@ -33,7 +29,7 @@ def adequacy_gap(
     if method == "auto":
         method = gap_method(demand, len(np.atleast_2d(supply)), max_entries)
     elif method == "tensor":
-        check_budget(demand, max_entries, USE_FLOW)
+        check_budget(demand, max_entries)
     engine = tensor if method == "tensor" else flow
     if supply.ndim == 2:
         return engine.gaps_for_supplies(demand._compact, supply)
@@ -54,7 +50,7 @@ def minimum_purchase(
     Such purchases are seldom unique. "algorithm1" buys in the earliest slots, "algorithm2" fills the valleys
     of one segment after another, "flow" finds the flattest, and "auto" takes whichever is quickest.
 
-    With `prices`, (T,) real numbers of either sign, it is the cheapest of them; "algorithm2" cannot do that.
+    With `prices`, (T,) finite numbers of either sign, it is the cheapest one; "algorithm2" cannot do that.
     `cap` limits the purchase in each slot, and needs "flow" or "auto". Where the cap is too tight to close
     the gap, the purchase closes all that it can.
 
@@ -67,7 +63,7 @@ def minimum_purchase(
     inputs.check_method(method, "auto", "algorithm1", "algorithm2", "flow")
     batch = compact_batch(supply, demand)
     if prices is not None:
-        prices = _prices(prices, demand.slots)
+        prices = _price_ranks(prices, demand.slots)
     if cap is not None:
         cap = inputs.each(inputs.naturals(cap, "cap", "slot"), "cap", "slot", demand.slots)
 
@@ -79,13 +75,11 @@ def minimum_purchase(
         raise ValueError(f'method={method!r} cannot keep to a cap; use method="flow"')
     if method == "algorithm2" and prices is not None:
         raise ValueError('method="algorithm2" cannot weigh prices; use "algorithm1" or "flow"')
-    check_budget(demand, max_entries, USE_FLOW)
+    check_budget(demand, max_entries)
     return tensor.algorithm1(batch, prices) if method == "algorithm1" else tensor.algorithm2(batch)
 
 
-def _prices(values: ArrayLike, slots: int) -> NDArray[Any]:
-    prices = inputs.each(inputs.array_of(values, "prices", "slot"), "prices", "slot", slots)
-    if prices.dtype.kind not in "iuf":
-        raise ValueError(f"prices has the type {prices.dtype}; it must hold an int or a float for each slot")
-    inputs.refuse(np.isnan(prices), prices, "the price", ("slot",), "every slot needs one")
-    return prices
+def _price_ranks(values: ArrayLike, slots: int) -> Ints:
+    """Only the order of the prices matters, and ranks keep it exactly for any type of number."""
+    prices = inputs.each(inputs.reals(values, "price", "slot"), "price", "slot", slots)
+    return np.unique(prices, return_inverse=True)[1]

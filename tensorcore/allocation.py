@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tensorcore import flow, inputs, tensor
-from tensorcore.adequacy import USE_FLOW
 from tensorcore.batch import Ints, Schedule
 from tensorcore.demand import Demand, compact_batch
 from tensorcore.inputs import MAX_ENTRIES
@@ -49,7 +48,8 @@ def _totals(index: Ints, values: Ints, count: int) -> Ints:
 def schedule_of(allocation: Allocation | ArrayLike, demand: Demand) -> Schedule:
     """The entries of a caller's allocation or dense matrix, which must have the demand's shape."""
     if isinstance(allocation, Allocation):
-        shape, schedule = allocation.shape, Schedule(allocation.load, allocation.slot, allocation.energy)
+        columns = (inputs.integers(getattr(allocation, name), name, "entry") for name in Schedule._fields)
+        shape, schedule = tuple(allocation.shape), Schedule(*columns)
     else:
         matrix = np.atleast_2d(inputs.naturals(allocation, "the allocation", "load", "slot"))
         load, slot = np.nonzero(matrix)
@@ -79,7 +79,7 @@ def allocate(
     inputs.check_method(method, "auto", "flow", "tensor")
     batch = compact_batch(supply, demand)
     if method == "tensor":
-        check_budget(demand, max_entries, USE_FLOW)
+        check_budget(demand, max_entries)
         pooled = demand._pooled.with_supply(batch.supply)
         schedule = deal(demand._batch, pooled, tensor.construct(pooled))
     else:

@@ -53,6 +53,8 @@ def check_gap(
     >>> check_gap(supply, demand, minimum_cut(supply, demand), allocate(supply, demand))
     """
     batch = require_demand(demand).batch(supply)
+    if not isinstance(cut, tuple) or len(cut) != 2:
+        raise TypeError(f"cut has the type {type(cut).__name__}; it must be (gap, tail), as from minimum_cut")
     gap, tail = cut
     certificate.check_gaps(
         batch,

@@ -132,11 +132,13 @@ def _violation(problem: Problem) -> tuple[Side, Flags, Flags] | None:
     if (rows.low > room).any():
         return "rows", rows.low > room, np.zeros(len(columns.low), np.bool_)
 
-    gap, tail = minimum_cut(np.minimum(columns.high, rows.low.sum()), problem.demand(rows.low))
+    # The greatest column sums may add up past int64. The part that the rows can use has the same cut.
+    least = problem.demand(rows.low)
+    gap, tail = minimum_cut(minimum_purchase(0 * columns.low, least, cap=columns.high), least)
     if gap:
         return "rows", rows.low > problem.room(~tail), tail
     most = np.minimum(rows.high, room)
-    inputs.check_total(most, "the greatest row sums")
+    inputs.check_total(most, "the most that the rows may take", "lower row_sums.high or the bounds")
     gap, tail = minimum_cut(columns.low, problem.demand(most))
     if most.sum() - gap < columns.low.sum():
         unfilled = ~tail & (columns.low > 0)

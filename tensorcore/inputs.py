@@ -1,6 +1,7 @@
 """Turn what callers pass into int64 arrays, or say exactly what is wrong with it."""
 
 import numbers
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -60,10 +61,28 @@ def array_of(values: Any, name: str, *items: str) -> NDArray[Any]:
     return np.asarray(values, object) if array.dtype.kind in "US" else array
 
 
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, Decimal):
+        return value.is_finite()
+    if isinstance(value, float | np.floating):
+        return bool(np.isfinite(value))
+    return isinstance(value, numbers.Rational | np.bool_) and not isinstance(value, np.timedelta64)
+
+
 def _is_whole(value: Any) -> bool:
-    if isinstance(value, numbers.Integral | np.bool_):
-        return True
-    return isinstance(value, numbers.Real) and -(2**53) < float(value) < 2**53 and value % 1 == 0
+    if not _is_finite(value) or value != int(value):
+        return False
+    return not isinstance(value, float | np.floating) or abs(int(value)) < 2**53
+
+
+def reals(values: ArrayLike, name: str, *items: str) -> NDArray[Any]:
+    """Finite real numbers, in the type that they came in. Decimals and fractions stay exact."""
+    array = array_of(values, name, *items)
+    if array.dtype.kind not in "iubfO":
+        raise ValueError(f"{name} has the type {array.dtype}; it must hold real numbers")
+    finite = np.vectorize(_is_finite, [bool]) if array.dtype.kind == "O" else np.isfinite
+    refuse(~finite(array), array, name, items, "it must be a finite number")
+    return array
 
 
 def integers(values: ArrayLike, name: str, *items: str) -> Ints:
@@ -72,7 +91,7 @@ def integers(values: ArrayLike, name: str, *items: str) -> Ints:
     kind, whole = array.dtype.kind, "it must be a whole number, so scale to a unit in which it is"
     if kind == "f":
         refuse(~np.isfinite(array) | (array != np.floor(array)), array, name, items, whole)
-        inexact = np.abs(array) >= 2.0 ** (np.finfo(array.dtype).nmant + 1)
+        inexact = np.abs(array) >= 2.0 ** min(np.finfo(array.dtype).nmant + 1, 63)
         remedy = f"that is not exact as a float, so pass integers or {_LARGER_UNIT}"
         refuse(inexact, array, name, items, remedy, TooLargeError)
     elif kind == "O":
@@ -118,19 +137,21 @@ def flags(values: ArrayLike, name: str, *items: str) -> Flags:
     if array.ndim != len(items):
         wanted = f"a 0 or 1 for each {' and '.join(items)}"
         raise ValueError(f"{name} has the shape {array.shape}; it must have {wanted}")
+    if array.dtype == object:  # a missing value from pandas cannot even be compared
+        refuse(~np.vectorize(_is_whole, [bool])(array), array, name, items, "it must be 0 or 1")
     if array.dtype != np.bool_:
         refuse((array != 0) & (array != 1), array, name, items, "it must be 0 or 1")
     return array.astype(np.bool_, copy=False)
 
 
-def check_total(values: Ints, name: str) -> None:
+def check_total(values: Ints, name: str, remedy: str = _LARGER_UNIT) -> None:
     """Refuse values that are not negative, if their sum along the last axis reaches `MAX_TOTAL`."""
     if values.size and int(values.max()) * values.shape[-1] >= MAX_TOTAL:
         # Each half of a value sums without overflow.
         high, low = (np.atleast_1d(half.sum(axis=-1)).tolist() for half in np.divmod(values, 2**32))
         total = max(a * 2**32 + b for a, b in zip(high, low, strict=True))
         if total >= MAX_TOTAL:
-            raise TooLargeError(f"{name} adds up to {total:,}; it must stay below 2**61, so {_LARGER_UNIT}")
+            raise TooLargeError(f"{name} adds up to {total:,}; it must stay below 2**61, so {remedy}")
 
 
 def capacity(rate: Ints, slots: Ints) -> Ints:
@@ -152,5 +173,5 @@ def supplies(values: ArrayLike, slots: int, *, batch: bool = False) -> Ints:
 
 
 def check_method(method: str, *known: str) -> None:
-    if method not in known:
+    if not isinstance(method, str) or method not in known:
         raise ValueError(f"method is {method!r}; it must be one of {', '.join(map(repr, known))}")

@@ -12,11 +12,11 @@ from tensorcore.tensor.passes import fill_valley
 
 
 def _exact(values: ArrayLike, name: str) -> list[int | Fraction]:
-    array = inputs.listed(inputs.array_of(values, name, "element"), name, "element")
-    if array.dtype.kind != "f":
-        return inputs.integers(array, name, "element").tolist()
-    inputs.refuse(~np.isfinite(array), array, name, ("element",), "it must be finite")
-    return [Fraction(value) for value in array.tolist()]
+    array = inputs.listed(inputs.reals(values, name, "element"), name, "element")
+    if array.dtype.kind in "iub":
+        return array.tolist()
+    plain = (value.item() if isinstance(value, np.generic) else value for value in array)
+    return [Fraction(*value.as_integer_ratio()) for value in plain]
 
 
 def _leads(x: ArrayLike, y: ArrayLike, *, largest: bool) -> list[int | Fraction]:

@@ -13,13 +13,15 @@ _ENTRY, _PLANE, _ROW_IN_PLANE, _SLOT = 0.25, 100, 5, 30
 _ARC, _FLOW_START = 25, 150_000
 _SOLVES_TO_BUY = 3
 
+_USE_FLOW = 'Use method="flow", which builds no tensor'
+
 
 def _digits(demand: Demand) -> float:
     """The logarithm of the tensor's size, which itself may have thousands of digits."""
     return float(np.log10(np.bincount(demand.segments) + 1).sum())
 
 
-def check_budget(demand: Demand, max_entries: int, instead: str, *, tensors: int = 1) -> None:
+def check_budget(demand: Demand, max_entries: int, instead: str = _USE_FLOW, *, tensors: int = 1) -> None:
     """Refuse a request for more entries than the budget, with its size and what to do `instead`."""
     budget = int(inputs.naturals(max_entries, "max_entries"))
     if demand._has_partial_slots:

@@ -93,13 +93,14 @@ def test_prices_give_the_cheapest_purchase_with_and_without_a_cap(sample):
     rng = np.random.default_rng(8)
     for case, demand, loads, gap in [item for item in sample if item[-1]][:12]:
         prices = rng.integers(-2, 4, demand.slots) / 2
-        bought = [
-            tc.minimum_purchase(case.supply, demand, how, prices) for how in ("auto", "algorithm1", "flow")
-        ]
-        assert bought[0].tolist() == bought[1].tolist() == bought[2].tolist()
-        assert bought[0] @ prices == pytest.approx(
-            peers.highs_cost(case.supply, loads, prices), abs=gap * 1e-6
-        )
+        costs = set()
+        for method in "auto", "algorithm1", "flow":
+            bought = tc.minimum_purchase(case.supply, demand, method, prices)
+            assert bought.sum() == gap
+            assert peers.ortools_gap(case.supply + bought, loads) == 0
+            costs.add(bought @ (2 * prices).astype(int))
+        (doubled,) = costs  # slots of one price may share differently, but at exactly the same cost
+        assert doubled / 2 == pytest.approx(peers.highs_cost(case.supply, loads, prices), abs=gap * 1e-6)
         cap = rng.integers(gap + 1, size=demand.slots)
         capped = tc.minimum_purchase(case.supply, demand, prices=prices, cap=cap)
         assert (capped <= cap).all()

@@ -108,6 +108,12 @@ def test_intervals_may_have_no_upper_limit():
     assert matrix[:, 2].sum() >= 7
 
 
+def test_open_column_sums_may_add_up_past_int64():
+    rows, columns = [10**15] * 100, Between([0] * 100)
+    assert complete_matrix(rows, columns, bounds=10**15).sum(axis=1).tolist() == rows
+    assert violated_inequality(rows, columns, bounds=10**15) is None
+
+
 def test_matrices_with_no_rows_or_columns():
     assert complete_matrix([], [0, 0]).shape == (0, 2)
     assert complete_matrix(Between([0], 3), []).shape == (1, 0)

@@ -4,8 +4,12 @@ import pickle
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tensorcore as tc
@@ -52,7 +56,16 @@ REFUSED = {
     "supply has the shape (1, 3)": lambda: tc.minimum_purchase([[1, 2, 2]], SMALL),
     "the supply adds up to": lambda: tc.structure_tensor([2**63 - 1] * 3, SMALL),
     "one of 'auto', 'tensor', 'flow'": lambda: tc.adequacy_gap([1, 2, 2], SMALL, "fast"),
-    "slot 1: the price is nan": lambda: tc.minimum_purchase([1, 2, 2], SMALL, prices=[1, np.nan, 1]),
+    "slot 1: price is nan": lambda: tc.minimum_purchase([1, 2, 2], SMALL, prices=[1, np.nan, 1]),
+    "slot 1: price is None": lambda: tc.minimum_purchase([1, 2, 2], SMALL, prices=[1, None, 1]),
+    "slot 0: price is -inf": lambda: tc.minimum_purchase([1, 2, 2], SMALL, prices=[-np.inf, 1, 1]),
+    "method is array([1, 2, 3])": lambda: tc.minimum_purchase([1, 2, 2], SMALL, np.array([1, 2, 3])),
+    "load 0, slot 1: pattern is <NA>": lambda: pattern([1], [[1, pd.NA]]),
+    "load 0: energy is Decimal('0.5')": lambda: windows([Decimal("0.5")], 0, 2),
+    "it does not fit int64, so use": lambda: windows([Fraction(10**400)], 0, 2),
+    "load 0: rate is ": lambda: windows([1], 0, 2, np.array([2**63], np.longdouble)),
+    "entry 0: energy is 0.5": lambda: tc.decompose(SMALL).split(tc.Allocation([0], [0], [0.5], (3, 3))),
+    "lower row_sums.high": lambda: tc.complete_matrix(Between([0] * 4), [2**60], bounds=2**62),
     "cannot weigh prices": lambda: tc.minimum_purchase([1, 2, 2], SMALL, "algorithm2", [1, 2, 3]),
     "cannot keep to a cap": lambda: tc.minimum_purchase([1, 2, 2], SMALL, "algorithm1", cap=1),
     'partial slots has no whole tensor. Use method="flow"': lambda: tc.allocate([1] * 3, PARTIAL, "tensor"),
@@ -133,6 +146,39 @@ def test_a_demand_is_untouched_by_later_writes_to_its_inputs():
 def test_whole_numbers_of_any_type_are_taken(dtype):
     energy, deadline, supply = np.array([[3, 1, 1], [3, 3, 1], [1, 2, 2]], dtype)
     assert tc.adequacy_gap(supply, windows(energy, 0, deadline)) == 1
+
+
+@pytest.mark.parametrize("method", ["algorithm1", "flow"])
+@pytest.mark.parametrize("tiny", [Decimal("1e-20"), Fraction(1, 10**20)])
+def test_prices_keep_their_exact_order(method, tiny):
+    prices = pd.Series([1 + tiny, 1, 1.5])
+    assert tc.minimum_purchase([0] * 3, windows([Decimal(1)], 0, 3), method, prices).tolist() == [0, 1, 0]
+
+
+def test_majorization_takes_fractions_and_integers_of_any_size():
+    assert tc.is_majorized([Fraction(1, 3)] * 3, [np.int64(1), 0.0, Decimal(0)])
+    assert not tc.is_weakly_submajorized([10**30 + 1], [10**30])
+
+
+def test_the_checker_takes_an_allocation_made_of_lists_and_needs_a_cut():
+    allocation = tc.Allocation([0, 0, 0, 1], [0, 1, 2, 1], [1, 1, 1, 1], (3, 3))
+    tc.check_gap([1, 2, 2], SMALL, (1, [1, 0, 0]), allocation)
+    with pytest.raises(TypeError, match="as from minimum_cut"):
+        tc.check_gap([1, 2, 2], SMALL, 1, allocation)
+
+
+def test_threads_may_share_a_new_demand():
+    rng = np.random.default_rng(12)
+    loads = rng.integers(9, size=2000), rng.choice([0, 4], 2000), rng.choice([12, 16], 2000)
+
+    def answers(supply, demand):
+        gaps = [tc.adequacy_gap(supply, demand, method) for method in ("tensor", "flow")]
+        return gaps, tc.minimum_purchase(supply, demand).tolist(), tc.allocate(supply, demand).slot.tolist()
+
+    supplies, shared = rng.integers(1000, size=(40, 16)), windows(*loads)
+    with ThreadPoolExecutor(4) as threads:
+        together = list(threads.map(answers, supplies, [shared] * len(supplies)))
+    assert together == [answers(supply, windows(*loads)) for supply in supplies]
 
 
 def test_the_library_imports_no_pipeline_dependency():
