@@ -1,7 +1,6 @@
 """A sealed archive, opened for reading."""
 
 import bisect
-import difflib
 import os
 from collections.abc import Iterator
 from functools import cached_property
@@ -19,6 +18,7 @@ from pipeline.storage.seal import open_sealed
 from pipeline.storage.store import open_store
 from pipeline.storage.variables import RESULTS
 from pipeline.tensors import labelled
+from pipeline.text import did_you_mean
 from pipeline.work import Recipe, Work
 
 if TYPE_CHECKING:
@@ -178,10 +178,10 @@ class Archive:
             found = np.flatnonzero(names == (text if is_text else int(text)))
             if len(found):
                 return int(found[0])
-        close = difflib.get_close_matches(text, names.tolist(), n=1) if is_text else []
-        hint = f"Did you mean {close[0]!r}?" if close else f"Its first is {names[:1].tolist()[0]!r}."
+        hint = did_you_mean(text, names.tolist() if is_text else ())
+        hint = hint or f" Its first is {names[:1].tolist()[0]!r}."
         raise InputError(
-            f"{self.location} has no {'site' if self.kind == 'audit' else 'instance'} {instance!r}. {hint}"
+            f"{self.location} has no {'site' if self.kind == 'audit' else 'instance'} {instance!r}.{hint}"
         )
 
     def locate(self, instance: str | int) -> tuple[Work, int]:

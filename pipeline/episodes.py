@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.results import kwh
+from pipeline.text import weekday_and_date
 from pipeline.work import Work
 
 if TYPE_CHECKING:
@@ -38,10 +39,13 @@ def _amount(joules: int) -> str:
 def episode_sentence(site: str, zone: str, episode: dict[str, int]) -> str:
     """One row of `episode_columns`, in local time."""
     start, end = (datetime.fromtimestamp(episode[name], ZoneInfo(zone)) for name in ("start", "end"))
-    until = f"{end:%H:%M}" if end.date() == start.date() else f"{end:%a %Y-%m-%d %H:%M}"
+    until = f"{end:%H:%M}" if end.date() == start.date() else f"{weekday_and_date(end)} {end:%H:%M}"
+    since = f"{weekday_and_date(start)} {start:%H:%M}"
+    if start.utcoffset() != end.utcoffset():  # the clocks change in between
+        since += f" {start:%Z}"
     who = "1 session needs" if episode["sessions"] == 1 else f"{episode['sessions']:,} sessions need"
     return (
-        f"At {site}, from {start:%a %Y-%m-%d %H:%M} to {until} {end:%Z}, {who} "
+        f"At {site}, from {since} to {until} {end:%Z}, {who} "
         f"{_amount(episode['needed'])} that cannot be had at any other time, but the supply gives "
         f"{_amount(episode['supply'])}: {_amount(episode['gap'])} short."
     )

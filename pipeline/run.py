@@ -1,9 +1,7 @@
 """One job's way through the stages into one archive."""
 
 import contextlib
-import errno
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import cached_property, partial
 from os import PathLike
 from typing import Any, Self
@@ -11,25 +9,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.errors import ArchiveError, InputError, RunError
+from pipeline.errors import RunError
 from pipeline.executor import DirectExecutor, Executor
 from pipeline.jobs.base import Job
 from pipeline.plan import Chunk, read_chunks, write_plan
 from pipeline.stages import Stage, chunk_stages, stored_results, tasks_of
 from pipeline.storage import seal
-from pipeline.storage.arrays import mark_group, marker, read, write_variable
-from pipeline.storage.lock import LEASE_FOLDER, writer_lock
-from pipeline.storage.store import LocalStore, Store, open_store
-from pipeline.storage.variables import FORMAT
-from pipeline.version import __version__
+from pipeline.storage.arrays import marker, read, write_variable
+from pipeline.storage.claim import claimed, require_own
+from pipeline.storage.store import open_store
 from pipeline.warm_up import warm_up
 
 Progress = Callable[[int, int], None]
-
-
-def _see(store: Store, fingerprint: str) -> None:
-    if (seal.read_header(store) or {}).get("fingerprint") != fingerprint:
-        raise FileNotFoundError(errno.ENOENT, "This run's archive is not there", store.location)
 
 
 class Run:
@@ -40,65 +31,15 @@ class Run:
         self._exit = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
-        with contextlib.ExitStack() as stack:
-            try:
-                self._is_resumable()  # refuses a stranger's folder before the lock could write to it
-                stack.enter_context(writer_lock(self.store))
-                if not self._is_resumable():
-                    self._start_afresh()
-            except OSError as error:
-                raise InputError(
-                    f"The archive {self.store.location} cannot be written: {error.strerror or error}. "
-                    "Choose another --out, or check your access to it."
-                ) from None
-            self._exit = stack.pop_all()
+        job = self.job
+        entries = job.whole_entries if job.recipe.keep_tensors else 0
+        self._exit.enter_context(
+            claimed(self.store, job.header(), overwrite=self._overwrite, tensor_entries=entries)
+        )
         return self
 
     def __exit__(self, *_: object) -> None:
         self._exit.close()
-
-    def _is_resumable(self) -> bool:
-        store = self.store
-        header = seal.read_header(store)
-        if header is None:
-            is_file = isinstance(store, LocalStore) and store.is_file()
-            if self._overwrite and seal.has_our_seal(store):
-                return False
-            if is_file or set(store.names()) - {LEASE_FOLDER}:
-                raise InputError(
-                    f"{store.location} exists and is not an adequacy archive, so it is left as it is, even "
-                    "with --overwrite. Give --out a new path or an empty folder."
-                )
-            return False
-        if self._overwrite or not header.get("fingerprint"):
-            return False
-        if header["fingerprint"] != self.job.fingerprint or header[seal.FORMAT_KEY] != FORMAT:
-            raise ArchiveError(
-                f"{store.location} holds another run: its input or settings differ. Choose another --out, or "
-                "add --overwrite to replace it."
-            )
-        if seal.is_sealed(store):
-            seal.open_sealed(store)
-        return True
-
-    def _start_afresh(self) -> None:
-        job, store = self.job, self.store
-        if stale := sorted(set(store.names()) & set(seal.OWN_FOLDERS), key=seal.OWN_FOLDERS.index):
-            # With no fingerprint, a half-removed archive is still ours but never resumes.
-            mark_group(store, "", **{seal.FORMAT_KEY: FORMAT})
-            for name in stale:
-                store.remove(name)
-        header = {
-            seal.FORMAT_KEY: FORMAT,
-            "adequacy_version": __version__,
-            "kind": job.kind,
-            "fingerprint": job.fingerprint,
-            "config": job.config.recorded(),
-            "recipe": asdict(job.recipe),
-            "notes": list(job.notes),
-            "warnings": list(job.warnings),
-        }
-        mark_group(store, "", **header, **job.facts())
 
     @property
     def stages(self) -> list[str]:
@@ -108,7 +49,7 @@ class Run:
     @property
     def probe(self) -> Callable[[], None]:
         """Raises on a worker that cannot see this archive."""
-        return partial(_see, self.store, self.job.fingerprint)
+        return partial(require_own, self.store, self.job.fingerprint)
 
     def warm_up(self) -> None:
         """Compile the kernels now, so that workers find them in the cache."""
@@ -149,7 +90,9 @@ class Run:
         undone = [
             task for task in tasks if store.get(marker(task.chunk.stage_path(stage, task.block))) is None
         ]
-        function = Stage(stage, store, job.recipe, job.make if stage == "instances" else None)
+        function = Stage(
+            stage, store, job.fingerprint, job.recipe, job.make if stage == "instances" else None
+        )
         if function.make and job.in_memory:
             executor = DirectExecutor()
         done = len(tasks) - len(undone)
@@ -160,11 +103,17 @@ class Run:
     def _seal(self, executor: Executor) -> None:
         order = read(self.store, "plan/index")
         results: dict[str, NDArray[Any]] = {}
+        missing = set(self._chunks)
         for chunk, rows in executor.map(partial(stored_results, self.store), self._chunks):
+            missing.discard(chunk)
             for name, values in rows.items():
                 if name not in results:
                     results[name] = np.empty(len(order), values.dtype)
                 results[name][order[chunk.start : chunk.stop]] = values
+        if missing:
+            raise RunError(
+                f"The results of {missing.pop()} never arrived. Run the same command again to resume."
+            )
         for name, values in results.items():
             write_variable(self.store, "", name, values, self.job.recipe.energy_unit)
         self.job.write_statistics(self.store, results)

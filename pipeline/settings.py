@@ -1,22 +1,35 @@
 """How every config is loaded: TOML, overridden by flags, checked, with paths relative to the file."""
 
-import difflib
 import glob
 import os
 import tomllib
 from collections.abc import Mapping
+from datetime import date, time
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from pipeline.errors import InputError
+from pipeline.text import did_you_mean
+
+
+def _holds_numbers(annotation: Any) -> bool:
+    return annotation in (int, float) or any(map(_holds_numbers, get_args(annotation)))
 
 
 class Settings(BaseModel):
     """A table of a config. An unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        if isinstance(value, bool) and _holds_numbers(annotation):
+            raise ValueError("give a number")
+        return value
 
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
@@ -38,6 +51,8 @@ def _locate(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, str | os.PathLike):
         return value
     text = os.path.expanduser(os.fspath(value))
+    if not text:
+        raise ValueError("the path is empty. Give one, or leave the option out")
     if not isinstance(value, _FromFile) or "://" in text or not info.context:
         return str(text)
     path = os.path.join(info.context["folder"], text)
@@ -86,17 +101,44 @@ def _known_keys(model: type[Settings], table: tuple[int | str, ...]) -> list[str
     return []
 
 
+# What to give in place of a value of the wrong type, by the start of pydantic's name for the fault.
+_WANTED = {
+    "model_type": "a table",
+    "dict_type": "a table",
+    "list_type": "a list, in square brackets",
+    "too_short": "at least one value",
+    "string_type": "text, in quotes",
+    "bool_": "true or false",
+    "int_": "a whole number",
+    "float_": "a number",
+}
+
+
+def reason_of(problem: Mapping[str, Any]) -> str:
+    """One of pydantic's errors, in the words of a config."""
+    for start, wanted in _WANTED.items():
+        if problem["type"].startswith(start):
+            return f"give {wanted}"
+    return str(problem["msg"]).removeprefix("Value error, ").replace("Input should", "it must").rstrip(".")
+
+
+def as_written(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value.isoformat() if isinstance(value, date | time) else repr(value)
+
+
 def _explain(model: type[Settings], problem: Mapping[str, Any]) -> str:
     key = ".".join(str(step) for step in problem["loc"])
     if problem["type"] == "extra_forbidden":
         known = _known_keys(model, problem["loc"][:-1])
-        if close := difflib.get_close_matches(str(problem["loc"][-1]), known, n=1):
-            return f"unknown key '{key}'. Did you mean '{close[0]}'?"
-        return f"unknown key '{key}'. Remove it, or use one of: {', '.join(known)}."
+        hint = did_you_mean(str(problem["loc"][-1]), known)
+        return f"unknown key '{key}'." + (hint or f" Remove it, or use one of: {', '.join(known)}.")
     if problem["type"] == "missing":
         return f"'{key}' is missing. Add it."
-    reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
-    return f"{key} = {problem['input']!r}: {reason}." if key else f"{reason}."
+    return (
+        f"{key} = {as_written(problem['input'])}: {reason_of(problem)}." if key else f"{reason_of(problem)}."
+    )
 
 
 def load_settings(

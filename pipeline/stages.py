@@ -11,6 +11,7 @@ from pipeline.errors import ProofError
 from pipeline.instances import Instances
 from pipeline.plan import Chunk, tensor_group
 from pipeline.storage.arrays import Group, mark_group, open_array, read, write_group
+from pipeline.storage.claim import require_own
 from pipeline.storage.store import Store
 from pipeline.work import Recipe, Work
 from tensorcore.batch import Ints
@@ -84,16 +85,21 @@ class Stage:
 
     name: str
     store: Store
+    fingerprint: str
     recipe: Recipe
     make: Maker | None = None
 
     def __call__(self, task: Task) -> None:
         work = Work(self.store, self.recipe, task.chunk)
+        arrays = (
+            self.make(self.store, work.indices).arrays()
+            if self.make
+            else _STAGES[self.name](work, task.block)
+        )
+        # A worker can outlive its driver, and must not mark a chunk of the next run done.
+        require_own(self.store, self.fingerprint)
         if self.make:
             mark_group(self.store, task.chunk.path)
-            arrays = self.make(self.store, work.indices).arrays()
-        else:
-            arrays = _STAGES[self.name](work, task.block)
         write_group(self.store, task.chunk.stage_path(self.name, task.block), arrays, self.recipe.energy_unit)
 
 

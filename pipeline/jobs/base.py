@@ -19,6 +19,7 @@ from pipeline.plan import Plan, Sizes, make_plan
 from pipeline.stages import Maker
 from pipeline.storage.store import Store
 from pipeline.tensors import BLOCK_ENTRIES
+from pipeline.version import __version__
 from pipeline.work import Recipe
 from tensorcore.batch import Ints
 
@@ -73,6 +74,19 @@ class Job(ABC):
         _digest({"kind": self.kind, "recipe": asdict(self.recipe), **self.identity()}, digest)
         return digest.hexdigest()
 
+    def header(self) -> dict[str, Any]:
+        """The root attributes of the archive."""
+        return {
+            "adequacy_version": __version__,
+            "kind": self.kind,
+            "fingerprint": self.fingerprint,
+            "config": self.config.recorded(),
+            "recipe": asdict(self.recipe),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            **self.facts(),
+        }
+
     @property
     def default_out(self) -> str:
         """The same run resumes there, and another never collides with it."""
@@ -82,26 +96,30 @@ class Job(ABC):
     def plan(self) -> Plan:
         return make_plan(self.sizes, self.config.chunk_cost)
 
+    @property
+    def whole_entries(self) -> int:
+        return sum((stack.stop - stack.start) * math.prod(stack.shape) for stack in self.plan.stacks)
+
     def estimate(self) -> dict[str, int]:
         """Exact counts, and rough sizes."""
         plan, recipe = self.plan, self.recipe
-        entries = [(stack.stop - stack.start) * math.prod(stack.shape) for stack in plan.stacks]
+        entries = self.whole_entries
         cost = np.add.reduceat(self.sizes.cost[plan.order], [chunk.start for chunk in plan.chunks])
         at_once = max(BLOCK_ENTRIES if chunk.block else int(cost[chunk.number]) for chunk in plan.chunks)
         section_entries = int(
             self.sizes.slots[self.sizes.shape_of < 0].sum() + (self.sizes.shape_of < 0).sum()
         )
         # Bytes on disk after compression, as seen on the shipped sweeps.
-        slots, window_slots = int(self.sizes.slots.sum()), int(cost.sum()) - sum(entries)
+        slots, window_slots = int(self.sizes.slots.sum()), int(cost.sum()) - entries
         disk = (2 + recipe.keep_purchases) * slots + window_slots // 10 + 20 * len(self.labels)
         disk += (
-            recipe.keep_tensors * (sum(entries) + 2 * section_entries)
+            recipe.keep_tensors * (entries + 2 * section_entries)
             + recipe.keep_allocations * window_slots // 3
         )
         return {
             "instances": len(self.labels),
             "chunks": len(plan.chunks),
-            "tensor_entries": sum(entries) + section_entries,
+            "tensor_entries": entries + section_entries,
             "disk_bytes": disk + 20_000 * len(plan.chunks),
             "worker_memory_bytes": 300_000_000 + 40 * at_once,
         }

@@ -135,7 +135,7 @@ def _check_series(fleet: Fleet, points: list[LogParameters]) -> None:
             if (begins < ends).any():
                 hole = datetime.fromtimestamp(int(begins[np.argmax(begins < ends)]), UTC)
                 raise InputError(
-                    f"The {name} series has no value for {fleet.sites[site]!r} at {hole:%Y-%m-%d %H:%M} "
+                    f"The {name} series has no value for {fleet.sites[site]!r} at {hole.date()} {hole:%H:%M} "
                     f'UTC, and growth or noise can move a session there. Add {name}_fill = "zero" or '
                     '"previous" under [log].'
                 )
@@ -166,7 +166,8 @@ class LogSweepJob(_SweepJob):
         stand_ins: dict[str, Any] = {name: max(axes[name]) for name in ("limit", "power") if name in axes}
         self.options: SweptLog = config.log.model_copy(update=stand_ins)
         self.fleet = fleet = reading.read_fleet(self.options)
-        self.notes, self.warnings = fleet.notes, fleet.warnings
+        unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
+        self.notes, self.warnings = fleet.notes, fleet.warnings + unused
         fixed = {
             name: getattr(config.log, name) for name in LogParameters.model_fields.keys() - {"limit", "power"}
         }

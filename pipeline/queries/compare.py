@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from pipeline.archive import Archive
+from pipeline.text import iso_time
 
 #: In the order in which a difference lists them.
 CHANGES = ("became short", "recovered", "new", "gone", "still short", "still adequate")
@@ -24,9 +25,7 @@ def with_period(summary: pl.DataFrame, archive: Archive) -> pl.DataFrame:
     for name, text in zip(("period_start", "period_end"), archive.period, strict=True):
         moment = datetime.fromisoformat(text)
         local = {
-            zone: moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone))
-            .astimezone(ZoneInfo(zone))
-            .isoformat()
+            zone: iso_time(moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone)).astimezone(ZoneInfo(zone)))
             for zone in set(zones)
         }
         by_site = pl.col("site").replace_strict(

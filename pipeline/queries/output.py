@@ -65,6 +65,14 @@ def _texts(value: object) -> Iterator[str]:
             yield from _texts(item)
 
 
+def _is_input(path: Path, name: str) -> bool:
+    """A relative name is from the run's working folder. If that is not ours, only its end can be compared."""
+    if os.path.isfile(name):
+        return path.samefile(name)
+    end = tuple(part for part in Path(name).parts if part != "..")
+    return bool(end) and path.resolve().parts[-len(end) :] == end
+
+
 def check_output(output: str | os.PathLike[str], archives: Iterable[Archive]) -> Path:
     """Refuse, before any work, a file that cannot be written or that a run took as its input."""
     path = Path(os.path.expanduser(output))
@@ -79,9 +87,10 @@ def check_output(output: str | os.PathLike[str], archives: Iterable[Archive]) ->
         raise InputError(f"{problem}. Give -o a file in a folder that exists.")
     for archive in archives if path.exists() else ():
         inputs = _texts([archive.header.get("files"), archive.header["config"]])
-        if any(os.path.isfile(name) and path.samefile(name) for name in inputs):
+        if any(_is_input(path, name) for name in inputs):
             raise InputError(
-                f"{path} is an input of {archive.location}, so it is kept. Give -o another name."
+                f"{path} is an input of {archive.location}, or is named like one, so it is kept. "
+                "Give -o another name."
             )
     return path
 

@@ -9,7 +9,7 @@ import polars as pl
 from pipeline.errors import InputError
 from pipeline.queries.names import TABLES
 from pipeline.queries.question import Question
-from pipeline.queries.selection import did_you_mean
+from pipeline.text import did_you_mean
 
 _COUNTS = ("sessions", "loads", "interruptions", "episodes")
 _ENERGIES = ("demand", "unservable", "gap", "purchase", "short_after_purchase", "energy", "needed", "supply")

@@ -1,10 +1,11 @@
 """The sites or instances that a question is about, and how their rows are labelled."""
 
-import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -13,19 +14,25 @@ from numpy.typing import NDArray
 from pipeline.archive import Archive
 from pipeline.errors import InputError
 from pipeline.instances import rows_of
+from pipeline.text import did_you_mean, iso_time
 from pipeline.units import JOULES_IN
 from pipeline.work import Work
 from tensorcore.batch import Flags, Ints
+
+_AGREED = range(315_532_800, 2**31)  # 1980 to 2038, in UTC seconds
 
 
 def column(values: NDArray[Any]) -> pl.Series:
     return pl.Series(values.tolist(), dtype=pl.String) if values.dtype.kind in "OT" else pl.Series(values)
 
 
-def did_you_mean(name: str, known: Iterable[str]) -> str:
-    by_lower = {each.lower(): each for each in known}
-    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
-    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
+def _iso_times(seconds: Ints, zone: str) -> pl.Series:
+    local = pl.Series(seconds * 1000).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(zone)
+    texts = local.dt.strftime("%Y-%m-%dT%H:%M:%S%:z")
+    # Far from today, Polars has other zone rules than those that read the log, and cuts offsets short.
+    far = np.flatnonzero((seconds < _AGREED.start) | (seconds >= _AGREED.stop))
+    exact = [iso_time(datetime.fromtimestamp(moment, ZoneInfo(zone))) for moment in seconds[far].tolist()]
+    return texts.scatter(far, exact) if exact else texts
 
 
 class Selection:
@@ -93,10 +100,7 @@ class Selection:
             rows = zone == number
             moments, at = np.unique(seconds[rows], return_inverse=True)
             place[rows] = len(texts) + at
-            local = (
-                pl.Series(moments * 1000).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(names[number])
-            )
-            texts.append(local.dt.strftime("%Y-%m-%dT%H:%M:%S%:z"))
+            texts.append(_iso_times(moments, str(names[number])))
         return texts.gather(place)
 
 

@@ -9,9 +9,10 @@ from pipeline.errors import InputError
 from pipeline.queries import chunk_tables
 from pipeline.queries.chunk_tables import Frames
 from pipeline.queries.names import TABLES
-from pipeline.queries.selection import Part, Selection, column, did_you_mean
+from pipeline.queries.selection import Part, Selection, column
 from pipeline.results import result_columns
 from pipeline.storage.arrays import Group
+from pipeline.text import did_you_mean
 
 _BY_CHUNK: dict[str, Callable[[Part], Frames]] = {
     "purchase": chunk_tables.purchase,

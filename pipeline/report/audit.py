@@ -12,8 +12,9 @@ from pipeline.report.drawing import BLUE, GREEN, INK, RED, SILVER
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
 from pipeline.report.site import has_series, site_detail
-from pipeline.report.text import amount, counted, number, percent, shortened, stated_percent
+from pipeline.report.text import amount, number, percent, shortened, stated_percent
 from pipeline.results import Columns, result_columns
+from pipeline.text import counted
 from tensorcore.batch import Ints
 
 _MOST_BARS = 12

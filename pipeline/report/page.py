@@ -22,9 +22,10 @@ from pipeline.report.log_facts import file_name
 from pipeline.report.slots import slots_page
 from pipeline.report.sweep import sweep_page
 from pipeline.storage.store import LocalStore
+from pipeline.text import counted, printable
 from pipeline.version import __version__
 
-_FILTERS = (text.amount, text.counted, text.kilowatts, text.number, text.shortened, text.stated_percent)
+_FILTERS = (text.amount, counted, text.kilowatts, text.number, text.shortened, text.stated_percent)
 
 
 def _checked_path(output: str | os.PathLike[str]) -> Path:
@@ -60,7 +61,7 @@ def _contents(runs: Runs, detail: Sequence[str | int]) -> tuple[str, dict[str, A
 
 
 def _as_text(value: Any) -> Any:
-    return text.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
 def _render(template: str, contents: dict[str, Any]) -> str:

@@ -19,6 +19,7 @@ from pipeline.report.tail_chart import tail_chart
 from pipeline.report.text import kilowatts, shortened, stated_percent
 from pipeline.results import kwh
 from pipeline.sizing import GapCurve
+from pipeline.text import weekday_and_date
 from tensorcore.batch import Ints
 
 _EPISODES_TOLD, _EPISODES_DRAWN = 3, 2
@@ -80,9 +81,8 @@ def site_detail(archive: Archive, index: int, result: dict[str, Any]) -> SiteDet
 
     def load_chart(marked: Ints | None, title: str, marked_as: str = "") -> Chart:
         if marked is not None:
-            title += (
-                f", from {datetime.fromtimestamp(int(slot_start[marked[0]]), ZoneInfo(zone)):%a %Y-%m-%d}"
-            )
+            start = datetime.fromtimestamp(int(slot_start[marked[0]]), ZoneInfo(zone))
+            title += f", from {weekday_and_date(start)}"
         idle = math.nan if has_series(archive) else result["limit_kw"]
         return site_load_chart(
             title, profile, slot_start, seconds, zone, marked=marked, marked_as=marked_as, idle_supply_kw=idle

@@ -16,8 +16,9 @@ from pipeline.report.heat_map import SIGNED, fits, heat_map
 from pipeline.report.load_chart import Profile, slot_load_chart
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, evenly, numbers, words
 from pipeline.report.tail_chart import tail_chart
-from pipeline.report.text import counted, number, percent, shortened
+from pipeline.report.text import number, percent, shortened
 from pipeline.results import result_columns
+from pipeline.text import counted
 
 if TYPE_CHECKING:
     import xarray

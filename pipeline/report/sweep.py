@@ -16,9 +16,10 @@ from pipeline.report.risk_charts import (
     heat_charts,
     measures,
 )
-from pipeline.report.text import amount, counted, number, percent, shortened
+from pipeline.report.text import amount, number, percent, shortened
 from pipeline.results import kwh
 from pipeline.sweeps.options import LogParameters
+from pipeline.text import counted
 
 if TYPE_CHECKING:
     import xarray

@@ -1,19 +1,13 @@
 """Numbers, times and users' names as the page shows them."""
 
 import math
-import re
 from collections.abc import Iterable
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-# Control characters, lone surrogates, non-characters, and the marks that reorder text.
-_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+from pipeline.text import counted, printable
+
 UNKNOWN = "\N{EN DASH}"
-
-
-def printable(text: object) -> str:
-    """`text` with its control characters spelled out."""
-    return _ACTIVE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
 def shortened(name: object, letters: int = 80) -> str:
@@ -62,10 +56,6 @@ def stated_percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def duration(seconds: int) -> str:
     size, unit = next(
         pair
@@ -88,4 +78,4 @@ def local_time(iso: str, zone: str) -> datetime:
 
 
 def day_and_time(moment: datetime) -> str:
-    return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    return f"{moment.date()} {moment:%H:%M}".removesuffix(" 00:00")

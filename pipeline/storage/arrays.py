@@ -4,6 +4,7 @@ A group's own `zarr.json` is written after its arrays, so it is also the group's
 """
 
 import json
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -92,8 +93,17 @@ def _bind(store: Store, path: str, document: dict[str, Any]) -> zarr.Array:
     return array.with_config({"write_empty_chunks": True})
 
 
+def _metadata(store: Store, path: str) -> bytes | None:
+    """One wrong digit in a shape or a plan would shift every number, so a sealed document is checked."""
+    key = marker(path)
+    document = store.get(key)
+    if key in store.checksums and zlib.crc32(document or b"") != store.checksums[key]:
+        raise damaged(store, f"{key} {'is missing' if document is None else 'fails its checksum'}")
+    return document
+
+
 def open_array(store: Store, path: str) -> zarr.Array:
-    document = store.get(marker(path))
+    document = _metadata(store, path)
     if document is None:
         raise damaged(store, f"{path} is missing")
     try:
@@ -151,7 +161,7 @@ def write_group(store: Store, path: str, arrays: Mapping[str, Any], energy_unit:
 
 def read_attributes(store: Store, path: str) -> dict[str, Any] | None:
     """A group's attributes, or None if it is not marked done."""
-    document = store.get(marker(path))
+    document = _metadata(store, path)
     if document is None:
         return None
     try:

@@ -1,13 +1,14 @@
 """The root document, which says whose archive this is, and the seal, which says that it is complete."""
 
 import json
+import os
 import re
 import zlib
 from typing import Any
 
 from pipeline.errors import ArchiveError
 from pipeline.storage.arrays import damaged, group_document, marker, read_attributes
-from pipeline.storage.store import Store
+from pipeline.storage.store import LocalStore, Store
 from pipeline.storage.variables import FORMAT, RESULTS
 
 FORMAT_KEY = "adequacy_format"
@@ -55,15 +56,23 @@ def _manifest(store: Store) -> tuple[dict[str, int], dict[str, int]]:
 
 
 def open_sealed(store: Store) -> dict[str, Any]:
-    """The root attributes of an archive that is ours, readable by this version, sealed and complete."""
+    """The root attributes of an archive that is ours, readable by this version, sealed and complete.
+
+    From then on `store` checks its metadata against the seal.
+    """
     try:
         header, sealed = read_header(store), is_sealed(store)
+        found = store.sizes() if sealed else {}
     except OSError as error:
         raise ArchiveError(
             f"{store.location} cannot be read: {error}. Check the address and access."
         ) from None
     if header is None and not has_our_seal(store):
-        raise ArchiveError(f"{store.location} is not an adequacy archive. Give the path that a run printed.")
+        absent = isinstance(store, LocalStore) and not os.path.exists(store.location)
+        raise ArchiveError(
+            f"{store.location} is not an adequacy archive{': nothing is there' * absent}. "
+            "Give the path that a run printed."
+        )
     if header is not None and isinstance(header[FORMAT_KEY], int) and header[FORMAT_KEY] > FORMAT:
         raise ArchiveError(
             f"The archive {store.location} has the newer format {header[FORMAT_KEY]}; this version reads "
@@ -77,10 +86,10 @@ def open_sealed(store: Store) -> dict[str, Any]:
     sizes, checksums = _manifest(store)
     if header is None or _checksum(store, marker("")) != checksums.get(marker("")):
         raise damaged(store, "zarr.json fails its checksum")
-    found = store.sizes()
     for key, size in sizes.items():
         if found.get(key) != size:
             raise damaged(store, f"{key} {'has the wrong size' if key in found else 'is missing'}")
+    store.checksums = checksums
     return header
 
 

@@ -20,6 +20,7 @@ class Store(ABC):
 
     def __init__(self, location: str) -> None:
         self.location = location
+        self.checksums: dict[str, int] = {}  # of the metadata files, once a seal has been read
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.location,)
@@ -57,6 +58,11 @@ class LocalStore(Store):
 
     def is_file(self) -> bool:
         return os.path.isfile(self.location)
+
+    def room(self) -> int:
+        """The free bytes on the disk that holds the folder, or will."""
+        path = Path(self.location)
+        return shutil.disk_usage(next(filter(os.path.exists, (path, *path.parents)))).free
 
     def get(self, key: str) -> bytes | None:
         try:

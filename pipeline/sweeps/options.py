@@ -2,13 +2,14 @@
 
 import itertools
 import math
+import re
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from pipeline.reading.options import LogOptions
-from pipeline.settings import Settings
+from pipeline.settings import Settings, as_written, reason_of
 from pipeline.units import Watts, parse_duration
 
 MAX_INSTANCES = 50_000_000
@@ -18,10 +19,9 @@ Scale = Annotated[float, Field(ge=0, le=1000, allow_inf_nan=False)]
 
 
 def _spread(value: Any) -> int:
-    is_zero = not isinstance(value, timedelta) and not str(value).rstrip("abcdefghijklmnopqrstuvwxyz ").strip(
-        "0."
-    )
-    return 0 if is_zero and "0" in str(value) else parse_duration(value)
+    """A duration, which may be zero."""
+    is_zero = value == timedelta(0) or re.fullmatch(r"0+(\.0*)? *[a-z]*", str(value))
+    return 0 if is_zero else parse_duration(value)
 
 
 def _rows(value: Any) -> str:
@@ -117,8 +117,9 @@ class SweepOptions(Settings):
                 axes[name] = [getattr(model.model_validate({name: value}), name) for value in values]
             except ValidationError as error:
                 problem = error.errors()[0]
-                reason = problem["msg"].removeprefix("Value error, ")
-                raise ValueError(f"grid.{name} holds {problem['input']!r}: {reason}") from None
+                raise ValueError(
+                    f"grid.{name} holds {as_written(problem['input'])}: {reason_of(problem)}"
+                ) from None
             if not values or len(set(axes[name])) < len(values):
                 raise ValueError(f"grid.{name} = {values}: give at least one value, and each only once")
         return axes
@@ -132,6 +133,8 @@ class SweepOptions(Settings):
     def _one_source(self) -> Self:
         if (self.generate is None) == (self.log is None):
             raise ValueError("a sweep needs either a [generate] table, for slot instances, or a [log] table")
+        if len(set(self.levels)) < len(self.levels):
+            raise ValueError(f"levels = {self.levels}: give each only once")
         points = math.prod(map(len, self.axes().values()))
         if points > 100_000 or points * self.samples > MAX_INSTANCES:
             raise ValueError(

@@ -3,6 +3,7 @@
 import json
 import shutil
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,24 +11,25 @@ import pytest
 import xarray
 
 import pipeline
-from pipeline import ArchiveError, InputError, RunError
-from pipeline.config import AuditConfig
+from pipeline import ArchiveError, InputError, RunError, plan
+from pipeline.config import AuditConfig, SweepConfig
 from pipeline.errors import DamagedArchiveError
 from pipeline.executor import DirectExecutor
-from pipeline.jobs import audit_job
+from pipeline.jobs import audit_job, sweep_job
 from pipeline.run import Run
 from pipeline.settings import load_settings
 from pipeline.storage import lock, seal, variables
 from pipeline.storage.arrays import CheckedArray, create_array, mark_group, read, write_group, write_variable
 from pipeline.storage.store import open_store
+from pipeline.tensors import block_shape
 from pipeline.work import Work
-from tests.pipeline.cases import random_instances, random_log
+from tests.pipeline.cases import contents, random_instances, random_log
 
 LOG, OPTIONS = random_log(0), {"limit": 5, "chunk_cost": 1}
 
 
-def job():
-    return audit_job(load_settings(AuditConfig, None, OPTIONS), LOG)
+def job(**changes):
+    return audit_job(load_settings(AuditConfig, None, OPTIONS | changes), LOG)
 
 
 def files(folder):
@@ -145,6 +147,76 @@ def test_verify_catches_wrong_numbers_under_right_checksums(copy, group, name, m
     seal.write_seal(store)
     with pytest.raises(DamagedArchiveError, match=message):
         pipeline.verify_archive(copy)
+
+
+@pytest.mark.parametrize(
+    ("key", "right", "wrong", "table"),
+    [
+        ("gap/zarr.json", '"shape": [3]', '"shape": [2]', "summary"),
+        ("chunks/000001/purchase/purchase/zarr.json", '"int32"', '"int16"', "purchase"),
+        ("plan/zarr.json", '"number": 1', '"number": 0', "schedule"),
+    ],
+)
+def test_readers_notice_a_wrong_digit_in_metadata(copy, key, right, wrong, table):
+    (copy / key).write_text((copy / key).read_text().replace(right, wrong))
+    with pytest.raises(DamagedArchiveError, match=f"{key} fails its checksum"):
+        pipeline.query(copy, table=table)
+
+
+@pytest.mark.parametrize(("right", "wrong"), [('"fingerprint"', '"fingerprinp"'), ("{", "z")])
+def test_a_damaged_root_is_replaced_only_on_request(copy, original, right, wrong):
+    (copy / "zarr.json").write_text((copy / "zarr.json").read_text().replace(right, wrong))
+    before = files(copy)
+    with pytest.raises(ArchiveError, match="--overwrite"):
+        pipeline.audit(LOG, **OPTIONS, out=copy)
+    assert files(copy) == before
+    pipeline.audit(LOG, **OPTIONS, out=copy, overwrite=True)
+    assert files(copy) == files(original)
+
+
+def test_a_worker_of_a_replaced_run_marks_nothing_done(tmp_path):
+    class Late:
+        def map(self, function, items):
+            self.finish = lambda: function(items[0])
+            return []
+
+    late = Late()
+    with Run(job(), tmp_path) as run:
+        run.execute("plan", DirectExecutor())
+        run.execute("instances", late)
+    with Run(job(limit=6), tmp_path, overwrite=True) as run:
+        run.execute("plan", DirectExecutor())
+        before = files(tmp_path)
+        with pytest.raises(FileNotFoundError, match="This run's archive is not there"):
+            late.finish()
+        assert files(tmp_path) == before
+        with pytest.raises(RunError, match="never arrived"):
+            run.execute("seal", late)
+
+
+def test_tensors_far_larger_than_the_disk_are_refused_before_anything_is_removed(copy, original):
+    generate = {"slots": 240, "segments": 8, "rows": "all"}
+    with pytest.raises(InputError, match=r"has room for .* Lower --entry-budget"):
+        pipeline.sweep(generate=generate, samples=10_000, entry_budget=10**13, out=copy, overwrite=True)
+    assert files(copy) == files(original)
+
+
+@pytest.mark.parametrize("stage", ["tensors", "reduce"])
+def test_a_tensor_in_blocks_resumes_midway(tmp_path, monkeypatch, stage):
+    monkeypatch.setattr(plan, "block_shape", partial(block_shape, entries=9))
+    options = {"generate": {"loads": 12, "slots": 6}, "samples": 1}
+    with (
+        pytest.raises(KeyboardInterrupt),
+        Run(sweep_job(load_settings(SweepConfig, None, options)), tmp_path) as run,
+    ):
+        for each in run.stages:
+            run.execute(each, StopsAfterOne() if each == stage else DirectExecutor())
+    resumed = pipeline.sweep(**options, out=tmp_path)
+    monkeypatch.undo()
+    whole = pipeline.sweep(**options)
+    assert (resumed.chunks[0].blocks, whole.chunks[0].blocks) == (3, 1)
+    np.testing.assert_equal(contents(resumed), contents(whole))
+    assert pipeline.verify_archive(tmp_path)["instances"] == 1
 
 
 def test_a_newer_format_is_refused_by_name(copy):

@@ -110,6 +110,20 @@ def test_the_worst_episode_is_told_in_local_time(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("stay", "told"),
+    [
+        ("2025-10-26 00:00,2025-10-26 04:00", "from Sun 2025-10-26 00:00 CEST to 04:00 CET,"),
+        ("0014-03-01 10:00,0014-03-01 12:00", "from Sat 0014-03-01 "),
+    ],
+)
+def test_an_episode_shows_a_clock_change_and_a_stray_year(tmp_path, stay, told):
+    path = tmp_path / "depot.csv"
+    path.write_text(f"arrival,departure,energy_kwh\n{stay},10\n")
+    assert told in pipeline.audit(path, limit=1, power=11, tz="Europe/Oslo").worst_episode()
+
+
 @needs_data
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(

@@ -108,6 +108,12 @@ def test_the_statistics_agree_with_scipy():
         ({"generate": {"rows": "0-9"}}, "each window must rise"),
         ({"generate": {"lods": 3}}, "Did you mean 'loads'"),
         ({"generate": {}, "samples": 10**9}, "Split the sweep"),
+        ({"generate": {}, "samples": True}, "samples = true: give a number"),
+        ({"generate": {}, "grid": {"loads": [True]}}, "grid.loads holds true: give a number"),
+        ({"generate": {}, "grid": {"loads": 3}}, "grid.loads = 3: give a list"),
+        ({"generate": 3}, "generate = 3: give a table"),
+        ({"generate": {}, "levels": [0.5, 0.5]}, "give each only once"),
+        ({"generate": {}, "out": ""}, "the path is empty"),
     ],
 )
 def test_a_bad_config_is_told_what_to_change(options, message):
@@ -126,6 +132,12 @@ def test_noise_is_refused_where_it_would_act_on_nothing_or_reach_a_hole(log, tmp
     with pytest.raises(pipeline.InputError, match=r"2025-03-03 04:00 UTC.*supply_fill"):
         pipeline.sweep(samples=1, log=log | {"growth": 2})
     assert pipeline.sweep(samples=1, log=log | {"growth": 2, "supply_fill": "zero"}).summary.loads == 4
+
+
+def test_prices_are_said_to_have_no_effect(log, tmp_path):
+    hourly("price_eur_per_kwh", [0.3] * 24 * 21).write_csv(tmp_path / "prices.csv")
+    config = load_settings(SweepConfig, None, {"log": log | {"prices": tmp_path / "prices.csv"}})
+    assert "prices have no effect" in sweep_job(config).warnings[-1]
 
 
 @pytest.mark.parametrize(("name", "samples"), [("paper-sweep.toml", 300), ("fleet-sweep.toml", 4)])

@@ -1,5 +1,7 @@
 import shutil
 import sys
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
@@ -80,3 +82,29 @@ def test_a_runs_input_is_never_overwritten(fleet, cli):
         result = cli("export", fleet.path, "sessions", "-o", fleet.inputs / name)
         assert result.status == 2 and "is an input" in result.err
         assert (fleet.inputs / name).read_bytes() == before
+
+
+def test_an_input_is_also_kept_from_another_working_folder(cli, tmp_path, monkeypatch):
+    (tmp_path / "data").mkdir()
+    monkeypatch.chdir(tmp_path)
+    before = write_log(tmp_path / "data/log.csv").read_bytes()
+    pipeline.audit("data/log.csv", limit=5, tz="UTC", out="run.zarr")
+    monkeypatch.chdir(tmp_path / "data")
+    assert "is an input" in cli("export", "../run.zarr", "sessions", "-o", "log.csv").err
+    assert (tmp_path / "data/log.csv").read_bytes() == before
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_times_far_from_today_keep_their_instant_and_their_zones_rules():
+    zones = {"a": "Europe/Oslo", "b": "America/New_York"}
+    moments = [datetime(year, 7, 1, 12, tzinfo=UTC) for year in (14, 1971, 2025, 2099, 2150)]
+    stays = [(site, moment, moment + timedelta(hours=1)) for site in zones for moment in moments]
+    log = pl.DataFrame(stays, ["site", "arrival", "departure"], orient="row").with_columns(energy_kwh=1)
+    sites = pl.DataFrame({"site": list(zones), "tz": list(zones.values())})
+    archive = pipeline.audit(log, sites=sites, limit=5, power=7)
+    rows = pipeline.query(archive, table="sessions", columns="site,arrival").rows()
+    rows += pipeline.query(archive, trend=True, columns="site,period_start").rows()
+    for (site, text), moment in zip(rows, [*moments, *moments, moments[0], moments[0]], strict=True):
+        offset = moment.astimezone(ZoneInfo(zones[site])).utcoffset()
+        assert len(text) == len("0014-07-01T12:00:00+00:00") and datetime.fromisoformat(text) == moment
+        assert abs(datetime.fromisoformat(text).utcoffset() - offset) <= timedelta(seconds=30)

@@ -1,0 +1,37 @@
+"""Wording that messages, the terminal and reports share. `--help` loads it, so it imports nothing heavy."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from datetime import datetime, timedelta, timezone
+
+# Control characters, lone surrogates, non-characters, and the marks that reorder text.
+_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: object) -> str:
+    """`text` on one line, with its control characters spelled out."""
+    return _ACTIVE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """As in "1 site" and "1,200 sites"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence with a space before it, or nothing if no known name is close."""
+    by_lower = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
+
+
+def weekday_and_date(moment: datetime) -> str:
+    # On some systems %Y drops a year's leading zeros, and the mistyped year 0014 would pass for 2014.
+    return f"{moment:%a} {moment.date()}"
+
+
+def iso_time(moment: datetime) -> str:
+    """ISO 8601 has no seconds in an offset, and local mean times do. The instant stays exact."""
+    minutes = round((moment.utcoffset() or timedelta()) / timedelta(minutes=1))
+    return moment.astimezone(timezone(timedelta(minutes=minutes))).isoformat()
