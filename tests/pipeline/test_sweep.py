@@ -67,7 +67,7 @@ def test_a_log_swept_with_no_noise_gives_the_audits_answers(log):
 
 def test_each_parameter_of_a_log_moves_the_gap_its_own_way(log):
     grid = {"growth": [0.5, 1, 2], "energy_scale": [1, 1.5], "solar_scale": [1, 3], "limit_scale": [1, 1.5]}
-    archive = pipeline.sweep(samples=1, log=log, grid=grid, keep={"tensors": False})
+    archive = pipeline.sweep(samples=1, log=log | {"limit": 1}, grid=grid, keep={"tensors": False})
     gap = archive.risk().mean_gap
     for name, sign in (("growth", 1), ("energy_scale", 1), ("solar_scale", -1), ("limit_scale", -1)):
         assert (sign * gap.diff(name) > 0).all()
