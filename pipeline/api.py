@@ -34,6 +34,8 @@ def _execute(job: Job, out: str, client: "Client | None") -> Archive:
 
 
 def _run(job: Job, client: "Client | None") -> Archive:
+    if client is not None and not hasattr(client, "submit"):
+        raise InputError("client must be a distributed.Client. For an address or a cluster, pass Client(it).")
     for warning in job.warnings:
         warnings.warn(warning, stacklevel=3)
     if job.config.out:
@@ -48,6 +50,9 @@ def _overrides(options: dict[str, Any]) -> dict[str, Any]:
     for name in ("scheduler", "workers", "cluster"):
         if name in options:
             raise InputError(f"From Python, pass client=distributed.Client(...) in place of {name}.")
+    for name, instead in (("json", "to_dict()"), ("fail_on_gap", "has_gap")):
+        if options.get(name):
+            raise InputError(f"From Python, use the returned archive's {instead} in place of {name}.")
     return {name.removesuffix("_"): value for name, value in options.items()}
 
 

@@ -12,12 +12,12 @@ from pipeline.storage.seal import check_files
 from tensorcore.certificate import CertificateError
 
 
-def verify_archive(location: str | os.PathLike[str]) -> dict[str, Any]:
+def verify_archive(archive: Archive | str | os.PathLike[str]) -> dict[str, Any]:
     """Check every checksum, reduce the tensors again, and prove every gap again.
 
     Returns what was checked, or raises `ArchiveError`.
     """
-    archive = Archive(location)
+    archive = Archive(archive.store.location) if isinstance(archive, Archive) else Archive(archive)
     store, stored = archive.store, archive.variables
     files = check_files(store)
     for work in archive.works():

@@ -3,6 +3,7 @@
 A group's own `zarr.json` is written after its arrays, so it is also the group's done-marker.
 """
 
+import functools
 import json
 import zlib
 from collections.abc import Mapping, Sequence
@@ -11,9 +12,9 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.storage import StorePath
+from zarr.storage import MemoryStore, StorePath
 
-from pipeline.errors import DamagedArchiveError
+from pipeline.errors import ArchiveError, DamagedArchiveError
 from pipeline.storage.store import Store
 from pipeline.storage.variables import ENERGY, variables_of
 
@@ -84,13 +85,27 @@ def create_array(
         "attributes": dict(attributes),
     }
     # Zarr's own constructor would also create the parent groups, which here means marking them done.
-    store.put(marker(path), json.dumps(document).encode())
-    return _bind(store, path, document)
+    encoded = json.dumps(document).encode()
+    store.put(marker(path), encoded)
+    return _bind(store, path, encoded)
 
 
-def _bind(store: Store, path: str, document: dict[str, Any]) -> zarr.Array:
-    array = zarr.Array.from_dict(StorePath(store.zarr, path), document)
-    return array.with_config({"write_empty_chunks": True})
+@functools.lru_cache(maxsize=512)
+def _parsed(document: bytes) -> Any:
+    """Zarr takes longer to parse a small array's metadata than to read it, and every stage opens it again."""
+    return zarr.Array.from_dict(StorePath(MemoryStore()), json.loads(document)).metadata
+
+
+def _bind(store: Store, path: str, document: bytes) -> zarr.Array:
+    place = StorePath(store.zarr, path)
+    return zarr.Array(zarr.AsyncArray(_parsed(document), place, {"write_empty_chunks": True}))
+
+
+def _require_unreplaced(store: Store) -> None:
+    """An opened archive reads lazily, and must not pass off a later run's numbers as its own."""
+    root = marker("")
+    if root in store.checksums and zlib.crc32(store.get(root) or b"") != store.checksums[root]:
+        raise ArchiveError(f"{store.location} was replaced or removed after it was opened. Open it again.")
 
 
 def _metadata(store: Store, path: str) -> bytes | None:
@@ -98,6 +113,7 @@ def _metadata(store: Store, path: str) -> bytes | None:
     key = marker(path)
     document = store.get(key)
     if key in store.checksums and zlib.crc32(document or b"") != store.checksums[key]:
+        _require_unreplaced(store)
         raise damaged(store, f"{key} {'is missing' if document is None else 'fails its checksum'}")
     return document
 
@@ -107,7 +123,7 @@ def open_array(store: Store, path: str) -> zarr.Array:
     if document is None:
         raise damaged(store, f"{path} is missing")
     try:
-        return _bind(store, path, json.loads(document))
+        return _bind(store, path, document)
     except (ValueError, TypeError, KeyError):
         raise damaged(store, f"{marker(path)} cannot be read") from None
 
@@ -189,6 +205,8 @@ class CheckedArray:
             values = np.asarray(self._array[selection])
         except (ValueError, RuntimeError):
             raise damaged(self._store, f"{self._path} fails its checksum") from None
+        finally:
+            _require_unreplaced(self._store)
         if values.dtype.kind == "i" and values.size and values.min() == np.iinfo(values.dtype).min:
             raise damaged(self._store, f"a part of {self._path} is missing")
         return values

@@ -6,6 +6,7 @@ import re
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from pipeline.reading.options import LogOptions
@@ -32,6 +33,12 @@ def _rows(value: Any) -> str:
     ):
         raise ValueError(f'use {", ".join(ROW_KINDS)}, or windows between segments such as "0-2,0-3,1-2"')
     return text
+
+
+def _grid_value(value: Any) -> Any:
+    if value is None:
+        raise ValueError("give a value")
+    return value.item() if isinstance(value, np.number) else value
 
 
 class SlotParameters(Settings):
@@ -102,7 +109,7 @@ class SweepOptions(Settings):
     keep: Keep = Keep()
     generate: SlotParameters | None = None
     log: SweptLog | None = None
-    grid: dict[str, list[Any]] = Field(default_factory=dict)
+    grid: dict[str, list[Annotated[Any, BeforeValidator(_grid_value)]]] = Field(default_factory=dict)
 
     def axes(self) -> dict[str, list[Any]]:
         """The grid with its values checked: powers in watts, and times in seconds."""

@@ -174,6 +174,16 @@ def test_a_damaged_root_is_replaced_only_on_request(copy, original, right, wrong
     assert files(copy) == files(original)
 
 
+def test_an_opened_archive_never_shows_the_run_that_replaced_it(copy):
+    first = pipeline.open_archive(copy)
+    tensor = first.tensor("s0")
+    second = pipeline.audit(LOG, limit=6, chunk_cost=1, out=copy, overwrite=True)
+    for stale in (first.results, tensor.compute):
+        with pytest.raises(ArchiveError, match="replaced or removed after it was opened"):
+            stale()
+    assert pipeline.verify_archive(second)["instances"] == 3
+
+
 def test_a_worker_of_a_replaced_run_marks_nothing_done(tmp_path):
     class Late:
         def map(self, function, items):

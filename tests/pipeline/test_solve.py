@@ -85,7 +85,7 @@ def test_ten_thousand_instances_are_the_same_on_threads_processes_and_directly(t
     assert stored.dims == ("instance", "k1", "k2", "k3")
     np.testing.assert_array_equal(-stored.min(["k1", "k2", "k3"]), direct.summary.gap)
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    for processes, cost in ((False, 1_000_000), (True, 3_000_000)):
+    for processes, cost in ((False, 2_000_000), (True, 4_000_000)):
         with Client(n_workers=2, threads_per_worker=1, processes=processes, **local) as client:
             other = pipeline.solve(*frames, out=tmp_path / str(cost), chunk_cost=cost, client=client)
         assert len(other.chunks) > len(direct.chunks)

@@ -19,7 +19,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 SMALL = {
     "samples": 6,
     "generate": {"loads": 12, "slots": 8, "rows": "all"},
-    "grid": {"supply": [0.8, 1.3], "segments": [2, 4], "rate": [1, 3]},
+    "grid": {"supply": [0.8, 1.3], "segments": [2, 4], "rate": np.array([1, 3])},
 }
 
 
@@ -81,7 +81,8 @@ def test_noise_varies_by_sample_and_not_by_chunk(log, noise):
     options = {"samples": 3, "log": log | noise}
     archive = pipeline.sweep(**options)
     assert archive.results().filter(site="s0")["gap_kwh"].n_unique() == 3
-    assert archive.results().equals(pipeline.sweep(**options, chunk_cost=15_000).results())
+    cut = pipeline.sweep(**options, chunk_cost=25_000)
+    assert len(cut.chunks) > 1 and archive.results().equals(cut.results())
 
 
 def test_the_statistics_agree_with_scipy():
@@ -114,6 +115,9 @@ def test_the_statistics_agree_with_scipy():
         ({"generate": 3}, "generate = 3: give a table"),
         ({"generate": {}, "levels": [0.5, 0.5]}, "give each only once"),
         ({"generate": {}, "out": ""}, "the path is empty"),
+        ({"generate": {}, "grid": {"loads": [None]}}, "give a value"),
+        ({"generate": {}, "client": "tcp://127.0.0.1:8786"}, "must be a distributed.Client"),
+        ({"generate": {}, "fail_on_gap": True}, "use the returned archive's has_gap"),
     ],
 )
 def test_a_bad_config_is_told_what_to_change(options, message):

@@ -1,0 +1,118 @@
+"""A sweep over random variations of a session log."""
+
+import math
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline import reading
+from pipeline.config import SweepConfig
+from pipeline.errors import InputError
+from pipeline.fleet import Fleet
+from pipeline.jobs.audit import fleet_facts, fleet_identity, site_sizes
+from pipeline.jobs.sweep import SweepJob
+from pipeline.plan import Sizes
+from pipeline.storage.inputs import write_fleet
+from pipeline.storage.store import Store
+from pipeline.sweeps.options import MAX_INSTANCES, LogParameters, SweptLog
+from pipeline.sweeps.resample import Resampler
+from pipeline.units import JOULES_IN
+from tensorcore.batch import MAX_TOTAL, Ints, sums_by
+
+
+def _check_series(fleet: Fleet, points: list[LogParameters]) -> None:
+    if fleet.supply is None and any(point.solar_scale != 1 or point.supply_noise for point in points):
+        raise InputError(
+            "solar_scale and supply_noise act on a supply series. Add supply = FILE under [log]."
+        )
+    if not any(point.growth > 1 or point.arrival_noise or point.departure_noise for point in points):
+        return
+    sessions, step = fleet.sessions, fleet.slot_seconds
+    first = sessions.arrival[sessions.offsets[:-1]]
+    last = np.maximum.reduceat(sessions.departure, sessions.offsets[:-1])
+    first, last = first - (first - fleet.origin) % step, last + (fleet.origin - last) % step
+    for name in ("supply", "base_load"):
+        series = getattr(fleet, name)
+        for site, curve in enumerate(series.curve_of_site if series else ()):
+            rows = slice(series.offsets[curve], series.offsets[curve + 1])
+            begins = np.maximum(np.concatenate(([first[site]], series.end[rows])), first[site])
+            ends = np.minimum(np.concatenate((series.start[rows], [last[site]])), last[site])
+            if (begins < ends).any():
+                hole = datetime.fromtimestamp(int(begins[np.argmax(begins < ends)]), UTC)
+                raise InputError(
+                    f"The {name} series has no value for {fleet.sites[site]!r} at {hole.date()} {hole:%H:%M} "
+                    f'UTC, and growth or noise can move a session there. Add {name}_fill = "zero" or '
+                    '"previous" under [log].'
+                )
+
+
+def _check_totals(fleet: Fleet, points: list[LogParameters], slots: Ints) -> None:
+    sessions = fleet.sessions
+    energy = float(sums_by(sessions.energy, sessions.offsets).max())
+    solar = float(np.abs(fleet.supply.value).sum(dtype=float)) if fleet.supply else 0.0
+    for point in points:
+        limit = (float(fleet.limit.max()) if point.limit is None else point.limit) * point.limit_scale
+        supply = limit * fleet.slot_seconds * int(slots.max()) * max(1, point.growth)
+        supply += solar * point.solar_scale * (1 + 10 * point.supply_noise)
+        added = float(sessions.energy.max()) * max(0, point.growth - 1) * int(np.diff(sessions.offsets).max())
+        if max(supply, (energy + added) * point.energy_scale) >= MAX_TOTAL / 4:
+            raise InputError(
+                "At the grid's largest values a site's energy would overflow. Use smaller scales."
+            )
+
+
+class LogSweepJob(SweepJob):
+    make: Resampler
+
+    def __init__(self, config: SweepConfig) -> None:
+        assert config.log
+        axes = config.axes()
+        # A swept limit or power replaces every site's own, so the log need not state one.
+        stand_ins: dict[str, Any] = {name: max(axes[name]) for name in ("limit", "power") if name in axes}
+        self.options: SweptLog = config.log.model_copy(update=stand_ins)
+        self.fleet = fleet = reading.read_fleet(self.options)
+        unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
+        self.notes, self.warnings = fleet.notes, fleet.warnings + unused
+        fixed = {
+            name: getattr(config.log, name) for name in LogParameters.model_fields.keys() - {"limit", "power"}
+        }
+        base = LogParameters.model_construct(**fixed)
+        self.make = Resampler(base, axes, config.seed, config.samples, len(fleet.sites), fleet.slot_seconds)
+        points = self.make.points
+        self.counts = len(points), config.samples, len(fleet.sites)
+        if math.prod(self.counts) > MAX_INSTANCES:
+            raise InputError(
+                f"Points times samples times sites is {math.prod(self.counts):,}, over the limit of "
+                f"{MAX_INSTANCES:,} instances. Split the sweep."
+            )
+        self._set_up(config, math.prod(self.counts), slot_seconds=fleet.slot_seconds)
+        slots, cost = site_sizes(fleet)
+        _check_series(fleet, points)
+        _check_totals(fleet, points, slots)
+        growth = np.array([point.growth for point in points])[:, np.newaxis, np.newaxis]
+        self.sizes = Sizes.of_sections(
+            np.broadcast_to(slots, self.counts).ravel(),
+            np.broadcast_to(cost * growth, self.counts).astype(np.int64).ravel(),
+        )
+
+    def identity(self) -> dict[str, Any]:
+        fixed = dict(sorted(self.make.base.model_dump().items()))
+        return {**super().identity(), "fixed": fixed, **fleet_identity(self.fleet, self.options)}
+
+    def facts(self) -> dict[str, Any]:
+        return fleet_facts(self.fleet, self.options)
+
+    def write_inputs(self, store: Store) -> None:
+        write_fleet(store, self.fleet)
+
+    def write_statistics(self, store: Store, results: dict[str, NDArray[Any]]) -> None:
+        point, sample, site = np.unravel_index(np.arange(len(self.labels)), self.counts)
+        self._write_coordinates(store, point=point, sample=sample, site=site)
+        by_site = [
+            results[name].reshape(self.counts).swapaxes(1, 2) / JOULES_IN["kWh"]
+            for name in ("gap", "unservable")
+        ]
+        self._write_risk(store, "risk", by_site[0].sum(axis=1), by_site[1].sum(axis=1), "kWh")
+        self._write_risk(store, "site_risk", by_site[0], by_site[1], "kWh", site=self.fleet.sites)

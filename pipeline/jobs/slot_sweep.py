@@ -1,0 +1,53 @@
+"""A sweep over generated slot instances."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.config import SweepConfig
+from pipeline.jobs.solve import batch_sizes
+from pipeline.jobs.sweep import SweepJob
+from pipeline.plan import Sizes
+from pipeline.storage.store import Store
+from pipeline.sweeps.generate import Generator, draw_demands, load_windows, supply_range
+
+
+class SlotSweepJob(SweepJob):
+    make: Generator
+
+    def __init__(self, config: SweepConfig) -> None:
+        assert config.generate
+        pooled = not config.keep.allocations
+        self.make = Generator(config.generate, config.axes(), config.seed, config.samples, pooled)
+        self._set_up(config, math.prod(self.make.counts), pooled=pooled)
+        self.sizes = self._sizes()
+
+    def _sizes(self) -> Sizes:
+        shapes: dict[tuple[int, ...], int] = {}
+        rows = []
+        for demand in self.make.demands:
+            batch, _ = draw_demands(demand, self.config.seed, np.zeros(1, np.int64), self.recipe.pooled)
+            one = batch_sizes(batch, self.config.entry_budget)
+            shape = shapes.setdefault(one.shapes[0], len(shapes)) if one.shape_of[0] >= 0 else -1
+            most_supply = max(int(supply_range(each)[1].sum()) for each in self.make.supplies(demand))
+            most_demand = demand.rate * int(np.diff(load_windows(demand), axis=0).sum())
+            rows.append(
+                (shape, demand.slots, one.cost[0] + demand.loads // 10, max(most_supply, most_demand))
+            )
+        repeats = len(self.labels) // len(rows)
+        return Sizes(list(shapes), *(np.repeat(column, repeats) for column in zip(*rows, strict=True)))
+
+    def identity(self) -> dict[str, Any]:
+        whole = self.sizes.shape_of >= 0
+        return {**super().identity(), "generate": self.make.base.model_dump(), "whole": whole}
+
+    def write_statistics(self, store: Store, results: dict[str, NDArray[Any]]) -> None:
+        counts = self.make.counts
+        point = np.broadcast_to(self.make.point_numbers()[:, np.newaxis], counts).ravel()
+        sample = np.broadcast_to(np.arange(counts[1])[:, np.newaxis], counts).ravel()
+        self._write_coordinates(store, point=point, sample=sample)
+        gap = np.empty((counts[0] * counts[2], counts[1]))
+        gap[point, sample] = results["gap"]
+        self._write_risk(store, "risk", gap, np.zeros_like(gap), "units")
