@@ -52,6 +52,8 @@ def complete_matrix(
     array([3, 1])
     """
     stated = Problem.of(row_sums, column_sums, pattern, ones, bounds)
+    if stated.rows.exact and stated.columns.exact and stated.rows.low.sum() != stated.columns.low.sum():
+        return None
     problem = stated.without_ones()
     rows, columns = problem.rows, problem.columns
     if rows.exact and columns.exact:

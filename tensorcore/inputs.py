@@ -34,9 +34,9 @@ def refuse(
     error: type[ValueError] = ValueError,
 ) -> None:
     """Raise if anything is `wrong`, naming the first such value. `items` says what each axis counts."""
-    if wrong.any():
+    count = np.count_nonzero(wrong)
+    if count:
         index = tuple(np.argwhere(wrong)[0].tolist())
-        count = np.count_nonzero(wrong)
         more = f" ({count - 1:,} more like it)" if count > 1 else ""
         raise error(f"{_label(name, items, index)} is {values.item(*index)!r}; {remedy}{more}")
 
@@ -88,6 +88,8 @@ def reals(values: ArrayLike, name: str, *items: str) -> NDArray[Any]:
 def integers(values: ArrayLike, name: str, *items: str) -> Ints:
     """Whole numbers of either sign, as int64. Floats pass where they are whole and exact."""
     array = array_of(values, name, *items)
+    if array.dtype == np.int64:
+        return array
     kind, whole = array.dtype.kind, "it must be a whole number, so scale to a unit in which it is"
     if kind == "f":
         refuse(~np.isfinite(array) | (array != np.floor(array)), array, name, items, whole)

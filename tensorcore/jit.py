@@ -28,8 +28,21 @@ class _FolderKeyedCache(FunctionCache):
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, and cache it. It may call only kernels of its own folder."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    """Compile `function` on first use, and cache it. It may call only kernels of its own folder.
+
+    It cannot create or return arrays. That spares it reference counts, which slow both it and the compiler.
+    """
+    return _compiled(function, allocates=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A `kernel` that may create arrays."""
+    return _compiled(function, allocates=True)
+
+
+def _compiled(function: Function, *, allocates: bool) -> Function:
+    options: dict[str, Any] = {"_nrt": allocates, "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     # With no writable cache folder numba raises; compiling in each process is slower but right.
     if dispatcher is not function:  # it is, under NUMBA_DISABLE_JIT
         with contextlib.suppress(RuntimeError):

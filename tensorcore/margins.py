@@ -52,7 +52,7 @@ class Margin(NamedTuple):
 
     @property
     def exact(self) -> bool:
-        return bool((self.low == self.high).all())
+        return self.low is self.high or bool((self.low == self.high).all())
 
 
 class Problem(NamedTuple):

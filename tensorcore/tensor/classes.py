@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tensorcore.batch import Batch, Ints, Mask, offsets_of
-from tensorcore.jit import kernel
+from tensorcore.jit import allocating_kernel, kernel
 
 #: The columns of a table of classes. ROW is the row pattern's first load, and MASK_AT its mask's place.
 DURATION, COUNT, ARRIVAL, DEADLINE, MASK_AT, ROW = range(6)
@@ -57,7 +57,7 @@ def divide(energy: int, rate: int) -> tuple[int, int]:
     return energy // rate, energy % rate
 
 
-@kernel
+@allocating_kernel
 def _classify(
     offsets: tuple[Ints, ...], loads: tuple[Ints, ...], mask: Mask, table: Ints, member: Ints
 ) -> None:

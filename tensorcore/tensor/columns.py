@@ -3,11 +3,11 @@
 import numpy as np
 
 from tensorcore.batch import Ints, Mask
-from tensorcore.jit import kernel
+from tensorcore.jit import allocating_kernel
 from tensorcore.tensor.classes import ARRIVAL, DEADLINE, MASK_AT, ROW
 
 
-@kernel
+@allocating_kernel
 def number_window_columns(slot_offsets: Ints, class_offsets: Ints, classes: Ints, axis: Ints) -> None:
     """Fill in each slot's axis in one sweep, however long the horizon.
 
@@ -37,7 +37,7 @@ def number_window_columns(slot_offsets: Ints, class_offsets: Ints, classes: Ints
             axis[low + slot] = last_axis[latest]
 
 
-@kernel
+@allocating_kernel
 def number_mask_columns(
     slot_offsets: Ints, class_offsets: Ints, classes: Ints, mask: Mask, axis: Ints
 ) -> None:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from tensorcore.batch import Ints
-from tensorcore.jit import kernel
+from tensorcore.jit import allocating_kernel
 from tensorcore.tensor.classes import divide, unsigned
 
 
-@kernel
+@allocating_kernel
 def deal_classes(
     loads: tuple[Ints, Ints, Ints], flows: tuple[Ints, Ints, Ints, Ints], out: tuple[Ints, Ints, Ints]
 ) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorcore.batch import MAX_TOTAL, Ints
-from tensorcore.jit import kernel
+from tensorcore.jit import allocating_kernel
 from tensorcore.tensor.classes import unsigned
 from tensorcore.tensor.tails import LANES
 
@@ -18,7 +18,7 @@ Outputs = tuple[NDArray[np.int16], NDArray[np.int32], Ints]
 ACROSS, DOWN, DIAGONAL = 1, 2, 3
 
 
-@kernel
+@allocating_kernel
 def walk(supply: Ints, starts: Ints, covers: Ints, demand: Ints, block: Ints, out: Outputs, at: int) -> int:
     """Write a block's entries in C order from `at` on or, with nowhere to write, return the least of them.
 

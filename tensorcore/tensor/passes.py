@@ -3,12 +3,12 @@
 import numpy as np
 
 from tensorcore.batch import Ints, Mask
-from tensorcore.jit import kernel
+from tensorcore.jit import allocating_kernel
 from tensorcore.tensor.entries import Outputs, walk
 from tensorcore.tensor.tails import axis_starts, demand_table, sort, supply_table
 
 
-@kernel
+@allocating_kernel
 def fill_valley(supply: Ints, group: Ints, chosen: int, amount: int, filled: Ints) -> None:
     """Set the chosen group's slots of `filled` to their supply, with `amount` poured into the lowest.
 
@@ -33,7 +33,7 @@ def fill_valley(supply: Ints, group: Ints, chosen: int, amount: int, filled: Int
                 extra -= 1
 
 
-@kernel
+@allocating_kernel
 def run_passes(
     batch: tuple[Ints, ...], classes: Ints, mask: Mask, block: Ints, out: Outputs, gaps: Ints, topped: Ints
 ) -> None:

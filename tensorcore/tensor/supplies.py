@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tensorcore.batch import Batch, Ints, offsets_of
-from tensorcore.jit import kernel
+from tensorcore.jit import allocating_kernel
 from tensorcore.tensor.engine import gaps, segments, stacked_tensors
 
 #: Supplies that take one pass together, side by side in the vector registers.
@@ -50,7 +50,7 @@ def gaps_for_supplies(batch: Batch, supplies: Ints) -> Ints:
     return found
 
 
-@kernel
+@allocating_kernel
 def _largest_shortfalls(ascending: Ints, starts: Ints, demand_tail: Ints, found: Ints) -> None:
     last = len(starts) - 2
     tails = np.zeros((starts[-1], _ABREAST), np.int64)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tensorcore.batch import Flags, Ints, Mask
-from tensorcore.jit import kernel
+from tensorcore.jit import allocating_kernel, kernel
 from tensorcore.tensor.classes import ARRIVAL, COUNT, DEADLINE, DURATION, MASK_AT, ROW
 
 #: Short loops run on to a multiple of this, so that they have no scalar remainder. Tables leave the room.
@@ -26,7 +26,7 @@ def sort(values: Ints) -> None:
         stride //= 3
 
 
-@kernel
+@allocating_kernel
 def axis_starts(axis: Ints) -> Ints:
     """Where each axis starts in a table with a place for each of its indices.
 
@@ -43,7 +43,7 @@ def axis_starts(axis: Ints) -> Ints:
     return starts
 
 
-@kernel
+@allocating_kernel
 def supply_table(supply: Ints, axis: Ints, starts: Ints) -> Ints:
     """At `starts[i] + k`, the supply of axis i without its k largest slots."""
     table = np.zeros(starts[-1], np.int64)
@@ -58,7 +58,7 @@ def supply_table(supply: Ints, axis: Ints, starts: Ints) -> Ints:
     return table
 
 
-@kernel
+@allocating_kernel
 def demand_table(classes: Ints, mask: Mask, axis: Ints, order: int) -> tuple[Ints, Ints]:
     """`covers[i, r]`, 1 where row pattern r has axis i; and `table[r, k]`, its demand left after k slots."""
     rows = 0
@@ -80,7 +80,7 @@ def demand_table(classes: Ints, mask: Mask, axis: Ints, order: int) -> tuple[Int
     return covers, table
 
 
-@kernel
+@allocating_kernel
 def mark_tails(slot_offsets: Ints, supply: Ints, axis: Ints, flat_index: Ints, tail: Flags) -> None:
     """Flag the slots in the tail of one entry of each instance. Of equal slots, the later join it first."""
     for instance in range(len(flat_index)):

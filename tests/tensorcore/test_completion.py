@@ -1,5 +1,4 @@
 import itertools
-from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -8,24 +7,15 @@ from scipy.optimize import linprog
 from tensorcore import Between, complete_matrix, gale_ryser, violated_inequality
 
 
-def margins_by_total(size, most):
-    groups = defaultdict(list)
-    for margin in itertools.product(range(most + 1), repeat=size):
-        groups[sum(margin)].append(np.array(margin))
-    return groups
-
-
 def count_matrices(size, pattern):
-    """Over all pairs of margins with equal totals; and a sample of the rest, which can have no matrix."""
-    groups = margins_by_total(size, size if pattern is None else size - 1)
-    for one, other in itertools.permutations(groups.values(), 2):
-        assert complete_matrix(one[0], other[-1], pattern) is None
+    """Over all pairs of margins, whether or not their totals agree."""
+    most = size if pattern is None else size - 1
+    margins = list(map(np.array, itertools.product(range(most + 1), repeat=size)))
     found = []
-    for margins in groups.values():
-        for rows, columns in itertools.product(margins, repeat=2):
-            matrix = complete_matrix(rows, columns, pattern)
-            if matrix is not None:
-                found.append((matrix, rows, columns))
+    for rows, columns in itertools.product(margins, repeat=2):
+        matrix = complete_matrix(rows, columns, pattern)
+        if matrix is not None:
+            found.append((matrix, rows, columns))
     matrices, rows, columns = map(np.array, zip(*found, strict=True))
     assert ((matrices >= 0) & (matrices <= (1 if pattern is None else pattern))).all()
     assert (matrices.sum(axis=2) == rows).all()
