@@ -1,4 +1,4 @@
-"""The Python examples of the pipeline's docs run as they are shown."""
+"""The Python examples of the README and the pipeline's docs run as they are shown."""
 
 import re
 import shutil
@@ -11,14 +11,14 @@ import pipeline
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("page", ["audits", "sweeps", "archive", "queries"])
+@pytest.mark.parametrize("page", ["README", "docs/audits", "docs/sweeps", "docs/archive", "docs/queries"])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     monkeypatch.chdir(tmp_path)
-    text = (ROOT / f"docs/{page}.md").read_text("utf-8")
+    text = (ROOT / f"{page}.md").read_text("utf-8")
     examples = re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
     assert examples
-    if page == "queries":
+    if page == "docs/queries":
         pipeline.audit("configs/example/audit.toml", out="run.zarr")
     for example in examples:
         exec(example, {})
