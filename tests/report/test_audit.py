@@ -153,6 +153,7 @@ def test_a_capped_purchase_says_what_stays_short(tmp_path):
     assert "a purchase of 4 kWh adds at most 1 kW" in page.one("article").text
 
 
+@pytest.mark.filterwarnings("ignore:.*is unservable")
 def test_the_share_is_said_to_be_of_servable_energy(tmp_path):
     page = page_of(audit(("North", *NIGHT, 50.0)), tmp_path)
     assert "10.89 kW would serve 99% of the servable energy" in page.one("article").text
