@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from types import TracebackType
 from typing import Self
 
@@ -140,6 +140,15 @@ def _send_pending() -> None:
 
     for worker in (EventsWorker, APILogWorker):
         worker.drain_all(timeout=STOP_SECONDS)
+
+
+def discard_pending() -> None:
+    """With its server gone, Prefect would hold up our exit by ten seconds for each event left to send."""
+    from prefect.events.worker import EventsWorker
+
+    with suppress(AttributeError):  # it has no public way to give up
+        for worker in list(EventsWorker._instances.values()):
+            worker._queue.queue.clear()
 
 
 def _require_answer(url: str) -> None:

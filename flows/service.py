@@ -29,6 +29,7 @@ from flows.server import PrefectServer
 from flows.timetable import Timetable
 from pipeline.errors import InputError
 from pipeline.local_cluster import same_imports
+from pipeline.text import counted
 
 POLL_SECONDS = 2
 WATCH_SECONDS = 30
@@ -79,7 +80,7 @@ async def _clear_leftovers(client: PrefectClient, deployment: UUID, now: datetim
 
 async def _catch_up(client: PrefectClient, deployment: UUID, firings: list[datetime]) -> None:
     if firings:
-        terminal.note(f"Catching up on {terminal.counted(len(firings), 'missed period')}.")
+        terminal.note(f"Catching up on {counted(len(firings), 'missed period')}.")
     for firing in firings:
         await client.create_flow_run_from_deployment(deployment, state=Scheduled(scheduled_time=firing))
 

@@ -8,6 +8,7 @@ from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
 from flows import terminal
 from flows.driver import execute_stage
+from flows.server import discard_pending
 from flows.summary import Summary, summarise
 from pipeline.archive import open_archive
 from pipeline.errors import RunError
@@ -46,6 +47,7 @@ def run_flow(run: Run, executor: Executor) -> None:
         with temporary_settings(set_defaults={PREFECT_CLIENT_MAX_RETRIES: 2}):
             stages(run.store.location)
     except httpx.HTTPError as error:
+        discard_pending()
         problem = f"The Prefect server stopped answering ({type(error).__name__})."
         if run.stages:
             raise RunError(f"{problem} Check it, or use --direct.") from error

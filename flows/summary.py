@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from flows import terminal
-from flows.terminal import cell, counted
+from flows.terminal import cell
 from pipeline.archive import Archive
 from pipeline.results import result_columns
+from pipeline.text import counted, printable
 
 WORST_ROWS = 12
 GRID_ROWS = 40
@@ -18,7 +19,7 @@ GRID_ROWS = 40
 
 def _literal(text: str) -> str:
     """Markdown that shows `text` as it is."""
-    return re.sub(r"[\\`*_\[\]<>|&~#!$@]|:(?=/)|(?<=www)\.", lambda m: f"&#{ord(m[0])};", terminal.safe(text))
+    return re.sub(r"[\\`*_\[\]<>|&~#!$@]|:(?=/)|(?<=www)\.", lambda m: f"&#{ord(m[0])};", printable(text))
 
 
 @dataclass
@@ -30,12 +31,12 @@ class Summary:
 
     def show(self) -> None:
         for line in self.verdict:
-            terminal.say(terminal.safe(line))
+            terminal.say(printable(line))
         terminal.say()
         terminal.print_table(self.headers, self.rows)
         terminal.say()
         for line in self.remarks:
-            terminal.say(terminal.safe(line))
+            terminal.say(printable(line))
 
     def markdown(self) -> str:
         cells = [self.headers, ["---"] * len(self.headers), *(map(cell, row) for row in self.rows)]

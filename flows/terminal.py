@@ -2,14 +2,12 @@
 
 import io
 import json
-import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-# Control characters, line separators, and the marks that reorder text.
-_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+from pipeline.text import printable
 
 
 def tolerate_any_encoding() -> None:
@@ -18,23 +16,18 @@ def tolerate_any_encoding() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def safe(text: object) -> str:
-    """`text` on one line, with its control characters spelled out."""
-    return _ACTIVE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
-
-
-def _safe_lines(text: str) -> str:
-    return "\n".join(safe(line) for line in text.split("\n"))
+def _printable_lines(text: str) -> str:
+    return "\n".join(printable(line) for line in text.split("\n"))
 
 
 def say(text: str = "") -> None:
     """Print a result, on standard output."""
-    print(_safe_lines(text), flush=True)
+    print(_printable_lines(text), flush=True)
 
 
 def note(text: str) -> None:
     """Print progress or a remark, on standard error."""
-    print(_safe_lines(text), file=sys.stderr, flush=True)
+    print(_printable_lines(text), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
@@ -49,11 +42,6 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
-def counted(count: int, noun: str) -> str:
-    """As in "1 site" and "1,200 sites"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def cell(value: object) -> str:
     """A value as a table shows it. A small amount is never rounded to zero."""
     if value is None or value != value:
@@ -64,7 +52,7 @@ def cell(value: object) -> str:
         return f"{value:,}"
     if isinstance(value, float):
         return f"{value:.2g}" if 0 < abs(value) < 0.001 else f"{value:,.3f}"
-    return safe(value)
+    return printable(value)
 
 
 def _width(text: str) -> int:
@@ -77,7 +65,7 @@ def _width(text: str) -> int:
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns on standard output, numbers to the right. Nothing is cut or wrapped."""
     values = list(rows)
-    lines = [[safe(header) for header in headers], *([cell(value) for value in row] for row in values)]
+    lines = [[printable(header) for header in headers], *([cell(value) for value in row] for row in values)]
     columns = range(len(headers))
     widths = [max(_width(line[column]) for line in lines) for column in columns]
     numeric = [any(type(row[column]) in (int, float) for row in values) for column in columns]

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from multiprocessing import forkserver, resource_tracker, util
-from typing import Any, cast
+from typing import Any
 
 _CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -56,13 +56,7 @@ def _signals_held() -> Iterator[None]:
             signal.raise_signal(held[0])
 
 
-@contextmanager
-def worker_template(*, wanted: bool = True) -> Iterator[None]:
-    """Start, without waiting for it, the process that workers are forked from. Uses may nest."""
-    server: Any = forkserver._forkserver  # multiprocessing has no public way to stop it
-    if not (wanted and _CAN_FORK) or server._forkserver_pid is not None:
-        yield
-        return
+def _start_forkserver() -> None:
     forkserver.set_forkserver_preload(["pipeline.preload"])
     with _environment(same_imports() | _ONE_THREAD):
         with _environment({"PYTHONWARNINGS": "ignore"}):  # it tidies up after a killed driver, and complains
@@ -75,11 +69,25 @@ def worker_template(*, wanted: bool = True) -> Iterator[None]:
             forkserver.ensure_running()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    try:
+
+
+@contextmanager
+def worker_template(*, wanted: bool = True) -> Iterator[None]:
+    """Start, without waiting for it, the process that workers are forked from. Uses may nest."""
+    server: Any = forkserver._forkserver  # multiprocessing has no public way to stop it
+    if not (wanted and _CAN_FORK) or server._forkserver_pid is not None:
         yield
-    finally:
-        os.kill(cast(int, server._forkserver_pid), signal.SIGKILL)
+        return
+
+    def stop() -> None:
+        os.kill(server._forkserver_pid, signal.SIGKILL)
         server._stop()
+
+    with ExitStack() as stack:
+        with _signals_held():  # or Ctrl-C could fall between a process's start and the promise to stop it
+            _start_forkserver()
+            stack.callback(stop)
+        yield
 
 
 @contextmanager

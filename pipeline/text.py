@@ -19,6 +19,15 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def duration(seconds: int) -> str:
+    size, unit = next(
+        pair
+        for pair in ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
+        if seconds % pair[0] == 0
+    )
+    return counted(seconds // size, unit)
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence with a space before it, or nothing if no known name is close."""
     by_lower = {each.lower(): each for each in known}

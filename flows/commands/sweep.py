@@ -4,6 +4,7 @@ import argparse
 
 from flows import terminal
 from flows.commands import run_flags
+from pipeline.text import counted
 
 HELP = "run a grid of parameters, times random samples"
 
@@ -34,9 +35,7 @@ def run(args: argparse.Namespace) -> int:
     if config.as_json:
         terminal.print_json(estimate)
         return 0
-    terminal.say(
-        f"Instances:        {estimate['instances']:,} in {terminal.counted(estimate['chunks'], 'chunk')}"
-    )
+    terminal.say(f"Instances:        {estimate['instances']:,} in {counted(estimate['chunks'], 'chunk')}")
     terminal.say(f"Tensor entries:   {estimate['tensor_entries']:,}")
     terminal.say(f"Disk:             about {_size(estimate['disk_bytes'])}")
     terminal.say(f"Memory, a worker: about {_size(estimate['worker_memory_bytes'])}")

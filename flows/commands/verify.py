@@ -4,6 +4,7 @@ import argparse
 
 from flows import terminal
 from pipeline.errors import DamagedArchiveError, RunError
+from pipeline.text import counted
 
 HELP = "check an archive's checksums and certificates again"
 
@@ -23,8 +24,8 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         terminal.print_json(checked)
     else:
-        files = terminal.counted(checked["files"], "file")
-        instances = terminal.counted(checked["instances"], "instance")
+        files = counted(checked["files"], "file")
+        instances = counted(checked["instances"], "instance")
         terminal.say(
             f"{checked['archive']} is sound. Checked: the checksums of {files}"
             f" and the certificates of {instances}."

@@ -23,7 +23,7 @@ from pipeline.reading.source import Origin, expand
 from pipeline.reading.symptoms import energy_symptoms, is_plausible, time_symptoms
 from pipeline.reading.table import first
 from pipeline.reading.zones import local_time, seconds_of
-from tensorcore.batch import MAX_TOTAL, Flags, Ints, offsets_of
+from tensorcore.batch import MAX_TOTAL, Flags, Ints, offsets_of, sums_by
 
 
 def _read_logs(options: LogOptions, frame: Any, needs_charger: bool, remarks: Remarks) -> list[Log]:
@@ -150,13 +150,16 @@ def _check_energy(rows: Rows, used: Flags) -> None:
 
 
 def _check_size(sites: list[str], sessions: Sessions, origin: Ints, limit: Ints, slot_seconds: int) -> None:
+    remedy = "Use a longer --slot, or a shorter period with --from and --to"
+    stays = sums_by(sessions.departure - sessions.arrival, sessions.offsets) // slot_seconds
+    busiest, what = f"Site {shown(sites[stays.argmax()])}", "slots in its sessions' stays"
+    limits.check_limit(busiest, int(stays.max()), limits.MAX_SITE_SESSION_SLOTS, what, remedy)
     span = int(sessions.departure.max() - sessions.arrival.min()) + 2 * slot_seconds
     most_slots = min(limits.MAX_SITE_SLOTS, limits.MAX_FLEET_SLOTS // len(sites))
     if span // slot_seconds <= most_slots and span * int(limit.max()) < MAX_TOTAL // 2:
         return  # even if every slot were occupied
     seconds = occupancy(sessions, origin, slot_seconds).seconds
-    slots, remedy = seconds // slot_seconds, "Use a longer --slot, or a shorter period with --from and --to"
-    what = "slots with a vehicle plugged in"
+    slots, what = seconds // slot_seconds, "slots with a vehicle plugged in"
     limits.check_limit(
         f"Site {shown(sites[slots.argmax()])}", int(slots.max()), limits.MAX_SITE_SLOTS, what, remedy
     )

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from pipeline.reading.remarks import counted, listed
+from pipeline.reading.remarks import listed
 from pipeline.reading.source import Origin
 from pipeline.reading.table import SPACES
+from pipeline.text import counted
 
 SAMPLE_ROWS = 200
 DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d:\d\d.*\d{4}|\d{4}.*\d:\d\d|^\d{8}|\d \w+ \d\d,? \d\d?:\d\d"

@@ -8,22 +8,13 @@ from pipeline.errors import InputError
 from pipeline.fleet import SetAside
 from pipeline.reading import limits
 from pipeline.reading.options import LogOptions
-from pipeline.reading.remarks import counted
 from pipeline.reading.rows import Rows
 from pipeline.reading.table import is_nothing
+from pipeline.text import counted, duration
 from pipeline.units import JOULES_IN
 from tensorcore.batch import Flags
 
 KEPT = -1
-
-
-def _length(seconds: int) -> str:
-    size, noun = next(
-        pair
-        for pair in ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
-        if seconds % pair[0] == 0
-    )
-    return counted(seconds // size, noun)
 
 
 def _repeats(rows: Rows, kept: Flags) -> Flags:
@@ -63,7 +54,7 @@ class Verdicts:
         self._apply(np.isnan(rows.energy), "energy is missing or unreadable", "energy")
         self._apply(rows.energy < 0, "energy is negative", "energy")
         self._apply(stay <= 0, "departure is not after arrival", "arrival", "departure")
-        self._apply(stay > max_stay, f"stay is over {_length(max_stay)}", "arrival", "departure")
+        self._apply(stay > max_stay, f"stay is over {duration(max_stay)}", "arrival", "departure")
         self._apply(_repeats(rows, self.reason == KEPT), "repeats a session and its id", "id")
 
     def _apply(self, broken: Flags, reason: str, *fields: str) -> None:

@@ -13,9 +13,10 @@ from pipeline.reading.files import read_table
 from pipeline.reading.headers import loosely, parse_header
 from pipeline.reading.integers import read_integers
 from pipeline.reading.options import is_frame
-from pipeline.reading.remarks import Remarks, counted, listed, shown
+from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.source import Origin
 from pipeline.reading.table import Table, as_text, factorize, first
+from pipeline.text import counted
 from tensorcore.batch import MAX_TOTAL, Batch, Ints, offsets_of, ranges, sums_by
 
 _LOAD_COLUMNS = "instance, energy, and either arrival and deadline or pattern; rate is optional"

@@ -9,6 +9,7 @@ MAX_NESTING = 32
 MAX_LOG_ROWS = 50_000_000
 MAX_ROWS = 200_000_000  # of a series, or of slot instances
 MAX_SITE_SLOTS = 20_000_000  # only slots in which a vehicle is plugged in count
+MAX_SITE_SESSION_SLOTS = 250_000_000  # the slots of each stay, added up
 MAX_FLEET_SLOTS = 1_000_000_000
 MAX_ROW_JOULES = 2**53  # every whole number up to here is a float
 PLAUSIBLE_YEARS = (1990, 2079)

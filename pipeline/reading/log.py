@@ -14,12 +14,13 @@ from pipeline.reading.log_columns import choose_columns
 from pipeline.reading.names import name_column
 from pipeline.reading.numbers import Floats, Numbers, read_numbers, read_quantity
 from pipeline.reading.options import LogOptions
-from pipeline.reading.remarks import Remarks, argument, counted, listed, shown
+from pipeline.reading.remarks import Remarks, argument, listed, shown
 from pipeline.reading.table import Table, is_nothing
 from pipeline.reading.time_columns import clock_text, date_text, joined, stated_zone
 from pipeline.reading.times import Stamps, read_times
 from pipeline.reading.vocabulary import fit
 from pipeline.reading.zones import DAY, localize
+from pipeline.text import counted
 from pipeline.units import JOULES_IN, WATTS_IN
 
 _SHOWN = (

@@ -7,9 +7,10 @@ from pipeline.reading.headers import loosely
 from pipeline.reading.log import Log
 from pipeline.reading.lookups import Lookup
 from pipeline.reading.numbers import Floats
-from pipeline.reading.remarks import Remarks, counted
+from pipeline.reading.remarks import Remarks
 from pipeline.reading.rows import Rows, end_to_end
 from pipeline.reading.table import factorize, first
+from pipeline.text import counted
 from pipeline.units import MAX_WATTS
 from tensorcore.batch import Flags
 

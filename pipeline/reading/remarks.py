@@ -31,7 +31,3 @@ def listed(values: Iterable[object], most: int = 30) -> str:
 def argument(text: str) -> str:
     """Text as it can be pasted into a shell."""
     return shlex.quote(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -14,13 +14,14 @@ from pipeline.reading.curves import Curve
 from pipeline.reading.files import read_table
 from pipeline.reading.occupancy import occupancy
 from pipeline.reading.options import SeriesOptions, is_frame
-from pipeline.reading.remarks import Remarks, counted, shown
+from pipeline.reading.remarks import Remarks, shown
 from pipeline.reading.series_curves import curve_of, years_needed
 from pipeline.reading.series_holes import covering, refuse_hole
 from pipeline.reading.series_layout import Layout, read_layout
 from pipeline.reading.source import Origin, expand
 from pipeline.reading.table import Table, first
 from pipeline.settings import load_settings
+from pipeline.text import counted
 from tensorcore.batch import MAX_TOTAL, Ints
 
 

@@ -8,11 +8,12 @@ from pipeline.reading import curves, limits
 from pipeline.reading.curves import Curve
 from pipeline.reading.occupancy import Occupancy
 from pipeline.reading.options import SeriesOptions
-from pipeline.reading.remarks import counted, shown
+from pipeline.reading.remarks import shown
 from pipeline.reading.series_layout import Layout, Part
 from pipeline.reading.table import Table, first
 from pipeline.reading.times import Stamps
 from pipeline.reading.zones import DAY, localize
+from pipeline.text import counted
 from tensorcore.batch import Flags, Ints
 
 

@@ -6,11 +6,11 @@ import polars as pl
 from pipeline.fleet import Sessions
 from pipeline.reading import limits
 from pipeline.reading.dates import swap_day_and_month
-from pipeline.reading.remarks import counted
 from pipeline.reading.rows import Rows, end_to_end
 from pipeline.reading.table import first
 from pipeline.reading.times import Stamps
 from pipeline.reading.zones import DAY, year_start
+from pipeline.text import counted
 from pipeline.units import JOULES_IN
 from tensorcore.batch import Flags, Ints
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pipeline.report import drawing
 from pipeline.report.drawing import INK, PALE_BLUE, PALE_RED, RED
 from pipeline.report.parts import Chart, Key
-from pipeline.report.text import duration
+from pipeline.text import duration
 from pipeline.work import Work
 from tensorcore.batch import Ints
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from pipeline.text import counted, printable
+from pipeline.text import printable
 
 UNKNOWN = "\N{EN DASH}"
 
@@ -54,15 +54,6 @@ def percent(share: float) -> str:
 def stated_percent(share: float) -> str:
     """A share that the user chose, with all its digits."""
     return f"{100 * share:.10g}%"
-
-
-def duration(seconds: int) -> str:
-    size, unit = next(
-        pair
-        for pair in ((86400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
-        if seconds % pair[0] == 0
-    )
-    return counted(seconds // size, unit)
 
 
 def common_zone(zones: Iterable[str]) -> str:

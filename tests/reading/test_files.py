@@ -225,6 +225,7 @@ def test_absent_files(tmp_path):
         ("MAX_LOG_ROWS", PLAIN, "lines"),
         ("MAX_FILE_BYTES", PLAIN, "bytes"),
         ("MAX_SITE_SLOTS", PLAIN, "--slot"),
+        ("MAX_SITE_SESSION_SLOTS", PLAIN, "--slot"),
         ("MAX_FLEET_SLOTS", PLAIN, "--slot"),
     ],
 )
