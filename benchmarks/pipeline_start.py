@@ -1,6 +1,8 @@
 """A small audit's whole process, against the time that importing its dependencies takes."""
 
+import compileall
 import json
+from pathlib import Path
 
 import pipeline
 from benchmarks.commands import adequacy, measure, scratch
@@ -14,6 +16,8 @@ def run(tiny: bool = False) -> list[Row]:
     if not (DATA / "norway.csv").exists():
         return []
     command = "audit", DATA / "norway.csv", "--limit", "7.4kW", "--power", "7.2kW", "--tz", "Europe/Oslo"
+    for package in ("tensorcore", "pipeline", "flows"):  # as installing does, and the dependencies have had
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     repeats = range(1 if tiny else 7)
     with scratch() as folder:
         ours = min(adequacy(*command, out=folder / "norway.zarr", workers=None).seconds for _ in repeats)

@@ -1,6 +1,5 @@
 """A job from the command line to its result: claim the archive, start what it needs, run, and show."""
 
-import gc
 import signal
 import threading
 from collections.abc import Iterator
@@ -73,22 +72,10 @@ def _finish(run: Run, options: RunOptions) -> None:
     terminal.note("Starting Prefect and Dask.")
     # The server and the workers start in processes of their own while this one does its imports.
     with PrefectServer() as server, executor_for(run, options) as executor:
-        with _without_collection():
-            from flows.stages import run_flow
+        from flows.stages import run_flow
 
         server.connect()
         run_flow(run, executor)
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Importing Prefect makes many objects and no garbage. Freezing them also shortens the exit."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 @contextmanager
