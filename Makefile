@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/adequacy report $(RUNS)/demo.zarr -o $(RUNS)/demo.html
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks

@@ -13,6 +13,12 @@ from typing import Any
 
 _CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+# Each chunk needs the same large arrays. By default glibc hands them back and faults them in again.
+_KEEP_MEMORY = {
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**30),
+}
 
 
 def same_imports() -> dict[str, str]:
@@ -58,7 +64,7 @@ def _signals_held() -> Iterator[None]:
 
 def _start_forkserver() -> None:
     forkserver.set_forkserver_preload(["pipeline.preload"])
-    with _environment(same_imports() | _ONE_THREAD):
+    with _environment(same_imports() | _ONE_THREAD | _KEEP_MEMORY):
         with _environment({"PYTHONWARNINGS": "ignore"}):  # it tidies up after a killed driver, and complains
             resource_tracker.ensure_running()
         tracker: Any = resource_tracker._resource_tracker
