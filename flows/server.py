@@ -7,7 +7,7 @@ import tempfile
 import threading
 from contextlib import ExitStack, suppress
 from types import TracebackType
-from typing import Self
+from typing import Any, Self, cast
 
 from pipeline.deployment import without_password
 from pipeline.errors import InputError, RunError
@@ -147,7 +147,7 @@ def discard_pending() -> None:
     from prefect.events.worker import EventsWorker
 
     with suppress(AttributeError):  # it has no public way to give up
-        for worker in list(EventsWorker._instances.values()):
+        for worker in list(cast(Any, EventsWorker)._instances.values()):
             worker._queue.queue.clear()
 
 
