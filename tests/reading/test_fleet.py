@@ -1,16 +1,15 @@
 import json
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.harness import DATA
 from pipeline.reading import NoSessionsError
 from tensorcore.batch import sums_by
 from tests.reading.samples import CLEAN, HEADER, KWH, OSLO, cells, fleet_of, refusal, sessions_of, text
 
-DATA = Path(__file__).parents[3] / "shared" / "data"
 GOOD = ["A", "2024-03-02 08:00", "2024-03-02 18:00", 10, 7]
 
 
