@@ -113,7 +113,7 @@ class Job(ABC):
         slots, window_slots = int(self.sizes.slots.sum()), int(cost.sum()) - entries
         disk = (2 + recipe.keep_purchases) * slots + window_slots // 10 + 20 * len(self.labels)
         disk += (
-            recipe.keep_tensors * (entries + 2 * section_entries)
+            recipe.keep_tensors * (7 * entries // 4 + 2 * section_entries)
             + recipe.keep_allocations * window_slots // 3
         )
         return {
