@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pipeline.storage.arrays import narrowest
 from tensorcore import tensor as engine
-from tensorcore.batch import Batch, Ints
+from tensorcore.batch import Batch, Ints, sums_by
 
 if TYPE_CHECKING:
     import xarray
@@ -33,8 +33,12 @@ def axis_names(order: int) -> list[str]:
     return [f"k{axis + 1}" for axis in range(order)]
 
 
+def largest_totals(batch: Batch) -> Ints:
+    """The larger of each instance's total supply and total demand. No entry is further from zero."""
+    return np.maximum(sums_by(batch.supply, batch.slot_offsets), sums_by(batch.energy, batch.load_offsets))
+
+
 def tensor_dtype(largest_total: int) -> np.dtype:
-    """No entry is further from zero than the larger of total supply and total demand."""
     return narrowest(largest_total, (np.int16, np.int32, np.int64))
 
 
@@ -106,7 +110,7 @@ def lazy_tensor(
             f"The tensor has order {len(shape)} and about 10^{round(sum(map(math.log10, shape)))} entries, "
             "which is over a million blocks. Use tensorcore.adequacy_gap, which needs no tensor."
         )
-    dtype = tensor_dtype(int(max(batch.supply.sum(), batch.energy.sum())))
+    dtype = tensor_dtype(int(largest_totals(batch)[0]))
     chunks = dask.array.core.normalize_chunks(block, shape)
     meta = np.empty((0,) * len(shape), dtype)
     data = dask.array.map_blocks(_block, dask.delayed(batch, traverse=False), dtype, chunks=chunks, meta=meta)

@@ -13,10 +13,10 @@ from pipeline.plan import Chunk, Piece, tensor_group
 from pipeline.sizing import GapCurve
 from pipeline.storage.arrays import CheckedArray, Group, read
 from pipeline.storage.store import Store
-from pipeline.tensors import block_slices, least_entries, tensor_dtype
+from pipeline.tensors import block_slices, largest_totals, least_entries, tensor_dtype
 from tensorcore import flow, pooling
 from tensorcore import tensor as engine
-from tensorcore.batch import Batch, Flags, Ints, Schedule, sums_by
+from tensorcore.batch import Batch, Flags, Ints, Schedule
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,7 @@ class Work:
     def find_tensors(self, block: int) -> list[NDArray[Any]]:
         """A stack of whole tensors for each piece, or one block of a large tensor."""
         batch, pieces = self.classes, self.chunk.pieces
-        totals = np.maximum(
-            sums_by(batch.supply, batch.slot_offsets), sums_by(batch.energy, batch.load_offsets)
-        )
+        totals = largest_totals(batch)
         if self.chunk.block:
             slices = self.region(pieces[0], block)[1:]
             return [engine.tensor_block(batch, slices, tensor_dtype(int(totals[0])))[np.newaxis]]

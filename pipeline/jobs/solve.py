@@ -12,6 +12,7 @@ from pipeline.instances import Instances, rows_of
 from pipeline.jobs.base import Job, stem_of
 from pipeline.plan import Sizes
 from pipeline.storage.store import Store
+from pipeline.tensors import largest_totals
 from pipeline.work import Recipe
 from tensorcore import tensor as engine
 from tensorcore.batch import Batch, Ints, sums_by
@@ -29,9 +30,7 @@ def batch_sizes(batch: Batch, entry_budget: int) -> Sizes:
         shape_of=np.where(entries > 0, shape_of, -1),
         slots=slots,
         cost=entries + slots + sums_by(batch.deadline - batch.arrival, batch.load_offsets),
-        largest_total=np.maximum(
-            sums_by(batch.supply, batch.slot_offsets), sums_by(batch.energy, batch.load_offsets)
-        ),
+        largest_total=largest_totals(batch),
     )
 
 

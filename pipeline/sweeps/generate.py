@@ -3,7 +3,7 @@
 Every grid point sees the same random numbers for the same sample, so points differ by their parameters alone.
 """
 
-import itertools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.instances import Instances
 from pipeline.storage.store import Store
-from pipeline.sweeps.options import SlotParameters
+from pipeline.sweeps.options import SlotParameters, grid_points
 from tensorcore import pooling
 from tensorcore.batch import Batch, Ints, offsets_of
 
@@ -106,22 +106,22 @@ class Generator:
     samples: int
     pooled: bool
 
-    def _changes(self, of_supply: bool) -> list[dict]:
-        axes = {
-            name: values for name, values in self.axes.items() if (name in SUPPLY_PARAMETERS) == of_supply
-        }
-        return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    def _axes_of(self, *, supply: bool) -> dict[str, list]:
+        return {name: values for name, values in self.axes.items() if (name in SUPPLY_PARAMETERS) == supply}
 
     @property
     def demands(self) -> list[SlotParameters]:
-        return [self.base.model_copy(update=change) for change in self._changes(of_supply=False)]
+        return grid_points(self.base, self._axes_of(supply=False))
 
     def supplies(self, demand: SlotParameters) -> list[SlotParameters]:
-        return [demand.model_copy(update=change) for change in self._changes(of_supply=True)]
+        return grid_points(demand, self._axes_of(supply=True))
 
     @property
     def counts(self) -> tuple[int, int, int]:
-        return len(self._changes(of_supply=False)), self.samples, len(self._changes(of_supply=True))
+        demands, supplies = (
+            math.prod(map(len, self._axes_of(supply=side).values())) for side in (False, True)
+        )
+        return demands, self.samples, supplies
 
     def point_numbers(self) -> Ints:
         """The grid point of each pair of a demand and a supply."""

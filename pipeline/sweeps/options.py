@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from pipeline.reading.options import LogOptions
-from pipeline.settings import Settings, as_written, reason_of
+from pipeline.settings import Settings, SettingsType, as_written, reason_of
 from pipeline.units import Watts, parse_duration
 
 MAX_INSTANCES = 50_000_000
@@ -39,6 +39,12 @@ def _grid_value(value: Any) -> Any:
     if value is None:
         raise ValueError("give a value")
     return value.item() if isinstance(value, np.number) else value
+
+
+def grid_points(base: SettingsType, axes: dict[str, list[Any]]) -> list[SettingsType]:
+    """`base` at every combination of the axes' values, in C order."""
+    combinations = itertools.product(*axes.values())
+    return [base.model_copy(update=dict(zip(axes, values, strict=True))) for values in combinations]
 
 
 class SlotParameters(Settings):
@@ -131,11 +137,6 @@ class SweepOptions(Settings):
                 raise ValueError(f"grid.{name} = {values}: give at least one value, and each only once")
         return axes
 
-    def points(self) -> list[dict[str, Any]]:
-        """Every combination of the grid's values, in C order."""
-        axes = self.axes()
-        return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.generate is None) == (self.log is None):
@@ -149,6 +150,6 @@ class SweepOptions(Settings):
                 f"and {MAX_INSTANCES:,} instances. Split the sweep"
             )
         if self.generate:
-            for point in self.points():
-                self.generate.model_copy(update=point).windows()
+            for point in grid_points(self.generate, self.axes()):
+                point.windows()
         return self

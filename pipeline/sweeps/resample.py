@@ -1,6 +1,5 @@
 """Random variations of a stored log, each a function of the seed and its number."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from pipeline.slotting import energy_in_slots, slot_sessions, with_supply
 from pipeline.storage.arrays import read
 from pipeline.storage.inputs import read_series, read_sessions
 from pipeline.storage.store import Store
-from pipeline.sweeps.options import LogParameters
+from pipeline.sweeps.options import LogParameters, grid_points
 from tensorcore.batch import Ints, offsets_of
 
 _DAY = 86400
@@ -79,10 +78,7 @@ class Resampler:
 
     @property
     def points(self) -> list[LogParameters]:
-        combinations = itertools.product(*self.axes.values())
-        return [
-            self.base.model_copy(update=dict(zip(self.axes, values, strict=True))) for values in combinations
-        ]
+        return grid_points(self.base, self.axes)
 
     def _weather(self, sample: Ints, day: Ints) -> np.ndarray:
         """One normal number for each sample and day, the same at every site."""
