@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.harness import DATA, Row, compare, table
-from pipeline.instances import Instances
-from pipeline.reading import read_fleet
-from pipeline.reading.options import LogOptions
-from pipeline.slotting import slot_fleet
+from pipeline.config.inputs import LogOptions
+from pipeline.model.instances import Instances
+from pipeline.model.slotting import slot_fleet
+from pipeline.reading.assemble import read_fleet
 from tensorcore import flow
 from tensorcore.batch import Batch, Schedule
 

@@ -9,13 +9,13 @@ from flows import terminal
 from flows.progress import announce_compiling, stage_progress
 from flows.server import PrefectServer, set_defaults
 from flows.summary import summarise
-from pipeline.archive import open_archive
-from pipeline.config import RunOptions
+from pipeline.archive.contents import open_archive
+from pipeline.config.runs import RunOptions
 from pipeline.errors import RunError
-from pipeline.executor import DirectExecutor, Executor
+from pipeline.execution.executor import DirectExecutor, Executor
+from pipeline.execution.local_cluster import worker_template
+from pipeline.execution.run import Run
 from pipeline.jobs import Job
-from pipeline.local_cluster import worker_template
-from pipeline.run import Run
 
 GAP_FOUND = 3
 
@@ -35,7 +35,7 @@ def check_cluster(options: RunOptions) -> None:
             terminal.warn(f"'{name}' has no effect with --{chosen}.")
     if options.cluster and not chosen:
         set_defaults()
-        from pipeline.cluster import cluster_class
+        from pipeline.execution.cluster import cluster_class
 
         cluster_class(options.cluster)
 
@@ -50,7 +50,7 @@ def executor_for(run: Run, options: RunOptions) -> Iterator[Executor]:
     with worker_template(wanted=not (options.scheduler or options.cluster)):
         with announce_compiling():
             run.warm_up()
-        from pipeline.cluster import open_executor
+        from pipeline.execution.cluster import open_executor
 
         with open_executor(
             scheduler=options.scheduler, cluster=options.cluster, workers=options.workers, probe=run.probe

@@ -11,16 +11,15 @@ from prefect.states import Completed, Failed, State
 
 from flows import terminal
 from flows.driver import executor_for, tell_remarks
+from flows.firings import Firings, firing_of
 from flows.stages import publish, run_stages
 from flows.summary import summarise
-from flows.timetable import Timetable, firing_of
-from pipeline.archive import Archive, open_archive
-from pipeline.config import AuditConfig
-from pipeline.errors import ArchiveError, InputError, RunError
+from pipeline.archive.contents import Archive, open_archive
+from pipeline.config.loading import load_settings
+from pipeline.config.runs import AuditConfig
+from pipeline.errors import ArchiveError, InputError, NoSessionsError, RunError
+from pipeline.execution.run import Run
 from pipeline.jobs import audit_job
-from pipeline.reading import NoSessionsError
-from pipeline.run import Run
-from pipeline.settings import load_settings
 from pipeline.storage.seal import is_sealed
 from pipeline.storage.store import open_store
 
@@ -28,7 +27,7 @@ GAP_EVENT = "adequacy.gap-found"
 NAMES_SHOWN = 20
 
 
-def load_schedule(path: str) -> tuple[AuditConfig, Timetable]:
+def load_schedule(path: str) -> tuple[AuditConfig, Firings]:
     config = load_settings(AuditConfig, path)
     if config.schedule is None:
         raise InputError(
@@ -42,7 +41,7 @@ def load_schedule(path: str) -> tuple[AuditConfig, Timetable]:
             f"{path}: the schedule gives each run its period. Remove 'from' and 'to', or set "
             'schedule.period = "all" to keep them.'
         )
-    return config, Timetable(config.schedule, config.tz)
+    return config, Firings(config.schedule, config.tz)
 
 
 def audited_firings(history: str) -> list[datetime]:
@@ -55,13 +54,13 @@ def _gaps(archive: Archive) -> dict[str, float]:
     return {site["site"]: site["gap_kwh"] for site in archive.to_dict()["sites"]}
 
 
-def _changes(gaps: dict[str, float], timetable: Timetable, firing: datetime) -> dict[str, list[str]]:
+def _changes(gaps: dict[str, float], firings: Firings, firing: datetime) -> dict[str, list[str]]:
     """The sites whose verdict differs from the last run's. A site that is new and short has become short."""
     before: dict[str, float] = {}
-    for earlier in reversed(audited_firings(timetable.options.history)):
+    for earlier in reversed(audited_firings(firings.options.history)):
         if earlier < firing:
             try:
-                before = _gaps(open_archive(timetable.archive(earlier)))
+                before = _gaps(open_archive(firings.archive(earlier)))
                 break
             except ArchiveError as error:
                 terminal.warn(f"Comparing with an older run. {error}")
@@ -88,17 +87,17 @@ def _write_archive(config: AuditConfig, out: str) -> None:
 
 
 def _audit(path: str, firing: datetime) -> str:
-    config, timetable = load_schedule(path)
+    config, firings = load_schedule(path)
     os.chdir(os.path.dirname(path))  # where a cluster class may write its logs
-    out, covers = timetable.archive(firing), "the whole log"
-    if period := timetable.period(firing):
+    out, covers = firings.archive(firing), "the whole log"
+    if period := firings.period(firing):
         config = load_settings(
             AuditConfig, path, {"from": period[0].isoformat(), "to": period[1].isoformat()}
         )
         covers = f"{period[0]} to {period[1]}"
     if is_sealed(open_store(out)):
         return f"{out} is there already."
-    terminal.note(f"Run of {timetable.local(firing)}: auditing {covers}.")
+    terminal.note(f"Run of {firings.local(firing)}: auditing {covers}.")
     try:
         _write_archive(config, out)
     except NoSessionsError:
@@ -108,7 +107,7 @@ def _audit(path: str, firing: datetime) -> str:
 
     archive = open_archive(out)
     gaps = _gaps(archive)
-    changes = _changes(gaps, timetable, firing)
+    changes = _changes(gaps, firings, firing)
     news = [
         f"Became short: {_listed(changes['became_short'])}.",
         f"Recovered: {_listed(changes['recovered'])}.",
@@ -121,7 +120,7 @@ def _audit(path: str, firing: datetime) -> str:
         short = [site for site, gap in gaps.items() if gap]
         emit_event(
             GAP_EVENT,
-            resource={"prefect.resource.id": f"adequacy.history.{timetable.options.history}"},
+            resource={"prefect.resource.id": f"adequacy.history.{firings.options.history}"},
             payload={
                 "archive": out,
                 "period": archive.period,

@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from types import TracebackType
 from typing import Any, Self, cast
 
-from pipeline.deployment import without_password
+from pipeline.config.deployment import without_password
 from pipeline.errors import InputError, RunError
 
 START_SECONDS = 600

@@ -24,11 +24,11 @@ from prefect.settings import get_current_settings
 from prefect.states import Crashed, Scheduled
 
 from flows import terminal
+from flows.firings import Firings
 from flows.scheduled import audited_firings, scheduled_audit
 from flows.server import PrefectServer
-from flows.timetable import Timetable
 from pipeline.errors import InputError
-from pipeline.local_cluster import same_imports
+from pipeline.execution.local_cluster import same_imports
 from pipeline.text import counted
 
 POLL_SECONDS = 2
@@ -86,14 +86,14 @@ async def _catch_up(client: PrefectClient, deployment: UUID, firings: list[datet
 
 
 async def _watch(
-    client: PrefectClient, deployment: UUID, timetable: Timetable, server: PrefectServer, since: datetime
+    client: PrefectClient, deployment: UUID, firings: Firings, server: PrefectServer, since: datetime
 ) -> None:
     while True:
         await asyncio.sleep(WATCH_SECONDS)
         server.require_running()
         until = max(since, datetime.now(UTC) - OVERDUE)
         with suppress(httpx.HTTPError):  # tried again next time
-            if due := timetable.last_firings(timetable.options.catch_up, until, since):
+            if due := firings.last_firings(firings.options.catch_up, until, since):
                 window = {"after_": due[0], "before_": due[-1]}
                 runs = await _flow_runs(client, deployment, expected_start_time=window)
                 known = {run.expected_start_time.timestamp() for run in runs if run.expected_start_time}
@@ -118,9 +118,9 @@ def _stop_on_ctrl_c(runner: Runner) -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
-async def serve(config_path: str, timetable: Timetable, server: PrefectServer) -> None:
+async def serve(config_path: str, firings: Firings, server: PrefectServer) -> None:
     """Register the deployment, queue the missed periods, and run until SIGINT or SIGTERM."""
-    options = timetable.options
+    options = firings.options
     name = (
         options.name
         or f"{Path(config_path).stem.translate(dict.fromkeys(b'%&<>', '-'))}-{_tag(options.history)}"
@@ -129,7 +129,7 @@ async def serve(config_path: str, timetable: Timetable, server: PrefectServer) -
     runner = Runner(name="adequacy", limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=POLL_SECONDS)
     definition = await scheduled_audit.ato_deployment(
         name=name,
-        schedule=Cron(options.cron, timezone=timetable.zone.key),
+        schedule=Cron(options.cron, timezone=firings.zone.key),
         parameters={"config": config_path},
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
@@ -139,20 +139,20 @@ async def serve(config_path: str, timetable: Timetable, server: PrefectServer) -
         await _clear_leftovers(client, deployment, started)
         audited = audited_firings(options.history)
         since = max(audited, default=(await client.read_deployment(deployment)).created or started)
-        missed = timetable.last_firings(options.catch_up + 1, started, since)
+        missed = firings.last_firings(options.catch_up + 1, started, since)
         if len(missed) > options.catch_up:
-            skipped = timetable.local(missed.pop(0))
+            skipped = firings.local(missed.pop(0))
             terminal.warn(
                 f"The runs up to {skipped} are not made up: schedule.catch_up is {options.catch_up}."
             )
-        terminal.say(f"Serving {scheduled_audit.name}/{name}: '{options.cron}' in {timetable.zone.key}.")
-        terminal.say(f"Next run:   {timetable.local(timetable.next_firing(started))}")
+        terminal.say(f"Serving {scheduled_audit.name}/{name}: '{options.cron}' in {firings.zone.key}.")
+        terminal.say(f"Next run:   {firings.local(firings.next_firing(started))}")
         terminal.say(f"History:    {options.history}")
         terminal.say(f"Prefect UI: {server.ui_url}")
         await _catch_up(client, deployment, missed)
 
         running = asyncio.create_task(runner.start())
-        watching = asyncio.create_task(_watch(client, deployment, timetable, server, started))
+        watching = asyncio.create_task(_watch(client, deployment, firings, server, started))
         _stop_on_ctrl_c(runner)
         done, _ = await asyncio.wait([running, watching], return_when=asyncio.FIRST_COMPLETED)
         watching.cancel()

@@ -10,10 +10,10 @@ from flows import terminal
 from flows.driver import execute_stage
 from flows.server import discard_pending
 from flows.summary import Summary, summarise
-from pipeline.archive import open_archive
+from pipeline.archive.contents import open_archive
 from pipeline.errors import RunError
-from pipeline.executor import Executor
-from pipeline.run import Run
+from pipeline.execution.executor import Executor
+from pipeline.execution.run import Run
 
 
 def run_stages(run: Run, executor: Executor) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from flows import terminal
 from flows.terminal import cell
-from pipeline.archive import Archive
-from pipeline.results import result_columns
+from pipeline.archive.contents import Archive
+from pipeline.archive.results import result_columns
 from pipeline.text import counted, printable
 
 WORST_ROWS = 12

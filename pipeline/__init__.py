@@ -8,11 +8,11 @@ from pipeline.version import __version__
 
 if TYPE_CHECKING:
     from pipeline.api import audit, solve, sweep
-    from pipeline.archive import Archive, open_archive
+    from pipeline.archive.contents import Archive, open_archive
+    from pipeline.archive.verify import verify_archive
+    from pipeline.compute.tensors import lazy_tensor, tensor_minimum
     from pipeline.queries.api import export, query
     from pipeline.report import write_report
-    from pipeline.tensors import lazy_tensor, tensor_minimum
-    from pipeline.verify import verify_archive
 
 __all__ = [
     "Archive",
@@ -35,11 +35,11 @@ __all__ = [
 # Imported on first use, so that a worker or `--help` loads only what it needs.
 _MODULES = {
     "api": ("audit", "solve", "sweep"),
-    "archive": ("Archive", "open_archive"),
+    "archive.contents": ("Archive", "open_archive"),
     "queries.api": ("export", "query"),
     "report": ("write_report",),
-    "tensors": ("lazy_tensor", "tensor_minimum"),
-    "verify": ("verify_archive",),
+    "compute.tensors": ("lazy_tensor", "tensor_minimum"),
+    "archive.verify": ("verify_archive",),
 }
 
 

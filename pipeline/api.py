@@ -7,14 +7,14 @@ import tempfile
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from pipeline.archive import Archive
-from pipeline.config import AuditConfig, SolveConfig, SweepConfig
+from pipeline.archive.contents import Archive
+from pipeline.config.inputs import is_frame
+from pipeline.config.loading import load_settings
+from pipeline.config.runs import AuditConfig, SolveConfig, SweepConfig
 from pipeline.errors import InputError
-from pipeline.executor import DirectExecutor, Executor
+from pipeline.execution.executor import DirectExecutor, Executor
+from pipeline.execution.run import Run
 from pipeline.jobs import Job, audit_job, solve_job, sweep_job
-from pipeline.reading.options import is_frame
-from pipeline.run import Run
-from pipeline.settings import load_settings
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -24,7 +24,7 @@ def _execute(job: Job, out: str, client: "Client | None") -> Archive:
     with Run(job, out, overwrite=job.config.overwrite) as run:
         executor: Executor = DirectExecutor()
         if client is not None and run.stages:
-            from pipeline.cluster import DaskExecutor
+            from pipeline.execution.cluster import DaskExecutor
 
             run.warm_up()
             executor = DaskExecutor(client, probe=run.probe)

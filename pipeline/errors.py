@@ -5,6 +5,10 @@ class InputError(ValueError):
     """The user's files or options cannot be used. The message names the place, the value and the remedy."""
 
 
+class NoSessionsError(InputError):
+    """The files are fine, but no session overlaps the period."""
+
+
 class ArchiveError(InputError):
     """An archive is missing, unsealed, too new, in use or damaged."""
 

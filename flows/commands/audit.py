@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from flows.driver import run_and_show
-    from pipeline.config import AuditConfig
+    from pipeline.config.loading import load_settings
+    from pipeline.config.runs import AuditConfig
     from pipeline.jobs import audit_job
-    from pipeline.settings import load_settings
 
     configs = [path for path in args.inputs if path.lower().endswith(".toml")]
     if len(configs) > 1:

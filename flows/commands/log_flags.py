@@ -56,7 +56,7 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each key of `pipeline.reading.options.LogOptions` but `logs`."""
+    """Add a flag for each key of `pipeline.config.inputs.LogOptions` but `logs`."""
     main = parser.add_argument_group("input")
     for key, (metavar, text) in _MAIN.items():
         main.add_argument(_flag(key), metavar=metavar, help=text)

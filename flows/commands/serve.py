@@ -4,8 +4,7 @@ import argparse
 import os
 
 from flows import terminal
-from pipeline.errors import InputError
-from pipeline.reading import NoSessionsError
+from pipeline.errors import InputError, NoSessionsError
 
 HELP = "run audits on a schedule"
 
@@ -27,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from pipeline.jobs import audit_job
 
     path = os.path.abspath(args.config)
-    config, timetable = load_schedule(path)
+    config, firings = load_schedule(path)
     check_cluster(config)
     try:
         audit_job(config)
@@ -35,11 +34,11 @@ def run(args: argparse.Namespace) -> int:
         pass
     except InputError as error:  # the files may be mended, or arrive, before the first run
         terminal.warn(f"A run would fail on the files as they are now: {error}")
-    options = timetable.options
+    options = firings.options
     server = PrefectServer(options.port, or_any_port="port" not in options.model_fields_set)
     with only_service(options.history), server:
         terminal.note("Starting Prefect.")
         server.connect()
-        asyncio.run(serve(path, timetable, server))
+        asyncio.run(serve(path, firings, server))
     terminal.note("Stopped. Start it again to catch up on the periods that it misses.")
     return 0

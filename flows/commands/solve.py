@@ -20,9 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from flows.driver import run_and_show
-    from pipeline.config import SolveConfig
+    from pipeline.config.loading import load_settings
+    from pipeline.config.runs import SolveConfig
     from pipeline.jobs import solve_job
-    from pipeline.settings import load_settings
 
     flags = run_flags.overrides(args) | {"loads": args.loads, "supply": args.supply}
     config = load_settings(SolveConfig, None, flags)

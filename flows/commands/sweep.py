@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from flows.driver import run_and_show, tell_remarks
-    from pipeline.config import SweepConfig
+    from pipeline.config.loading import load_settings
+    from pipeline.config.runs import SweepConfig
     from pipeline.jobs import sweep_job
-    from pipeline.settings import load_settings
 
     flags = run_flags.overrides(args) | {"samples": args.samples, "seed": args.seed}
     config = load_settings(SweepConfig, args.config, flags)

@@ -1,6 +1,6 @@
 """The three sources of instances. Making a job reads and checks all its input, and writes nothing."""
 
-from pipeline.config import SweepConfig
+from pipeline.config.runs import SweepConfig
 from pipeline.jobs.audit import AuditJob as audit_job
 from pipeline.jobs.base import Job
 from pipeline.jobs.log_sweep import LogSweepJob

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from pipeline import reading
-from pipeline.config import AuditConfig
-from pipeline.fleet import Fleet
+from pipeline.compute.plan import Sizes
+from pipeline.compute.stored import Recipe
+from pipeline.config.inputs import LogOptions
+from pipeline.config.runs import AuditConfig
 from pipeline.jobs.base import Job, stem_of
-from pipeline.plan import Sizes
-from pipeline.reading.options import LogOptions
+from pipeline.model.fleet import Fleet
+from pipeline.reading.assemble import read_fleet
 from pipeline.storage.inputs import fleet_groups, stored_sites, write_fleet
 from pipeline.storage.store import Store
-from pipeline.work import Recipe
 from tensorcore.batch import Ints, sums_by
 
 
@@ -56,7 +56,7 @@ class AuditJob(Job):
 
     def __init__(self, config: AuditConfig, frame: Any = None) -> None:
         self.config = config
-        self.fleet = fleet = reading.read_fleet(config, frame)
+        self.fleet = fleet = read_fleet(config, frame)
         self.name = stem_of(config.logs[0] if config.logs else None, "audit")
         self.recipe = Recipe(fleet.slot_seconds, config.purchase_limit, config.share)
         self.labels, self.notes, self.warnings = fleet.sites, fleet.notes, fleet.warnings

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.config import RunOptions
-from pipeline.plan import Plan, Sizes, make_plan
-from pipeline.stages import Maker
+from pipeline.compute.plan import Plan, Sizes, make_plan
+from pipeline.compute.stored import Recipe
+from pipeline.compute.tensors import BLOCK_ENTRIES
+from pipeline.config.runs import RunOptions
+from pipeline.execution.stages import Maker
 from pipeline.storage.store import Store
-from pipeline.tensors import BLOCK_ENTRIES
 from pipeline.version import __version__
-from pipeline.work import Recipe
 from tensorcore.batch import Ints
 
 

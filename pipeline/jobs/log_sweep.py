@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline import reading
-from pipeline.config import SweepConfig
+from pipeline.compute.plan import Sizes
+from pipeline.config.runs import SweepConfig
+from pipeline.config.sweeps import MAX_INSTANCES, LogParameters, SweptLog
 from pipeline.errors import InputError
-from pipeline.fleet import Fleet
 from pipeline.jobs.audit import fleet_facts, fleet_identity, site_sizes
 from pipeline.jobs.sweep import SweepJob
-from pipeline.plan import Sizes
+from pipeline.model.fleet import Fleet
+from pipeline.reading.assemble import read_fleet
 from pipeline.storage.inputs import write_fleet
 from pipeline.storage.store import Store
-from pipeline.sweeps.options import MAX_INSTANCES, LogParameters, SweptLog
 from pipeline.sweeps.resample import Resampler
 from pipeline.units import JOULES_IN
 from tensorcore.batch import MAX_TOTAL, Ints, sums_by
@@ -72,7 +72,7 @@ class LogSweepJob(SweepJob):
         # A swept limit or power replaces every site's own, so the log need not state one.
         stand_ins: dict[str, Any] = {name: max(axes[name]) for name in ("limit", "power") if name in axes}
         self.options: SweptLog = config.log.model_copy(update=stand_ins)
-        self.fleet = fleet = reading.read_fleet(self.options)
+        self.fleet = fleet = read_fleet(self.options)
         unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
         self.notes, self.warnings = fleet.notes, fleet.warnings + unused
         fixed = {

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.config import SweepConfig
+from pipeline.compute.plan import Sizes
+from pipeline.config.runs import SweepConfig
 from pipeline.jobs.solve import batch_sizes
 from pipeline.jobs.sweep import SweepJob
-from pipeline.plan import Sizes
 from pipeline.storage.store import Store
 from pipeline.sweeps.generate import Generator, draw_demands, load_windows, supply_range
 

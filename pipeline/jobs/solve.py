@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pipeline import reading
-from pipeline.config import SolveConfig
-from pipeline.instances import Instances, rows_of
+from pipeline.compute.plan import Sizes
+from pipeline.compute.stored import Recipe
+from pipeline.compute.tensors import largest_totals
+from pipeline.config.runs import SolveConfig
 from pipeline.jobs.base import Job, stem_of
-from pipeline.plan import Sizes
+from pipeline.model.instances import Instances, rows_of
+from pipeline.reading.slot_instances import read_slot_instances
 from pipeline.storage.store import Store
-from pipeline.tensors import largest_totals
-from pipeline.work import Recipe
 from tensorcore import tensor as engine
 from tensorcore.batch import Batch, Ints, sums_by
 
@@ -40,7 +40,7 @@ class SolveJob(Job):
 
     def __init__(self, config: SolveConfig) -> None:
         self.config = config
-        self.given = given = reading.read_slot_instances(config.loads, config.supply)
+        self.given = given = read_slot_instances(config.loads, config.supply)
         self.name = stem_of(config.loads, "solve")
         self.recipe = Recipe()
         self.labels, self.warnings = given.labels, given.warnings

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.config import SweepConfig
+from pipeline.compute.stored import Recipe
+from pipeline.config.runs import SweepConfig
 from pipeline.jobs.base import Job
 from pipeline.storage.arrays import write_variable
 from pipeline.storage.store import Store
 from pipeline.sweeps.risk import risk_of, write_risk
-from pipeline.work import Recipe
 from tensorcore.batch import Ints
 
 # How a parameter is shown: its unit, and how many of the config's watts or seconds make one.

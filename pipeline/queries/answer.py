@@ -7,7 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
+from pipeline.config.loading import load_settings
 from pipeline.errors import InputError
 from pipeline.queries import compare, entries
 from pipeline.queries.chunk_tables import Frames
@@ -19,7 +20,6 @@ from pipeline.queries.selection import Selection, check_names
 from pipeline.queries.tables import table_frames, table_name
 from pipeline.queries.what_if import supposing
 from pipeline.reading.remarks import Remarks
-from pipeline.settings import load_settings
 
 
 def _plain(value: Any) -> Any:

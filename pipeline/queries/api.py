@@ -7,7 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
+from pipeline.config.loading import load_settings
 from pipeline.queries.answer import Answer
 from pipeline.queries.chunk_tables import Frames
 from pipeline.queries.output import check_output, write_table
@@ -15,7 +16,6 @@ from pipeline.queries.question import Question
 from pipeline.queries.runs import Place, Places, open_one
 from pipeline.queries.selection import Selection, check_names
 from pipeline.queries.tables import table_frames, table_name
-from pipeline.settings import load_settings
 
 Names = str | int | Sequence[str | int] | None
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipeline.episodes import episode_columns
+from pipeline.archive.episodes import episode_columns
 from pipeline.errors import ProofError
 from pipeline.queries.curve import breakpoints
 from pipeline.queries.selection import Part

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
 from pipeline.text import iso_time
 
 #: In the order in which a difference lists them.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.sizing import GapCurve
+from pipeline.model.sizing import GapCurve
 from tensorcore.batch import Ints, offsets_of
 
 

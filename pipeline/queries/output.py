@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
 from pipeline.errors import InputError
 from pipeline.queries.chunk_tables import Frames
 

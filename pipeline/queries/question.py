@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
 
-from pipeline.reading.options import SeriesOptions, Share
-from pipeline.settings import Settings
+from pipeline.config.inputs import SeriesOptions, Share
+from pipeline.config.loading import Settings
 from pipeline.units import Watts
 
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
 from pipeline.errors import ArchiveError, InputError
 from pipeline.storage.seal import FORMAT_KEY, is_sealed, read_header
 from pipeline.storage.store import Store, open_store

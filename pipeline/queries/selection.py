@@ -11,12 +11,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
+from pipeline.compute.stored import Work
 from pipeline.errors import InputError
-from pipeline.instances import rows_of
+from pipeline.model.instances import rows_of
 from pipeline.text import did_you_mean, iso_time
 from pipeline.units import JOULES_IN
-from pipeline.work import Work
 from tensorcore.batch import Flags, Ints
 
 _AGREED = range(315_532_800, 2**31)  # 1980 to 2038, in UTC seconds

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
+from pipeline.archive.results import result_columns
 from pipeline.errors import InputError
 from pipeline.queries import chunk_tables
 from pipeline.queries.chunk_tables import Frames
 from pipeline.queries.names import TABLES
 from pipeline.queries.selection import Part, Selection, column
-from pipeline.results import result_columns
 from pipeline.storage.arrays import Group
 from pipeline.text import did_you_mean
 

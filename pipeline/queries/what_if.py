@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipeline import reading
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
+from pipeline.config.inputs import SeriesOptions
 from pipeline.errors import InputError, ProofError
-from pipeline.fleet import Series
-from pipeline.instances import maxima_by, rows_of
+from pipeline.model.fleet import Series
+from pipeline.model.instances import maxima_by, rows_of
+from pipeline.model.sizing import GapCurve, peak_watts, uncontrolled_load
+from pipeline.model.slotting import energy_in_slots, supply_at
 from pipeline.queries.question import Question
 from pipeline.queries.selection import Part, Selection, column
-from pipeline.reading.options import SeriesOptions
 from pipeline.reading.remarks import Remarks
-from pipeline.sizing import GapCurve, peak_watts, uncontrolled_load
-from pipeline.slotting import energy_in_slots, supply_at
-from pipeline.storage.inputs import read_series, read_sessions
+from pipeline.reading.series.read import read_series
+from pipeline.reading.slot_instances import read_slot_instances
+from pipeline.storage.inputs import read_series as stored_series
+from pipeline.storage.inputs import read_sessions
 from tensorcore import flow
 from tensorcore.batch import Batch, Ints
 from tensorcore.certificate import CertificateError, check_gaps
@@ -48,7 +50,7 @@ def _read_supply(archive: Archive, options: SeriesOptions, remarks: Remarks) -> 
     # UTC may only stand in for a zone that was never given, and then a naive time must not be guessed.
     unknown = None if "tz" in archive.header["config"] else "UTC"
     assert archive.recipe.slot_seconds
-    return reading.read_series(
+    return read_series(
         options,
         kind="supply",
         sites=sites["site"].tolist(),
@@ -67,7 +69,7 @@ def _on_new_series(part: Part, series: Series, limit: Ints) -> tuple[list[GapCur
     batch, sites = work.batch.take(part.instances), work.indices[part.instances]
     bounds, starts = batch.slot_offsets, work.instances["slot_start"][part.slots]
     site_of_slot, first = np.repeat(sites, np.diff(bounds)), int(work.indices[0])
-    base_load = read_series(work.store, "base_load", first, int(work.indices[-1]) + 1)
+    base_load = stored_series(work.store, "base_load", first, int(work.indices[-1]) + 1)
     offset = energy_in_slots(series, site_of_slot, starts, seconds)
     offset -= energy_in_slots(base_load, site_of_slot - first, starts, seconds)
 
@@ -104,7 +106,7 @@ def _instance_changes(selection: Selection, options: SeriesOptions, remarks: Rem
     if details := sorted(options.model_fields_set - {"file"}):
         raise InputError(f"--supply-{details[0].replace('_', '-')} is for the series of a log. Leave it out.")
     no_loads = pl.DataFrame(schema=dict.fromkeys(("instance", "energy", "arrival", "deadline"), pl.Int64))
-    given = reading.read_slot_instances(no_loads, options.file)
+    given = read_slot_instances(no_loads, options.file)
     labels = (pl.Series(given.labels) if isinstance(given.labels, list) else column(given.labels)).cast(
         pl.String
     )

@@ -5,24 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.errors import InputError
-from pipeline.fleet import Fleet, Series, Sessions
-from pipeline.reading import NoSessionsError, limits
-from pipeline.reading.dirt import KEPT, Verdicts
-from pipeline.reading.files import read_table
-from pipeline.reading.headers import loosely
-from pipeline.reading.log import Log, read_log
-from pipeline.reading.lookups import Lookup, read_lookup
-from pipeline.reading.occupancy import occupancy
-from pipeline.reading.options import SERIES_KINDS, LogOptions, is_frame
-from pipeline.reading.powers import powers_of
+from pipeline.config.inputs import SERIES_KINDS, LogOptions, is_frame
+from pipeline.errors import InputError, NoSessionsError
+from pipeline.model.fleet import Fleet, Series, Sessions
+from pipeline.model.occupancy import occupancy
+from pipeline.reading import bounds
+from pipeline.reading.cells.zones import local_time, seconds_of
+from pipeline.reading.files.any_table import read_table
+from pipeline.reading.files.headers import loosely
+from pipeline.reading.files.source import Origin, expand
+from pipeline.reading.files.table import first
 from pipeline.reading.remarks import Remarks, listed, shown
-from pipeline.reading.rows import Rows, gather_rows
-from pipeline.reading.series import read_series
-from pipeline.reading.source import Origin, expand
-from pipeline.reading.symptoms import energy_symptoms, is_plausible, time_symptoms
-from pipeline.reading.table import first
-from pipeline.reading.zones import local_time, seconds_of
+from pipeline.reading.series.read import read_series
+from pipeline.reading.sessions.log import Log, read_log
+from pipeline.reading.sessions.lookups import Lookup, read_lookup
+from pipeline.reading.sessions.powers import powers_of
+from pipeline.reading.sessions.rows import Rows, gather_rows
+from pipeline.reading.sessions.set_aside import KEPT, Verdicts
+from pipeline.reading.sessions.symptoms import energy_symptoms, is_plausible, time_symptoms
 from tensorcore.batch import MAX_TOTAL, Flags, Ints, offsets_of, sums_by
 
 
@@ -35,9 +35,9 @@ def _read_logs(options: LogOptions, frame: Any, needs_charger: bool, remarks: Re
     logs, empty, total = [], [], 0
     for name, source in sources.items():
         origin = Origin(name, options, "", remarks)
-        table = read_table(origin, source, wanted=options.columns.values(), max_rows=limits.MAX_LOG_ROWS)
+        table = read_table(origin, source, wanted=options.columns.values(), max_rows=bounds.MAX_LOG_ROWS)
         total += table.frame.height
-        limits.check_limit("The log", total, limits.MAX_LOG_ROWS, "rows or more", "Audit fewer files at once")
+        bounds.check_limit("The log", total, bounds.MAX_LOG_ROWS, "rows or more", "Audit fewer files at once")
         if table.frame.height:
             logs.append(read_log(table, options, needs_charger))
         else:
@@ -69,8 +69,8 @@ def _in_period(rows: Rows, kept: Flags, zones: list[str], options: LogOptions) -
         (options.to, rows.arrival, np.less),
     ):
         if moment:
-            bounds = {zone: seconds_of(moment, zone) for zone in set(zones)}
-            used &= keeps(times, np.array([bounds[zone] for zone in zones])[rows.site])
+            ends = {zone: seconds_of(moment, zone) for zone in set(zones)}
+            used &= keeps(times, np.array([ends[zone] for zone in zones])[rows.site])
     if (
         options.from_
         and options.to
@@ -138,11 +138,11 @@ def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remar
 
 def _check_energy(rows: Rows, used: Flags) -> None:
     most = rows.energy.max(where=used, initial=0)
-    if most < min(limits.MAX_ROW_JOULES, 0.99 * MAX_TOTAL / len(used)):
+    if most < min(bounds.MAX_ROW_JOULES, 0.99 * MAX_TOTAL / len(used)):
         return
     energy = np.where(used, rows.energy, 0)
     totals = np.bincount(rows.site + 1, energy)
-    if energy.max() >= limits.MAX_ROW_JOULES or totals.max() >= 0.99 * MAX_TOTAL:
+    if energy.max() >= bounds.MAX_ROW_JOULES or totals.max() >= 0.99 * MAX_TOTAL:
         raise InputError(
             f"{rows.describe(int(energy.argmax()), 'energy')} makes more energy than can be counted exactly. "
             "Mend the value, or check --energy-unit."
@@ -153,17 +153,17 @@ def _check_size(sites: list[str], sessions: Sessions, origin: Ints, limit: Ints,
     remedy = "Use a longer --slot, or a shorter period with --from and --to"
     stays = sums_by(sessions.departure - sessions.arrival, sessions.offsets) // slot_seconds
     busiest, what = f"Site {shown(sites[stays.argmax()])}", "slots in its sessions' stays"
-    limits.check_limit(busiest, int(stays.max()), limits.MAX_SITE_SESSION_SLOTS, what, remedy)
+    bounds.check_limit(busiest, int(stays.max()), bounds.MAX_SITE_SESSION_SLOTS, what, remedy)
     span = int(sessions.departure.max() - sessions.arrival.min()) + 2 * slot_seconds
-    most_slots = min(limits.MAX_SITE_SLOTS, limits.MAX_FLEET_SLOTS // len(sites))
+    most_slots = min(bounds.MAX_SITE_SLOTS, bounds.MAX_FLEET_SLOTS // len(sites))
     if span // slot_seconds <= most_slots and span * int(limit.max()) < MAX_TOTAL // 2:
         return  # even if every slot were occupied
     seconds = occupancy(sessions, origin, slot_seconds).seconds
     slots, what = seconds // slot_seconds, "slots with a vehicle plugged in"
-    limits.check_limit(
-        f"Site {shown(sites[slots.argmax()])}", int(slots.max()), limits.MAX_SITE_SLOTS, what, remedy
+    bounds.check_limit(
+        f"Site {shown(sites[slots.argmax()])}", int(slots.max()), bounds.MAX_SITE_SLOTS, what, remedy
     )
-    limits.check_limit("The fleet", int(slots.sum()), limits.MAX_FLEET_SLOTS, what, remedy)
+    bounds.check_limit("The fleet", int(slots.sum()), bounds.MAX_FLEET_SLOTS, what, remedy)
     if (over := limit.astype(float) * seconds >= MAX_TOTAL / 2).any():
         raise InputError(
             f"A limit of {limit[first(over)] / 1000:,.0f} kW at {shown(sites[first(over)])} makes more "

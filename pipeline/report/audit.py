@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
+from pipeline.archive.results import Columns, result_columns
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
 from pipeline.report.drawing import BLUE, GREEN, INK, RED, SILVER
@@ -13,7 +14,6 @@ from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
 from pipeline.report.site import has_series, site_detail
 from pipeline.report.text import amount, number, percent, shortened, stated_percent
-from pipeline.results import Columns, result_columns
 from pipeline.text import counted
 from tensorcore.batch import Ints
 

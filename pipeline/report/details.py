@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
+from pipeline.archive.results import Columns, records
 from pipeline.errors import InputError
-from pipeline.results import Columns, records
 
 #: With this bound and `parts.MOST_ROWS`, a page stays under 10 MB however large its archive is.
 MOST_DETAILED = 30

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
 from pipeline.queries.compare import difference
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from pipeline.compute.stored import Work
 from pipeline.report import drawing
 from pipeline.report.drawing import INK, PALE_BLUE, PALE_RED, RED
 from pipeline.report.parts import Chart, Key
 from pipeline.text import duration
-from pipeline.work import Work
 from tensorcore.batch import Ints
 
 _MOST_STEPS = 240

@@ -3,10 +3,10 @@
 import re
 from typing import Any
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
+from pipeline.archive.results import data_quality
 from pipeline.report.parts import Table, numbers, words
 from pipeline.report.text import common_zone, day_and_time, kilowatts, local_time
-from pipeline.results import data_quality
 from pipeline.text import duration
 
 _SERIES = {"supply": "Added supply", "base_load": "Base load", "prices": "Prices"}

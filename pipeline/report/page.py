@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
 from pipeline.errors import InputError
 from pipeline.queries.runs import Runs, open_runs
 from pipeline.report import drawing, text

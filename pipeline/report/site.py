@@ -8,8 +8,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from pipeline.archive import Archive
-from pipeline.episodes import episode_columns, episode_sentence
+from pipeline.archive.contents import Archive
+from pipeline.archive.episodes import episode_columns, episode_sentence
+from pipeline.archive.results import kwh
+from pipeline.model.sizing import GapCurve
 from pipeline.queries.curve import breakpoints
 from pipeline.report import drawing
 from pipeline.report.drawing import AMBER, BLUE, GREEN, INK
@@ -17,8 +19,6 @@ from pipeline.report.load_chart import Profile, site_load_chart
 from pipeline.report.parts import Chart, Key, evenly
 from pipeline.report.tail_chart import tail_chart
 from pipeline.report.text import kilowatts, shortened, stated_percent
-from pipeline.results import kwh
-from pipeline.sizing import GapCurve
 from pipeline.text import weekday_and_date
 from tensorcore.batch import Ints
 

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.patches import Rectangle
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
+from pipeline.archive.results import result_columns
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
 from pipeline.report.drawing import BLUE, INK, RED
@@ -17,7 +18,6 @@ from pipeline.report.load_chart import Profile, slot_load_chart
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, evenly, numbers, words
 from pipeline.report.tail_chart import tail_chart
 from pipeline.report.text import number, percent, shortened
-from pipeline.results import result_columns
 from pipeline.text import counted
 
 if TYPE_CHECKING:

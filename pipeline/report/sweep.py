@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pipeline.archive import Archive
+from pipeline.archive.contents import Archive
+from pipeline.archive.results import kwh
+from pipeline.config.sweeps import LogParameters
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Column, Table, Tile, evenly, numbers, words
 from pipeline.report.risk_charts import (
@@ -17,8 +19,6 @@ from pipeline.report.risk_charts import (
     measures,
 )
 from pipeline.report.text import amount, number, percent, shortened
-from pipeline.results import kwh
-from pipeline.sweeps.options import LogParameters
 from pipeline.text import counted
 
 if TYPE_CHECKING:

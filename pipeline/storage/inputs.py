@@ -4,9 +4,9 @@ from dataclasses import fields
 
 import numpy as np
 
-from pipeline.fleet import Fleet, Series, Sessions
-from pipeline.instances import Instances
-from pipeline.slotting import slot_sites
+from pipeline.model.fleet import Fleet, Series, Sessions
+from pipeline.model.instances import Instances
+from pipeline.model.slotting import slot_sites
 from pipeline.storage.arrays import Group, mark_group, read, read_attributes, write_group
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of

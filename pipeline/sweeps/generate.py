@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.instances import Instances
+from pipeline.config.sweeps import SlotParameters, grid_points
+from pipeline.model.instances import Instances
 from pipeline.storage.store import Store
-from pipeline.sweeps.options import SlotParameters, grid_points
 from tensorcore import pooling
 from tensorcore.batch import Batch, Ints, offsets_of
 

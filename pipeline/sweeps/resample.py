@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.fleet import Sessions
-from pipeline.instances import Instances
-from pipeline.slotting import energy_in_slots, slot_sessions, with_supply
+from pipeline.config.sweeps import LogParameters, grid_points
+from pipeline.model.fleet import Sessions
+from pipeline.model.instances import Instances
+from pipeline.model.slotting import energy_in_slots, slot_sessions, with_supply
 from pipeline.storage.arrays import read
 from pipeline.storage.inputs import read_series, read_sessions
 from pipeline.storage.store import Store
-from pipeline.sweeps.options import LogParameters, grid_points
 from tensorcore.batch import Ints, offsets_of
 
 _DAY = 86400

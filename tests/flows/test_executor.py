@@ -4,10 +4,10 @@ from functools import partial
 import psutil
 import pytest
 
-from pipeline import cluster
-from pipeline.cluster import DaskExecutor, open_executor
-from pipeline.deployment import ClusterOptions
+from pipeline.config.deployment import ClusterOptions
 from pipeline.errors import InputError, RunError
+from pipeline.execution import cluster
+from pipeline.execution.cluster import DaskExecutor, open_executor
 from tests.flows import chunks
 from tests.flows.processes import wait_until
 

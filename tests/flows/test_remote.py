@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager
 import boto3
 import pytest
 
-from pipeline.cluster import open_executor
 from pipeline.errors import RunError
+from pipeline.execution.cluster import open_executor
 from tests.flows.processes import ROOT, Command, environment, files_of
 
 KEY_ID, SECRET = "AKIAADEQUACYTESTKEY1", "not-a-real-secret-7f3a9c"
@@ -125,7 +125,7 @@ def test_a_worker_of_another_version_fails_the_run_at_once(connected, cluster, s
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
-    monkeypatch.setattr("pipeline.cluster.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("pipeline.execution.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

@@ -7,10 +7,10 @@ import pytest
 from prefect.client.orchestration import PrefectClient
 
 from flows import scheduled, service
+from flows.firings import Firings
 from flows.scheduled import audited_firings
 from flows.server import PrefectServer
-from flows.timetable import Timetable
-from pipeline.deployment import ScheduleOptions
+from pipeline.config.deployment import ScheduleOptions
 from tests.flows.schedules import CONFIG, export
 
 
@@ -44,7 +44,7 @@ def test_firings_that_the_scheduler_slept_through_are_queued_once(api, monkeypat
     monkeypatch.setattr(service, "WATCH_SECONDS", 0)
     due = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=1)
     days = [due - timedelta(days=back) for back in (2, 1, 0)]
-    timetable = Timetable(ScheduleOptions(cron=f"{due.minute} {due.hour} * * *", history="unused"))
+    firings = Firings(ScheduleOptions(cron=f"{due.minute} {due.hour} * * *", history="unused"))
 
     class ThreeRounds(PrefectServer):
         rounds = iter(range(3))
@@ -60,7 +60,7 @@ def test_firings_that_the_scheduler_slept_through_are_queued_once(api, monkeypat
             )
             await service._catch_up(client, deployment, days[:1])
             with pytest.raises(TimeoutError):
-                await service._watch(client, deployment, timetable, ThreeRounds(), due - timedelta(days=3))
+                await service._watch(client, deployment, firings, ThreeRounds(), due - timedelta(days=3))
             return await service._flow_runs(client, deployment)
 
     assert sorted(run.expected_start_time for run in asyncio.run(wake_up())) == days

@@ -11,18 +11,19 @@ import pytest
 import xarray
 
 import pipeline
-from pipeline import ArchiveError, InputError, RunError, plan
-from pipeline.config import AuditConfig, SweepConfig
+from pipeline import ArchiveError, InputError, RunError
+from pipeline.compute import plan
+from pipeline.compute.stored import Work
+from pipeline.compute.tensors import block_shape
+from pipeline.config.loading import load_settings
+from pipeline.config.runs import AuditConfig, SweepConfig
 from pipeline.errors import DamagedArchiveError
-from pipeline.executor import DirectExecutor
+from pipeline.execution.executor import DirectExecutor
+from pipeline.execution.run import Run
 from pipeline.jobs import audit_job, sweep_job
-from pipeline.run import Run
-from pipeline.settings import load_settings
 from pipeline.storage import lock, seal, variables
 from pipeline.storage.arrays import CheckedArray, create_array, mark_group, read, write_group, write_variable
 from pipeline.storage.store import open_store
-from pipeline.tensors import block_shape
-from pipeline.work import Work
 from tests.pipeline.cases import contents, random_instances, random_log
 
 LOG, OPTIONS = random_log(0), {"limit": 5, "chunk_cost": 1}

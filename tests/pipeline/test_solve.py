@@ -10,8 +10,8 @@ from distributed import Client
 
 import pipeline
 from benchmarks import peers
-from pipeline.plan import Sizes, make_plan
-from pipeline.tensors import block_grid, block_shape, block_slices
+from pipeline.compute.plan import Sizes, make_plan
+from pipeline.compute.tensors import block_grid, block_shape, block_slices
 from tensorcore import Demand, structure_tensor
 from tests.pipeline.cases import contents, random_instances
 

@@ -9,9 +9,9 @@ from scipy import stats
 
 import pipeline
 from benchmarks import peers
-from pipeline.config import SweepConfig
+from pipeline.config.loading import load_settings
+from pipeline.config.runs import SweepConfig
 from pipeline.jobs import sweep_job
-from pipeline.settings import load_settings
 from pipeline.sweeps.risk import risk_of
 from tests.pipeline.cases import contents, hourly, random_log
 

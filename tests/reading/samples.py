@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from pipeline.config.inputs import LogOptions
+from pipeline.config.loading import load_settings
 from pipeline.errors import InputError
-from pipeline.reading import read_fleet
-from pipeline.reading.options import LogOptions
-from pipeline.settings import load_settings
+from pipeline.reading.assemble import read_fleet
 
 OSLO = ZoneInfo("Europe/Oslo")
 KWH = 3_600_000

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from pipeline.reading import limits
+from pipeline.reading import bounds
 from tests.reading.samples import (
     HEADER,
     SESSIONS,
@@ -230,7 +230,7 @@ def test_absent_files(tmp_path):
     ],
 )
 def test_limits(write, monkeypatch, limit, content, words):
-    monkeypatch.setattr(limits, limit, 3)
+    monkeypatch.setattr(bounds, limit, 3)
     assert words in refusal(write(content))
 
 

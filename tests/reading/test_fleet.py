@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.harness import DATA
-from pipeline.reading import NoSessionsError
+from pipeline.errors import NoSessionsError
 from tensorcore.batch import sums_by
 from tests.reading.samples import CLEAN, HEADER, KWH, OSLO, cells, fleet_of, refusal, sessions_of, text
 

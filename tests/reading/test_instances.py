@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.reading import read_slot_instances
+from pipeline.reading.slot_instances import read_slot_instances
 
 HEAD = "instance,energy,arrival,deadline\n"
 SUPPLY = "instance,slot,supply\n10,1,5\n2,0,1\n10,0,4\n10,2,6\n3,0,9\n"

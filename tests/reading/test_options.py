@@ -8,9 +8,9 @@ import pytest
 
 import pipeline.reading
 from flows.commands import log_flags
+from pipeline.config.inputs import SERIES_KINDS, LogOptions, LookupOptions, SeriesOptions
+from pipeline.config.loading import load_settings
 from pipeline.errors import InputError
-from pipeline.reading.options import SERIES_KINDS, LogOptions, LookupOptions, SeriesOptions
-from pipeline.settings import load_settings
 from pipeline.units import parse_duration, parse_power
 
 PARSER = argparse.ArgumentParser()
@@ -85,5 +85,5 @@ def test_every_key_and_every_remedy_has_a_flag():
 
 
 def test_options_import_nothing_heavy():
-    code = "import sys, pipeline.reading.options; sys.exit('polars' in sys.modules)"
+    code = "import sys, pipeline.config.inputs; sys.exit('polars' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

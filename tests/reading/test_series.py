@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.reading import read_series
+from pipeline.reading.series.read import read_series
 from tests.reading.samples import KWH, OSLO, fleet_of, refusal, text, utc
 
 DAY = datetime(2024, 3, 20)

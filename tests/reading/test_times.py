@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from pipeline.reading.zones import localize
+from pipeline.reading.cells.zones import localize
 from tests.reading.samples import HEADER, OSLO, assert_clean, cells, fleet_of, refusal, text, utc
 
 

@@ -1,0 +1,90 @@
+"""When a schedule fires, what period each firing audits, and where its archive goes."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from prefect.server.schemas.schedules import CronSchedule
+
+from pipeline.config.deployment import PERIOD, ScheduleOptions
+from pipeline.errors import InputError
+
+SECOND = timedelta(seconds=1)
+PAGE = 500
+NAME_FORMAT = "%Y-%m-%dT%H%M%SZ.zarr"
+
+
+class Firings:
+    """Firings come from the code that Prefect's scheduler uses, so the two agree at a clock change."""
+
+    def __init__(self, options: ScheduleOptions, audit_zone: str | None = None) -> None:
+        self.options = options
+        self.zone = ZoneInfo(options.tz or audit_zone or "UTC")
+        try:
+            self._cron = CronSchedule(cron=options.cron, timezone=self.zone.key)
+            self.next_firing(datetime.now(UTC))
+        except (ValueError, IndexError):
+            raise InputError(
+                f"schedule.cron = {options.cron!r} is not a cron line that ever fires. Give minute, hour, "
+                'day, month and weekday, as in "0 6 * * *" for 06:00 every day.'
+            ) from None
+
+    def _firings(self, count: int, start: datetime, end: datetime | None = None) -> list[datetime]:
+        with ThreadPoolExecutor(1) as thread:  # the caller may be in an event loop
+            dates = thread.submit(asyncio.run, self._cron.get_dates(n=count, start=start, end=end)).result()
+        return [datetime.fromtimestamp(date.timestamp(), UTC) for date in dates]
+
+    def next_firing(self, after: datetime) -> datetime:
+        return self._firings(1, after.replace(microsecond=0) + SECOND)[0]
+
+    def last_firings(self, count: int, until: datetime, after: datetime | None = None) -> list[datetime]:
+        """The last `count` firings that are later than `after` and no later than `until`, oldest first."""
+        earliest = (after or datetime.fromtimestamp(0, UTC)).replace(microsecond=0) + SECOND
+        found: list[datetime] = []
+        end, span = until.replace(microsecond=0), timedelta(minutes=1)
+        while len(found) < count and end >= earliest:
+            start = max(earliest, end - span)
+            window = self._firings(PAGE, start, end)
+            if len(window) == PAGE:
+                span /= 4
+                continue
+            found = window + found
+            end, span = start - SECOND, span * 2
+        return found[-count:] if count else []
+
+    def period(self, firing: datetime) -> tuple[datetime, datetime] | None:
+        """The start and the excluded end of what a firing audits, or None for the whole log."""
+        length = self.options.period
+        firing = datetime.fromtimestamp(int(firing.timestamp()), UTC)
+        if length == "all":
+            return None
+        if not (match := PERIOD.fullmatch(length or "")):
+            return self.local(self.last_firings(1, firing - SECOND)[0]), self.local(firing)
+        count, unit = int(match[1]), match[2][0]
+        end = self.local(firing).replace(minute=0, second=0)
+        if unit == "h":
+            return self.local(end.astimezone(UTC) - timedelta(hours=count)), end
+        end = end.replace(hour=0, fold=0)
+        if unit == "m":
+            year, month = divmod(end.year * 12 + end.month - 1 - count, 12)
+            return end.replace(year=year, month=month + 1, day=1), end.replace(day=1)
+        if unit == "w":
+            end, count = end - timedelta(days=end.weekday()), 7 * count
+        return end - timedelta(days=count), end
+
+    def local(self, moment: datetime) -> datetime:
+        return moment.astimezone(self.zone)
+
+    def archive(self, firing: datetime) -> str:
+        return f"{self.options.history.rstrip('/')}/{firing.astimezone(UTC):{NAME_FORMAT}}"
+
+
+def firing_of(archive: str) -> datetime | None:
+    """The firing that an archive is named after, if any."""
+    try:
+        return datetime.strptime(archive.replace("\\", "/").rpartition("/")[2], NAME_FORMAT).replace(
+            tzinfo=UTC
+        )
+    except ValueError:
+        return None

@@ -1,0 +1,1 @@
+"""Reading a sealed archive: its contents, its results and its verdict."""

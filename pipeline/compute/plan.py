@@ -1,0 +1,180 @@
+"""Cut a run's instances into chunks of similar cost, so that each chunk owns whole Zarr chunks."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline.compute.tensors import Shape, axis_names, block_grid, block_shape, tensor_dtype
+from pipeline.storage.arrays import (
+    CHUNK_ENTRIES,
+    create_array,
+    damaged,
+    labels,
+    mark_group,
+    read_attributes,
+    write_variable,
+)
+from pipeline.storage.store import Store
+from tensorcore.batch import Ints
+
+
+def tensor_group(shape: Shape) -> str:
+    return f"tensors/{'x'.join(map(str, shape))}"
+
+
+class Piece(NamedTuple):
+    """The rows `row:row + size` of one shape's stored tensors."""
+
+    shape: Shape
+    row: int
+    size: int
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The instances at the positions `start:stop` of the plan's order."""
+
+    number: int
+    start: int
+    stop: int
+    pieces: tuple[Piece, ...]  # empty where the tensors are sections
+    block: Shape = ()  # for one tensor that is too large to handle at once
+
+    def __str__(self) -> str:
+        return f"chunk {self.number}"
+
+    @property
+    def path(self) -> str:
+        return f"chunks/{self.number:06d}"
+
+    def stage_path(self, stage: str, block: int = 0) -> str:
+        return f"{self.path}/{stage}" + (f"-{block}" if block else "")
+
+    @property
+    def blocks(self) -> int:
+        return math.prod(block_grid(self.pieces[0].shape, self.block)) if self.block else 1
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Chunk":
+        pieces = tuple(Piece(tuple(shape), row, size) for shape, row, size in stored["pieces"])
+        return cls(stored["number"], stored["start"], stored["stop"], pieces, tuple(stored["block"]))
+
+
+class Stack(NamedTuple):
+    """The stored tensors of one shape, for the positions `start:stop`."""
+
+    shape: Shape
+    start: int
+    stop: int
+    chunks: Shape
+    dtype: np.dtype
+
+
+class Sizes(NamedTuple):
+    """What the planner must know of each instance."""
+
+    shapes: list[Shape]
+    shape_of: Ints  # an index into `shapes`, or -1 for a section
+    slots: Ints
+    cost: Ints
+    largest_total: Ints  # no less than the total supply or the total demand
+
+    @classmethod
+    def of_sections(cls, slots: Ints, cost: Ints) -> "Sizes":
+        return cls([], np.full(len(cost), -1), slots, cost, np.zeros(len(cost), np.int64))
+
+
+class Plan(NamedTuple):
+    order: Ints
+    chunks: list[Chunk]
+    stacks: list[Stack]
+
+
+def _runs(cost: Ints, chunk_cost: int) -> Iterator[tuple[int, int]]:
+    """Consecutive runs of at least one item, as even in cost as the items allow."""
+    ends = np.cumsum(cost)
+    total = int(ends[-1]) if len(ends) else 0
+    count = -(-total // chunk_cost)
+    if count >= len(cost):
+        cuts = np.arange(len(cost) + 1)
+    else:
+        share = (ends - cost / 2) * count // max(total, 1)
+        cuts = np.concatenate(([0], np.flatnonzero(np.diff(share)) + 1, [len(cost)]))
+    return zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)
+
+
+def _stack(shape: Shape, start: int, cost: Ints, largest_total: int, chunk_cost: int) -> Stack:
+    rows = min(len(cost), CHUNK_ENTRIES // math.prod(shape), chunk_cost // (2 * int(cost.max())))
+    return Stack(
+        shape, start, start + len(cost), (max(1, rows), *block_shape(shape)), tensor_dtype(largest_total)
+    )
+
+
+def make_plan(sizes: Sizes, chunk_cost: int) -> Plan:
+    """Sections come first, and then the instances of each shape together, each in their given order."""
+    order = np.argsort(sizes.shape_of, kind="stable")
+    cost = np.maximum(sizes.cost[order], 1)
+    bounds = np.searchsorted(sizes.shape_of[order], np.arange(len(sizes.shapes) + 1)).tolist()
+    stacks = [
+        _stack(shape, start, cost[start:stop], int(sizes.largest_total[order[start:stop]].max()), chunk_cost)
+        for shape, start, stop in zip(sizes.shapes, bounds, bounds[1:], strict=False)
+        if start < stop
+    ]
+    chunks: list[Chunk] = []
+
+    def add(start: int, stop: int, pieces: tuple[Piece, ...] = (), block: Shape = ()) -> None:
+        chunks.append(Chunk(len(chunks), start, stop, pieces, block))
+
+    def add_rows(starts: list[tuple[Stack, int]]) -> None:
+        """`starts` are adjacent Zarr chunks. Pack them into chunks of work."""
+        if starts:
+            edges = [start for _, start in starts] + [starts[-1][0].stop]
+            for first, last in _runs(np.add.reduceat(cost[: edges[-1]], edges[:-1]), chunk_cost):
+                pieces = []
+                for stack in dict.fromkeys(stack for stack, _ in starts[first:last]):
+                    start, stop = max(edges[first], stack.start), min(edges[last], stack.stop)
+                    pieces.append(Piece(stack.shape, start - stack.start, stop - start))
+                add(edges[first], edges[last], tuple(pieces))
+
+    for start, stop in _runs(cost[: bounds[0]], chunk_cost):
+        add(start, stop)
+    waiting: list[tuple[Stack, int]] = []
+    for stack in stacks:
+        if stack.chunks[1:] == stack.shape:
+            waiting += [(stack, start) for start in range(stack.start, stack.stop, stack.chunks[0])]
+        else:
+            add_rows(waiting)
+            waiting = []
+            for start in range(stack.start, stack.stop):
+                add(start, start + 1, (Piece(stack.shape, start - stack.start, 1),), stack.chunks[1:])
+    add_rows(waiting)
+    return Plan(order, chunks, stacks)
+
+
+def write_plan(
+    store: Store, plan: Plan, names: Ints | list[str], energy_unit: str, keep_tensors: bool
+) -> None:
+    """Store the plan, and the empty arrays that its chunks will fill with tensors."""
+    store.remove("tensors")
+    if keep_tensors and plan.stacks:
+        ordered = np.array(names, np.int64 if isinstance(names, np.ndarray) else object)[plan.order]
+        for shape, start, stop, chunks, dtype in plan.stacks:
+            group, dims = tensor_group(shape), ["instance", *axis_names(len(shape))]
+            attributes = {**labels(group, "tensor", energy_unit), "kind": "whole"}
+            create_array(store, f"{group}/tensor", (stop - start, *shape), chunks, dtype, dims, attributes)
+            write_variable(store, group, "instance", ordered[start:stop], energy_unit)
+            mark_group(store, group)
+        mark_group(store, "tensors")
+    mark_group(store, "chunks")
+    write_variable(store, "plan", "index", plan.order, energy_unit)
+    mark_group(store, "plan", chunks=[asdict(chunk) for chunk in plan.chunks])
+
+
+def read_chunks(store: Store) -> list[Chunk]:
+    attributes = read_attributes(store, "plan")
+    if attributes is None:
+        raise damaged(store, "its plan is missing")
+    return [Chunk.from_json(chunk) for chunk in attributes["chunks"]]

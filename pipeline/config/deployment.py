@@ -1,0 +1,85 @@
+"""The tables of a config that say where and when a run happens. Neither changes a result."""
+
+import re
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator
+
+from pipeline.config.loading import Location, Settings
+
+PERIOD = re.compile(r"([1-9]\d{0,3}) ?(h|hours?|d|days?|w|weeks?|months?)")
+
+
+def without_password(address: str) -> str:
+    """An address that is fit to print."""
+    return re.sub(r"(^|//)[^/]*@", r"\1", address)
+
+
+def _texts(value: Any) -> list[str]:
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return [text for item in items for text in _texts(item)]
+    return [value] if isinstance(value, str) else []
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, str) else value
+
+
+class ClusterOptions(Settings):
+    """`[cluster]`: a Dask cluster that is started for the run and closed after it."""
+
+    class_name: str = Field(alias="class")
+    options: dict[str, Any] = Field(default_factory=dict, repr=False)  # may hold credentials
+    wait_seconds: float = Field(default=600, gt=0)  # for the first worker
+
+    @field_validator("class_name")
+    @classmethod
+    def _dotted(cls, name: str) -> str:
+        if not re.fullmatch(r"\w+(\.\w+)+", name):
+            raise ValueError('give the module and the class, as in "dask_jobqueue.SLURMCluster"')
+        return name
+
+    @field_validator("options")
+    @classmethod
+    def _built_in_types(cls, options: dict[str, Any]) -> dict[str, Any]:
+        return _plain(options)  # cluster classes write these out as YAML, which refuses subclasses of str
+
+    def hide_values(self, message: str) -> str:
+        """`message` without any option's text that is long enough to be a credential."""
+        for text in sorted(_texts(self.options), key=len, reverse=True):
+            if len(text) >= 8:
+                message = message.replace(text, "***")
+        return message
+
+
+class ScheduleOptions(Settings):
+    """`[schedule]`: when `adequacy serve` audits, what period, and where the archives go."""
+
+    cron: str
+    history: Location
+    tz: str | None = None  # of the cron line and the periods; by default the audit's
+    period: str | None = None  # by default, since the firing before
+    catch_up: int = Field(default=31, ge=0)  # the most missed periods that a start makes up for
+    name: str | None = Field(default=None, pattern=r"^[^/%&><]+$")  # of the deployment
+    port: int = Field(default=4200, ge=0, le=65535)  # of the local server; 0 takes a free one
+
+    @field_validator("tz")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        try:
+            return zone and ZoneInfo(zone).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError('name a time zone, as in "Europe/Oslo"') from None
+
+    @field_validator("period")
+    @classmethod
+    def _known_period(cls, period: str | None) -> str | None:
+        if period not in (None, "all") and not PERIOD.fullmatch(period or ""):
+            raise ValueError('write it as in "6h", "1d", "2w" or "1month", or "all" for the whole log')
+        return period

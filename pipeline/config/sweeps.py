@@ -1,0 +1,155 @@
+"""What a sweep varies, and over which values."""
+
+import itertools
+import math
+import re
+from datetime import timedelta
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+from pipeline.config.inputs import LogOptions
+from pipeline.config.loading import Settings, SettingsType, as_written, reason_of
+from pipeline.units import Watts, parse_duration
+
+MAX_INSTANCES = 50_000_000
+ROW_KINDS = ("paper", "all", "staircase", "full")
+
+Scale = Annotated[float, Field(ge=0, le=1000, allow_inf_nan=False)]
+
+
+def _spread(value: Any) -> int:
+    """A duration, which may be zero."""
+    is_zero = value == timedelta(0) or re.fullmatch(r"0+(\.0*)? *[a-z]*", str(value))
+    return 0 if is_zero else parse_duration(value)
+
+
+def _rows(value: Any) -> str:
+    text = str(value).replace(" ", "")
+    windows = [window.split("-") for window in text.split(",")]
+    if text not in ROW_KINDS and not all(
+        len(ends) == 2 and all(map(str.isdecimal, ends)) for ends in windows
+    ):
+        raise ValueError(f'use {", ".join(ROW_KINDS)}, or windows between segments such as "0-2,0-3,1-2"')
+    return text
+
+
+def _grid_value(value: Any) -> Any:
+    if value is None:
+        raise ValueError("give a value")
+    return value.item() if isinstance(value, np.number) else value
+
+
+def grid_points(base: SettingsType, axes: dict[str, list[Any]]) -> list[SettingsType]:
+    """`base` at every combination of the axes' values, in C order."""
+    combinations = itertools.product(*axes.values())
+    return [base.model_copy(update=dict(zip(axes, values, strict=True))) for values in combinations]
+
+
+class SlotParameters(Settings):
+    """`[generate]`. The defaults are the paper's set-up."""
+
+    loads: int = Field(3000, ge=1, le=10_000_000)
+    slots: int = Field(24, ge=1, le=100_000)
+    segments: int = Field(3, ge=1, le=1000)
+    rows: Annotated[str, BeforeValidator(_rows)] = "paper"
+    rate: int = Field(1, ge=1, le=1000)
+    supply: Scale = 1.0
+    supply_noise: float = Field(1.0, ge=0, le=1)
+
+    def windows(self) -> list[tuple[int, int]]:
+        """Each kind of row as its arrival and deadline, in slots."""
+        count = self.segments
+        if count > self.slots:
+            raise ValueError(
+                f"{count} segments do not fit in {self.slots} slots. Give more slots or fewer segments"
+            )
+        if self.rows == "paper":
+            if count != 3:
+                raise ValueError(
+                    f'rows = "paper" has 3 segments, not {count}. Use rows = "all" or "staircase"'
+                )
+            ends = [(0, 2), (0, 3), (1, 2)]
+        elif self.rows == "all":
+            ends = list(itertools.combinations(range(count + 1), 2))
+        elif self.rows == "staircase":
+            ends = [(0, last + 1) for last in range(count)]
+        elif self.rows == "full":
+            ends = [(0, count)]
+        else:
+            ends = [(int(first), int(last)) for first, last in (w.split("-") for w in self.rows.split(","))]
+            if not all(first < last <= count for first, last in ends):
+                raise ValueError(f'rows = "{self.rows}": each window must rise, from 0 to at most {count}')
+        return [(first * self.slots // count, last * self.slots // count) for first, last in ends]
+
+
+class LogParameters(Settings):
+    """What a sweep may change about a log."""
+
+    limit: Watts | None = None
+    limit_scale: Scale = 1.0
+    power: Watts | None = Field(None, gt=0)
+    solar_scale: Scale = 1.0
+    energy_scale: Scale = 1.0
+    growth: float = Field(1.0, gt=0, le=100)
+    arrival_noise: Annotated[int, BeforeValidator(_spread)] = 0
+    departure_noise: Annotated[int, BeforeValidator(_spread)] = 0
+    supply_noise: float = Field(0.0, ge=0, le=10)
+
+
+class SweptLog(LogOptions, LogParameters):
+    """`[log]`: the keys of an audit, and the values of the parameters that the grid leaves out."""
+
+
+class Keep(Settings):
+    tensors: bool = True
+    purchases: bool = False
+    allocations: bool = False
+
+
+class SweepOptions(Settings):
+    seed: int = Field(0, ge=0)
+    samples: int = Field(100, ge=1)
+    levels: list[Annotated[float, Field(gt=0, lt=1)]] = Field([0.5, 0.9, 0.95], min_length=1)
+    keep: Keep = Keep()
+    generate: SlotParameters | None = None
+    log: SweptLog | None = None
+    grid: dict[str, list[Annotated[Any, BeforeValidator(_grid_value)]]] = Field(default_factory=dict)
+
+    def axes(self) -> dict[str, list[Any]]:
+        """The grid with its values checked: powers in watts, and times in seconds."""
+        model = LogParameters if self.log else SlotParameters
+        axes = {}
+        for name, values in self.grid.items():
+            if name not in model.model_fields:
+                raise ValueError(
+                    f"grid.{name} cannot be swept here. Use one of: {', '.join(model.model_fields)}"
+                )
+            try:
+                axes[name] = [getattr(model.model_validate({name: value}), name) for value in values]
+            except ValidationError as error:
+                problem = error.errors()[0]
+                raise ValueError(
+                    f"grid.{name} holds {as_written(problem['input'])}: {reason_of(problem)}"
+                ) from None
+            if not values or len(set(axes[name])) < len(values):
+                raise ValueError(f"grid.{name} = {values}: give at least one value, and each only once")
+        return axes
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.generate is None) == (self.log is None):
+            raise ValueError("a sweep needs either a [generate] table, for slot instances, or a [log] table")
+        if len(set(self.levels)) < len(self.levels):
+            raise ValueError(f"levels = {self.levels}: give each only once")
+        points = math.prod(map(len, self.axes().values()))
+        if points > 100_000 or points * self.samples > MAX_INSTANCES:
+            raise ValueError(
+                f"{points:,} grid points times {self.samples:,} samples is over the limit of 100,000 points "
+                f"and {MAX_INSTANCES:,} instances. Split the sweep"
+            )
+        if self.generate:
+            for point in grid_points(self.generate, self.axes()):
+                point.windows()
+        return self

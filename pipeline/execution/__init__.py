@@ -1,0 +1,1 @@
+"""A run's way through its stages, in this process or on Dask."""

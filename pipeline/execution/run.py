@@ -1,0 +1,120 @@
+"""One job's way through the stages into one archive."""
+
+import contextlib
+from collections.abc import Callable
+from functools import cached_property, partial
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.compute.plan import Chunk, read_chunks, write_plan
+from pipeline.compute.warm_up import warm_up
+from pipeline.errors import RunError
+from pipeline.execution.executor import DirectExecutor, Executor
+from pipeline.execution.stages import Stage, chunk_stages, stored_results, tasks_of
+from pipeline.jobs.base import Job
+from pipeline.storage import seal
+from pipeline.storage.arrays import marker, read, write_variable
+from pipeline.storage.claim import claimed, require_own
+from pipeline.storage.store import open_store
+
+Progress = Callable[[int, int], None]
+
+
+class Run:
+    """Enter it to claim the archive, and then execute each of `stages`. Finished chunks are not redone."""
+
+    def __init__(self, job: Job, out: str | PathLike[str], *, overwrite: bool = False) -> None:
+        self.job, self.store, self._overwrite = job, open_store(out), overwrite
+        self._exit = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        job = self.job
+        entries = job.whole_entries if job.recipe.keep_tensors else 0
+        self._exit.enter_context(
+            claimed(self.store, job.header(), overwrite=self._overwrite, tensor_entries=entries)
+        )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._exit.close()
+
+    @property
+    def stages(self) -> list[str]:
+        """The stages to execute, in order; none if the archive is sealed."""
+        return [] if seal.is_sealed(self.store) else ["plan", *chunk_stages(self.job.recipe), "seal"]
+
+    @property
+    def probe(self) -> Callable[[], None]:
+        """Raises on a worker that cannot see this archive."""
+        return partial(require_own, self.store, self.job.fingerprint)
+
+    def warm_up(self) -> None:
+        """Compile the kernels now, so that workers find them in the cache."""
+        warm_up(self.job.recipe)
+
+    def execute(self, stage: str, executor: Executor, progress: Progress | None = None) -> None:
+        report = progress or (lambda done, total: None)
+        try:
+            if stage == "plan":
+                self._plan()
+                report(1, 1)
+            elif stage == "seal":
+                self._seal(executor)
+                report(1, 1)
+            else:
+                self._map(stage, executor, report)
+        except OSError as error:
+            raise RunError(
+                f"The {stage} stage cannot write {self.store.location}: {error}. Mend that, and run the same "
+                "command again to resume."
+            ) from error
+
+    def _plan(self) -> None:
+        # A resumed run keeps its first plan, whatever chunk cost it is given now.
+        if self.store.get(marker("plan")) is None:
+            job, unit = self.job, self.job.recipe.energy_unit
+            job.write_inputs(self.store)
+            write_variable(self.store, "", "instance", job.labels, unit)
+            write_plan(self.store, job.plan, job.labels, unit, job.recipe.keep_tensors)
+
+    @cached_property
+    def _chunks(self) -> list[Chunk]:
+        return read_chunks(self.store)
+
+    def _map(self, stage: str, executor: Executor, report: Progress) -> None:
+        job, store = self.job, self.store
+        tasks = tasks_of(stage, self._chunks)
+        undone = [
+            task for task in tasks if store.get(marker(task.chunk.stage_path(stage, task.block))) is None
+        ]
+        function = Stage(
+            stage, store, job.fingerprint, job.recipe, job.make if stage == "instances" else None
+        )
+        if function.make and job.in_memory:
+            executor = DirectExecutor()
+        done = len(tasks) - len(undone)
+        report(done, len(tasks))
+        for count, _ in enumerate(executor.map(function, undone), done + 1):
+            report(count, len(tasks))
+
+    def _seal(self, executor: Executor) -> None:
+        order = read(self.store, "plan/index")
+        results: dict[str, NDArray[Any]] = {}
+        missing = set(self._chunks)
+        for chunk, rows in executor.map(partial(stored_results, self.store), self._chunks):
+            missing.discard(chunk)
+            for name, values in rows.items():
+                if name not in results:
+                    results[name] = np.empty(len(order), values.dtype)
+                results[name][order[chunk.start : chunk.stop]] = values
+        if missing:
+            raise RunError(
+                f"The results of {missing.pop()} never arrived. Run the same command again to resume."
+            )
+        for name, values in results.items():
+            write_variable(self.store, "", name, values, self.job.recipe.energy_unit)
+        self.job.write_statistics(self.store, results)
+        seal.write_seal(self.store)

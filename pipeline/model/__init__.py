@@ -1,0 +1,1 @@
+"""Sites, sessions and supplies as arrays in memory. Nothing here reads or stores."""

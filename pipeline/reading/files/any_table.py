@@ -1,0 +1,77 @@
+"""The one way in for every table, from a file of any kind or from a frame."""
+
+import io
+import re
+from collections.abc import Collection
+from typing import Any
+
+import polars as pl
+
+from pipeline.config.inputs import is_frame
+from pipeline.reading import bounds
+from pipeline.reading.files.delimited import read_delimited
+from pipeline.reading.files.frames import flatten, from_python
+from pipeline.reading.files.records import is_json, read_records
+from pipeline.reading.files.source import Origin, is_parquet, read_bytes, to_utf8
+from pipeline.reading.files.table import Table
+from pipeline.reading.files.workbook import read_workbook
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _check_rows(origin: Origin, rows: int, max_rows: int) -> None:
+    bounds.check_limit(origin.name, rows, max_rows, "rows", "Split it")
+
+
+def _read_parquet(origin: Origin, source: str | io.BytesIO, max_rows: int) -> pl.DataFrame:
+    try:
+        scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
+        _check_rows(origin, scan.select(pl.len()).collect().item(), max_rows)
+        return flatten(scan.collect())
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        reason = str(error).splitlines()[0]
+        raise origin.error(f"it cannot be read as Parquet ({reason}). Copy or export it again.") from None
+
+
+def _typed(origin: Origin, frame: pl.DataFrame) -> Table:
+    if frame.width and all(column.has_nulls() for column in frame):
+        frame = frame.filter(pl.any_horizontal(pl.all().is_not_null()))
+    return Table(origin, frame)
+
+
+def _read(origin: Origin, source: Any, wanted: Collection[str], totals: bool, max_rows: int) -> Table:
+    if is_frame(source):
+        return _typed(origin, from_python(source))
+    if is_parquet(source):
+        return _typed(origin, _read_parquet(origin, source, max_rows))
+    data = read_bytes(origin, source)
+    if data.startswith(b"PAR1"):
+        return _typed(origin, _read_parquet(origin, io.BytesIO(data), max_rows))
+    if data.startswith(_WORKBOOKS):
+        return read_workbook(origin, data, wanted, totals)
+    data = to_utf8(origin, data)
+    if not data or data.isspace():
+        raise origin.error("the file is empty. Export it again, with a header and rows.")
+    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table|feed)", data[:200]):
+        raise origin.error("this is XML or a web page. Export it as CSV, JSON, Parquet or a workbook.")
+    if is_json(data):
+        return _typed(origin, read_records(origin, data, wanted))
+    return read_delimited(origin, data, wanted, totals, max_rows)
+
+
+def read_table(
+    origin: Origin,
+    source: Any,
+    *,
+    wanted: Collection[str] = (),
+    totals: bool = True,
+    max_rows: int = bounds.MAX_ROWS,
+) -> Table:
+    """Read a path or a frame.
+
+    `wanted` has the headers that the user named, which help to find the header row. Without `totals`, rows
+    that look like totals or closing notes are data.
+    """
+    table = _read(origin, source, wanted, totals, max_rows)
+    _check_rows(origin, table.frame.height, max_rows)
+    return table

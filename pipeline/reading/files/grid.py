@@ -1,0 +1,127 @@
+"""From a grid of text to a table: find the header, and leave out rows that are not data."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pipeline.reading.files.headers import loosely, parse_header
+from pipeline.reading.files.non_data import DATE, SAMPLE_ROWS, VALUE, Row, drop_debris, is_value
+from pipeline.reading.files.source import Origin
+from pipeline.reading.files.table import SPACES, Table, unique_names
+from pipeline.reading.files.vocabulary import is_header_like
+
+_CLOCK_HEADER = re.compile(r"(1899-12-3\d |1900-01-01 )?\d\d?:\d\d(:00)?( ?- ?\d\d?:\d\d)?")
+
+
+class HeaderRow(NamedTuple):
+    score: int
+    index: int  # type: ignore[assignment]
+
+
+def is_clock_header(text: str) -> bool:
+    return bool(_CLOCK_HEADER.fullmatch(text))
+
+
+def _is_units(row: Row) -> bool:
+    """Whether a row gives the units or formats of the header above it."""
+    headers = [parse_header(cell) for cell in row if cell and not re.fullmatch(r"[(\[][^0-9]*[)\]]", cell)]
+    plain = ("", "text", "date", "time", "datetime")
+    return (
+        not any(map(is_value, row))
+        and any(parse_header(cell).unit or cell.startswith(tuple("[(€£$")) for cell in row)
+        and (not row[0] or all(len(h.name) <= 8 and (h.unit or h.name in plain) for h in headers))
+    )
+
+
+def score_names(names: Row, wanted: Collection[str]) -> int:
+    """How much these look like the headers of a table that we can use."""
+    given = {loosely(part) for name in wanted for part in (name, *name.split("+"))}
+    return sum(3 if loosely(name) in given else is_header_like(name) for name in set(names[:100]) if name)
+
+
+def _is_summary(rows: Sequence[Row]) -> bool:
+    """Whether the first row heads only a line or two, above a table of another width."""
+    for start in range(2, min(5, len(rows) - 3)):
+        header, *body = rows[start : start + 4]
+        if len(header) in (1, len(rows[0])) or any(map(is_value, header)):
+            continue
+        if all(len(row) == len(header) and any(re.search(DATE, cell) for cell in row) for row in body):
+            return True
+    return False
+
+
+def find_header(rows: Sequence[Row], wanted: Collection[str]) -> HeaderRow | None:
+    """The row that names the columns, among titles, notes and data."""
+    best, best_key = None, (-1, 0)
+    filled = [(index, [cell for cell in row if cell]) for index, row in enumerate(rows) if any(row)]
+    for position, (index, cells) in enumerate(filled):
+        names = [cell for cell in cells if not is_clock_header(cell)] if len(cells) > 12 else cells
+        if len(cells) < 2 or cells[0].endswith(":") or any(re.search(DATE, cell[:100]) for cell in names):
+            continue
+        values = sum(map(is_value, names))
+        if (values >= len(names) / 2 and (position or is_value(cells[0]))) or (best and _is_units(cells)):
+            continue
+        below = [row for _, row in filled[position + 1 : position + 3] if not _is_units(row)][:1]
+        if cells[0].startswith("#") and below and not any(map(is_value, below[0])):
+            continue  # a comment above the header
+        if _is_summary([row for _, row in filled[position : position + 9]]):
+            continue
+        score = score_names(names, wanted)
+        if best and values:
+            score //= 2  # a row of data, unless much speaks for it
+        key = (score + 2 * any(is_value(cell) for row in below for cell in row), len(cells))
+        if key > best_key:
+            best, best_key = HeaderRow(key[0], index), key
+    # A row with no known word is no header if data stands above it.
+    if best and best.score <= 2 and best.index and any(re.search(DATE, cell) for cell in filled[0][1]):
+        return best if len(filled[0][1]) < best_key[1] else None
+    return best
+
+
+def sample_rows(grid: pl.DataFrame) -> list[list[str]]:
+    return [[(cell or "").strip(SPACES) for cell in row] for row in grid.head(SAMPLE_ROWS).iter_rows()]
+
+
+def _overlong(body: pl.DataFrame, width: int) -> pl.Series:
+    """Rows whose cells may have slid to the right. Words after a last value are only a remark."""
+    extra = [pl.nth(i).str.strip_chars(SPACES).fill_null("") for i in range(width, body.width)]
+    if all(column.null_count() == body.height for column in body.get_columns()[width:]):
+        return pl.Series(dtype=pl.Boolean)
+    ends_in_value = pl.nth(width - 1).str.strip_chars(SPACES).str.contains(VALUE).fill_null(False)
+    remark = ends_in_value & ~extra[0].str.contains(VALUE) & (ends_in_value.mean() > 0.5)
+    return body.select((extra[0] != "") & ~remark).to_series()
+
+
+def _with_unit(name: str, unit: str) -> str:
+    if not (name and unit):
+        return name
+    return f"{name} ({unit.strip('()[]') if unit[0] in '([' else unit})"
+
+
+def table_of(
+    origin: Origin,
+    grid: pl.DataFrame,
+    wanted: Collection[str],
+    totals: bool,
+    separator: str = "",
+    width: int = 0,
+) -> Table:
+    """The table in a grid of text. If the header has `width` cells, rows with more are marked."""
+    rows = sample_rows(grid)
+    found = find_header(rows, wanted)
+    header, first = (rows[found.index], found.index + 1) if found else ([], 0)
+    if found and first < len(rows) and _is_units(rows[first]):
+        names = [_with_unit(a, b) for a, b in zip(header, rows[first], strict=True)]
+        first += 1
+    else:
+        names = header or [""] * grid.width
+    width = width or grid.width
+    titles = [", ".join(filter(None, row)) for row in rows[: found.index if found else 0]]
+    body, closing = drop_debris(origin, grid.slice(first), header[:width], totals)
+    overlong = _overlong(body, width)
+    frame = body.select(body.columns[:width])
+    frame.columns = unique_names([re.sub(r"^#\s*(?=\w)", "", name) for name in names[:width]])
+    return Table(origin, frame, separator, np.flatnonzero(overlong.to_numpy()), titles + closing)

@@ -1,0 +1,177 @@
+"""From a path to bytes: globs, compression and encodings."""
+
+import bz2
+import codecs
+import glob
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+from pipeline.config.inputs import FileFormat
+from pipeline.errors import InputError
+from pipeline.reading import bounds
+from pipeline.reading.remarks import Remarks, listed
+
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+_SUFFIXES = re.compile(r"(\.[a-z][a-z0-9]{1,6})?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file or frame that is being read: its name in messages, its options, and where remarks go."""
+
+    name: str
+    format: FileFormat = field(default_factory=FileFormat)
+    prefix: str | None = ""  # of its flags; None if it has none
+    remarks: Remarks = field(default_factory=Remarks)
+
+    def flag(self, option: str) -> str:
+        return "--" + "-".join(filter(None, (self.prefix, option))).replace("_", "-")
+
+    def error(self, message: str, index: int | None = None) -> InputError:
+        """An error about the file, or about the data row at `index`."""
+        return InputError(f"{self.name}{'' if index is None else f', row {index + 1}'}: {message}")
+
+    def note(self, message: str) -> None:
+        self.remarks.notes.append(f"{self.name}: {message}")
+
+    def warn(self, message: str) -> None:
+        self.remarks.warnings.append(f"{self.name}: {message}")
+
+
+def stem(path: str) -> str:
+    name = os.path.basename(path)
+    return _SUFFIXES.sub("", name, count=1) or name
+
+
+def expand(patterns: list[str]) -> list[str]:
+    """The files that paths and globs stand for, each once."""
+    paths: dict[str, str] = {}
+    for pattern in patterns:
+        found = [pattern]
+        if glob.has_magic(pattern) and not os.path.exists(pattern) and "://" not in pattern:
+            found = sorted(filter(os.path.isfile, glob.glob(pattern, recursive=True)))
+            found = [path for path in found if not os.path.basename(path).startswith("~$")]  # Excel's locks
+            if not found:
+                raise InputError(f"{pattern}: no file matches. Check the pattern.")
+        for path in found:
+            paths.setdefault(os.path.realpath(path), path)
+    return list(paths.values())
+
+
+def is_parquet(path: str) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        return file.read(4) == b"PAR1"
+
+
+def _check_size(origin: Origin, size: int) -> None:
+    remedy = "Split it, or save it as Parquet"
+    bounds.check_limit(origin.name, size, bounds.MAX_FILE_BYTES, "bytes or more", remedy)
+
+
+def _drain(origin: Origin, stream: Any) -> bytes:
+    blocks, size = [], 0
+    while block := stream.read(2**24):
+        blocks.append(block)
+        size += len(block)
+        _check_size(origin, size)
+        if not block.strip(b"\0"):
+            break  # not a table, and a device of zeros never ends
+    return b"".join(blocks)
+
+
+def _unzip(origin: Origin, data: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_size(origin, sum(item.file_size for item in archive.infolist()))
+        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            return data  # a workbook
+        if len(names) != 1:
+            raise origin.error(
+                f"the archive holds {listed(names, 5) or 'nothing'}. Unpack it, and name files."
+            )
+        return archive.read(names[0])
+
+
+def read_bytes(origin: Origin, path: str) -> bytes:
+    """The content of a file, unpacked. Its first bytes say what it is, whatever its name."""
+    if "://" in path:
+        raise origin.error("only local files are read. Download it first.")
+    if os.path.isdir(path):
+        raise origin.error(f"this is a folder. Name its files, as in '{os.path.join(path, '*.csv')}'.")
+    try:
+        _check_size(origin, os.path.getsize(path))
+        with open(path, "rb") as file:
+            data = file.read() if os.path.isfile(path) else _drain(origin, file)
+    except OSError as error:
+        raise origin.error(f"{error.strerror}. Check the path.") from None
+    try:
+        for magic, unpack in _PACKERS.items():
+            if data.startswith(magic):
+                return _drain(origin, unpack(io.BytesIO(data)))
+        return _unzip(origin, data) if data.startswith(b"PK\x03\x04") else data
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise origin.error(f"it cannot be unpacked ({error}). Copy or export it again.") from None
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, name in _MARKS.items():
+        if data.startswith(mark):
+            return name
+    even, odd = data[:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def _from_code_page(origin: Origin, data: bytes, start: int) -> bytes:
+    # Byte by byte, so that lines which are UTF-8 keep their spelling.
+    text = data.decode("utf-8", "surrogateescape").translate(_WESTERN)
+    line = data.count(b"\n", 0, start) + 1
+    origin.remarks.not_unicode.add(origin.name)
+    remedy = f"If names look wrong, add {origin.flag('encoding')} NAME, such as cp1250."
+    origin.warn(
+        f"line {line} is not UTF-8, so it is read as Western European (cp1252). "
+        + (remedy if origin.prefix is not None else "If names look wrong, save it as UTF-8.")
+    )
+    return text.encode()
+
+
+def to_utf8(origin: Origin, data: bytes) -> bytes:
+    """Text as UTF-8, with no byte-order mark and with line feeds for line ends."""
+    encoding = _wide_encoding(data)
+    if not encoding and re.search(rb"[\x01-\x08\x0e-\x1a]", data[:4096]) and b"\0" in data[:4096]:
+        raise origin.error("this is not CSV, JSON, Parquet or a workbook. Export it as one of those.")
+    if not encoding and not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError as error:
+            if not (encoding := origin.format.encoding):
+                data = _from_code_page(origin, data, error.start)
+    if encoding:
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeError as error:
+            raise origin.error(f"it is not {encoding} ({error}). Save it as UTF-8.") from None
+    if not data.isascii():
+        data = data.replace(codecs.BOM_UTF8, b"")  # joined files have several
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if data.startswith(b"```"):  # pasted with its code fence
+        data = data.partition(b"\n")[2].rstrip().removesuffix(b"```")
+    return data.replace(b"\0", b"").rstrip(b"\x1a")

@@ -1,0 +1,1 @@
+"""From tables to series of supply, base load and prices."""

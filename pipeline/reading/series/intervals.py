@@ -1,0 +1,125 @@
+"""From the rows of a series to intervals of real time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.config.inputs import SeriesOptions
+from pipeline.model.occupancy import Occupancy
+from pipeline.reading import bounds
+from pipeline.reading.cells.times import Stamps
+from pipeline.reading.cells.zones import DAY, localize
+from pipeline.reading.files.table import Table, first
+from pipeline.reading.remarks import shown
+from pipeline.reading.series import curves
+from pipeline.reading.series.curves import Curve
+from pipeline.reading.series.layout import Layout, Part
+from pipeline.text import counted
+from tensorcore.batch import Flags, Ints
+
+
+def _to_utc(stamps: Stamps, rows: Ints, zone: str) -> tuple[Ints, Ints]:
+    wall, absolute = stamps.seconds[rows], stamps.absolute[rows]
+    utc, back = localize(wall, zone)
+    return np.where(absolute, wall, utc), np.where(absolute, 0, back)
+
+
+def _spans(layout: Layout, rows: Ints, zone: str, step: int | None) -> tuple[Ints, Ints, Ints]:
+    """The rows that stand for real time, and their starts and ends."""
+    timing, origin = layout.timing, layout.table.origin
+    wall = timing.start.seconds[rows]
+    start, back = _to_utc(timing.start, rows, zone)
+    if timing.stamp == "end" and timing.end is None:
+        # Hours that end at 03:00 twice are named by the clock as it was before it went back.
+        before, before_back = _to_utc(replace(timing.start, seconds=timing.start.seconds - 1), rows, zone)
+        edge = wall[(before_back > 0) & (back == 0)]
+        if len(np.unique(edge)) < len(edge):
+            near = (before_back > 0) | (back > 0)
+            start[near], back[near] = before[near] + 1, before_back[near]
+    later = curves.second_occurrences(wall, back)
+    start[later] += back[later]
+    if timing.elapsed is not None:
+        start += timing.elapsed[rows]
+    real: Flags = (back >= 0) | ~np.isin(start, start[back >= 0]) if (back < 0).any() else back >= 0
+    if timing.end is None:
+        if not step and np.ptp(start) == 0:
+            message = (
+                f"one time alone does not say how long its value holds. Add {origin.flag('step')} LENGTH."
+            )
+            raise origin.error(message, int(rows[0]))
+        return rows[real], *curves.intervals(start[real], timing.stamp, step, timing.repeats == "day")
+    end, end_back = _to_utc(timing.end, rows, zone)
+    end += np.where((end <= start) & (end_back > 0), end_back, 0)
+    on_clock = timing.end.seconds[rows] - wall
+    end = np.where((back > 0) & (on_clock > 0) & (on_clock <= back), start + on_clock, end)
+    real &= (end > start) | (back >= 0)
+    # An end such as 00:14 or 00:59:59 is the last moment inside its interval.
+    for grain, whole in ((1, 60), (60, 300)):
+        if np.mean((end - start + grain) % whole == 0) > 0.9:
+            end = end + grain
+    if (bad := real & (end <= start)).any():
+        row = int(rows[first(bad)])
+        raise origin.error(
+            f"{layout.table.cell(timing.headers, row)} does not end after it starts. Mend it.", row
+        )
+    return rows[real], start[real], end[real]
+
+
+def years_needed(occupied: Occupancy) -> list[int]:
+    """The years with a vehicle plugged in, and those beside them, into which a sweep may move a session."""
+    days = np.unique(np.concatenate([occupied.start, occupied.end]) // DAY).astype("datetime64[D]")
+    years = np.unique(days.astype("datetime64[Y]").astype(np.int64) + 1970)
+    return np.unique((years[:, None] + np.arange(-1, 2)).clip(2, 9998)).tolist()
+
+
+def curve_of(
+    layout: Layout, part: Part, zone: str | None, options: SeriesOptions, years: list[int]
+) -> tuple[Curve, float]:
+    """A part as intervals, which may still overlap, and the level of a 1 in the file's unit."""
+    table, timing, values = layout.table, layout.timing, part.values
+    if zone is None and not timing.start.absolute[part.rows].all():
+        raise table.origin.error(
+            f"{table.cell(timing.headers, int(part.rows[0]))} has no time zone. Add --tz ZONE, or "
+            f"{table.origin.flag('tz')} ZONE for this file alone.",
+            int(part.rows[0]),
+        )
+    rows, start, end = _spans(layout, part.rows, "UTC" if timing.repeats else zone or "UTC", options.step)
+    if lost := np.count_nonzero(
+        np.nan_to_num(values.values[np.setdiff1d(part.rows, rows)] if len(rows) < len(part.rows) else [])
+    ):
+        table.origin.warn(
+            f"passed over {counted(int(lost), 'value')} at times that the clock skips in {zone}. If the file "
+            f"keeps one offset all year, name its zone with {table.origin.flag('tz')}."
+        )
+    if values.doubt and (end - start != 3600).any():
+        raise table.origin.error(values.doubt)
+    level, unit = values.values[rows], values.scale
+    if values.is_energy:
+        if not options.unit:
+            _check_not_cumulative(table, part, level[np.argsort(start)])
+        if repeats := len(start) - len(np.unique(start)):
+            table.origin.warn(
+                f"in {counted(repeats, 'row')} the time repeats, and the energy of a time counts once. "
+                "If the rows are for different meters, add them up first."
+            )
+        level, unit = level / (end - start), unit / float(np.median(end - start))
+    curve = Curve(start, end, level, rows)
+    if timing.repeats:
+        count = len(rows) * len(years) * (366 if timing.repeats == "day" else 1)
+        bounds.check_limit(
+            table.origin.name, count, bounds.MAX_ROWS, "intervals once repeated", "Shorten the period"
+        )
+        curve = curves.repeated(
+            curve, timing.repeats, years, "UTC" if timing.start.absolute.all() else zone or "UTC"
+        )
+    return curve, unit
+
+
+def _check_not_cumulative(table: Table, part: Part, energy: np.ndarray) -> None:
+    steps = np.diff(energy[~np.isnan(energy)])
+    if len(steps) >= 24 and (steps >= 0).all() and (steps > 0).mean() > 0.3:
+        raise table.origin.error(
+            f"{shown(part.header)} only ever rises, so it looks like a meter's running total. Give the "
+            "energy of each interval, which is the difference between one reading and the next. If it is "
+            f"that already, say so with {table.origin.flag('unit')} kWh."
+        )

@@ -1,0 +1,129 @@
+"""A series as one value a row, whether it came so, with a column for each site, or with one for each time."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from pipeline.config.inputs import SeriesOptions
+from pipeline.reading.cells.columns import best_named, filled
+from pipeline.reading.cells.names import match_names, name_column
+from pipeline.reading.cells.time_columns import EXCEL_DAY_ZERO
+from pipeline.reading.files.grid import is_clock_header
+from pipeline.reading.files.headers import loosely, parse_header
+from pipeline.reading.files.table import Table, as_text, first
+from pipeline.reading.remarks import listed, shown
+from pipeline.reading.series.times import Timing, read_timing
+from pipeline.reading.series.values import Values, choose_value, read_values
+from tensorcore.batch import Ints
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows and the values that some sites share."""
+
+    rows: Ints
+    header: str
+    values: Values
+
+
+@dataclass(frozen=True)
+class Layout:
+    table: Table
+    timing: Timing
+    parts: list[Part]
+    part_of_site: list[int]  # -1 for a site that the series lacks
+
+
+def _by_time_of_day(table: Table, options: SeriesOptions) -> tuple[Table, SeriesOptions]:
+    """Meters often give a row for each day, with a column for each half hour."""
+    clocks = [header for header in table.headers if is_clock_header(header)]
+    if len(clocks) < 12 or options.column:
+        return table, options
+    others = [header for header in table.headers if header not in clocks]
+    days = np.repeat(np.arange(table.frame.height), len(clocks))
+    names = pl.Series(clocks).str.replace("^1900-01-01 00:", "24:").str.replace(EXCEL_DAY_ZERO, "")
+    ending = "-" not in names[0] and int(names[0].replace(":", "")) > 0
+    if ending and int(names[-1].replace(":", "")) == 0:
+        names[len(names) - 1] = "24:00"
+    ending = ending and names[-1].startswith("24")
+    cells = (
+        pl.DataFrame([table.text(header) for header in clocks]).select(pl.concat_list(pl.all())).to_series()
+    )
+    frame = table.frame.select(others)[days].with_columns(
+        names.gather(np.tile(np.arange(len(clocks)), table.frame.height)).alias("time of day"),
+        cells.explode().alias("usage by time of day"),
+    )
+    update = {"column": "usage by time of day", "stamp": options.stamp or ("end" if ending else None)}
+    return replace(table, frame=frame), options.model_copy(update=update)
+
+
+def _site_column(table: Table, options: SeriesOptions, sites: list[str]) -> list[str]:
+    origin, flag = table.origin, table.origin.flag("site")
+    if options.site is not None:
+        return table.named(options.site, flag) if options.site else []
+    free = [
+        header
+        for header in filled(table, table.headers)
+        if header != options.column and not parse_header(header).unit
+    ]
+    named = best_named("site", free)
+    texts = [
+        header for header in free[:60] if table.frame[header].dtype in (pl.String, pl.Categorical, pl.Enum)
+    ]
+    lettered = [h for h in texts if as_text(table.sample(h)).str.contains(r"^\D").any()]
+    matching = [h for h in named if (match_names(table.frame[h].unique(), sites) >= 0).any()]
+    matching = matching or [h for h in lettered if (match_names(table.sample(h), sites) >= 0).any()]
+    if matching or not named:
+        return matching[:1]
+    names = table.text(named[0]).drop_nulls().unique().sort()
+    if len(sites) == 1 and len(names) == 1:
+        origin.warn(f"it is for {shown(names[0])}, and is used for {shown(sites[0])}.")
+        return []
+    raise origin.error(
+        f"{shown(named[0])} has {listed(names, 5)}, but the log's sites are {listed(sites, 5)}. Use the "
+        f"log's names, name another column with {flag} HEADER, or add {flag} '' to use the series for every "
+        "site."
+    )
+
+
+def _columns_of_sites(headers: list[str], sites: list[str]) -> list[str | None]:
+    """The column named after each site, perhaps with a unit."""
+    bare = {
+        loosely(re.sub(r"(?i)[ _]*([(\[].*[)\]]|(?<=[ _])[kmg]?wh?)$", "", header)): header
+        for header in headers
+    }
+    exact = {loosely(header): header for header in headers}
+    return [exact.get(loosely(site)) or bare.get(loosely(site)) for site in sites]
+
+
+def read_layout(
+    table: Table, options: SeriesOptions, kind: str, sites: list[str], zone: str | None
+) -> Layout:
+    table, options = _by_time_of_day(table, options)
+    by_site = _site_column(table, options, sites)
+    free = [header for header in table.headers if header not in by_site]
+    value = table.find(options.column) if options.column else None
+    timing = read_timing(table, options, [header for header in free if header != value], zone)
+    free = [header for header in free if header not in timing.headers]
+    everything = np.arange(table.frame.height)
+    own = _columns_of_sites(free, sites)
+    if any(own) and not (by_site or options.column):
+        headers = list(filter(None, own))
+        parts = [Part(everything, header, read_values(table, header, options, kind)) for header in headers]
+        place = {header: i for i, header in enumerate(headers)}
+        return Layout(table, timing, parts, [place[header] if header else -1 for header in own])
+    header = choose_value(table, options, kind, free)
+    values = read_values(table, header, options, kind)
+    if not by_site:
+        return Layout(table, timing, [Part(everything, header, values)], [0] * len(sites))
+    names = name_column(table, by_site)
+    if (blank := as_text(names).is_null().to_numpy()).any():
+        raise table.origin.error(f"the site in {shown(by_site[0])} is missing. Fill it in.", first(blank))
+    site = match_names(names, sites)
+    order = np.argsort(site, kind="stable")
+    groups = np.split(order, np.searchsorted(site[order], np.arange(len(sites))))[1:]
+    table.origin.note(f"site = {listed(by_site)}.")
+    parts = [Part(rows, header, values) for rows in groups]
+    return Layout(table, timing, parts, [i if len(rows) else -1 for i, rows in enumerate(groups)])

@@ -1,0 +1,1 @@
+"""From tables to sessions, with the tables of sites and chargers."""

@@ -1,0 +1,179 @@
+"""One session log, read column by column but not yet judged."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from pipeline.config.inputs import LogOptions
+from pipeline.reading.cells.clocks import label_offsets, zone_labels
+from pipeline.reading.cells.columns import filled
+from pipeline.reading.cells.durations import read_durations
+from pipeline.reading.cells.names import name_column
+from pipeline.reading.cells.numbers import Floats, Numbers, read_numbers, read_quantity
+from pipeline.reading.cells.time_columns import clock_text, date_text, joined, stated_zone
+from pipeline.reading.cells.times import Stamps, read_times
+from pipeline.reading.cells.zones import DAY, localize
+from pipeline.reading.files.headers import parse_header
+from pipeline.reading.files.table import Table, is_nothing
+from pipeline.reading.files.vocabulary import fit
+from pipeline.reading.remarks import Remarks, argument, listed, shown
+from pipeline.reading.sessions.log_columns import choose_columns
+from pipeline.text import counted
+from pipeline.units import JOULES_IN, WATTS_IN
+
+_SHOWN = (
+    "site",
+    "arrival",
+    "departure",
+    "time of departure",
+    "duration",
+    "energy",
+    "power",
+    "charger",
+    "connector",
+    "id",
+)
+
+
+@dataclass(frozen=True)
+class Log:
+    table: Table
+    columns: dict[str, list[str]]  # the headers of each field
+    arrival: Stamps
+    end: Stamps | Floats  # the departure, or the stay in seconds
+    energy: Numbers  # joules
+    power: Numbers | None  # watts
+
+    def names(self, field: str) -> pl.Series | None:
+        return name_column(self.table, self.columns[field]) if self.columns[field] else None
+
+    def headers(self, field: str) -> list[str]:
+        if field != "departure":
+            return self.columns[field]
+        return self.columns["departure"] or self.columns.get("time of departure") or self.columns["duration"]
+
+
+def _with_difference(table: Table, stop: str, start: str) -> tuple[Table, list[str]]:
+    """Add the column that is one meter reading less another. Its header keeps their unit."""
+    if parse_header(stop).unit != parse_header(start).unit:
+        raise table.origin.error(f"{listed([stop, start])} state different units. Mend the headers.")
+    energy = pl.Series(
+        f"{stop} - {start}", read_numbers(table, stop).values - read_numbers(table, start).values
+    )
+    return replace(table, frame=table.frame.with_columns(energy)), [energy.name]
+
+
+def _without_sum(table: Table, columns: dict[str, list[str]], options: LogOptions) -> Table:
+    """Leave out a last row that has no times, and the sum of the energy above it."""
+    times = columns["arrival"] + columns["departure"]
+    if table.frame.height < 3 or not all(is_nothing(table.frame[header].tail(1))[0] for header in times):
+        return table
+    quiet = replace(table, origin=replace(table.origin, remarks=Remarks()))
+    energy = read_numbers(quiet, columns["energy"][0]).values
+    if not (energy[-1] > 0 and np.isclose(energy[-1], np.nansum(energy[:-1]), rtol=1e-3)):
+        return table
+    table.origin.note("passed over 1 totals row.")
+    return replace(
+        table, frame=table.frame.head(-1), overlong=table.overlong[table.overlong < len(energy) - 1]
+    )
+
+
+def _in_stated_zone(
+    table: Table, stamps: Stamps, headers: list[str], other_end: list[str], options: LogOptions
+) -> Stamps:
+    """Times in the zone that their headers state, or else that the other end of the stay does."""
+    is_local = any({"local", "lokal"} & set(parse_header(header).words) for header in headers)
+    zone = stated_zone(table, headers + ([] if is_local else other_end))
+    if (
+        zone is None
+        or stamps.absolute.all()
+        or (options.tz and not options.sites and zone_labels(zone) == zone_labels(options.tz))
+    ):
+        return stamps
+    table.origin.note(f"{shown(headers[-1])} is in {zone}, as the file says.")
+    seconds = np.where(stamps.absolute, stamps.seconds, localize(stamps.seconds, zone)[0])
+    return Stamps(seconds, stamps.valid, np.ones(len(seconds), bool))
+
+
+def _read_window(
+    table: Table, columns: dict[str, list[str]], options: LogOptions
+) -> tuple[Stamps, Stamps | Floats]:
+    texts, clock = [joined(table, columns["arrival"])], columns.get("time of departure")
+    if clock:
+        texts.append(date_text(texts[0]) + " " + clock_text(table.frame[clock[0]]))
+    elif columns["departure"]:
+        texts.append(joined(table, columns["departure"]))
+    arrival, *ends = read_times(table.origin, texts, options.date_order, options.tz)
+    if clock:
+        overnight = arrival.valid & ends[0].valid & (ends[0].seconds < arrival.seconds)
+        ends[0] = replace(ends[0], seconds=ends[0].seconds + DAY * overnight)
+        table.origin.warn(
+            f"{shown(clock[0])} has no date, so every stay is taken to be under 24 hours, with "
+            f"{counted(int(overnight.sum()), 'departure')} on the next day."
+        )
+    start, end = columns["arrival"], clock or columns["departure"]
+    arrival = _in_stated_zone(table, arrival, start, end, options)
+    if not ends:
+        return arrival, read_durations(table, columns["duration"][0], options.duration_unit)
+    return arrival, _in_stated_zone(table, ends[0], end, start, options)
+
+
+def _check_zone_labels(table: Table, columns: dict[str, list[str]], zone: str) -> None:
+    """Labels such as EST often mislead, so one that disagrees with the zone is reported and not obeyed."""
+    own, known, header = zone_labels(zone), label_offsets(None), columns["arrival"][-1]
+    stated = re.search(r"[(\[]([A-Z]{3,4})[)\]]", header)
+    if stated and stated[1].lower() in known.keys() - own.keys() and not parse_header(header).zone:
+        table.origin.warn(f"times are read in {zone}, but {shown(header)} says {stated[1]}. Check --tz.")
+    if not columns["zone"]:
+        return
+    header = columns["zone"][0]
+    for label in table.text(header).drop_nulls().unique().sort().head(100):
+        if label.lower() in known and label.lower() not in own and known[label.lower()] not in own.values():
+            remedy = argument("arrival=" + "+".join([*columns["arrival"], header]))
+            table.origin.warn(
+                f"times are read in {zone}, but {shown(header)} says {shown(label)} in some rows. To go by "
+                f"that column, add --column {remedy}, and likewise for the departure."
+            )
+            return
+        if "/" in label and label != zone:
+            table.origin.warn(
+                f"times are read in {zone}, but {shown(header)} says {shown(label)}. Check --tz."
+            )
+            return
+
+
+def _is_power_like(header: str) -> bool:
+    return parse_header(header).unit in WATTS_IN or fit("power", header) is not None
+
+
+def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
+    columns = choose_columns(table, options.columns, needs_charger)
+    if "meter" in columns:
+        table, columns["energy"] = _with_difference(table, *columns["meter"])
+    table = _without_sum(table, columns, options)
+    arrival, end = _read_window(table, columns, options)
+    units, power = {}, None
+    energy, units["energy"] = read_quantity(
+        table, columns["energy"][0], JOULES_IN, options.energy_unit, "energy_unit"
+    )
+    if columns["power"]:
+        power, units["power"] = read_quantity(
+            table, columns["power"][0], WATTS_IN, options.power_unit, "power_unit"
+        )
+    elif "power" not in options.columns and (
+        unused := list(filter(_is_power_like, filled(table, table.headers)))
+    ):
+        table.origin.note(
+            f"{listed(unused)} is not taken as the most that a vehicle can draw; see --column power."
+        )
+    if options.tz and not arrival.absolute[arrival.valid].all():
+        _check_zone_labels(table, columns, options.tz)
+    mapping = [
+        f"{field} = {' + '.join(map(shown, columns[field]))} {units.get(field, '')}".strip()
+        for field in _SHOWN
+        if columns.get(field)
+    ]
+    table.origin.note(", ".join(mapping) + ".")
+    return Log(table, columns, arrival, end, energy, power)

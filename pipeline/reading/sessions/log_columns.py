@@ -1,0 +1,215 @@
+"""The columns of a session log: those that the user names, and the rest by their headers."""
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping
+
+from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent, refuse_tie
+from pipeline.reading.cells.numbers import holds_numbers
+from pipeline.reading.cells.time_columns import Shape, shape_of
+from pipeline.reading.files.headers import parse_header
+from pipeline.reading.files.table import Table, as_text
+from pipeline.reading.files.vocabulary import fit
+from pipeline.reading.remarks import listed, shown
+
+Shapes = Callable[[str], Shape]
+
+_END_OF_CHARGING = 2  # the fit of a header such as "Charging end"
+_PARKING, _BARE_DURATION = 2, 3
+
+
+def _time_columns(table: Table, field: str, free: list[str], shape: Shapes) -> list[str]:
+    """A column of moments, a date and a time of day, a time of day alone, or nothing."""
+    flag = f"--column {field}="
+    named = [header for header in free if fit(field, header) is not None]
+    moments, days = (best_named(field, (h for h in named if shape(h) == kind)) for kind in ("moment", "date"))
+    clocks = [header for header in named if shape(header) == "clock"]
+    # "Connection time" is a length, unless it goes with "Connection date" or nothing else is named.
+    sure = [
+        h for h in clocks if fit("duration", h) is None or (days and fit(field, h) == fit(field, days[0]))
+    ]
+    clocks = best_named(field, sure or ([] if moments or days else clocks))
+    if days and not clocks:  # a time of day that is a number, such as 0.5 or 1430
+        clocks = [
+            h
+            for h in named
+            if shape(h) == "other" and "time" in parse_header(h).name and fit(field, h) == fit(field, days[0])
+        ]
+    if moments and set(best_named(field, moments + clocks)) & set(moments):
+        in_utc = [header for header in moments if parse_header(header).zone == "UTC"]
+        same_name = len({parse_header(header).name for header in moments}) == 1
+        return in_utc if len(in_utc) == 1 and same_name else only_one(table, field, moments, flag)
+    if not clocks:
+        unread = [header for header in named if fit("duration", header) is None]
+        unread = [h for h in unread if not holds_numbers(table, h)]  # such as the hour of the start
+        return only_one(table, field, days or best_named(field, unread), flag)
+    if not days and field == "arrival":
+        days = [header for header in best_named("day", free) if shape(header) == "date"]
+    if len(days) > 1 or len(clocks) > 1:
+        refuse_tie(table, field, [f"{day}+{clock}" for day in days for clock in clocks] or clocks, flag)
+    return days + clocks
+
+
+def _complete(field: str, given: list[str], free: list[str], shape: Shapes) -> list[str]:
+    """Add the other half, where the user names only the date or only the time of day."""
+    if len(given) == 1 and shape(given[0]) in ("date", "clock"):
+        other = [
+            header for header in free if fit(field, header) is not None or fit("day", header) is not None
+        ]
+        halves = [header for header in other if {shape(header), shape(given[0])} == {"date", "clock"}]
+        halves = best_named(field, halves) or (halves if field == "arrival" else [])
+        if len(halves) == 1:
+            return given + halves if shape(given[0]) == "date" else halves + given
+    return given
+
+
+def _candidates(free: list[str], shape: Shapes) -> list[str]:
+    """What could be named as a time: a column of moments, or a date and the time of day after it."""
+    pairs = [
+        f"{a}+{b}" for a, b in itertools.pairwise(free[:50]) if (shape(a), shape(b)) == ("date", "clock")
+    ]
+    return [header for header in free[:50] if shape(header) == "moment"] + pairs
+
+
+def _refuse_no_departure(table: Table, free: list[str], shape: Shapes) -> None:
+    why = ""
+    if charging := best_named("charging duration", table.headers):
+        why = f"{listed(charging)} is the time spent charging, which does not say when a vehicle left. "
+    why += "The log needs plug-out times, or the time plugged in (--column duration=HEADER). "
+    refuse_absent(table, "the departure", "--column departure=", _candidates(free, shape), why)
+
+
+def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -> None:
+    shape = functools.cache(lambda header: shape_of(table.sample(header)))
+    given = set(chosen)
+    if len(chosen.get("departure", [])) == 1 and shape(header := chosen["departure"][0]) in (
+        "clock",
+        "other",
+    ):
+        if fit("charging duration", header) is not None:
+            _refuse_no_departure(table, free, shape)
+        if fit("duration", header) is not None:
+            chosen["duration"] = chosen.pop("departure")
+    for field in ("arrival", "departure"):
+        if field in chosen:
+            chosen[field] = _complete(field, chosen[field], free, shape)
+        elif field == "arrival" or not chosen.get("duration"):
+            chosen[field] = _time_columns(table, field, free, shape)
+        free = [header for header in free if header not in chosen.get(field, [])]
+    if not chosen["arrival"]:
+        # When a record was made is its arrival only if no other time could be.
+        chosen["arrival"] = times = _candidates(free, shape)
+        if "arrival" in given or len(times) != 1 or fit("created", times[0]) is None:
+            why = "".join(
+                f"{shown(header)} has values such as {table.cell([header], 0)}, which are not times. "
+                for header in best_named("arrival", free)[:1]
+            )
+            refuse_absent(table, "the arrival", "--column arrival=", times, why)
+    departure = chosen.get("departure", [])
+    kind = shape(departure[0]) if len(departure) == 1 else None
+    weak = bool(departure) and (fit("departure", departure[-1]) or 0) >= _END_OF_CHARGING
+    if "duration" not in chosen and (
+        not departure or ("departure" not in given and (weak or kind in ("clock", "date")))
+    ):
+        lengths = best_named("duration", (header for header in free if shape(header) in ("clock", "other")))
+        if lengths and (not departure or fit("duration", lengths[0]) != _BARE_DURATION):
+            chosen["duration"], departure = only_one(table, "duration", lengths, "--column duration="), []
+            if fit("duration", lengths[0]) == _BARE_DURATION:
+                table.origin.warn(
+                    f"{shown(lengths[0])} is taken as the time plugged in. If it is the time spent charging, "
+                    "the stays are too short: export the log with plug-out times."
+                )
+            elif fit("duration", lengths[0]) == _PARKING and best_named("charging duration", free):
+                table.origin.warn(
+                    f"{shown(lengths[0])} is taken as the time plugged in. If it is only the time after "
+                    "charging, the stays are too short: export the log with plug-out times."
+                )
+    chosen["departure"] = departure
+    if departure:
+        chosen["duration"] = []
+        if weak and "departure" not in given:
+            table.origin.warn(
+                f"{shown(departure[-1])} is taken as the plug-out time. If it is when charging stopped, the "
+                "stays are too short: export the log with plug-out times."
+            )
+    elif not chosen.get("duration"):
+        _refuse_no_departure(table, free, shape)
+    elif fit("charging duration", chosen["duration"][0]) is not None:
+        table.origin.warn(f"{shown(chosen['duration'][0])} looks like the time spent charging, not the stay.")
+    _check_halves(table, chosen, shape)
+
+
+def _check_halves(table: Table, chosen: dict[str, list[str]], shape: Shapes) -> None:
+    """Refuse times that lack a date or a time of day. A departure may take the arrival's date."""
+    arrival, departure = chosen["arrival"], chosen["departure"]
+    for field, headers in (("arrival", arrival), ("departure", departure)):
+        if len(headers) != 1:
+            continue
+        kind, sample = shape(headers[0]), table.sample(headers[0])
+        # Midnights may be real in a small log, or if the other end of the stay has times of day.
+        bare = not as_text(sample).str.contains(":|[0-9]{9}").any() or (
+            len(sample) >= 20
+            and sample.n_unique() > 10
+            and all(shape(h) == "date" for h in arrival + departure)
+        )
+        if (kind == "clock" and field == "arrival") or (kind == "date" and bare):
+            raise table.origin.error(
+                f"{shown(headers[0])} has values such as {shown(sample[0])}, with no "
+                f"{'date' if kind == 'clock' else 'time of day'}. Name both columns, as in "
+                f"--column '{field}=DATE+TIME'. The columns are {listed(table.headers)}."
+            )
+        if kind == "clock":
+            chosen["departure"], chosen["time of departure"] = [], headers
+
+
+def _meter_readings(table: Table, free: list[str]) -> list[str]:
+    """The meter at the end and at the start of each session, for a log with no energy."""
+    numeric = [header for header in free[:50] if holds_numbers(table, header)]
+    stop, start = best_named("meter stop", numeric), best_named("meter start", numeric)
+    if len(stop) == len(start) == 1:
+        return stop + start
+    fractional = {h for h in numeric if as_text(table.sample(h)).str.contains("[.,]0*[1-9]").any()}
+    numeric.sort(key=lambda header: ("/" in header, not parse_header(header).unit, header not in fractional))
+    refuse_absent(table, "the energy", "--column energy=", numeric)
+
+
+def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool) -> dict[str, list[str]]:
+    """The headers of each field; none for a field that the log lacks."""
+    chosen: dict[str, list[str]] = {}
+    for field, name in columns.items():
+        stop, minus, start = name.partition("-")
+        if field == "energy" and minus and not table.find(name) and table.find(stop) and table.find(start):
+            chosen["energy"], chosen["meter"] = [], table.named(f"{stop}+{start}", "--column energy")
+        else:
+            chosen[field] = table.named(name, f"--column {field}") if name else []
+    for field in ("energy", "power", "duration"):
+        if len(chosen.get(field, [])) > 1:
+            raise table.origin.error(f"--column {field} names several columns. Name one.")
+
+    def free() -> list[str]:
+        return [header for header in table.headers if not any(header in used for used in chosen.values())]
+
+    # An empty column is chosen only for want of another, so that its rows are reported as lacking it.
+    _choose_times(table, chosen, [h for h in free() if h in filled(table, [h]) or table.frame.height < 20])
+    for field in ("energy", "power", "site", "charger", "connector", "id", "zone"):
+        if field in chosen:
+            continue
+        headers = best_named(field, filled(table, free()))
+        if field == "energy":
+            headers = headers or best_named(field, free())
+        if field == "power":  # and not "AC", "Rapid" or amperes
+            headers = [h for h in headers if parse_header(h).unit or holds_numbers(table, h)]
+            headers = [h for h in headers if not parse_header(h).foreign_unit]
+        if field == "site" and not headers and (empty := best_named(field, free())):
+            table.origin.warn(f"{listed(empty)} is empty, so all its sessions are at one site.")
+        if field in ("energy", "power") and len(headers) > 1:
+            headers = [header for header in headers if holds_numbers(table, header)] or headers
+            headers = [header for header in headers if parse_header(header).unit] or headers
+        if field == "charger" and not headers and needs_charger:
+            headers = best_named(field, table.headers)
+        if field in ("energy", "power", "site") or (field == "charger" and needs_charger):
+            headers = only_one(table, field, headers, f"--column {field}=")
+        chosen[field] = headers
+    if not chosen["energy"] and "meter" not in chosen:
+        chosen["meter"] = _meter_readings(table, free())
+    return chosen

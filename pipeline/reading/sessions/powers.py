@@ -1,0 +1,90 @@
+"""Each session's power: its row's, else its charger's, else its site's, else the option's."""
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.reading.cells.numbers import Floats
+from pipeline.reading.files.headers import loosely
+from pipeline.reading.files.table import factorize, first
+from pipeline.reading.remarks import Remarks
+from pipeline.reading.sessions.log import Log
+from pipeline.reading.sessions.lookups import Lookup
+from pipeline.reading.sessions.rows import Rows, end_to_end
+from pipeline.text import counted
+from pipeline.units import MAX_WATTS
+from tensorcore.batch import Flags
+
+
+def _stated(log: Log) -> Floats:
+    """The power in each row, and NaN where it has none that can be used."""
+    if log.power is None:
+        return np.full(len(log.energy.values), np.nan)
+    usable = (log.power.values >= 0) & (log.power.values <= MAX_WATTS)
+    if not (bad := ~usable & ~log.power.missing).any():
+        return log.power.values
+    cell = log.table.cell(log.columns["power"], first(bad))
+    log.table.origin.warn(
+        f"the power is negative or unreadable in {counted(int(bad.sum()), 'row')}, such as {cell} in row "
+        f"{first(bad) + 1}. Those rows are taken to state none."
+    )
+    return np.where(usable, log.power.values, np.nan)
+
+
+def _by_charger(rows: Rows, known: dict[tuple[str, str], int]) -> Floats:
+    chargers = rows.texts("charger")
+    if chargers is None:
+        raise rows.logs[0].table.origin.error(
+            "no column is known as the charger, so power cannot go by charger. Add --column charger=HEADER."
+        )
+    distinct, codes = factorize(chargers)
+    names, sites = ["", *map(loosely, distinct)], ["", *map(loosely, rows.sites)]
+    pairs, pair_of = np.unique((rows.site + 1) * len(names) + codes + 1, return_inverse=True)
+    places = [(sites[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
+    watts = [
+        known.get((site, name), known.get(("", name), np.nan)) if name else np.nan for site, name in places
+    ]
+    return np.array(watts, float)[pair_of]
+
+
+def powers_of(
+    rows: Rows, used: Flags, sites: Lookup, chargers: Lookup, default: int | None, remarks: Remarks
+) -> Floats:
+    """Whole watts for each row that is `used`."""
+    watts = np.rint(end_to_end([_stated(log) for log in rows.logs]))
+    lacking = np.isnan(watts) & used
+    sources = {"the log": int(used.sum() - lacking.sum())}
+
+    def fall_back(source: str, values: Floats | float) -> None:
+        np.copyto(watts, values, where=lacking)
+        before = int(lacking.sum())
+        np.logical_and(lacking, np.isnan(watts), out=lacking)
+        sources[source] = before - int(lacking.sum())
+
+    if lacking.any() and (sites.by_charger or chargers.by_charger):
+        fall_back("the charger", _by_charger(rows, sites.power | chargers.power))
+        if chargers.origin and not sources["the charger"]:
+            chargers.origin.warn("it names none of the log's chargers. Check the names, or --column charger.")
+    if lacking.any() and sites.power:
+        of_site = [sites.power.get((loosely(name), ""), np.nan) for name in rows.sites]
+        fall_back("the site", np.array(of_site, float)[rows.site])
+    if lacking.any() and default is not None:
+        fall_back(f"--power {default / 1000:g}kW", default)
+    if (needy := lacking & (rows.energy > 0)).any():
+        log, row = rows.locate(first(needy))
+        place = rows.describe(first(needy), *(["power"] if log.power and not log.power.missing[row] else []))
+        raise InputError(
+            f"{place}: no power is known for this session, one of "
+            f"{int(needy.sum()):,}. Add --power with the most that a vehicle can draw, such as --power "
+            "7.2kW; or name a column with --column power=HEADER; or give powers in a table with --sites "
+            "FILE or --chargers FILE."
+        )
+    watts[lacking] = 0  # they take no energy
+    parts = [f"{source} for {counted(count, 'session')}" for source, count in sources.items() if count]
+    if parts:
+        remarks.notes.append(f"Power is from {', and from '.join(parts)}.")
+    if len(sources) == 1 and (default or sites.power or chargers.power):
+        remarks.notes.append(
+            f"Every session states its power, so {'--power' if default else 'the table'} is not used for it. "
+            "To ignore the log's column, add --column power= with no header."
+        )
+    return watts
