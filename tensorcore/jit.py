@@ -1,14 +1,13 @@
 """The one place where kernels are compiled and cached."""
 
-import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,14 +16,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _source_digest(folder: Path) -> str:
     sources = [Path(__file__), *sorted(folder.glob("*.py"))]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
-
-
-class _FolderKeyedCache(FunctionCache):
-    """Numba's own key misses a change to a compiled helper in another file."""
-
-    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        folder = Path(self._py_func.__code__.co_filename).parent
-        return (*super()._index_key(sig, codegen), _source_digest(folder))
 
 
 def kernel(function: Function) -> Function:
@@ -41,10 +32,20 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, *, allocates: bool) -> Function:
-    options: dict[str, Any] = {"_nrt": allocates, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {}
+    with suppress(ImportError):  # these only save time, and numba rejects an unknown one at first compile
+        from numba.core.cpu import CPUTargetOptions
+
+        private = {"_nrt": allocates, "no_cfunc_wrapper": True}
+        options = {name: value for name, value in private.items() if hasattr(CPUTargetOptions, name)}
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    # With no writable cache folder numba raises; compiling in each process is slower but right.
-    if dispatcher is not function:  # it is, under NUMBA_DISABLE_JIT
-        with contextlib.suppress(RuntimeError):
-            dispatcher._cache = _FolderKeyedCache(function)
+    # `cache=True` misses a change to a helper in another file. So if numba's internals have changed, or
+    # no cache folder is writable, each process compiles for itself: slower but right.
+    with suppress(Exception):
+        from numba.core.caching import FunctionCache
+
+        cache: Any = FunctionCache(function)
+        key, digest = cache._index_key, _source_digest(Path(function.__code__.co_filename).parent)
+        cache._index_key = lambda *args, **kwargs: (key(*args, **kwargs), digest)
+        dispatcher._cache = cache
     return cast(Function, dispatcher)
