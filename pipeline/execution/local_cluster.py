@@ -8,10 +8,17 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from multiprocessing import forkserver, resource_tracker, util
+from operator import attrgetter
 from typing import Any
 
-_CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
+try:  # multiprocessing has no public way to stop its helpers. Without these names, workers are spawned.
+    from multiprocessing import forkserver, resource_tracker, util
+
+    attrgetter("ensure_running", "_forkserver._forkserver_pid", "_forkserver._stop")(forkserver)
+    attrgetter("ensure_running", "_resource_tracker._stop")(resource_tracker)
+    _CAN_FORK = callable(util.Finalize) and "forkserver" in multiprocessing.get_all_start_methods()
+except (ImportError, AttributeError):
+    _CAN_FORK = False
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 # Each chunk needs the same large arrays. By default glibc hands them back and faults them in again.
 _KEEP_MEMORY = {
@@ -63,7 +70,7 @@ def _signals_held() -> Iterator[None]:
 
 
 def _start_forkserver() -> None:
-    forkserver.set_forkserver_preload(["pipeline.execution.preload"])
+    multiprocessing.set_forkserver_preload(["pipeline.execution.preload"])
     with _environment(same_imports() | _ONE_THREAD | _KEEP_MEMORY):
         with _environment({"PYTHONWARNINGS": "ignore"}):  # it tidies up after a killed driver, and complains
             resource_tracker.ensure_running()
@@ -80,8 +87,8 @@ def _start_forkserver() -> None:
 @contextmanager
 def worker_template(*, wanted: bool = True) -> Iterator[None]:
     """Start, without waiting for it, the process that workers are forked from. Uses may nest."""
-    server: Any = forkserver._forkserver  # multiprocessing has no public way to stop it
-    if not (wanted and _CAN_FORK) or server._forkserver_pid is not None:
+    server: Any = forkserver._forkserver if wanted and _CAN_FORK else None
+    if server is None or server._forkserver_pid is not None:
         yield
         return
 
@@ -99,7 +106,7 @@ def worker_template(*, wanted: bool = True) -> Iterator[None]:
 @contextmanager
 def local_cluster(workers: int | None = None) -> Iterator[Any]:
     """A cluster of single-threaded worker processes on loopback, by default one for each core."""
-    with worker_template():
+    with worker_template() if _CAN_FORK else _environment(same_imports()):
         import dask
         from dask.system import CPU_COUNT
         from distributed import LocalCluster
@@ -111,6 +118,9 @@ def local_cluster(workers: int | None = None) -> Iterator[Any]:
             "distributed.scheduler.http.routes": [],
             "distributed.worker.http.routes": [],
         }
+        if not _CAN_FORK:  # spawned workers inherit no mask, and must leave Ctrl-C to the driver too
+            deaf = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+            config["distributed.worker.preload"] = [*dask.config.get("distributed.worker.preload"), deaf]
         with dask.config.set(config), ExitStack() as stack:
             with _signals_held():  # a cluster that is half started cannot be closed
                 cluster = LocalCluster(
