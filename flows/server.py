@@ -1,12 +1,12 @@
 """The Prefect server that a flow reports to: the user's own, or one that lives as long as the command."""
 
+import atexit
 import os
 import subprocess
 import sys
 import tempfile
 import threading
 from contextlib import ExitStack, suppress
-from types import TracebackType
 from typing import Any, Self, cast
 
 from pipeline.config.deployment import without_password
@@ -79,7 +79,6 @@ class PrefectServer:
         bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         os.environ["no_proxy"] = f"{bypass},127.0.0.1" if bypass else "127.0.0.1"
         self._settings.enter_context(temporary_settings({PREFECT_API_URL: f"{self.ui_url}/api"}))
-        self._settings.callback(_send_pending)
 
     def require_running(self) -> None:
         """Raise if the server that was started here has stopped."""
@@ -124,29 +123,30 @@ class PrefectServer:
                 process.wait()
                 self._log.close()
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        try:
-            self._settings.close()
-        finally:
-            self._stop()
+    def __exit__(self, *_: object) -> None:
+        with ExitStack() as stopping, self._settings:
+            stopping.callback(self._stop)
+            if self._process and self.ui_url and not _send_pending():
+                atexit.register(stopping.pop_all().close)  # runs after Prefect's own sending at exit
 
 
-def _send_pending() -> None:
-    """Prefect sends task states and logs in the background, and would do so at exit: too late for us."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+def _send_pending() -> bool:
+    """Have Prefect send now the task states and logs that it would send at exit. False if it cannot."""
+    with suppress(Exception):  # its workers are internal
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
 
-    for worker in (EventsWorker, APILogWorker):
-        worker.drain_all(timeout=STOP_SECONDS)
+        for worker in (EventsWorker, APILogWorker):
+            worker.drain_all(timeout=STOP_SECONDS)
+        return True
+    return False
 
 
 def discard_pending() -> None:
     """With its server gone, Prefect would hold up our exit by ten seconds for each event left to send."""
-    from prefect.events.worker import EventsWorker
+    with suppress(Exception):  # it has no public way to give up, so failing this we wait
+        from prefect.events.worker import EventsWorker
 
-    with suppress(AttributeError):  # it has no public way to give up
         for worker in list(cast(Any, EventsWorker)._instances.values()):
             worker._queue.queue.clear()
 
