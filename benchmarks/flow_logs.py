@@ -9,7 +9,6 @@ from benchmarks import peers
 from benchmarks.harness import DATA, Row, compare, table
 from pipeline.config.inputs import LogOptions
 from pipeline.model.instances import Instances
-from pipeline.model.slotting import slot_fleet
 from pipeline.reading.assemble import read_fleet
 from tensorcore import flow
 from tensorcore.batch import Batch, Schedule
@@ -34,7 +33,7 @@ def _read(case: str) -> tuple[Instances, int]:
             **options,
         )
     )
-    return slot_fleet(fleet), fleet.slot_seconds
+    return fleet.instances(), fleet.slot_seconds
 
 
 def _interruptions(batch: Batch) -> str:

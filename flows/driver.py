@@ -2,20 +2,21 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from flows import terminal
-from flows.progress import announce_compiling, stage_progress
+from flows.progress import announce_compiling, execute_stage
 from flows.server import PrefectServer, set_defaults
-from flows.summary import summarise
-from pipeline.archive.contents import open_archive
+from pipeline.archive.summary import Summary, summarise
 from pipeline.config.runs import RunOptions
 from pipeline.errors import RunError
 from pipeline.execution.executor import DirectExecutor, Executor
 from pipeline.execution.local_cluster import worker_template
 from pipeline.execution.run import Run
 from pipeline.jobs import Job
+from pipeline.opened import open_archive
 
 GAP_FOUND = 3
 
@@ -58,12 +59,7 @@ def executor_for(run: Run, options: RunOptions) -> Iterator[Executor]:
             yield executor
 
 
-def execute_stage(run: Run, stage: str, executor: Executor) -> None:
-    with stage_progress(stage) as advance:
-        run.execute(stage, executor, None if stage in ("plan", "seal") else advance)
-
-
-def _finish(run: Run, options: RunOptions) -> None:
+def _finish(run: Run, options: RunOptions, summary: Callable[[], Summary]) -> None:
     if options.direct:
         with executor_for(run, options) as executor:
             for stage in run.stages:
@@ -75,7 +71,7 @@ def _finish(run: Run, options: RunOptions) -> None:
         from flows.stages import run_flow
 
         server.connect()
-        run_flow(run, executor)
+        run_flow(run, executor, summary)
 
 
 @contextmanager
@@ -100,10 +96,11 @@ def run_and_show(job: Job, options: RunOptions) -> int:
     tell_remarks(job)
     check_cluster(options)
     out = options.out or job.default_out
+    summary = cache(lambda: summarise(open_archive(out)))
     with _sigterm_as_ctrl_c(), Run(job, out, overwrite=options.overwrite) as run:
         try:
             if run.stages:
-                _finish(run, options)
+                _finish(run, options, summary)
             else:
                 terminal.note("The archive holds this run already. Add --overwrite to compute it again.")
         except (KeyboardInterrupt, RunError) as stop:
@@ -115,5 +112,5 @@ def run_and_show(job: Job, options: RunOptions) -> int:
     if options.as_json:
         terminal.print_json(archive.to_dict())
     else:
-        summarise(archive).show()
+        terminal.print_summary(summary())
     return GAP_FOUND if options.fail_on_gap and archive.has_gap else 0

@@ -7,13 +7,15 @@ from contextlib import contextmanager
 from typing import Any
 
 from flows import terminal
+from pipeline.execution.executor import Executor
+from pipeline.execution.run import Run
 
 BAR = 20
 LOG_SECONDS = 15
 
 
 @contextmanager
-def stage_progress(stage: str) -> Iterator[Callable[[int, int], None]]:
+def _stage_progress(stage: str) -> Iterator[Callable[[int, int], None]]:
     """Yield `advance(done, total)`, and leave one line behind when the stage is done."""
     live = sys.stderr.isatty()
     started = shown = time.monotonic()
@@ -38,6 +40,11 @@ def stage_progress(stage: str) -> Iterator[Callable[[int, int], None]]:
         if live:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
     terminal.note(f"  {stage:<9} {time.monotonic() - started:5.1f} s  {count}".rstrip())
+
+
+def execute_stage(run: Run, stage: str, executor: Executor) -> None:
+    with _stage_progress(stage) as advance:
+        run.execute(stage, executor, None if stage in ("plan", "seal") else advance)
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import os
 from contextlib import ExitStack
 from datetime import datetime
 
+import polars as pl
 from prefect import flow, get_run_logger
 from prefect.events import emit_event
 from prefect.runtime import flow_run
@@ -13,13 +14,14 @@ from flows import terminal
 from flows.driver import executor_for, tell_remarks
 from flows.firings import Firings, firing_of
 from flows.stages import publish, run_stages
-from flows.summary import summarise
-from pipeline.archive.contents import Archive, open_archive
+from pipeline.archive.summary import summarise
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig
 from pipeline.errors import ArchiveError, InputError, NoSessionsError, RunError
 from pipeline.execution.run import Run
 from pipeline.jobs import audit_job
+from pipeline.opened import open_archive
+from pipeline.queries.compare import difference
 from pipeline.storage.seal import is_sealed
 from pipeline.storage.store import open_store
 
@@ -50,23 +52,21 @@ def audited_firings(history: str) -> list[datetime]:
     return [firing for name in store.names() if (firing := firing_of(name)) and is_sealed(store.child(name))]
 
 
-def _gaps(archive: Archive) -> dict[str, float]:
-    return {site["site"]: site["gap_kwh"] for site in archive.to_dict()["sites"]}
-
-
-def _changes(gaps: dict[str, float], firings: Firings, firing: datetime) -> dict[str, list[str]]:
+def _changes(results: pl.DataFrame, firings: Firings, firing: datetime) -> dict[str, list[str]]:
     """The sites whose verdict differs from the last run's. A site that is new and short has become short."""
-    before: dict[str, float] = {}
+    before = results.clear()
     for earlier in reversed(audited_firings(firings.options.history)):
         if earlier < firing:
             try:
-                before = _gaps(open_archive(firings.archive(earlier)))
+                before = open_archive(firings.archive(earlier)).results()
                 break
             except ArchiveError as error:
                 terminal.warn(f"Comparing with an older run. {error}")
+    rows, change = difference(before, results).sort("site"), pl.col("change")
+    short = rows.filter(change.is_in(["became short", "new"]), pl.col("gap_after_kwh") > 0)
     return {
-        "became_short": [site for site, gap in gaps.items() if gap and not before.get(site)],
-        "recovered": [site for site, gap in gaps.items() if not gap and before.get(site)],
+        "became_short": short["site"].to_list(),
+        "recovered": rows.filter(change="recovered")["site"].to_list(),
     }
 
 
@@ -106,26 +106,25 @@ def _audit(path: str, firing: datetime) -> str:
         return message
 
     archive = open_archive(out)
-    gaps = _gaps(archive)
-    changes = _changes(gaps, firings, firing)
+    results = archive.results()
+    changes = _changes(results, firings, firing)
     news = [
         f"Became short: {_listed(changes['became_short'])}.",
         f"Recovered: {_listed(changes['recovered'])}.",
     ]
     summary = summarise(archive)
     summary.verdict[1:1] = news
-    summary.show()
+    terminal.print_summary(summary)
     publish(summary, "adequacy-scheduled-audit")
     if archive.has_gap:
-        short = [site for site, gap in gaps.items() if gap]
         emit_event(
             GAP_EVENT,
             resource={"prefect.resource.id": f"adequacy.history.{firings.options.history}"},
             payload={
                 "archive": out,
                 "period": archive.period,
-                "gap_kwh": sum(gaps.values()),
-                "short": short,
+                "gap_kwh": results["gap_kwh"].sum(),
+                "short": results.filter(adequate=False)["site"].to_list(),
                 **changes,
             },
         )

@@ -1,5 +1,7 @@
 """A run as a Prefect flow: one task for each stage. The chunks of a stage go straight to the executor."""
 
+from collections.abc import Callable
+
 import httpx
 from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact
@@ -7,10 +9,9 @@ from prefect.cache_policies import NO_CACHE
 from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
 from flows import terminal
-from flows.driver import execute_stage
+from flows.progress import execute_stage
 from flows.server import discard_pending
-from flows.summary import Summary, summarise
-from pipeline.archive.contents import open_archive
+from pipeline.archive.summary import Summary
 from pipeline.errors import RunError
 from pipeline.execution.executor import Executor
 from pipeline.execution.run import Run
@@ -32,15 +33,14 @@ def publish(summary: Summary, key: str) -> None:
     create_markdown_artifact(summary.markdown(), key=key, description="Summary")
 
 
-def run_flow(run: Run, executor: Executor) -> None:
+def run_flow(run: Run, executor: Executor, summary: Callable[[], Summary]) -> None:
     """Finish `run` as the flow `adequacy-<kind>`."""
-
     kind = run.job.kind
 
     @flow(name=f"adequacy-{kind}", persist_result=False)
     def stages(archive: str) -> None:
         run_stages(run, executor)
-        publish(summarise(open_archive(archive)), f"adequacy-{kind}")
+        publish(summary(), f"adequacy-{kind}")
 
     try:
         # Prefect's own patience with a server that has gone would hold the result back for minutes.

@@ -5,9 +5,12 @@ import json
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pipeline.text import printable
+from pipeline.text import cell, printable
+
+if TYPE_CHECKING:
+    from pipeline.archive.summary import Summary
 
 
 def tolerate_any_encoding() -> None:
@@ -42,19 +45,6 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
-def cell(value: object) -> str:
-    """A value as a table shows it. A small amount is never rounded to zero."""
-    if value is None or value != value:
-        return "-"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, int):
-        return f"{value:,}"
-    if isinstance(value, float):
-        return f"{value:.2g}" if 0 < abs(value) < 0.001 else f"{value:,.3f}"
-    return printable(value)
-
-
 def _width(text: str) -> int:
     return sum(
         0 if unicodedata.combining(letter) else 1 + (unicodedata.east_asian_width(letter) in "WF")
@@ -76,3 +66,9 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
             padding = " " * (width - _width(text))
             padded.append(padding + text if to_right else text + padding)
         print("  ".join(padded).rstrip())
+
+
+def print_summary(summary: "Summary") -> None:
+    say("\n".join([*map(printable, summary.verdict), ""]))
+    print_table(summary.headers, summary.rows)
+    say("\n".join(["", *map(printable, summary.remarks)]))

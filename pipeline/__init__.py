@@ -8,9 +8,9 @@ from pipeline.version import __version__
 
 if TYPE_CHECKING:
     from pipeline.api import audit, solve, sweep
-    from pipeline.archive.contents import Archive, open_archive
     from pipeline.archive.verify import verify_archive
     from pipeline.compute.tensors import lazy_tensor, tensor_minimum
+    from pipeline.opened import Archive, open_archive
     from pipeline.queries.api import export, query
     from pipeline.report import write_report
 
@@ -35,7 +35,7 @@ __all__ = [
 # Imported on first use, so that a worker or `--help` loads only what it needs.
 _MODULES = {
     "api": ("audit", "solve", "sweep"),
-    "archive.contents": ("Archive", "open_archive"),
+    "opened": ("Archive", "open_archive"),
     "queries.api": ("export", "query"),
     "report": ("write_report",),
     "compute.tensors": ("lazy_tensor", "tensor_minimum"),

@@ -7,7 +7,6 @@ import tempfile
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from pipeline.archive.contents import Archive
 from pipeline.config.inputs import is_frame
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig, SolveConfig, SweepConfig
@@ -15,6 +14,7 @@ from pipeline.errors import InputError
 from pipeline.execution.executor import DirectExecutor, Executor
 from pipeline.execution.run import Run
 from pipeline.jobs import Job, audit_job, solve_job, sweep_job
+from pipeline.opened import Archive
 
 if TYPE_CHECKING:
     from distributed import Client

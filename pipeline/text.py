@@ -14,6 +14,19 @@ def printable(text: object) -> str:
     return _ACTIVE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
+def cell(value: object) -> str:
+    """A value as a table shows it. A small amount is never rounded to zero."""
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:.2g}" if 0 < abs(value) < 0.001 else f"{value:,.3f}"
+    return printable(value)
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     """As in "1 site" and "1,200 sites"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

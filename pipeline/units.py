@@ -20,6 +20,9 @@ SECONDS_IN = {
     **dict.fromkeys(("w", "week", "weeks"), 7 * 86400),
 }
 
+# The units of stored values. Energy is in joules for session logs, and in whole units for slot instances.
+ENERGY, POWER, CURRENCY, COUNT, TIME, FILE = "energy", "W", "currency", "count", "time", "file"
+
 # The product of these two fits int64.
 MAX_WATTS = 10**11
 MAX_SECONDS = 1000 * 86400

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from flows import terminal
-from pipeline.queries.names import TABLES
+from pipeline.errors import InputError
 
 HELP = "write a table of an archive as CSV or Parquet"
 
@@ -25,9 +25,7 @@ def add_row_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("archive", metavar="ARCHIVE")
-    parser.add_argument(
-        "table", metavar="TABLE", help="; ".join(f"{name} ({meaning})" for name, meaning in TABLES.items())
-    )
+    parser.add_argument("table", metavar="TABLE", nargs="?", help="such as schedule; leave it out for a list")
     add_row_flags(parser)
 
 
@@ -35,7 +33,13 @@ def run(args: argparse.Namespace) -> int:
     from pipeline.queries.api import export, exported_frames
     from pipeline.queries.output import csv_pieces
     from pipeline.queries.runs import open_one
+    from pipeline.queries.tables import table_meanings
 
+    if args.table is None:
+        tables = (f"\n  {name:<20}{meaning}" for name, meaning in table_meanings().items())
+        raise InputError(
+            f"Name a table after the archive. These are the tables, and what a row is:{''.join(tables)}"
+        )
     options = {"site": args.site, "instance": args.instance, "without_purchase": args.without_purchase}
     if args.output is not None:
         export(args.archive, args.table, args.output, **options)

@@ -16,11 +16,6 @@ if TYPE_CHECKING:
 HELP = 'filter, group or compare results, or ask "what if"'
 
 SHOWN_ROWS = 100
-#: The columns of a log's summary that the terminal leaves out, unless the question names them.
-_DETAILS = (
-    *("period_start", "period_end", "adequate", "headroom_kw", "share_limit_kw", "uncontrolled_peak_kw"),
-    *("purchase_kwh", "purchase_peak_kw", "interruptions", "episodes"),
-)
 _NOT_OPTIONS = ("archives", "json", "output", "run_command")
 
 
@@ -59,6 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _show(answer: "Answer") -> None:
     import polars as pl
 
+    from pipeline.compute.analysis import Shown
+
     question = answer.question
     if question.top is not None:
         rows = answer.rows()
@@ -68,7 +65,8 @@ def _show(answer: "Answer") -> None:
     if question.of_summary and not question.columns:
         named = re.findall(r"\w+", " ".join([question.where or "", *question.sort]))
         named += ["share_limit_kw"] * (question.share is not None)
-        rows = rows.drop(set(_DETAILS) - set(named), strict=False)
+        details = {"period_start", "period_end", *answer.columns()} - {*answer.columns(Shown.QUERY), *named}
+        rows = rows.drop(details, strict=False)
     names = pl.selectors.by_name("instance", "load", "row", require_all=False)  # no thousands separators
     shown = rows.head(SHOWN_ROWS if question.top is None else rows.height)
     terminal.print_table(rows.columns, shown.with_columns(names.cast(pl.String)).rows())

@@ -1,4 +1,4 @@
-"""A sealed archive, opened for reading."""
+"""The arrays, chunks and tensors of a sealed archive."""
 
 import bisect
 import os
@@ -9,29 +9,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.archive.episodes import worst_episode
-from pipeline.archive.results import as_dict, result_columns
-from pipeline.compute.plan import Chunk, read_chunks, tensor_group
-from pipeline.compute.stored import Recipe, Work
+from pipeline import analyses  # noqa: F401  (they register the results)
+from pipeline.compute.model import Model
+from pipeline.compute.plan import Chunk, read_chunks
+from pipeline.compute.recipe import Recipe
+from pipeline.compute.stored import StoredChunk, model_class
 from pipeline.compute.tensors import labelled
 from pipeline.errors import InputError
-from pipeline.storage.arrays import CheckedArray, Group, labels, read, read_attributes
+from pipeline.storage.arrays import CheckedArray, Group, marker, read, read_attributes
 from pipeline.storage.seal import open_sealed
 from pipeline.storage.store import open_store
-from pipeline.storage.variables import RESULTS
+from pipeline.storage.variables import ROOT
 from pipeline.text import did_you_mean
 
 if TYPE_CHECKING:
-    import polars
     import xarray
 
 
-class Archive:
-    """The results of one audit, solve or sweep. Nothing is read until it is asked for.
-
-    The documented members are promised for good. `store`, `header`, `recipe`, `variables`, `sites`, `axes`,
-    `chunks`, `works` and `locate` serve the rest of this package, and may change.
-    """
+class Contents:
+    """What a sealed archive stores. Nothing is read until it is asked for."""
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.store = open_store(location)
@@ -39,15 +35,13 @@ class Archive:
         self.location: str = os.fspath(location)
         self.kind: str = self.header["kind"]
         self.recipe = Recipe(**self.header["recipe"])
-        self._last_work: Work | None = None
-
-    def __repr__(self) -> str:
-        return f"<Archive of {len(self.variables['gap']):,} instances ({self.kind}) at {self.location}>"
+        self.units, self.model_class = self.recipe.units, model_class(self.recipe)
+        self._last_model: dict[Chunk, Model] = {}
 
     @cached_property
     def variables(self) -> Group:
         """The arrays at the root."""
-        return Group(self.store, "", sorted(RESULTS.keys() & self.store.names()))
+        return Group(self.store, "", sorted(name for name in ROOT if marker(name) in self.store.checksums))
 
     @cached_property
     def sites(self) -> Group:
@@ -67,40 +61,6 @@ class Archive:
     @property
     def has_gap(self) -> bool:
         return bool(self.variables["gap"].any())
-
-    @cached_property
-    def summary(self) -> "xarray.Dataset":
-        """The exact integers at the root, and beside them the columns of `results()`."""
-        import xarray
-
-        def plain(values: NDArray[Any]) -> NDArray[Any]:
-            return values.astype(object) if values.dtype.kind == "T" else values
-
-        unit = self.recipe.energy_unit
-        exact = {
-            name: ("instance", plain(values), labels("", name, unit))
-            for name, values in self.variables.items()
-        }
-        shown = {name: ("instance", plain(values)) for name, values in result_columns(self).items()}
-        named = {"site": shown["site"]} if "site" in shown else {}
-        return xarray.Dataset(shown | exact | named, attrs={"kind": self.kind})
-
-    def results(self) -> "polars.DataFrame":
-        """One row for each site or instance, in kW and kWh for logs."""
-        import polars
-
-        columns = result_columns(self)
-        return polars.DataFrame(
-            {name: v.tolist() if v.dtype.kind == "T" else v for name, v in columns.items()}
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        return as_dict(self)
-
-    def worst_episode(self) -> str | None:
-        """An audit's largest episode in one sentence, or None if there is no gap."""
-        return worst_episode(self) if self.kind == "audit" and self.has_gap else None
 
     def risk(self, *, by_site: bool = False) -> "xarray.Dataset":
         """A sweep's statistics over its parameters; for a log, of the fleet's gap or of each site's."""
@@ -136,42 +96,26 @@ class Archive:
             raise InputError(
                 f"{self.location} kept no tensors. Run it again with tensors = true under [keep]."
             )
-        work, row = self.locate(instance)
-        attributes = {"units": self.recipe.energy_unit}
-        selection: slice | int
-        if not work.chunk.pieces:
-            slots = work.instances["slot_count"]
-            start = int(slots[:row].sum()) + row
-            path, selection = (
-                f"{work.chunk.stage_path('tensors')}/section",
-                slice(start, start + int(slots[row]) + 1),
-            )
-            attributes["kind"] = "section"
-        else:
-            pieces = iter(work.chunk.pieces)
-            while row >= (piece := next(pieces)).size:
-                row -= piece.size
-            path, selection = f"{tensor_group(piece.shape)}/tensor", piece.row + row
-            attributes["kind"] = "whole"
+        chunk, row = self.place_of(instance)
+        path, selection, kind = chunk.tensor_place(row)
         stored = CheckedArray(self.store, path)
         lazy = dask.array.from_array(
             stored, stored.chunks, name=False, meta=np.empty((0,) * stored.ndim, stored.dtype)
         )
-        return labelled(lazy[selection].astype(np.int64), **attributes)
+        return labelled(lazy[selection].astype(np.int64), units=self.units.stored, kind=kind)
 
     @cached_property
     def chunks(self) -> list[Chunk]:
         return read_chunks(self.store)
 
-    def works(self) -> Iterator[Work]:
-        """Each chunk's products in turn."""
-        return (Work(self.store, self.recipe, chunk) for chunk in self.chunks)
+    def stored_chunks(self) -> Iterator[StoredChunk]:
+        return (StoredChunk(self.store, self.recipe, chunk) for chunk in self.chunks)
 
     @cached_property
     def _position(self) -> NDArray[np.int64]:
         return np.argsort(read(self.store, "plan/index"))
 
-    def _index_of(self, instance: str | int) -> int:
+    def index_of(self, instance: str | int) -> int:
         names, text = self.variables["instance"], str(instance)
         is_text = names.dtype.kind == "T"
         if is_text or (text.removeprefix("-").isdecimal() and abs(int(text)) < 2**63):
@@ -184,15 +128,15 @@ class Archive:
             f"{self.location} has no {'site' if self.kind == 'audit' else 'instance'} {instance!r}.{hint}"
         )
 
-    def locate(self, instance: str | int) -> tuple[Work, int]:
+    def place_of(self, instance: str | int) -> tuple[StoredChunk, int]:
         """The chunk that holds an instance, and the instance's number within it."""
-        position = int(self._position[self._index_of(instance)])
+        position = int(self._position[self.index_of(instance)])
         chunk = self.chunks[bisect.bisect_right(self.chunks, position, key=lambda chunk: chunk.start) - 1]
-        if self._last_work is None or self._last_work.chunk != chunk:
-            self._last_work = Work(self.store, self.recipe, chunk)
-        return self._last_work, position - chunk.start
+        return StoredChunk(self.store, self.recipe, chunk), position - chunk.start
 
-
-def open_archive(location: str | os.PathLike[str]) -> Archive:
-    """Open a folder or `s3://bucket/prefix`. An unsealed, damaged or newer archive raises `ArchiveError`."""
-    return Archive(location)
+    def locate(self, instance: str | int) -> tuple[Any, int]:
+        """The same with the chunk's model, which is kept until another chunk is asked for."""
+        stored, row = self.place_of(instance)
+        if stored.chunk not in self._last_model:
+            self._last_model = {stored.chunk: stored.open_model()}
+        return self._last_model[stored.chunk], row

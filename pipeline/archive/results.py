@@ -7,61 +7,79 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.analyses import RESULTS
+from pipeline.archive.contents import Contents
+from pipeline.compute.analysis import Result, Shown
+from pipeline.compute.recipe import kwh
 from pipeline.storage.arrays import Group, read_attributes
-from pipeline.storage.variables import ENERGY, RESULTS
-from pipeline.units import JOULES_IN
+from pipeline.units import CURRENCY
 
 if TYPE_CHECKING:
-    from pipeline.archive.contents import Archive
+    import polars
 
 Columns = dict[str, NDArray[Any]]
-_ORDER = (
-    *("demand", "unservable", "gap", "adequate", "limit", "min_limit", "headroom", "share_limit"),
-    *("uncontrolled_peak", "purchase", "purchase_peak", "purchase_cost", "short_after_purchase"),
-    *("interruptions", "episodes"),
-)
 
 
-def kwh(joules: Any) -> Any:
-    """Rounded far below one joule, so that no gap reads as zero."""
-    return np.round(joules / JOULES_IN["kWh"], 9)
+def parameter_units(archive: Contents) -> dict[str, str]:
+    return {
+        name: (read_attributes(archive.store, f"risk/{name}") or {}).get("units", "") for name in archive.axes
+    }
 
 
-def _labels(archive: "Archive") -> Columns:
-    stored = archive.variables
-    if archive.kind != "sweep":
-        return {"site" if archive.kind == "audit" else "instance": stored["instance"]}
-    axes = archive.axes
+def parameter_columns(archive: Contents) -> dict[str, str]:
+    """The column of each of a sweep's parameters. One that shares a result's name is the grid's."""
+    return {
+        name: f"{'grid_' * (name in RESULTS)}{name}_{unit.lower()}" if unit else name
+        for name, unit in parameter_units(archive).items()
+    }
+
+
+def _labels(archive: Contents) -> Columns:
+    stored, axes = archive.variables, archive.axes
+    columns = {"site" if archive.kind == "audit" else "instance": stored["instance"]}
     positions = np.unravel_index(stored["point"], [len(values) for values in axes.values()]) if axes else ()
-    units = {"limit": "grid_limit_kw", "power": "power_kw", "arrival_noise": "arrival_noise_min"}
-    units |= {"departure_noise": "departure_noise_min"}
-    columns = {"instance": stored["instance"]}
-    columns |= {units.get(name, name): axes[name][at] for name, at in zip(axes, positions, strict=True)}
-    columns["sample"] = stored["sample"]
+    for (name, column), at in zip(parameter_columns(archive).items(), positions, strict=True):
+        columns[column] = axes[name][at]
+    if "sample" in stored:
+        columns["sample"] = stored["sample"]
     if "site" in stored:
         columns["site"] = archive.sites["site"][stored["site"]]
     return columns
 
 
-def result_columns(archive: "Archive") -> Columns:
+def results_of(archive: Contents, shown: Shown = Shown.NOWHERE) -> dict[str, Result]:
+    """The results that an archive has, by their columns; with `shown`, those that are shown there."""
+    return {
+        archive.units.column(each.name, each.unit): each
+        for each in RESULTS.values()
+        if each.label and shown in each.shown and issubclass(archive.model_class, each.of)
+        if all(name in archive.variables for name in each.sources or [each.name])
+    }
+
+
+def heading(archive: Contents, result: Result) -> tuple[str, str]:
+    """A result's label and unit, for people."""
+    unit = archive.header["currency"] if result.unit == CURRENCY else archive.units.symbol(result.unit)
+    return result.label.format(share=f"{100 * (archive.recipe.share or 0):.10g}%"), unit
+
+
+def result_columns(archive: Contents) -> Columns:
     """One row for each site or instance."""
-    stored = dict(archive.variables)
-    stored["adequate"] = stored["gap"] == 0
-    columns = _labels(archive)
-    if not archive.recipe.slot_seconds:
-        columns |= {"loads": stored["loads"], **{name: stored[name] for name in _ORDER if name in stored}}
-        return columns | {"tensor": np.where(stored["whole_tensor"], "whole", "section")}
-    stored["headroom"] = stored["limit"] - stored["min_limit"]
-    columns["sessions"] = stored["loads"]
-    for name in filter(stored.__contains__, _ORDER):
-        unit = RESULTS["limit" if name == "headroom" else name].unit if name != "adequate" else ""
-        if unit == ENERGY:
-            columns[f"{name}_kwh"] = kwh(stored[name])
-        elif unit == "W":
-            columns[f"{name}_kw"] = stored[name] / 1000
-        else:
-            columns[name] = np.round(stored[name], 9) if name == "purchase_cost" else stored[name]
+    stored, columns = archive.variables, _labels(archive)
+    for column, result in results_of(archive).items():
+        exact = (
+            result.find(*(stored[name] for name in result.sources)) if result.sources else stored[result.name]
+        )
+        values = archive.units.values(exact, result.unit)
+        columns[column] = np.round(values, 9) if values.dtype.kind == "f" else values
     return columns
+
+
+def result_frame(archive: Contents) -> "polars.DataFrame":
+    import polars
+
+    columns = result_columns(archive)
+    return polars.DataFrame({name: v.tolist() if v.dtype.kind == "T" else v for name, v in columns.items()})
 
 
 def records(columns: Columns) -> list[dict[str, Any]]:
@@ -71,7 +89,7 @@ def records(columns: Columns) -> list[dict[str, Any]]:
     ]
 
 
-def data_quality(archive: "Archive") -> dict[str, Any]:
+def data_quality(archive: Contents) -> dict[str, Any]:
     header, aside = archive.header, Group(archive.store, "input/set_aside")
     by_reason = [
         {
@@ -90,7 +108,7 @@ def data_quality(archive: "Archive") -> dict[str, Any]:
     }
 
 
-def _grid_points(archive: "Archive") -> list[dict[str, Any]]:
+def _grid_points(archive: Contents) -> list[dict[str, Any]]:
     def plain(value: Any) -> float | None:
         return None if math.isnan(value) else float(value)
 
@@ -108,7 +126,7 @@ def _grid_points(archive: "Archive") -> list[dict[str, Any]]:
     return points
 
 
-def as_dict(archive: "Archive") -> dict[str, Any]:
+def as_dict(archive: Contents) -> dict[str, Any]:
     """What `--json` prints."""
     recipe, header = archive.recipe, archive.header
     result: dict[str, Any] = {"archive": archive.location}
@@ -122,13 +140,10 @@ def as_dict(archive: "Archive") -> dict[str, Any]:
         return result | {"sites": records(result_columns(archive))}
     if archive.kind == "solve":
         return result | {"instances": records(result_columns(archive))}
-    units = {
-        name: (read_attributes(archive.store, f"risk/{name}") or {}).get("units", "") for name in archive.axes
-    }
     return result | {
         "instances": len(archive.variables["gap"]),
         "samples": header["config"]["samples"],
-        "parameters": units,
-        "unit": "kWh" if recipe.slot_seconds else "units",
+        "parameters": parameter_units(archive),
+        "unit": archive.units.shown,
         "points": _grid_points(archive),
     }

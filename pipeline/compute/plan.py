@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.compute.tensors import Shape, axis_names, block_grid, block_shape, tensor_dtype
+from pipeline.compute.tensors import Shape, axis_names, block_grid, block_shape, block_slices, tensor_dtype
 from pipeline.storage.arrays import (
     CHUNK_ENTRIES,
     create_array,
@@ -56,6 +56,11 @@ class Chunk:
     @property
     def blocks(self) -> int:
         return math.prod(block_grid(self.pieces[0].shape, self.block)) if self.block else 1
+
+    def region(self, piece: Piece, block: int) -> tuple[slice, ...]:
+        """Where a piece, or one block of it, stands in its shape's stored array."""
+        rows = slice(piece.row, piece.row + piece.size)
+        return (rows, *block_slices(piece.shape, self.block, block)) if self.block else (rows,)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Chunk":

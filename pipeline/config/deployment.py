@@ -2,10 +2,10 @@
 
 import re
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
+from pipeline.config.inputs import Zone
 from pipeline.config.loading import Location, Settings
 
 PERIOD = re.compile(r"([1-9]\d{0,3}) ?(h|hours?|d|days?|w|weeks?|months?)")
@@ -63,19 +63,11 @@ class ScheduleOptions(Settings):
 
     cron: str
     history: Location
-    tz: str | None = None  # of the cron line and the periods; by default the audit's
+    tz: Zone | None = None  # of the cron line and the periods; by default the audit's
     period: str | None = None  # by default, since the firing before
     catch_up: int = Field(default=31, ge=0)  # the most missed periods that a start makes up for
     name: str | None = Field(default=None, pattern=r"^[^/%&><]+$")  # of the deployment
     port: int = Field(default=4200, ge=0, le=65535)  # of the local server; 0 takes a free one
-
-    @field_validator("tz")
-    @classmethod
-    def _known_zone(cls, zone: str | None) -> str | None:
-        try:
-            return zone and ZoneInfo(zone).key
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError('name a time zone, as in "Europe/Oslo"') from None
 
     @field_validator("period")
     @classmethod

@@ -1,6 +1,7 @@
 """One job's way through the stages into one archive."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property, partial
 from os import PathLike
@@ -10,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.compute.plan import Chunk, read_chunks, write_plan
-from pipeline.compute.warm_up import warm_up
+from pipeline.compute.recipe import Recipe
 from pipeline.errors import RunError
 from pipeline.execution.executor import DirectExecutor, Executor
-from pipeline.execution.stages import Stage, chunk_stages, stored_results, tasks_of
+from pipeline.execution.stages import StageOfRun, chunk_stages, stored_results, tasks_of, warm_up
 from pipeline.jobs.base import Job
 from pipeline.storage import seal
 from pipeline.storage.arrays import marker, read, write_variable
@@ -36,6 +37,8 @@ class Run:
         self._exit.enter_context(
             claimed(self.store, job.header(), overwrite=self._overwrite, tensor_entries=entries)
         )
+        # A run that an older release began is finished as it was begun.
+        self.recipe = Recipe(**(seal.read_header(self.store) or {})["recipe"])
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -44,7 +47,7 @@ class Run:
     @property
     def stages(self) -> list[str]:
         """The stages to execute, in order; none if the archive is sealed."""
-        return [] if seal.is_sealed(self.store) else ["plan", *chunk_stages(self.job.recipe), "seal"]
+        return [] if seal.is_sealed(self.store) else ["plan", *chunk_stages(self.recipe), "seal"]
 
     @property
     def probe(self) -> Callable[[], None]:
@@ -52,8 +55,7 @@ class Run:
         return partial(require_own, self.store, self.job.fingerprint)
 
     def warm_up(self) -> None:
-        """Compile the kernels now, so that workers find them in the cache."""
-        warm_up(self.job.recipe)
+        warm_up(self.recipe)
 
     def execute(self, stage: str, executor: Executor, progress: Progress | None = None) -> None:
         report = progress or (lambda done, total: None)
@@ -75,10 +77,10 @@ class Run:
     def _plan(self) -> None:
         # A resumed run keeps its first plan, whatever chunk cost it is given now.
         if self.store.get(marker("plan")) is None:
-            job, unit = self.job, self.job.recipe.energy_unit
+            job, unit = self.job, self.recipe.units.stored
             job.write_inputs(self.store)
             write_variable(self.store, "", "instance", job.labels, unit)
-            write_plan(self.store, job.plan, job.labels, unit, job.recipe.keep_tensors)
+            write_plan(self.store, job.plan, job.labels, unit, self.recipe.keep_tensors)
 
     @cached_property
     def _chunks(self) -> list[Chunk]:
@@ -90,8 +92,8 @@ class Run:
         undone = [
             task for task in tasks if store.get(marker(task.chunk.stage_path(stage, task.block))) is None
         ]
-        function = Stage(
-            stage, store, job.fingerprint, job.recipe, job.make if stage == "instances" else None
+        function = StageOfRun(
+            stage, store, job.fingerprint, self.recipe, job.make if stage == "instances" else None
         )
         if function.make and job.in_memory:
             executor = DirectExecutor()
@@ -103,9 +105,10 @@ class Run:
     def _seal(self, executor: Executor) -> None:
         order = read(self.store, "plan/index")
         results: dict[str, NDArray[Any]] = {}
-        missing = set(self._chunks)
+        missing, counts = set(self._chunks), Counter[str]()
         for chunk, rows in executor.map(partial(stored_results, self.store), self._chunks):
             missing.discard(chunk)
+            counts.update(rows.keys())
             for name, values in rows.items():
                 if name not in results:
                     results[name] = np.empty(len(order), values.dtype)
@@ -115,6 +118,7 @@ class Run:
                 f"The results of {missing.pop()} never arrived. Run the same command again to resume."
             )
         for name, values in results.items():
-            write_variable(self.store, "", name, values, self.job.recipe.energy_unit)
+            if counts[name] == len(self._chunks):  # chunks that an older release certified lack newer results
+                write_variable(self.store, "", name, values, self.recipe.units.stored)
         self.job.write_statistics(self.store, results)
         seal.write_seal(self.store)

@@ -1,25 +1,21 @@
 """What each stage does to one chunk. Workers and `--direct` call the same functions."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numpy.typing import NDArray
+import numpy as np
 
-from pipeline.compute.certify import certified_results
-from pipeline.compute.plan import Chunk, tensor_group
-from pipeline.compute.stored import Recipe, Work
+from pipeline import analyses
+from pipeline.compute.plan import Chunk
+from pipeline.compute.recipe import Recipe
+from pipeline.compute.stored import Maker, StoredChunk, model_class
 from pipeline.errors import ProofError
-from pipeline.model.instances import Instances
-from pipeline.storage.arrays import Group, mark_group, open_array, read, write_group
+from pipeline.model.instances import Arrays
+from pipeline.storage.arrays import Group, mark_group, read
 from pipeline.storage.claim import require_own
 from pipeline.storage.store import Store
-from tensorcore.batch import Ints
+from tensorcore.batch import Batch
 from tensorcore.certificate import CertificateError
-
-#: Makes the instances with the given indices, from the store or from a seed.
-Maker = Callable[[Store, Ints], Instances]
-Arrays = dict[str, Any]
 
 
 class Task(NamedTuple):
@@ -30,48 +26,8 @@ class Task(NamedTuple):
         return f"{self.chunk}, block {self.block}" if self.chunk.block else str(self.chunk)
 
 
-def _tensors(work: Work, block: int) -> Arrays:
-    if not work.chunk.pieces:
-        return work.find_sections()._asdict()
-    for piece, tensors in zip(work.chunk.pieces, work.find_tensors(block), strict=True):
-        array = open_array(work.store, f"{tensor_group(piece.shape)}/tensor")
-        region = work.region(piece, block)
-        # Two writers in one Zarr chunk would silently lose each other's rows.
-        for axis, step, size in zip(region, array.chunks, array.shape, strict=False):
-            if axis.start % step or (axis.stop % step and axis.stop != size):
-                raise AssertionError(f"{work.chunk} does not own whole Zarr chunks")
-        if tensors.dtype.itemsize > array.dtype.itemsize:
-            raise OverflowError(f"the tensors do not fit {array.dtype}")
-        array[region] = tensors
-    return {}
-
-
-def _certify(work: Work, _: int) -> Arrays:
-    try:
-        return certified_results(work)
-    except CertificateError as error:
-        index = int(work.indices[error.instance])
-        label = read(work.store, "instance", slice(index, index + 1)).tolist()[0]
-        raise ProofError(f"The certificate of {label!r} in {work.chunk} fails: {error.reason}.") from None
-
-
-_STAGES: dict[str, Callable[[Work, int], Arrays]] = {
-    "tensors": _tensors,
-    "reduce": Work.find_reduction,
-    "purchase": lambda work, _: {"purchase": work.find_purchase()},
-    "allocate": lambda work, _: work.find_schedule()._asdict(),
-    "certify": _certify,
-}
-
-
 def chunk_stages(recipe: Recipe) -> list[str]:
-    """A product that is not kept has no stage of its own: the stage that needs it computes it."""
-    kept = {
-        "tensors": recipe.keep_tensors,
-        "purchase": recipe.keep_purchases,
-        "allocate": recipe.keep_allocations,
-    }
-    return ["instances", *(stage for stage in _STAGES if kept.get(stage, True))]
+    return ["instances", *["tensors"] * recipe.keep_tensors, "reduce", *analyses.stages_of(recipe), "certify"]
 
 
 def tasks_of(stage: str, chunks: list[Chunk]) -> list[Task]:
@@ -79,9 +35,15 @@ def tasks_of(stage: str, chunks: list[Chunk]) -> list[Task]:
     return [Task(chunk, block) for chunk in chunks for block in range(chunk.blocks if by_block else 1)]
 
 
+def warm_up(recipe: Recipe) -> None:
+    """Compile the kernels now, so that workers find them in the cache."""
+    ends, two = np.array([0, 2]), np.array([1, 1])
+    model_class(recipe).warm_up(Batch(ends, ends, np.array([1, 0]), two, two * 0, two * 2, two))
+
+
 @dataclass(frozen=True)
-class Stage:
-    """One stage of one run, small enough to send with every task."""
+class StageOfRun:
+    """Small enough to send with every task."""
 
     name: str
     store: Store
@@ -89,19 +51,31 @@ class Stage:
     recipe: Recipe
     make: Maker | None = None
 
+    def _find(self, stored: StoredChunk, block: int) -> Arrays:
+        if self.make:
+            return self.make(self.store, stored.indices).arrays()
+        model = stored.open_model()
+        if self.name in ("tensors", "reduce"):
+            return model.find_tensors(block) if self.name == "tensors" else model.find_reduction(block)
+        if self.name != "certify":
+            return analyses.stages_of(self.recipe)[self.name].find(model)
+        analyses.prove(model)
+        return analyses.find_results(model)
+
     def __call__(self, task: Task) -> None:
-        work = Work(self.store, self.recipe, task.chunk)
-        arrays = (
-            self.make(self.store, work.indices).arrays()
-            if self.make
-            else _STAGES[self.name](work, task.block)
-        )
+        stored = StoredChunk(self.store, self.recipe, task.chunk)
+        try:
+            arrays = self._find(stored, task.block)
+        except CertificateError as error:
+            index = int(stored.indices[error.instance])
+            label = read(self.store, "instance", slice(index, index + 1)).tolist()[0]
+            raise ProofError(f"The certificate of {label!r} in {task.chunk} fails: {error.reason}.") from None
         # A worker can outlive its driver, and must not mark a chunk of the next run done.
         require_own(self.store, self.fingerprint)
         if self.make:
             mark_group(self.store, task.chunk.path)
-        write_group(self.store, task.chunk.stage_path(self.name, task.block), arrays, self.recipe.energy_unit)
+        stored.write(self.name, task.block, arrays)
 
 
-def stored_results(store: Store, chunk: Chunk) -> dict[str, NDArray[Any]]:
+def stored_results(store: Store, chunk: Chunk) -> Arrays:
     return dict(Group(store, chunk.stage_path("certify")))

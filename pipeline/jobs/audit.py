@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from pipeline.compute.plan import Sizes
-from pipeline.compute.stored import Recipe
+from pipeline.compute.recipe import Recipe
 from pipeline.config.inputs import LogOptions
 from pipeline.config.runs import AuditConfig
 from pipeline.jobs.base import Job, stem_of
 from pipeline.model.fleet import Fleet
+from pipeline.model.instances import Instances
 from pipeline.reading.assemble import read_fleet
-from pipeline.storage.inputs import fleet_groups, stored_sites, write_fleet
+from pipeline.storage.inputs import fleet_groups, read_sites, write_fleet
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, sums_by
 
@@ -50,6 +51,10 @@ def fleet_identity(fleet: Fleet, options: LogOptions) -> dict[str, Any]:
     return {"input": fleet_groups(fleet), **{key: facts[key] for key in ("rows_read", "currency", "period")}}
 
 
+def _instances(store: Store, indices: Ints, slot_seconds: int) -> Instances:
+    return read_sites(store, indices, slot_seconds).instances()
+
+
 class AuditJob(Job):
     kind = "audit"
     config: AuditConfig
@@ -60,7 +65,7 @@ class AuditJob(Job):
         self.name = stem_of(config.logs[0] if config.logs else None, "audit")
         self.recipe = Recipe(fleet.slot_seconds, config.purchase_limit, config.share)
         self.labels, self.notes, self.warnings = fleet.sites, fleet.notes, fleet.warnings
-        self.make = partial(stored_sites, slot_seconds=fleet.slot_seconds)
+        self.make = partial(_instances, slot_seconds=fleet.slot_seconds)
         self.sizes = Sizes.of_sections(*site_sizes(fleet))
 
     def identity(self) -> dict[str, Any]:

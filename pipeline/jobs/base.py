@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.compute.plan import Plan, Sizes, make_plan
-from pipeline.compute.stored import Recipe
+from pipeline.compute.recipe import Recipe
+from pipeline.compute.stored import Maker
 from pipeline.compute.tensors import BLOCK_ENTRIES
 from pipeline.config.runs import RunOptions
-from pipeline.execution.stages import Maker
 from pipeline.storage.store import Store
 from pipeline.version import __version__
 from tensorcore.batch import Ints
@@ -34,6 +34,12 @@ def _digest(value: Any, digest: Any) -> None:
             _digest(item, digest)
     else:
         digest.update(json.dumps(value).encode())
+
+
+def bearing(settings: dict[str, Any], defaults: dict[str, Any], last_of_format_1: str) -> dict[str, Any]:
+    """What goes into a fingerprint. A newer setting stays out at its default, so that older runs resume."""
+    newer = list(settings)[list(settings).index(last_of_format_1) + 1 :]
+    return {name: value for name, value in settings.items() if name not in newer or value != defaults[name]}
 
 
 def stem_of(source: Any, otherwise: str) -> str:
@@ -70,8 +76,8 @@ class Job(ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        digest = hashlib.sha256()
-        _digest({"kind": self.kind, "recipe": asdict(self.recipe), **self.identity()}, digest)
+        digest, recipe = hashlib.sha256(), bearing(asdict(self.recipe), asdict(Recipe()), "keep_allocations")
+        _digest({"kind": self.kind, "recipe": recipe, **self.identity()}, digest)
         return digest.hexdigest()
 
     def header(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pipeline.config.runs import SweepConfig
 from pipeline.config.sweeps import MAX_INSTANCES, LogParameters, SweptLog
 from pipeline.errors import InputError
 from pipeline.jobs.audit import fleet_facts, fleet_identity, site_sizes
+from pipeline.jobs.base import bearing
 from pipeline.jobs.sweep import SweepJob
 from pipeline.model.fleet import Fleet
 from pipeline.reading.assemble import read_fleet
@@ -98,7 +99,8 @@ class LogSweepJob(SweepJob):
         )
 
     def identity(self) -> dict[str, Any]:
-        fixed = dict(sorted(self.make.base.model_dump().items()))
+        fixed = bearing(self.make.base.model_dump(), dict(LogParameters.model_construct()), "supply_noise")
+        fixed = dict(sorted(fixed.items()))
         return {**super().identity(), "fixed": fixed, **fleet_identity(self.fleet, self.options)}
 
     def facts(self) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from pipeline.compute.plan import Sizes
 from pipeline.config.runs import SweepConfig
+from pipeline.config.sweeps import SlotParameters
+from pipeline.jobs.base import bearing
 from pipeline.jobs.solve import batch_sizes
 from pipeline.jobs.sweep import SweepJob
 from pipeline.storage.store import Store
@@ -40,8 +42,8 @@ class SlotSweepJob(SweepJob):
         return Sizes(list(shapes), *(np.repeat(column, repeats) for column in zip(*rows, strict=True)))
 
     def identity(self) -> dict[str, Any]:
-        whole = self.sizes.shape_of >= 0
-        return {**super().identity(), "generate": self.make.base.model_dump(), "whole": whole}
+        fixed = bearing(self.make.base.model_dump(), dict(SlotParameters.model_construct()), "supply_noise")
+        return {**super().identity(), "generate": fixed, "whole": self.sizes.shape_of >= 0}
 
     def write_statistics(self, store: Store, results: dict[str, NDArray[Any]]) -> None:
         counts = self.make.counts

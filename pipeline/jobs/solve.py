@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.compute.plan import Sizes
-from pipeline.compute.stored import Recipe
+from pipeline.compute.recipe import Recipe
 from pipeline.compute.tensors import largest_totals
 from pipeline.config.runs import SolveConfig
 from pipeline.jobs.base import Job, stem_of

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.compute.stored import Recipe
+from pipeline.compute.recipe import Recipe
 from pipeline.config.runs import SweepConfig
 from pipeline.jobs.base import Job
 from pipeline.storage.arrays import write_variable
@@ -46,7 +46,7 @@ class SweepJob(Job):
 
     def _write_coordinates(self, store: Store, **coordinates: Ints) -> None:
         for name, values in coordinates.items():
-            write_variable(store, "", name, values, self.recipe.energy_unit)
+            write_variable(store, "", name, values, self.recipe.units.stored)
 
     def _write_risk(
         self, store: Store, group: str, gap: Any, unservable: Any, unit: str, **more: list[str]

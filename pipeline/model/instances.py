@@ -1,14 +1,15 @@
 """Instances as every stage sees them, whatever their source."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.storage.arrays import Group
 from tensorcore.batch import Batch, Ints, offsets_of, ranges
 
+Arrays = Mapping[str, NDArray[Any]]
 _PER_LOAD = ("energy", "arrival", "deadline", "rate", "first_cap", "last_cap", "mask")
 
 
@@ -24,24 +25,17 @@ class Instances:
     offset: Ints | None = None
     price: NDArray[np.float64] | None = None
 
-    def arrays(self) -> dict[str, Any]:
+    def arrays(self) -> Arrays:
         """The variables to store."""
-        batch = self.batch
-        optional = ("first_cap", "last_cap", "mask")
-        return {
-            "load_count": np.diff(batch.load_offsets),
-            "slot_count": np.diff(batch.slot_offsets),
-            "supply": batch.supply,
-            **{
-                name: getattr(batch, name)
-                for name in _PER_LOAD
-                if name not in optional or len(getattr(batch, name))
-            },
-            **{item.name: getattr(self, item.name) for item in fields(self) if item.name != "batch"},
-        }
+        batch, optional = self.batch, ("first_cap", "last_cap", "mask")
+        arrays = {"load_count": np.diff(batch.load_offsets), "slot_count": np.diff(batch.slot_offsets)}
+        for name in ("supply", *_PER_LOAD):
+            if name not in optional or len(getattr(batch, name)):
+                arrays[name] = getattr(batch, name)
+        return arrays | {name: v for name, v in vars(self).items() if name != "batch" and v is not None}
 
 
-def stored_batch(group: Group) -> Batch:
+def batch_of(group: Arrays) -> Batch:
     """The batch in a group of `Instances.arrays()`."""
     per_load = {name: group[name] for name in _PER_LOAD if name in group}
     return Batch(
@@ -52,6 +46,11 @@ def stored_batch(group: Group) -> Batch:
 def rows_of(offsets: Ints, instances: Ints) -> Ints:
     """The rows of a ragged array that belong to the given instances."""
     return ranges(offsets[instances], np.diff(offsets)[instances])
+
+
+def owners(offsets: Ints, rows: Ints) -> Ints:
+    """The instance to which each row of a ragged array belongs."""
+    return np.searchsorted(offsets, rows, side="right") - 1
 
 
 def maxima_by(values: Ints, offsets: Ints) -> Ints:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.model.fleet import Sessions
+from pipeline.model.sessions import Sessions
 from tensorcore.batch import Ints, sums_by
 
 _APART = 2**39  # more seconds than lie between any two times
@@ -17,6 +17,7 @@ class Occupancy:
     offsets: Ints
     start: Ints
     end: Ints
+    sessions: Ints  # how many each stretch holds
 
     @property
     def seconds(self) -> Ints:
@@ -40,4 +41,4 @@ def occupancy(sessions: Sessions, origin: Ints, slot_seconds: int) -> Occupancy:
     opens[1:-1] = start[1:] > end[:-1]
     opens[sessions.offsets] = True
     at = np.flatnonzero(opens)
-    return Occupancy(np.searchsorted(at, sessions.offsets), start[at[:-1]], end[at[1:] - 1])
+    return Occupancy(np.searchsorted(at, sessions.offsets), start[at[:-1]], end[at[1:] - 1], np.diff(at))

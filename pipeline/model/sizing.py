@@ -6,8 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from pipeline.model.instances import maxima_by
-from tensorcore.batch import Batch, Ints
+from tensorcore.batch import Batch, Ints, offsets_of
 
 
 @dataclass(frozen=True)
@@ -32,11 +31,44 @@ class GapCurve:
         demand_tail = self.supply[tail].sum() - self.section[len(self.level) - len(tail)]
         return int(demand_tail - np.maximum(limit * self.slot_seconds + self.offset[tail], 0).sum())
 
+    def section_on(self, supply: Ints) -> Ints:
+        """The section for another supply that has the same levels."""
+        change = (supply - self.supply)[np.argsort(self.level, kind="stable")]
+        return self.section + offsets_of(change[::-1])[::-1]
+
     def limit_for_share(self, share: float) -> int:
         """The least limit in watts that serves at least `share` of the servable energy."""
         servable = int(self.supply.sum() - self.section[0])
         allowed = int(servable * (1 - Fraction(str(share))))
         return bisect.bisect_left(range(self.min_limit), True, key=lambda limit: self.gap(limit) <= allowed)
+
+    def breakpoints(self) -> tuple[Ints, Ints]:
+        """Limits in watts, from zero to the least adequate one, and the gap in joules at each.
+
+        Straight lines between them give the gap at every whole watt, and none can be left out.
+        """
+        step, level = self.slot_seconds, self.level
+        # A slot's supply counts against the gap from the limit at which it is not negative, up to its level.
+        onset = np.maximum(-(self.offset // step), 0)
+        counts = onset < level
+        bends = np.unique(np.concatenate(([0], level, onset[counts])))
+        limits = np.union1d(bends, bends[1:] - 1)
+
+        def total_up_to_each_limit(at: Ints, values: Ints) -> tuple[Ints, Ints]:
+            order = np.argsort(at)
+            passed = np.searchsorted(at[order], limits, side="right")
+            return passed, offsets_of(values[order])[passed]
+
+        freed, freed_supply = total_up_to_each_limit(level, self.supply)
+        begun, begun_offset = total_up_to_each_limit(onset[counts], self.offset[counts])
+        ended, ended_offset = total_up_to_each_limit(level[counts], self.offset[counts])
+        demand_tail = self.supply.sum() - freed_supply - self.section[freed]
+        gaps = demand_tail - (begun - ended) * limits * step - (begun_offset - ended_offset)
+
+        slopes = np.diff(gaps) // np.diff(limits)
+        needed = np.ones(len(limits), bool)
+        needed[1:-1] = slopes[1:] != slopes[:-1]
+        return limits[needed], gaps[needed]
 
 
 def uncontrolled_load(batch: Batch) -> Ints:
@@ -54,8 +86,3 @@ def uncontrolled_load(batch: Batch) -> Ints:
     ):
         np.add.at(steps, slot, step)
     return np.cumsum(steps[:-2])
-
-
-def peak_watts(energy: Ints, slot_offsets: Ints, slot_seconds: int) -> Ints:
-    """For each instance, the least whole watts that cover every slot's energy."""
-    return -(-maxima_by(energy, slot_offsets) // slot_seconds)

@@ -7,16 +7,17 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
+from pipeline.archive.results import as_dict, result_frame, results_of
+from pipeline.compute.analysis import Shown
 from pipeline.config.loading import load_settings
 from pipeline.errors import InputError
 from pipeline.queries import compare, entries
-from pipeline.queries.chunk_tables import Frames
 from pipeline.queries.output import lazy
 from pipeline.queries.question import Question
 from pipeline.queries.refine import explained, known, refined, run_sql
 from pipeline.queries.runs import Places, open_runs
-from pipeline.queries.selection import Selection, check_names
+from pipeline.queries.selection import Frames, Selection, check_names
 from pipeline.queries.tables import table_frames, table_name
 from pipeline.queries.what_if import supposing
 from pipeline.reading.remarks import Remarks
@@ -48,7 +49,7 @@ class Answer:
         }
         check_names(list(self.selections.values()))
 
-    def _comparable(self, archives: dict[str, Archive]) -> dict[str, Archive]:
+    def _comparable(self, archives: dict[str, Contents]) -> dict[str, Contents]:
         if self.kind == "sweep":
             raise InputError("--trend and --diff follow sites or instances, not sweeps. Use --table risk.")
         if self.question.trend:
@@ -60,11 +61,15 @@ class Answer:
         return {run: archives[run] for run in (before, after)}
 
     @property
-    def archives(self) -> list[Archive]:
+    def archives(self) -> list[Contents]:
         return [selection.archive for selection in self.selections.values()]
 
+    def columns(self, shown: Shown = Shown.NOWHERE) -> list[str]:
+        """The results of any of the runs; with `shown`, those that are shown there."""
+        return list({name: 0 for each in self._supposed.values() for name in results_of(each, shown)})
+
     @cached_property
-    def _supposed(self) -> dict[str, Archive]:
+    def _supposed(self) -> dict[str, Contents]:
         """Each run as the question supposes it."""
         return {
             run: supposing(each, self.question, self.remarks) if self.question.what_if else each.archive
@@ -73,7 +78,7 @@ class Answer:
 
     def _summary(self, run: str, labelled: bool) -> pl.DataFrame:
         archive = self._supposed[run]
-        rows = archive.results().filter(self.selections[run].chosen)
+        rows = result_frame(archive).filter(self.selections[run].chosen)
         return (
             compare.with_period(rows, archive).select(pl.lit(run).alias("run"), pl.all())
             if labelled
@@ -120,7 +125,7 @@ class Answer:
         if question.sql is not None:
             return run_sql(question.sql, self._table)
         if question.trend:
-            return compare.trend(self._summaries(labelled=True)).lazy()
+            return compare.trend(self._summaries(labelled=True), self.columns(Shown.TREND)).lazy()
         if question.diff:
             return compare.difference(*(self._summary(run, labelled=False) for run in self.selections)).lazy()
         return self._tensor() if question.of_tensor else self._table(question.table or "summary")
@@ -150,7 +155,7 @@ class Answer:
             locations = [archive.location for archive in self.archives]
             return {"archives": locations, **supposed, "rows": _plain(self.rows().to_dicts())}
         objects: dict[str, dict[str, Any]] = {
-            run: archive.to_dict() | supposed for run, archive in self._supposed.items()
+            run: as_dict(archive) | supposed for run, archive in self._supposed.items()
         }
         if self.kind != "sweep":
             rows = self.rows(columns=())

@@ -7,14 +7,13 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
 from pipeline.config.loading import load_settings
 from pipeline.queries.answer import Answer
-from pipeline.queries.chunk_tables import Frames
 from pipeline.queries.output import check_output, write_table
 from pipeline.queries.question import Question
 from pipeline.queries.runs import Place, Places, open_one
-from pipeline.queries.selection import Selection, check_names
+from pipeline.queries.selection import Frames, Selection, check_names
 from pipeline.queries.tables import table_frames, table_name
 
 Names = str | int | Sequence[str | int] | None
@@ -34,7 +33,7 @@ def query(archives: Places, **options: Any) -> pl.DataFrame:
 
 
 def exported_frames(
-    archive: Archive, table: str, site: Names, instance: Names, without_purchase: bool
+    archive: Contents, table: str, site: Names, instance: Names, without_purchase: bool
 ) -> Frames:
     question = load_settings(Question, None, {"site": site, "instance": instance})
     selection = Selection(archive, question.site, question.instance)

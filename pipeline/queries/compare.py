@@ -1,22 +1,19 @@
 """Runs side by side: each site's trend, and the difference between two."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
 from pipeline.text import iso_time
 
 #: In the order in which a difference lists them.
 CHANGES = ("became short", "recovered", "new", "gone", "still short", "still adequate")
-_TREND = (
-    *("site", "instance", "run", "period_start", "period_end", "sessions", "loads", "demand_kwh", "demand"),
-    *("gap_kwh", "gap_change_kwh", "gap", "gap_change", "adequate", "limit_kw", "min_limit_kw"),
-)
 
 
-def with_period(summary: pl.DataFrame, archive: Archive) -> pl.DataFrame:
+def with_period(summary: pl.DataFrame, archive: Contents) -> pl.DataFrame:
     """Put a log's period, in each site's own zone, before the other columns."""
     if archive.period is None:
         return summary
@@ -39,12 +36,13 @@ def _key_and_unit(summary: pl.DataFrame) -> tuple[str, str]:
     return ("site", "_kwh") if "site" in summary else ("instance", "")
 
 
-def trend(summaries: pl.DataFrame) -> pl.DataFrame:
+def trend(summaries: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
     """From the summaries of all runs, oldest first. A change is since the last run that had the site."""
     key, unit = _key_and_unit(summaries)
+    names = [name for name in (key, "run", "period_start", "period_end", *columns) if name in summaries]
     change = pl.col(f"gap{unit}").diff().over(key).round(9).alias(f"gap_change{unit}")
-    rows = summaries.sort(key, maintain_order=True).with_columns(change)
-    return rows.select(name for name in _TREND if name in rows)
+    rows = summaries.sort(key, maintain_order=True).select(names)
+    return rows.insert_column(names.index(f"gap{unit}") + 1, change)
 
 
 def difference(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from pipeline.errors import InputError
-from pipeline.queries.chunk_tables import FRAME_ROWS, Frames
-from pipeline.queries.selection import Selection
+from pipeline.queries.selection import FRAME_ROWS, Frames, Selection
+from pipeline.units import ENERGY
 from tensorcore.batch import Ints
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def _blocks(tensor: "xarray.DataArray") -> Iterator[tuple[int, Ints]]:
 def _rows(selection: Selection, tensor: "xarray.DataArray", flat: Ints, values: Ints) -> pl.DataFrame:
     places = zip(tensor.dims, np.unravel_index(flat, tensor.shape), strict=True)
     indices = {str(name): tensor[name].to_numpy()[at] for name, at in places}
-    return pl.DataFrame(indices | selection.energies(value=values))
+    return selection.frame(indices | {"value": values}, {"value": ENERGY})
 
 
 def entry_frames(selection: Selection, tensor: "xarray.DataArray") -> Frames:

@@ -10,9 +10,9 @@ from pathlib import Path
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
 from pipeline.errors import InputError
-from pipeline.queries.chunk_tables import Frames
+from pipeline.queries.selection import Frames
 
 # Apostrophes before a formula get one more, so that taking one away always restores the text.
 _FORMULA = r"^'*(?:[\t\r]|\s*[=+\-@\uFF1D\uFF0B\uFF0D\uFF20])"
@@ -73,7 +73,7 @@ def _is_input(path: Path, name: str) -> bool:
     return bool(end) and path.resolve().parts[-len(end) :] == end
 
 
-def check_output(output: str | os.PathLike[str], archives: Iterable[Archive]) -> Path:
+def check_output(output: str | os.PathLike[str], archives: Iterable[Contents]) -> Path:
     """Refuse, before any work, a file that cannot be written or that a run took as its input."""
     path = Path(os.path.expanduser(output))
     if "://" in os.fspath(output):

@@ -6,15 +6,13 @@ from contextlib import contextmanager
 
 import polars as pl
 
+from pipeline.analyses import RESULTS, TABLES
+from pipeline.compute.analysis import SUMMED_UNITS
+from pipeline.compute.recipe import LOG_UNITS, WHOLE_UNITS
 from pipeline.errors import InputError
-from pipeline.queries.names import TABLES
 from pipeline.queries.question import Question
+from pipeline.queries.tables import table_meanings
 from pipeline.text import did_you_mean
-
-_COUNTS = ("sessions", "loads", "interruptions", "episodes")
-_ENERGIES = ("demand", "unservable", "gap", "purchase", "short_after_purchase", "energy", "needed", "supply")
-_MEASURES = (*(f"{name}_kwh" for name in _ENERGIES), "purchase_cost", "cost")
-_PEAKS = ("min_limit_kw", "share_limit_kw", "uncontrolled_peak_kw", "purchase_peak_kw")
 
 
 @contextmanager
@@ -62,17 +60,22 @@ def _grouped(frame: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
     totals = [pl.len().cast(pl.Int64).alias("count")]
     if "adequate" in schema:
         totals.append((~pl.col("adequate")).sum().cast(pl.Int64).alias("short"))
+    units = [(each.name, each.unit) for each in RESULTS.values()]
+    units += [pair for table in TABLES.values() for pair in table.units.items()]
+    summed = {
+        shown.column(*pair) for pair in units if pair[1] in SUMMED_UNITS for shown in (LOG_UNITS, WHOLE_UNITS)
+    }
+    peaks = [LOG_UNITS.column(each.name, each.unit) for each in RESULTS.values() if each.is_peak]
     for name, dtype in schema.items():
-        values = pl.col(name)
+        values, is_gap = pl.col(name), name == gap_column(schema.names())
         if name in keys:
             continue
-        if name in _MEASURES:
-            totals.append(values.sum().round(9))
-        elif name in _COUNTS + _ENERGIES and dtype.is_integer():
-            totals.append(values.cast(pl.Int128).sum().cast(pl.Int64))  # an overflow fails, and never wraps
-        if name in ("gap_kwh", "gap"):
+        if name in summed:
+            whole = values.cast(pl.Int128).sum().cast(pl.Int64)  # an overflow fails, and never wraps
+            totals.append(whole if dtype.is_integer() else values.sum().round(9))
+        if is_gap:
             totals.append(values.mean().round(9).alias(f"mean_{name}"))
-        if name in ("gap_kwh", "gap", *_PEAKS):
+        if is_gap or name in peaks:
             totals.append(values.max().alias(f"max_{name}"))
     return frame.group_by(keys).agg(totals).sort(keys)
 
@@ -108,7 +111,7 @@ def run_sql(text: str, table: Callable[[str], pl.LazyFrame]) -> pl.LazyFrame:
     if not re.match(r"(?:[\s(]|--.*\n|/\*[^*]*\*/)*(?:select|with|from|values)\b", text, re.IGNORECASE):
         raise InputError(
             "--sql takes one SELECT, such as: select site, gap_kwh from summary. "
-            f"The tables are: {', '.join(TABLES).replace('-', '_')}."
+            f"The tables are: {', '.join(table_meanings()).replace('-', '_')}."
         )
     opened: dict[str, pl.LazyFrame] = {}
     while True:

@@ -5,19 +5,19 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
 from pipeline.errors import ArchiveError, InputError
 from pipeline.storage.seal import FORMAT_KEY, is_sealed, read_header
 from pipeline.storage.store import Store, open_store
 from pipeline.storage.variables import FORMAT
 
-Place = Archive | str | os.PathLike[str]
+Place = Contents | str | os.PathLike[str]
 Places = Place | Sequence[Place]
 _SUFFIX = ".zarr"
 
 
 class Runs(NamedTuple):
-    archives: dict[str, Archive]  # by the run's name, oldest first
+    archives: dict[str, Contents]  # by the run's name, oldest first
     several: bool  # also true of a history that has one run so far
 
 
@@ -36,7 +36,7 @@ def _is_unfinished(store: Store) -> bool:
     return not is_sealed(store) and (read_header(store) or {}).get(FORMAT_KEY, FORMAT) in range(FORMAT + 1)
 
 
-def _history(place: str, store: Store, folders: list[str]) -> list[Archive]:
+def _history(place: str, store: Store, folders: list[str]) -> list[Contents]:
     archives = []
     for name in folders:
         location = f"{place.rstrip('/')}/{name}"
@@ -45,13 +45,13 @@ def _history(place: str, store: Store, folders: list[str]) -> list[Archive]:
                 f"{location} is unsealed, so it is skipped: its run has not finished.", stacklevel=2
             )
         else:
-            archives.append(Archive(location))
+            archives.append(Contents(location))
     if not archives:
         raise ArchiveError(f"The history {place} has no sealed run yet. Wait for one to finish.")
     return archives
 
 
-def _names(archives: list[Archive]) -> list[str]:
+def _names(archives: list[Contents]) -> list[str]:
     """The shortest kind of name that tells the runs apart."""
     locations = [archive.location for archive in archives]
     folders = [os.path.basename(archive.store.location).removesuffix(_SUFFIX) for archive in archives]
@@ -59,37 +59,37 @@ def _names(archives: list[Archive]) -> list[str]:
     return next(names for names in (folders, locations, numbered) if len(set(names)) == len(names))
 
 
-def open_one(place: Place) -> Archive:
+def open_one(place: Place) -> Contents:
     """One archive, where a history folder will not do."""
-    if isinstance(place, Archive):
+    if isinstance(place, Contents):
         return place
     if folders := _run_folders(open_store(place)):
         raise InputError(
             f"{os.fspath(place)} is a history folder. Name one of its runs, such as {folders[-1]}; or for "
             "all of them, use 'adequacy query' with --table TABLE and -o FILE."
         )
-    return Archive(place)
+    return Contents(place)
 
 
 def open_runs(places: Places) -> Runs:
     """Open archives in the order given, and a history folder's in the order of their names."""
-    listed = [places] if isinstance(places, Archive | str | os.PathLike) else list(places)
+    listed = [places] if isinstance(places, Contents | str | os.PathLike) else list(places)
     archives, several = [], len(listed) > 1
     for place in listed:
-        if isinstance(place, Archive):
+        if isinstance(place, Contents):
             archives.append(place)
         elif folders := _run_folders(store := open_store(place)):
             archives += _history(os.fspath(place), store, folders)
             several = True
         else:
-            archives.append(Archive(place))
+            archives.append(Contents(place))
     if not archives:
         raise InputError("No archive is given. Name one, or a history folder.")
     first = archives[0]
     for other in archives:
-        if (other.kind, other.recipe.energy_unit) != (first.kind, first.recipe.energy_unit):
+        if (other.kind, other.units.stored) != (first.kind, first.units.stored):
             raise InputError(
-                f"{first.location} ({first.kind}, in {first.recipe.energy_unit}) and {other.location} "
-                f"({other.kind}, in {other.recipe.energy_unit}) are of different kinds. Query them apart."
+                f"{first.location} ({first.kind}, in {first.units.stored}) and {other.location} "
+                f"({other.kind}, in {other.units.stored}) are of different kinds. Query them apart."
             )
     return Runs(dict(zip(_names(archives), archives, strict=True)), several)

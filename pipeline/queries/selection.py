@@ -1,28 +1,32 @@
 """The sites or instances that a question is about, and how their rows are labelled."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.archive.contents import Archive
-from pipeline.compute.stored import Work
-from pipeline.errors import InputError
-from pipeline.model.instances import rows_of
+from pipeline.archive.contents import Contents
+from pipeline.errors import InputError, ProofError
+from pipeline.model.instances import Arrays
 from pipeline.text import did_you_mean, iso_time
-from pipeline.units import JOULES_IN
+from pipeline.units import FILE, TIME
 from tensorcore.batch import Flags, Ints
+from tensorcore.certificate import CertificateError
 
+Frames = Iterator[pl.DataFrame]
+FRAME_ROWS = 2**17
 _AGREED = range(315_532_800, 2**31)  # 1980 to 2038, in UTC seconds
 
 
 def column(values: NDArray[Any]) -> pl.Series:
+    if isinstance(values, np.ma.MaskedArray):
+        return pl.Series(values.data).scatter(np.flatnonzero(values.mask), None)
     return pl.Series(values.tolist(), dtype=pl.String) if values.dtype.kind in "OT" else pl.Series(values)
 
 
@@ -35,10 +39,16 @@ def _iso_times(seconds: Ints, zone: str) -> pl.Series:
     return texts.scatter(far, exact) if exact else texts
 
 
+class Part(NamedTuple):
+    model: Any
+    indices: Ints  # where the model's instances stand in the archive's results
+    chosen: Ints  # counted within the model
+
+
 class Selection:
     """An archive's instances with the given site names and ids. No names means all."""
 
-    def __init__(self, archive: Archive, sites: Sequence[str] = (), instances: Sequence[str] = ()) -> None:
+    def __init__(self, archive: Contents, sites: Sequence[str] = (), instances: Sequence[str] = ()) -> None:
         self.archive, self.sites, self.instances = archive, list(sites), list(instances)
         self.is_log = bool(archive.recipe.slot_seconds)
         if sites and not self.is_log:
@@ -73,25 +83,44 @@ class Selection:
             chosen &= self.ids.cast(pl.String).is_in(self.instances).to_numpy()
         return chosen
 
-    def parts(self) -> Iterator["Part"]:
+    def parts(self) -> Iterator[Part]:
         """The chunks with a chosen instance; or else one with none, so that a table still has its columns."""
         wanted = self.chosen.any()
-        for work in self.archive.works():
-            part = Part(self, work, np.flatnonzero(self.chosen[work.indices]))
-            if len(part.instances) or not wanted:
-                yield part
+        for stored in self.archive.stored_chunks():
+            chosen = np.flatnonzero(self.chosen[stored.indices])
+            if len(chosen) or not wanted:
+                yield Part(stored.open_model(), stored.indices, chosen)
             if not wanted:
                 return
 
-    def energies(self, **exact: NDArray[Any]) -> dict[str, NDArray[Any]]:
-        """Joules as the nearest floats in kWh, with no rounding that could add up. Whole units stay whole."""
-        return {f"{name}_kwh": v / JOULES_IN["kWh"] for name, v in exact.items()} if self.is_log else exact
+    @contextmanager
+    def proving(self, indices: Ints) -> Iterator[None]:
+        """Name the instance whose certificate fails in a model of those at `indices`."""
+        try:
+            yield
+        except CertificateError as error:
+            name = self.ids[int(indices[error.instance])]
+            raise ProofError(f"The certificate of {name!r} fails: {error.reason}.") from None
+
+    def frame(self, rows: Arrays, units: Mapping[str, str]) -> pl.DataFrame:
+        """Stored values as users see them. `instance`, if there, is an index into the archive's results."""
+        shown, index = self.archive.units, rows.get("instance")
+        columns: dict[str, Any] = {} if index is None else self.keys[index].to_dict()
+        for name, values in rows.items():
+            unit = units.get(name, "")
+            if unit == TIME and self.is_log:
+                columns[shown.column(name, unit)] = self._times(self.site_of[index], values)
+            elif unit == FILE:
+                columns[name] = pl.Series(self.archive.header["files"], dtype=pl.String).gather(values)
+            elif name != "instance":
+                columns[shown.column(name, unit)] = column(shown.values(values, unit))
+        return pl.DataFrame(columns)
 
     @cached_property
     def _zones(self) -> tuple[NDArray[Any], Ints]:
         return np.unique(self.archive.sites["zone"].tolist(), return_inverse=True)
 
-    def times(self, site: Ints, seconds: Ints) -> pl.Series:
+    def _times(self, site: Ints, seconds: Ints) -> pl.Series:
         """UTC seconds as ISO 8601 text, each in the zone of its site."""
         names, zone_of_site = self._zones
         zone, place = zone_of_site[site], np.empty(len(site), np.int64)
@@ -102,30 +131,6 @@ class Selection:
             place[rows] = len(texts) + at
             texts.append(_iso_times(moments, str(names[number])))
         return texts.gather(place)
-
-
-@dataclass(frozen=True)
-class Part:
-    """The chosen instances of one chunk. Instances, loads and slots count within the chunk."""
-
-    selection: Selection
-    work: Work
-    instances: Ints
-
-    @property
-    def loads(self) -> Ints:
-        return rows_of(self.work.batch.load_offsets, self.instances)
-
-    @property
-    def slots(self) -> Ints:
-        return rows_of(self.work.batch.slot_offsets, self.instances)
-
-    def frame(self, instance: Ints, **columns: Any) -> pl.DataFrame:
-        """Rows of the given instances, led by the columns that name them."""
-        return self.selection.keys[self.work.indices[instance]].hstack(pl.DataFrame(columns))
-
-    def times(self, instance: Ints, seconds: Ints) -> pl.Series:
-        return self.selection.times(self.selection.site_of[self.work.indices[instance]], seconds)
 
 
 def check_names(selections: Sequence[Selection]) -> None:

@@ -7,8 +7,10 @@ import numpy as np
 
 from pipeline.config.inputs import SERIES_KINDS, LogOptions, is_frame
 from pipeline.errors import InputError, NoSessionsError
-from pipeline.model.fleet import Fleet, Series, Sessions
+from pipeline.model.fleet import Fleet
 from pipeline.model.occupancy import occupancy
+from pipeline.model.series import Series
+from pipeline.model.sessions import Sessions
 from pipeline.reading import bounds
 from pipeline.reading.cells.zones import local_time, seconds_of
 from pipeline.reading.files.any_table import read_table

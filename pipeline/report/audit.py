@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.archive.contents import Archive
-from pipeline.archive.results import Columns, result_columns
+from pipeline.archive.contents import Contents
+from pipeline.archive.episodes import worst_episode
+from pipeline.archive.results import Columns, heading, result_columns, results_of
+from pipeline.compute.analysis import Shown, WhatIf
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
 from pipeline.report.drawing import BLUE, GREEN, INK, RED, SILVER
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
 from pipeline.report.site import has_series, site_detail
-from pipeline.report.text import amount, number, percent, shortened, stated_percent
+from pipeline.report.text import amount, number, percent, shortened
 from pipeline.text import counted
 from tensorcore.batch import Ints
 
@@ -81,31 +83,18 @@ def _fleet_charts(top: Columns, count: int) -> list[Chart]:
     return [first, drawing.finish(axes, "Connection size", legend, remark)]
 
 
-def _fleet_table(results: Columns, order: Ints, detailed: list[int], share: float, currency: str) -> Table:
+def _fleet_table(archive: Contents, results: Columns, order: Ints, detailed: list[int]) -> Table:
+    """What depends on the supply comes first."""
     shown = rows_of(results, order[:MOST_ROWS])
-    layout = {
-        "gap_kwh": ("Gap", "kWh", 1),
-        "limit_kw": ("Limit", "kW", 3),
-        "min_limit_kw": ("Least limit", "kW", 3),
-        "headroom_kw": ("Headroom", "kW", 3),
-        "share_limit_kw": (f"Limit for {stated_percent(share)}", "kW", 3),
-        "uncontrolled_peak_kw": ("Uncontrolled peak", "kW", 1),
-        "purchase_cost": ("Cost", currency, 2),
-        "short_after_purchase_kwh": ("Still short", "kWh", 1),
-        "sessions": ("Sessions", "", 0),
-        "demand_kwh": ("Demand", "kWh", 1),
-        "unservable_kwh": ("Unservable", "kWh", 1),
-    }
+    listed = sorted(
+        results_of(archive, Shown.REPORT).items(), key=lambda pair: pair[1].what_if is WhatIf.SAME
+    )
     columns = [words("Site", [shortened(name) for name in shown["site"].tolist()])]
-    columns += [
-        numbers(head, unit, shown[key], digits)
-        for key, (head, unit, digits) in layout.items()
-        if key in shown
-    ]
+    columns += [numbers(*heading(archive, result), shown[key], result.decimals) for key, result in listed]
     return Table(columns, len(order), (~shown["adequate"]).tolist(), anchors(order, detailed))
 
 
-def audit_page(archive: Archive, detail: Sequence[str | int]) -> dict[str, Any]:
+def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]:
     results, log = result_columns(archive), log_facts(archive)
     share, currency = archive.recipe.share, archive.header["currency"]
     assert share is not None
@@ -131,9 +120,9 @@ def audit_page(archive: Archive, detail: Sequence[str | int]) -> dict[str, Any]:
         "share": share,
         "has_series": has_series(archive),
         "currency": currency,
-        "worst_episode": archive.worst_episode(),
+        "worst_episode": worst_episode(archive),
         "tiles": _tiles(total, log, currency),
         "charts": _fleet_charts(rows_of(results, order[:_MOST_BARS]), count),
-        "fleet": _fleet_table(results, order, detailed, share, currency),
+        "fleet": _fleet_table(archive, results, order, detailed),
         "sites": details_of(archive, results, detailed, site_detail),
     }

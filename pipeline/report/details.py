@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns, records
 from pipeline.errors import InputError
 
@@ -37,13 +37,13 @@ def anchors(worst_first: NDArray[Any], chosen: list[int]) -> dict[int, str]:
 
 
 def details_of(
-    archive: Archive,
+    archive: Contents,
     results: Columns,
     chosen: list[int],
-    describe: Callable[[Archive, int, dict[str, Any]], Detail],
+    describe: Callable[[Contents, int, dict[str, Any]], Detail],
 ) -> list[Detail]:
     """`describe` gets each chosen row's number and results, in an order that reads each chunk once."""
     names = archive.variables["instance"]
-    by_chunk = sorted(chosen, key=lambda row: archive.locate(str(names[row]))[0].chunk.number)
+    by_chunk = sorted(chosen, key=lambda row: archive.place_of(str(names[row]))[0].chunk.number)
     found = {row: describe(archive, row, records(rows_of(results, [row]))[0]) for row in by_chunk}
     return [found[row] for row in chosen]

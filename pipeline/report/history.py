@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from polars.selectors import numeric
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
+from pipeline.archive.results import result_frame
 from pipeline.queries.compare import difference
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows
@@ -24,7 +26,6 @@ _LIMITS = [
     ("min_limit_kw", Key("Least limit", BLUE)),
     ("uncontrolled_peak_kw", Key("Uncontrolled peak", GREY, "dashed")),
 ]
-_SUMMED = ("sessions", "demand_kwh", "unservable_kwh", "gap_kwh", *(name for name, _ in _LIMITS))
 
 
 class _Trends:
@@ -72,7 +73,7 @@ def _changes(before: pl.DataFrame, after: pl.DataFrame) -> dict[str, str]:
     return changes
 
 
-def _run_table(archives: list[Archive], periods: list[list[datetime]], totals: pl.DataFrame) -> Table:
+def _run_table(archives: list[Contents], periods: list[list[datetime]], totals: pl.DataFrame) -> Table:
     columns = [
         words("From", [day_and_time(start) for start, _ in periods]),
         words("To", [day_and_time(end) for _, end in periods]),
@@ -105,17 +106,13 @@ def _site_table(sites: pl.DataFrame, detailed: list[int]) -> Table:
     )
 
 
-def history_page(archives: list[Archive], detail: Sequence[str | int]) -> dict[str, Any]:
+def history_page(archives: list[Contents], detail: Sequence[str | int]) -> dict[str, Any]:
     zone = common_zone(zone for archive in archives for zone in archive.sites["zone"].tolist())
     archives = sorted(archives, key=lambda archive: local_time(archive.header["period"][1], zone))
     periods = [[local_time(moment, zone) for moment in archive.header["period"]] for archive in archives]
-    runs = [
-        archive.results().select("site", *_SUMMED, run=pl.lit(run)) for run, archive in enumerate(archives)
-    ]
-    rows, gap = pl.concat(runs), pl.col("gap_kwh")
-    totals = (
-        rows.group_by("run").agg(pl.col(_SUMMED).sum(), short=(gap > 0).sum(), sites=pl.len()).sort("run")
-    )
+    runs = [result_frame(archive).with_columns(run=run) for run, archive in enumerate(archives)]
+    rows, gap = pl.concat(runs, how="diagonal_relaxed"), pl.col("gap_kwh")
+    totals = rows.group_by("run").agg(numeric().sum(), short=(gap > 0).sum(), sites=pl.len()).sort("run")
     sites = (
         rows.group_by("site")
         .agg(

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from pipeline.compute.stored import Work
+from pipeline.compute.model import Model
 from pipeline.report import drawing
 from pipeline.report.drawing import INK, PALE_BLUE, PALE_RED, RED
 from pipeline.report.parts import Chart, Key
@@ -24,13 +24,13 @@ class Profile(NamedTuple):
     purchase: Ints
 
     @classmethod
-    def of(cls, work: Work, row: int) -> "Profile":
-        slots = slice(*work.batch.slot_offsets[row : row + 2])
-        schedule = work.schedule
-        entries = slice(*np.searchsorted(schedule.load, work.batch.load_offsets[row : row + 2]))
-        load = np.zeros_like(work.batch.supply[slots])
+    def of(cls, model: Model, row: int) -> "Profile":
+        slots = slice(*model.batch.slot_offsets[row : row + 2])
+        schedule = model.schedule
+        entries = slice(*np.searchsorted(schedule.load, model.batch.load_offsets[row : row + 2]))
+        load = np.zeros_like(model.batch.supply[slots])
         np.add.at(load, schedule.slot[entries], schedule.energy[entries])
-        return cls(work.batch.supply[slots], load, work.purchase[slots])
+        return cls(model.batch.supply[slots], load, model.purchase[slots])
 
 
 def _draw(

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
 from pipeline.archive.results import data_quality
 from pipeline.report.parts import Table, numbers, words
 from pipeline.report.text import common_zone, day_and_time, kilowatts, local_time
@@ -29,7 +29,7 @@ def listed(names: list[str], most: int) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def _settings(archive: Archive, config: dict[str, Any], zones: list[str]) -> dict[str, str]:
+def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> dict[str, str]:
     recipe = archive.recipe
     assert recipe.slot_seconds
     settings = {
@@ -52,7 +52,7 @@ def _settings(archive: Archive, config: dict[str, Any], zones: list[str]) -> dic
     return settings
 
 
-def log_facts(archive: Archive) -> dict[str, Any]:
+def log_facts(archive: Contents) -> dict[str, Any]:
     """For an audit, or a sweep over a log."""
     header, zones = archive.header, archive.sites["zone"].tolist()
     config = header["config"].get("log", header["config"])

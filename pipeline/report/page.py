@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
 from pipeline.errors import InputError
 from pipeline.queries.runs import Runs, open_runs
 from pipeline.report import drawing, text
@@ -87,7 +87,7 @@ def _render(template: str, contents: dict[str, Any]) -> str:
 
 
 def write_report(
-    archive: Archive | str | os.PathLike[str],
+    archive: Contents | str | os.PathLike[str],
     output: str | os.PathLike[str],
     *,
     detail: str | int | Sequence[str | int] = (),
@@ -99,7 +99,7 @@ def write_report(
     path = _checked_path(output)
     detail = [detail] if isinstance(detail, str | int) else list(detail)
     runs = open_runs(archive)
-    location = archive.location if isinstance(archive, Archive) else os.fspath(archive)
+    location = archive.location if isinstance(archive, Contents) else os.fspath(archive)
     with drawing.house_style():
         template, contents = _contents(runs, detail)
         page = _render(

@@ -8,11 +8,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from pipeline.archive.contents import Archive
-from pipeline.archive.episodes import episode_columns, episode_sentence
-from pipeline.archive.results import kwh
+from pipeline.archive.contents import Contents
+from pipeline.archive.episodes import episode_sentence, worst_episodes
+from pipeline.compute.recipe import kwh
 from pipeline.model.sizing import GapCurve
-from pipeline.queries.curve import breakpoints
 from pipeline.report import drawing
 from pipeline.report.drawing import AMBER, BLUE, GREEN, INK
 from pipeline.report.load_chart import Profile, site_load_chart
@@ -43,7 +42,7 @@ def limit_chart(curve: GapCurve, limit: int, share_limit: int, share: float) -> 
     low, high = min(limit, share_limit), max(least, min(limit, 3 * least or limit))
     margin = max((high - low) // 5, high // 20, 10)
     low, high = max(0, low - margin), high + margin
-    bends, gaps = breakpoints(curve)
+    bends, gaps = curve.breakpoints()
     limits = bends[(low < bends) & (bends < high)]
     limits = np.union1d(limits[evenly(len(limits), 300)], [low, min(limit, high), share_limit, least, high])
     axes = drawing.new_axes("Limit (kW)", "Gap (kWh)")
@@ -61,7 +60,7 @@ def limit_chart(curve: GapCurve, limit: int, share_limit: int, share: float) -> 
     return drawing.finish(axes, "Gap against limit", legend)
 
 
-def has_series(archive: Archive) -> bool:
+def has_series(archive: Contents) -> bool:
     return bool({"supply", "base_load"} & archive.header["config"].keys())
 
 
@@ -71,13 +70,17 @@ def _tightest(level: Ints, slot_start: Ints, slot_seconds: int) -> Ints:
     return np.split(slots, np.flatnonzero(np.diff(slot_start[slots]) > slot_seconds) + 1)[0]
 
 
-def site_detail(archive: Archive, index: int, result: dict[str, Any]) -> SiteDetail:
-    work, row = archive.locate(result["site"])
-    seconds, share = work.recipe.slot_seconds, work.recipe.share
+def site_detail(archive: Contents, index: int, result: dict[str, Any]) -> SiteDetail:
+    model, row = archive.locate(result["site"])
+    seconds, share = model.recipe.slot_seconds, model.recipe.share
     assert seconds and share is not None
     zone = str(archive.sites["zone"][index])
-    slots = slice(*work.batch.slot_offsets[row : row + 2])
-    slot_start, curve, profile = work.instances["slot_start"][slots], work.curve(row), Profile.of(work, row)
+    slots = slice(*model.batch.slot_offsets[row : row + 2])
+    slot_start, curve, profile = (
+        model.instances["slot_start"][slots],
+        model.curve(row),
+        Profile.of(model, row),
+    )
 
     def load_chart(marked: Ints | None, title: str, marked_as: str = "") -> Chart:
         if marked is not None:
@@ -94,14 +97,11 @@ def site_detail(archive: Archive, index: int, result: dict[str, Any]) -> SiteDet
             load_chart(_tightest(curve.level, slot_start, seconds), "The tightest time", "Tightest time")
         )
     else:
-        columns = episode_columns(work)
-        own = np.flatnonzero(columns["instance"] == row)
-        worst = own[np.argsort(-columns["gap"][own], kind="stable")[:_EPISODES_TOLD]]
-        for rank, episode in enumerate(worst, 1):
-            facts = {name: int(values[episode]) for name, values in columns.items()}
-            sentences.append(episode_sentence(shortened(result["site"], 60), zone, facts))
+        of_slot, first = model.episodes.of_slot[slots], np.searchsorted(model.episodes.instance, row)
+        for rank, episode in enumerate(worst_episodes(model, row, _EPISODES_TOLD), 1):
+            sentences.append(episode_sentence(shortened(result["site"], 60), zone, episode))
             if rank <= _EPISODES_DRAWN:
-                marked = np.flatnonzero(work.episodes.of_slot[slots] == episode)
+                marked = np.flatnonzero(of_slot == first + episode["episode"] - 1)
                 charts.append(load_chart(marked, f"Episode {rank}", "Episode"))
     if len(charts) < _EPISODES_DRAWN:
         charts.append(load_chart(None, "The whole period"))

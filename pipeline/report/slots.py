@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.patches import Rectangle
 
-from pipeline.archive.contents import Archive
+from pipeline.archive.contents import Contents
 from pipeline.archive.results import result_columns
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
@@ -75,20 +75,20 @@ def _slice_chart(tensor: "xarray.DataArray", least: dict[str, int], across: Sequ
     )
 
 
-def _instance_detail(archive: Archive, _: int, result: dict[str, Any]) -> dict[str, Any]:
-    work, row = archive.locate(result["instance"])
-    tensor, profile = archive.tensor(result["instance"]), Profile.of(work, row)
+def instance_detail(archive: Contents, _: int, result: dict[str, Any]) -> dict[str, Any]:
+    model, row = archive.locate(result["instance"])
+    tensor, profile = archive.tensor(result["instance"]), Profile.of(model, row)
     detail = {"result": result, "slots": len(profile.supply), "shape": tensor.shape}
     if result["tensor"] == "section":
         section = tensor.to_numpy()
-        level = work.sections.level[slice(*work.batch.slot_offsets[row : row + 2])]
+        level = model.sections["level"][slice(*model.batch.slot_offsets[row : row + 2])]
         least_at = len(section) - 1 - int(np.argmin(section[::-1]))
         charts = [
             _line_chart(section, 0, least_at, "k", "A section of the structure tensor"),
             tail_chart(level, section, profile.supply, None),
         ]
     else:
-        index = np.unravel_index(work.reduction["entry"][row], tensor.shape)
+        index = np.unravel_index(model.reduction["entry"][row], tensor.shape)
         least = {str(name): int(at) for name, at in zip(tensor.dims, index, strict=True)}
         longest = sorted(least, key=lambda name: -tensor.sizes[name])[:_MOST_SLICES]
         planes = itertools.combinations([name for name in least if name in longest], min(2, len(least)))
@@ -97,7 +97,7 @@ def _instance_detail(archive: Archive, _: int, result: dict[str, Any]) -> dict[s
     return detail | {"charts": [*charts, slot_load_chart(profile)]}
 
 
-def slots_page(archive: Archive, detail: Sequence[str | int]) -> dict[str, Any]:
+def slots_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]:
     results = result_columns(archive)
     order = np.argsort(-results["gap"], kind="stable")
     detailed = chosen_rows(results["instance"], order, detail)
@@ -127,5 +127,5 @@ def slots_page(archive: Archive, detail: Sequence[str | int]) -> dict[str, Any]:
             Tile("Unservable", number(unservable), "units", "beyond rate and window; not in the gap"),
         ],
         "table": Table(columns, count, (~shown["adequate"]).tolist(), anchors(order, detailed)),
-        "instances": details_of(archive, results, detailed, _instance_detail),
+        "instances": details_of(archive, results, detailed, instance_detail),
     }

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pipeline.archive.contents import Archive
-from pipeline.archive.results import kwh
+from pipeline.archive.contents import Contents
+from pipeline.compute.recipe import kwh
 from pipeline.config.sweeps import LogParameters
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Column, Table, Tile, evenly, numbers, words
@@ -131,9 +131,9 @@ def _by_site(risk: "xarray.Dataset", varied: list[Parameter], worst: dict[str, i
     }
 
 
-def sweep_page(archive: Archive) -> dict[str, Any]:
+def sweep_page(archive: Contents) -> dict[str, Any]:
     config, is_log = archive.header["config"], bool(archive.recipe.slot_seconds)
-    unit, names = "kWh" if is_log else "units", list(archive.axes)
+    unit, names = archive.units.shown, list(archive.axes)
     risk = _ordered(archive.risk(), names)
     parameters = [Parameter.named(name, risk[name].to_numpy().tolist()) for name in names]
     single = {parameter.name: 0 for parameter in parameters if len(parameter.values) == 1}

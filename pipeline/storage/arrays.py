@@ -6,7 +6,7 @@ A group's own `zarr.json` is written after its arrays, so it is also the group's
 import functools
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from zarr.storage import MemoryStore, StorePath
 
 from pipeline.errors import ArchiveError, DamagedArchiveError
 from pipeline.storage.store import Store
-from pipeline.storage.variables import ENERGY, variables_of
+from pipeline.storage.variables import variables_of
+from pipeline.units import ENERGY
 
 CHUNK_ENTRIES = 2**20
 _INTEGER_TYPES = (np.int8, np.int16, np.int32, np.int64)
@@ -111,6 +112,8 @@ def _require_unreplaced(store: Store) -> None:
 def _metadata(store: Store, path: str) -> bytes | None:
     """One wrong digit in a shape or a plan would shift every number, so a sealed document is checked."""
     key = marker(path)
+    if store.checksums and key not in store.checksums and path != "seal":
+        return None  # a stray file is no part of a sealed archive
     document = store.get(key)
     if key in store.checksums and zlib.crc32(document or b"") != store.checksums[key]:
         _require_unreplaced(store)
@@ -168,11 +171,10 @@ def write_array(
 
 
 def write_group(store: Store, path: str, arrays: Mapping[str, Any], energy_unit: str) -> None:
-    """Write the arrays that are not None, and then mark the group done."""
-    names = [name for name, values in arrays.items() if values is not None]
-    for name in names:
-        write_variable(store, path, name, arrays[name], energy_unit)
-    mark_group(store, path, variables=names)
+    """Write the arrays, and then mark the group done."""
+    for name, values in arrays.items():
+        write_variable(store, path, name, values, energy_unit)
+    mark_group(store, path, variables=list(arrays))
 
 
 def read_attributes(store: Store, path: str) -> dict[str, Any] | None:
@@ -235,6 +237,13 @@ class Group(Mapping[str, NDArray[Any]]):
         if name not in self._arrays:
             self._arrays[name] = read(self._store, f"{self._path}/{name}".lstrip("/"))
         return self._arrays[name]
+
+    def pieces(self) -> Iterator[dict[str, NDArray[Any]]]:
+        """Integer arrays of one length, a part at a time. There is at least one part."""
+        arrays = {name: CheckedArray(self._store, f"{self._path}/{name}") for name in self._names}
+        first = arrays[self._names[0]]
+        for start in range(0, first.shape[0] or 1, step := first.chunks[0]):
+            yield {name: array[start : start + step].astype(np.int64) for name, array in arrays.items()}
 
     def __contains__(self, name: object) -> bool:
         return name in self._names

@@ -35,7 +35,7 @@ def _is_resumable(store: Store, fingerprint: str, overwrite: bool) -> bool:
     # Only a half-removed archive has nothing but its format. A damaged one must not be taken for that.
     if overwrite or list(header) == [seal.FORMAT_KEY]:
         return False
-    if header.get("fingerprint") != fingerprint or header[seal.FORMAT_KEY] != FORMAT:
+    if header.get("fingerprint") != fingerprint or header[seal.FORMAT_KEY] not in range(FORMAT + 1):
         raise ArchiveError(
             f"{store.location} holds another run: its input or settings differ. Choose another --out, or "
             "add --overwrite to replace it."
@@ -59,7 +59,7 @@ def _check_room(store: Store, entries: int) -> None:
 
 def _start_afresh(store: Store, header: Mapping[str, Any]) -> None:
     names = store.names()
-    if stale := [name for name in seal.OWN_FOLDERS if name in names]:
+    if stale := [name for name in seal.own_folders() if name in names]:
         # With no fingerprint, a half-removed archive is still ours but never resumes.
         mark_group(store, "", **{seal.FORMAT_KEY: FORMAT})
         for name in stale:

@@ -1,18 +1,14 @@
 """A cleaned fleet in the archive's `input` groups."""
 
-from dataclasses import fields
-
 import numpy as np
 
-from pipeline.model.fleet import Fleet, Series, Sessions
-from pipeline.model.instances import Instances
-from pipeline.model.slotting import slot_sites
+from pipeline.model.fleet import Fleet
+from pipeline.model.series import Series
+from pipeline.model.sessions import Sessions
+from pipeline.model.sites import SERIES, Sites
 from pipeline.storage.arrays import Group, mark_group, read, read_attributes, write_group
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of
-
-SERIES = ("supply", "base_load", "prices")
-_SESSION_COLUMNS = [item.name for item in fields(Sessions) if item.name != "offsets"]
 
 
 def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
@@ -26,7 +22,7 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
             "origin": fleet.origin,
             "sessions": np.diff(fleet.sessions.offsets),
         },
-        "sessions": {name: getattr(fleet.sessions, name) for name in _SESSION_COLUMNS},
+        "sessions": dict(fleet.sessions.columns()),
         "set_aside": {"file": aside.file, "row": aside.row, "reason": aside.reason, "energy": aside.energy},
     }
     for name in SERIES:
@@ -51,11 +47,11 @@ def read_sessions(store: Store, start: int, stop: int) -> Sessions:
     """The sessions of the sites `start:stop`."""
     offsets = offsets_of(read(store, "input/sites/sessions"))[start : stop + 1]
     rows = slice(int(offsets[0]), int(offsets[-1]))
-    columns = {name: read(store, f"input/sessions/{name}", rows) for name in _SESSION_COLUMNS}
+    columns = {name: read(store, f"input/sessions/{name}", rows) for name in Group(store, "input/sessions")}
     return Sessions(offsets - offsets[0], **columns)
 
 
-def read_series(store: Store, name: str, start: int, stop: int) -> Series | None:
+def _read_series(store: Store, name: str, start: int, stop: int) -> Series | None:
     """The curves that the sites `start:stop` use, or None if the run had no such series."""
     path = f"input/{name}"
     if read_attributes(store, path) is None:
@@ -68,9 +64,10 @@ def read_series(store: Store, name: str, start: int, stop: int) -> Series | None
     return Series(curves - curves.min(), offsets - offsets[0], *columns)
 
 
-def stored_sites(store: Store, indices: Ints, slot_seconds: int) -> Instances:
-    """The instances of a run of consecutive sites."""
-    start, stop = int(indices[0]), int(indices[-1]) + 1
+def read_sites(store: Store, indices: Ints, slot_seconds: int) -> Sites:
+    """The sites with these numbers, which should lie close together."""
+    start, stop = int(indices.min()), int(indices.max()) + 1
     origin, limit = (read(store, f"input/sites/{name}", slice(start, stop)) for name in ("origin", "limit"))
-    series = [read_series(store, name, start, stop) for name in SERIES]
-    return slot_sites(read_sessions(store, start, stop), origin, limit, slot_seconds, *series)
+    series = [_read_series(store, name, start, stop) for name in SERIES]
+    sites = Sites(read_sessions(store, start, stop), origin, slot_seconds, limit, *series)
+    return sites if np.array_equal(indices, np.arange(start, stop)) else sites.take(indices - start)

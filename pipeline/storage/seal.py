@@ -9,13 +9,15 @@ from typing import Any
 from pipeline.errors import ArchiveError
 from pipeline.storage.arrays import damaged, group_document, marker, read_attributes
 from pipeline.storage.store import LocalStore, Store
-from pipeline.storage.variables import FORMAT, RESULTS
+from pipeline.storage.variables import FORMAT, ROOT
 
 FORMAT_KEY = "adequacy_format"
 _SEAL = "seal"
-#: The top-level folders that a run writes. The seal comes first, so that it is the first to be removed.
-OWN_FOLDERS = (_SEAL, "plan", "chunks", "tensors", "input", "risk", "site_risk", *RESULTS)
-_OWN_KEY = re.compile(rf"(({'|'.join(OWN_FOLDERS)})/(.*/)?)?(zarr\.json|c(\.\d+)*)")
+
+
+def own_folders() -> tuple[str, ...]:
+    """The top-level folders that a run writes. The seal comes first, so that it is removed first."""
+    return (_SEAL, "plan", "chunks", "tensors", "input", "risk", "site_risk", *ROOT)
 
 
 def read_header(store: Store) -> dict[str, Any] | None:
@@ -42,7 +44,8 @@ def _checksum(store: Store, key: str) -> int:
 
 def write_seal(store: Store) -> None:
     """List every file with its size, and each metadata file with its checksum. Chunks carry their own."""
-    sizes = {key: size for key, size in sorted(store.sizes().items()) if _OWN_KEY.fullmatch(key)}
+    own = re.compile(rf"(({'|'.join(own_folders())})/(.*/)?)?(zarr\.json|c(\.\d+)*)")
+    sizes = {key: size for key, size in sorted(store.sizes().items()) if own.fullmatch(key)}
     sizes.pop(marker(_SEAL), None)
     checksums = {key: _checksum(store, key) for key in sizes if key.endswith("zarr.json")}
     store.put(marker(_SEAL), group_document({"sizes": sizes, "checksums": checksums}))

@@ -1,11 +1,11 @@
-"""The registry of everything an archive may hold. It drives writing, validation and the format's doc."""
+"""The registry of everything an archive may hold, to which each analysis adds its results and its stage."""
 
 from typing import NamedTuple
 
-FORMAT = 1
+from pipeline.units import ENERGY
 
-#: Stands for joules in archives of session logs, and for whole units in archives of slot instances.
-ENERGY = "energy"
+FORMAT = 2
+
 UTC = "UTC seconds"
 
 
@@ -16,40 +16,24 @@ class Variable(NamedTuple):
     meaning: str
 
 
-def _over(dim: str, **variables: tuple[str, str, str]) -> dict[str, Variable]:
+def over(dim: str, **variables: tuple[str, str, str]) -> dict[str, Variable]:
     return {name: Variable((dim,), *rest) for name, rest in variables.items()}
 
 
-RESULTS = _over(
+ROOT = over(
     "instance",
     instance=("label", "", "The site's name, the instance's id, or its number in a sweep"),
-    gap=("int64", ENERGY, "The adequacy gap"),
-    demand=("int64", ENERGY, "All that the loads ask for, unservable energy included"),
-    unservable=("int64", ENERGY, "What exceeds the loads' rates times their stays"),
-    loads=("int64", "", "The number of loads or sessions"),
-    whole_tensor=("int64", "", "1 where the tensor is whole, 0 where it is a section"),
-    purchase=("int64", ENERGY, "The size of the purchase"),
-    short_after_purchase=("int64", ENERGY, "What stays unserved, where the purchase is capped"),
-    limit=("int64", "W", "The site's limit (logs)"),
-    min_limit=("int64", "W", "The least limit with no gap (logs)"),
-    share_limit=("int64", "W", "The least limit that serves the stated share of servable energy (audits)"),
-    uncontrolled_peak=("int64", "W", "The limit needed if every vehicle charged on arrival (audits)"),
-    purchase_peak=("int64", "W", "The purchase's highest slot average (audits)"),
-    purchase_cost=("float64", "currency", "The purchase's cost (audits with prices)"),
-    interruptions=("int64", "", "How often the schedule pauses a session and resumes it (audits)"),
-    episodes=("int64", "", "The number of independent parts of the bottleneck (audits)"),
-    worst_episode=("int64", "J", "The largest gap among them (audits)"),
     point=("int64", "", "The grid point, counted in the C order of the `risk` group's parameters (sweeps)"),
     sample=("int64", "", "The sample's number (sweeps)"),
     site=("int64", "", "The row of `input/sites` (sweeps over a log)"),
 )
 
 _SERIES = {
-    **_over("site", curve_of_site=("int", "", "The curve that the site uses")),
-    **_over("curve", count=("int", "", "The curve's number of intervals")),
-    **_over("interval", start=("int64", UTC, "The interval's start"), end=("int64", UTC, "Its end")),
+    **over("site", curve_of_site=("int", "", "The curve that the site uses")),
+    **over("curve", count=("int", "", "The curve's number of intervals")),
+    **over("interval", start=("int64", UTC, "The interval's start"), end=("int64", UTC, "Its end")),
 }
-_ENERGY_SERIES = {**_SERIES, **_over("interval", value=("int", "J", "The energy in the interval"))}
+_ENERGY_SERIES = {**_SERIES, **over("interval", value=("int", "J", "The energy in the interval"))}
 
 
 def _risk(unit: str, meaning: str, *dims: str) -> Variable:
@@ -71,8 +55,8 @@ _RISK = {
 }
 
 GROUPS: dict[str, dict[str, Variable]] = {
-    "/": RESULTS,
-    "input/sites": _over(
+    "/": ROOT,
+    "input/sites": over(
         "site",
         site=("text", "", "The site's name"),
         zone=("text", "", "Its time zone"),
@@ -80,7 +64,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         origin=("int64", UTC, "The start of a slot; all others are whole steps from it"),
         sessions=("int64", "", "Its number of rows in `input/sessions`"),
     ),
-    "input/sessions": _over(
+    "input/sessions": over(
         "session",
         arrival=("int64", UTC, "Plug-in; sessions are sorted by site and then arrival"),
         departure=("int64", UTC, "Plug-out"),
@@ -89,7 +73,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         file=("int", "", "Its file, as an index into the root attribute `files`"),
         row=("int", "", "Its data row in that file, from 1"),
     ),
-    "input/set_aside": _over(
+    "input/set_aside": over(
         "set_aside",
         file=("int", "", "An index into the root attribute `files`"),
         row=("int", "", "The data row, from 1"),
@@ -98,21 +82,21 @@ GROUPS: dict[str, dict[str, Variable]] = {
     ),
     "input/supply": _ENERGY_SERIES,
     "input/base_load": _ENERGY_SERIES,
-    "input/prices": {**_SERIES, **_over("interval", value=("float64", "currency/kWh", "The price"))},
-    "plan": _over("position", index=("int", "", "The instances' indices at the root, in the chunks' order")),
+    "input/prices": {**_SERIES, **over("interval", value=("float64", "currency/kWh", "The price"))},
+    "plan": over("position", index=("int", "", "The instances' indices at the root, in the chunks' order")),
     "tensors/SHAPE": {
-        "instance": RESULTS["instance"],
+        "instance": ROOT["instance"],
         "tensor": Variable(("instance", "..."), "int", ENERGY, "The structure tensor, over k1, k2, ..."),
     },
     "chunks/N/instances": {
-        **_over(
+        **over(
             "instance",
             load_count=("int", "", "The instance's number of rows over `load`"),
             slot_count=("int", "", "Its number of rows over `slot`"),
             loads=("int", "", "Its number of loads before pooling (pooled sweeps)"),
             limit=("int", "W", "Its limit (logs)"),
         ),
-        **_over(
+        **over(
             "load",
             energy=("int", ENERGY, "The load's servable energy"),
             unservable=("int", ENERGY, "The rest of its energy"),
@@ -122,8 +106,8 @@ GROUPS: dict[str, dict[str, Variable]] = {
             first_cap=("int", ENERGY, "The most that it can take in its first slot (logs)"),
             last_cap=("int", ENERGY, "The most that it can take in its last slot (logs)"),
         ),
-        **_over("window_slot", mask=("int", "", "For each slot of each window, 0 if a pattern forbids it")),
-        **_over(
+        **over("window_slot", mask=("int", "", "For each slot of each window, 0 if a pattern forbids it")),
+        **over(
             "slot",
             supply=("int", ENERGY, "The supply"),
             slot_start=("int64", UTC, "The slot's start; slots with no vehicle are left out (logs)"),
@@ -132,32 +116,19 @@ GROUPS: dict[str, dict[str, Variable]] = {
         ),
     },
     "chunks/N/tensors": {
-        **_over("slot", level=("int", "", "The least limit, in W or extra units, that frees the slot")),
-        **_over(
-            "entry", section=("int", ENERGY, "T + 1 entries an instance, over its slots sorted by level")
-        ),
+        **over("slot", level=("int", "", "The least limit, in W or extra units, that frees the slot")),
+        **over("entry", section=("int", ENERGY, "T + 1 entries an instance, over its slots sorted by level")),
     },
     "chunks/N/reduce": {
-        **_over(
+        **over(
             "instance",
             gap=("int", ENERGY, "Minus the least entry"),
             min_limit=("int", "W", "The highest level (logs)"),
             entry=("int", "", "The last flat index at which a whole tensor takes that value"),
         ),
-        **_over("slot", tail=("int", "", "1 for the slots of a section's bottleneck")),
+        **over("slot", tail=("int", "", "1 for the slots of a section's bottleneck")),
     },
-    "chunks/N/purchase": _over("slot", purchase=("int", ENERGY, "The energy to buy")),
-    "chunks/N/allocate": _over(
-        "entry",
-        load=("int", "", "The load, counted through the chunk"),
-        slot=("int", "", "The slot, counted within the load's instance"),
-        energy=("int", ENERGY, "The energy delivered, purchase included"),
-    ),
-    "chunks/N/certify": {
-        name: variable._replace(dtype=variable.dtype.replace("int64", "int"))
-        for name, variable in RESULTS.items()
-        if name not in ("instance", "point", "sample", "site")
-    },
+    "chunks/N/certify": {},
     "risk": _RISK,
     "site_risk": _RISK,
 }
@@ -169,21 +140,3 @@ def variables_of(path: str) -> dict[str, Variable]:
     if steps[0] == "chunks":
         return GROUPS[f"chunks/N/{steps[2].partition('-')[0]}"]
     return GROUPS["tensors/SHAPE" if steps[0] == "tensors" else path or "/"]
-
-
-def describe() -> str:
-    """The registry as the Markdown of docs/archive.md."""
-    lines = []
-    for group, variables in GROUPS.items():
-        lines += [f"### `{group}`", ""]
-        twin = next(name for name, other in GROUPS.items() if other is variables)
-        if twin != group:
-            lines += [f"As `{twin}`.", ""]
-        elif group == "chunks/N/certify":
-            lines += ["The chunk's rows of the results at the root.", ""]
-        else:
-            lines += ["| Variable | Over | Type | Unit | Meaning |", "|---|---|---|---|---|"]
-            for name, (dims, dtype, unit, meaning) in variables.items():
-                lines.append(f"| `{name}` | {', '.join(dims)} | {dtype} | {unit} | {meaning} |")
-            lines.append("")
-    return "\n".join(lines)

@@ -1,25 +1,20 @@
 """Random variations of a stored log, each a function of the seed and its number."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline.config.sweeps import LogParameters, grid_points
-from pipeline.model.fleet import Sessions
 from pipeline.model.instances import Instances
-from pipeline.model.slotting import energy_in_slots, slot_sessions, with_supply
-from pipeline.storage.arrays import read
-from pipeline.storage.inputs import read_series, read_sessions
+from pipeline.model.sessions import Sessions
+from pipeline.model.sites import Scenario, scaled
+from pipeline.storage.inputs import read_sites
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of
 
 _DAY = 86400
 _WEEK = 7 * _DAY
 _GROWTH, _NOISE, _WEATHER = range(3)
-
-
-def _scaled(values: Ints, scale: float | np.ndarray) -> Ints:
-    return values if np.all(scale == 1) else np.rint(values * scale).astype(np.int64)
 
 
 def _grown(arrival: Ints, departure: Ints, growth: float, random: np.random.Generator) -> tuple[Ints, Ints]:
@@ -56,7 +51,7 @@ def _varied(log: Sessions, site: int, point: LogParameters, key: tuple[int, ...]
     columns = (
         arrival,
         departure,
-        _scaled(log.energy[rows], point.energy_scale),
+        scaled(log.energy[rows], point.energy_scale),
         power,
         log.file[rows],
         log.row[rows],
@@ -95,30 +90,25 @@ class Resampler:
         grid = self.points
         point, sample, site = np.unravel_index(indices, (len(grid), self.samples, self.sites))
         points = [grid[number] for number in point]
-        start, stop = int(site.min()), int(site.max()) + 1
-        log = read_sessions(store, start, stop)
-        origin, own_limit = (read(store, f"input/sites/{name}")[site] for name in ("origin", "limit"))
-
+        sites = read_sites(store, site, self.slot_seconds)
         varied = [
-            _varied(log, at - start, each, (self.seed, number, at))
-            for each, number, at in zip(points, sample.tolist(), site.tolist(), strict=True)
+            _varied(sites.sessions, row, points[row], (self.seed, number, at))
+            for row, (number, at) in enumerate(zip(sample.tolist(), site.tolist(), strict=True))
         ]
         counts = np.array([len(columns[0]) for columns in varied])
         sessions = Sessions(offsets_of(counts), *map(np.concatenate, zip(*varied, strict=True)))
-        instances = slot_sessions(sessions, origin, self.slot_seconds)
-        assert instances.slot_start is not None
 
-        owner = np.repeat(np.arange(len(indices)), np.diff(instances.batch.slot_offsets))
-        slots = site[owner] - start, instances.slot_start, self.slot_seconds
-        solar, base_load = (
-            energy_in_slots(read_series(store, name, start, stop), *slots) for name in ("supply", "base_load")
+        def supply_scale(row: Ints, slot_start: Ints) -> np.ndarray:
+            scale = np.array([each.solar_scale for each in points])[row]
+            if any(spread := [each.supply_noise for each in points]):
+                weather = self._weather(sample[row], (slot_start - sites.origin[row]) // _DAY)
+                scale *= np.maximum(1 + np.array(spread)[row] * weather, 0)
+            return scale
+
+        limit = [
+            own if each.limit is None else each.limit for each, own in zip(points, sites.limit, strict=True)
+        ]
+        scenario = Scenario(
+            np.array(limit), np.array([each.limit_scale for each in points]), None, supply_scale
         )
-        scale = np.array([each.solar_scale for each in points])[owner]
-        if any(spread := [each.supply_noise for each in points]):
-            weather = self._weather(sample[owner], (instances.slot_start - origin[owner]) // _DAY)
-            scale *= np.maximum(1 + np.array(spread)[owner] * weather, 0)
-        limit = np.array(
-            [own if each.limit is None else each.limit for each, own in zip(points, own_limit, strict=True)]
-        )
-        limit = _scaled(limit, np.array([each.limit_scale for each in points]))
-        return with_supply(instances, limit, _scaled(solar, scale) - base_load, self.slot_seconds)
+        return replace(sites, sessions=sessions, prices=None).instances(scenario)

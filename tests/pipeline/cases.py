@@ -66,14 +66,18 @@ def random_instances(seed, count, slots=(1, 7), loads=(0, 7)):
 
 def contents(archive):
     """Every result, with nothing that tells how the work was chunked."""
-    works = list(archive.works())
+    chunks = list(archive.stored_chunks())
+    models = [stored.open_model() for stored in chunks]
     found = {name: archive.summary[name].to_numpy() for name in archive.summary.variables}
-    found["purchases"] = np.concatenate([work.purchase for work in works])
+    found["purchases"] = np.concatenate([model.purchase for model in models])
     for name in ("slot", "energy"):
-        found[f"schedule {name}"] = np.concatenate([getattr(work.schedule, name) for work in works])
+        found[f"schedule {name}"] = np.concatenate([getattr(model.schedule, name) for model in models])
     if archive.recipe.keep_tensors:
         found["sections"] = [
-            n for work in works if not work.chunk.pieces for n in work.sections.section.tolist()
+            n
+            for stored in chunks
+            if not stored.chunk.pieces
+            for n in stored.read("tensors")["section"].tolist()
         ]
         for shape in archive.store.child("tensors").names():
             if shape != "zarr.json":

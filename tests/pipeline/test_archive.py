@@ -13,7 +13,7 @@ import xarray
 import pipeline
 from pipeline import ArchiveError, InputError, RunError
 from pipeline.compute import plan
-from pipeline.compute.stored import Work
+from pipeline.compute.stored import StoredChunk
 from pipeline.compute.tensors import block_shape
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig, SweepConfig
@@ -111,8 +111,13 @@ def test_a_lease_blocks_while_its_writer_lives_and_not_after(tmp_path):
 
 
 def test_a_failed_certificate_fails_the_run(tmp_path, monkeypatch):
-    right = Work.find_purchase
-    monkeypatch.setattr(Work, "find_purchase", lambda work: right(work) + (work.chunk.number == 1))
+    right = StoredChunk.write
+
+    def wrong(stored, stage, block, arrays):
+        is_hit = (stage, stored.chunk.number) == ("purchase", 1)
+        right(stored, stage, block, {name: values + is_hit for name, values in arrays.items()})
+
+    monkeypatch.setattr(StoredChunk, "write", wrong)
     with pytest.raises(RunError, match="certificate of 's1' in chunk 1 fails"):
         pipeline.audit(LOG, **OPTIONS, out=tmp_path)
     assert not seal.is_sealed(open_store(tmp_path))
@@ -232,7 +237,7 @@ def test_a_tensor_in_blocks_resumes_midway(tmp_path, monkeypatch, stage):
 
 def test_a_newer_format_is_refused_by_name(copy):
     mark_group(open_store(copy), "", adequacy_format=variables.FORMAT + 1)
-    with pytest.raises(ArchiveError, match="newer format 2"):
+    with pytest.raises(ArchiveError, match="newer format 3"):
         pipeline.open_archive(copy)
 
 
@@ -256,7 +261,3 @@ def test_plain_xarray_opens_every_group_without_a_warning(original, tmp_path):
                 if json.loads(document.read_text())["node_type"] == "group":
                     group = xarray.open_zarr(document.parent, consolidated=False).load()
                     assert all(array.dtype.kind in "iOT" for array in group.variables.values())
-
-
-def test_the_formats_doc_lists_the_registry():
-    assert variables.describe() in (Path(__file__).parents[2] / "docs/archive.md").read_text()

@@ -10,7 +10,6 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.queries import chunk_tables
 from tensorcore import flow
 from tests.queries import oracle
 from tests.queries.conftest import SITES
@@ -106,8 +105,8 @@ def test_the_curve_is_exact_at_every_watt_and_has_no_spare_row(fleet, cli):
     for site in SITES:
         watts = np.array([round(float(row["limit_kw"]) * 1000) for row in rows if row["site"] == site])
         gaps = np.array([joules(row["gap_kwh"]) for row in rows if row["site"] == site])
-        work, number = fleet.archive.locate(site)
-        curve = work.curve(number)
+        model, number = fleet.archive.locate(site)
+        curve = model.curve(number)
         assert (watts[0], watts[-1], gaps[-1]) == (0, curve.min_limit, 0)
         exact = [curve.gap(limit) for limit in range(watts[-1] + 1)]
         assert np.interp(range(watts[-1] + 1), watts, gaps).round().tolist() == exact
@@ -148,7 +147,7 @@ def test_tables_do_not_depend_on_chunks_or_frames(fleet, solved, slot_tables, cl
         assert len(cut.chunks) > len(whole.chunks)
         expected = [cli("export", whole, *table).rows for table in tables]
         with monkeypatch.context() as patch:
-            patch.setattr(chunk_tables, "FRAME_ROWS", 200 if whole.kind == "audit" else 7)
+            patch.setattr("pipeline.queries.tables.FRAME_ROWS", 200 if whole.kind == "audit" else 7)
             assert [cli("export", cut, *table).rows for table in tables] == expected
 
 

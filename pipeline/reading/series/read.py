@@ -9,8 +9,9 @@ import polars as pl
 
 from pipeline.config.inputs import SeriesOptions, is_frame
 from pipeline.config.loading import load_settings
-from pipeline.model.fleet import Series, Sessions
 from pipeline.model.occupancy import occupancy
+from pipeline.model.series import Series
+from pipeline.model.sessions import Sessions
 from pipeline.reading import bounds
 from pipeline.reading.cells.clocks import zone_labels
 from pipeline.reading.files.any_table import read_table

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pipeline.model.fleet import Sessions
+from pipeline.model.sessions import Sessions
 from pipeline.reading import bounds
 from pipeline.reading.cells.dates import swap_day_and_month
 from pipeline.reading.cells.times import Stamps

@@ -1,5 +1,6 @@
-"""An archive in a few lines and a short table, for the terminal and for a Prefect artifact."""
+"""An archive in a few lines and a short table, for the terminal, Prefect and notebooks."""
 
+import html
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from flows import terminal
-from flows.terminal import cell
-from pipeline.archive.contents import Archive
-from pipeline.archive.results import result_columns
-from pipeline.text import counted, printable
+from pipeline.archive.contents import Contents
+from pipeline.archive.episodes import worst_episode
+from pipeline.archive.results import as_dict, heading, result_columns, results_of
+from pipeline.compute.analysis import Shown
+from pipeline.text import cell, counted, printable
 
 WORST_ROWS = 12
 GRID_ROWS = 40
@@ -29,20 +30,19 @@ class Summary:
     rows: Sequence[Sequence[object]]
     remarks: list[str] = field(default_factory=list)
 
-    def show(self) -> None:
-        for line in self.verdict:
-            terminal.say(printable(line))
-        terminal.say()
-        terminal.print_table(self.headers, self.rows)
-        terminal.say()
-        for line in self.remarks:
-            terminal.say(printable(line))
-
     def markdown(self) -> str:
         cells = [self.headers, ["---"] * len(self.headers), *(map(cell, row) for row in self.rows)]
         table = "\n".join(f"| {' | '.join(map(_literal, row))} |" for row in cells)
         paragraphs = [*map(_literal, self.verdict), table, *map(_literal, self.remarks)]
         return "\n\n".join(paragraph.strip() for paragraph in paragraphs)
+
+    def html(self) -> str:
+        def tagged(tag: str, values: Sequence[object]) -> str:
+            return "".join(f"<{tag}>{html.escape(cell(value))}</{tag}>" for value in values)
+
+        rows = "</tr><tr>".join([tagged("th", self.headers), *(tagged("td", row) for row in self.rows)])
+        parts = f"{tagged('p', self.verdict)}<table><tr>{rows}</tr></table>{tagged('p', self.remarks)}"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'
 
 
 def _kwh(amount: float) -> str:
@@ -72,19 +72,9 @@ def _rest(shown: int, total: int, noun: str) -> list[str]:
     return [f"The worst {shown} of {total:,} {noun}s; 'adequacy query' lists all."] if total > shown else []
 
 
-def _audit(archive: Archive) -> Summary:
-    result = archive.to_dict()
+def _audit(archive: Contents) -> Summary:
+    result = as_dict(archive)
     sites = sorted(result["sites"], key=lambda site: (-site["gap_kwh"], site["headroom_kw"], site["site"]))
-    titles = {
-        "site": "site",
-        "sessions": "sessions",
-        "demand_kwh": "demand kWh",
-        "gap_kwh": "gap kWh",
-        "limit_kw": "limit kW",
-        "min_limit_kw": "least limit kW",
-        "purchase_cost": f"cost {result.get('currency', '')}".strip(),
-    }
-    keys = [key for key in titles if key in sites[0]]
     short = [site for site in sites if not site["adequate"]]
     verdict = _verdict(len(short), len(sites), "site", _kwh(sum(site["gap_kwh"] for site in short)))
     remarks = _rest(WORST_ROWS, len(sites), "site")
@@ -92,13 +82,15 @@ def _audit(archive: Archive) -> Summary:
         remarks.append(f"Apart from any gap, {_kwh(unservable)} is unservable: more than power times stay.")
     if left := sum(site.get("short_after_purchase_kwh", 0) for site in sites):
         remarks.append(f"Under the purchase limit, {_kwh(left)} stays short.")
-    if episode := archive.worst_episode():
+    if episode := worst_episode(archive):
         remarks.append(episode)
-    rows = [[site[key] for key in keys] for site in sites[:WORST_ROWS]]
-    return Summary([verdict, *_data_quality(result)], [titles[key] for key in keys], rows, remarks)
+    headings = {key: heading(archive, each) for key, each in results_of(archive, Shown.RUN).items()}
+    titles = ["site", *(f"{label.lower()} {unit}".strip() for label, unit in headings.values())]
+    rows = [[site[key] for key in ("site", *headings)] for site in sites[:WORST_ROWS]]
+    return Summary([verdict, *_data_quality(result)], titles, rows, remarks)
 
 
-def _solve(archive: Archive) -> Summary:
+def _solve(archive: Contents) -> Summary:
     columns = result_columns(archive)
     gaps = columns["gap"]
     worst = np.argsort(-gaps, kind="stable")[:WORST_ROWS]
@@ -113,8 +105,8 @@ def _solve(archive: Archive) -> Summary:
     )
 
 
-def _sweep(archive: Archive) -> Summary:
-    result = archive.to_dict()
+def _sweep(archive: Contents) -> Summary:
+    result = as_dict(archive)
     points, parameters = result["points"], result["parameters"]
     level = max(points[0]["cvar"], key=float)
     headers = [f"{name} {unit}".strip() for name, unit in parameters.items()]
@@ -140,7 +132,7 @@ def _sweep(archive: Archive) -> Summary:
     return Summary([verdict, *_data_quality(result)], headers, rows, _rest(GRID_ROWS, len(points), "point"))
 
 
-def summarise(archive: Archive) -> Summary:
+def summarise(archive: Contents) -> Summary:
     summary = {"audit": _audit, "solve": _solve, "sweep": _sweep}[archive.kind](archive)
     summary.remarks.append(f"Archive: {archive.location}")
     return summary

@@ -1,0 +1,93 @@
+"""What an analysis is made of: a stage, results and tables, each defined once."""
+
+import enum
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from pipeline.compute.model import Model
+from pipeline.compute.recipe import Recipe
+from pipeline.model.instances import Arrays
+from pipeline.storage.variables import Variable
+from pipeline.units import COUNT, CURRENCY, ENERGY
+from tensorcore.batch import Ints
+
+#: A group of rows has the sum of each column in these units.
+SUMMED_UNITS = (ENERGY, CURRENCY, COUNT)
+
+
+class Shown(enum.Flag):
+    """Where a result is seen, besides JSON, exports and Python."""
+
+    NOWHERE = 0
+    RUN = enum.auto()  # the table that a run prints
+    QUERY = enum.auto()  # the table that a query prints, unasked
+    TREND = enum.auto()
+    REPORT = enum.auto()
+    ALWAYS = RUN | QUERY | TREND | REPORT
+
+
+class WhatIf(enum.Enum):
+    """What becomes of a result under another supply."""
+
+    SAME = enum.auto()
+    FOUND_AGAIN = enum.auto()
+    LEFT_OUT = enum.auto()
+
+
+@dataclass(frozen=True)
+class Result:
+    """One value for each instance. With `sources` it follows from stored results, and else it is stored."""
+
+    name: str
+    unit: str
+    label: str  # for people; with none, the result is stored but has no column
+    meaning: str
+    find: Callable[..., NDArray[Any] | None]  # takes the model, or the sources; None where it has no value
+    of: type = Model
+    sources: tuple[str, ...] = ()
+    shown: Shown = Shown.REPORT
+    decimals: int = 1  # in the report
+    is_peak: bool = False  # a group of rows has the largest
+    what_if: WhatIf = WhatIf.FOUND_AGAIN
+
+
+class Stage(NamedTuple):
+    """Work on each chunk that is stored. Where it is not `wanted`, whatever needs it computes it."""
+
+    name: str
+    find: Callable[[Any], Arrays]
+    variables: dict[str, Variable]
+    wanted: Callable[[Recipe], bool]
+
+
+#: Takes a model and the numbers of its chosen instances, and yields columns, `instance` first, at least once.
+Rows = Callable[[Any, Ints], Iterator[Arrays]]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str  # of one row
+    rows: Rows
+    units: Mapping[str, str]  # of the columns that have one
+    refusal: Callable[[Recipe], str | None] = lambda _: None  # why a run has no such table, and what to do
+    rows_without_purchase: Rows | None = None
+
+
+@dataclass
+class Analysis:
+    stage: Stage | None = None
+    prove: Callable[[Any], None] = lambda _: None  # takes the model, and raises `CertificateError`
+    results: list[Result] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+    def result(self, name: str, unit: str, label: str, **how: Any) -> Callable[[Any], None]:
+        """Make a `Result` of a function. Its docstring is the meaning."""
+        return lambda find: self.results.append(Result(name, unit, label, find.__doc__ or "", find, **how))
+
+    def table(self, name: str, units: Mapping[str, str], **how: Any) -> Callable[[Rows], None]:
+        """Make a `Table` of a function. Its docstring says what a row is."""
+        return lambda rows: self.tables.append(Table(name, rows.__doc__ or "", rows, units, **how))

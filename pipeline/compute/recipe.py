@@ -1,0 +1,56 @@
+"""What the stages know of a run, and the units in which its numbers are shown."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline.units import ENERGY, JOULES_IN, POWER
+
+
+def kwh(joules: Any) -> Any:
+    """Rounded far below one joule, so that no gap reads as zero."""
+    return np.round(joules / JOULES_IN["kWh"], 9)
+
+
+class Units(NamedTuple):
+    stored: str  # of energy
+    shown: str
+    scales: dict[str, tuple[str, int]]  # for a stored unit, the unit that is shown and its size
+    words: dict[str, str]
+
+    def symbol(self, unit: str) -> str:
+        return self.scales.get(unit, ("",))[0]
+
+    def column(self, name: str, unit: str) -> str:
+        return f"{self.words.get(name, name)}_{self.symbol(unit).lower()}".removesuffix("_")
+
+    def values(self, exact: Any, unit: str) -> Any:
+        """The nearest floats, with no rounding that could add up. Whole units stay whole."""
+        return exact / self.scales[unit][1] if unit in self.scales else exact
+
+
+WHOLE_UNITS = Units("units", "units", {}, {})
+LOG_UNITS = Units(
+    "J",
+    "kWh",
+    {ENERGY: ("kWh", JOULES_IN["kWh"]), POWER: ("kW", 1000)},
+    {"loads": "sessions", "slot": "slot_start", "rate": "power"},
+)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A new field's default must stand for what runs did without it, since older archives lack it."""
+
+    slot_seconds: int | None = None  # None for slot instances
+    purchase_limit: int | None = None  # watts
+    share: float | None = None  # set for audits, which also size each connection
+    pooled: bool = False  # the stored loads are pooled classes already
+    keep_tensors: bool = True
+    keep_purchases: bool = True
+    keep_allocations: bool = True
+
+    @property
+    def units(self) -> Units:
+        return LOG_UNITS if self.slot_seconds else WHOLE_UNITS

@@ -1,0 +1,62 @@
+"""Supply, base load and prices over time, and their values in slots."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tensorcore.batch import Ints, offsets_of
+
+
+def _energy_between(start: Ints, end: Ints, joules: NDArray[Any], begin: Ints, seconds: int) -> Ints:
+    before = offsets_of(joules)
+
+    def until(time: Ints) -> Ints:
+        at = np.maximum(np.searchsorted(start, time, side="right") - 1, 0)
+        length = end[at] - start[at]
+        elapsed = np.clip(time - start[at], 0, length)
+        watts, rest = np.divmod(joules[at], length)
+        return before[at] + watts * elapsed + rest * elapsed // length
+
+    # Differences of one running total, so that the slots' energies add up to the intervals'.
+    return until(begin + seconds) - until(begin)
+
+
+def _mean_between(start: Ints, end: Ints, price: NDArray[Any], begin: Ints, seconds: int) -> NDArray[Any]:
+    before = np.concatenate(([0.0], np.cumsum(price * (end - start))))
+    first = np.searchsorted(start, begin, side="right") - 1
+    last = np.searchsorted(start, begin + seconds, side="left") - 1
+    total = before[last] + price[last] * (begin + seconds - start[last])
+    total -= before[first] + price[first] * (begin - start[first])
+    return np.where(first == last, price[first], total / seconds)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Step functions of time. Curve c has the sorted, disjoint intervals `offsets[c]:offsets[c + 1]`.
+
+    A curve covers every slot in which one of its sites has a vehicle plugged in.
+    """
+
+    curve_of_site: Ints
+    offsets: Ints
+    start: Ints  # UTC seconds since 1970
+    end: Ints
+    value: Ints | NDArray[np.float64]  # joules in the interval, or for prices the price of a kWh
+
+    def take(self, sites: Ints) -> "Series":
+        return replace(self, curve_of_site=self.curve_of_site[sites])
+
+    def in_slots(self, site_of_slot: Ints, slot_start: Ints, seconds: int) -> NDArray[Any]:
+        """The joules in each slot, or the mean price over its time."""
+        measure = _mean_between if self.value.dtype.kind == "f" else _energy_between
+        values = np.zeros(len(slot_start), self.value.dtype)
+        curve_of_slot = self.curve_of_site[site_of_slot]
+        order = np.argsort(curve_of_slot, kind="stable")
+        for slots in np.split(order, np.flatnonzero(np.diff(curve_of_slot[order])) + 1):
+            rows = slice(*self.offsets[curve_of_slot[slots[0]] :][:2]) if len(slots) else slice(0, 0)
+            if rows.start < rows.stop:
+                curve = self.start[rows], self.end[rows], self.value[rows]
+                values[slots] = measure(*curve, slot_start[slots], seconds)
+        return values

@@ -1,0 +1,29 @@
+"""Charging sessions, site by site."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from pipeline.model.instances import rows_of
+from tensorcore.batch import Ints, offsets_of
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """Sorted by site and then arrival. Site s has the rows `offsets[s]:offsets[s + 1]`."""
+
+    offsets: Ints
+    arrival: Ints  # UTC seconds since 1970
+    departure: Ints
+    energy: Ints  # joules, unservable energy included
+    power: Ints  # watts
+    file: Ints  # index into `Fleet.files`
+    row: Ints  # data row of that file, from 1
+
+    def columns(self) -> dict[str, Ints]:
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "offsets"}
+
+    def take(self, sites: Ints) -> "Sessions":
+        rows = rows_of(self.offsets, sites)
+        columns = {name: values[rows] for name, values in self.columns().items()}
+        return Sessions(offsets_of(np.diff(self.offsets)[sites]), **columns)
