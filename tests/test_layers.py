@@ -26,6 +26,11 @@ def test_tensorcore_needs_only_numpy_and_numba():
     assert packages_used_by("tensorcore") == {"numpy", "numba"}
 
 
+@pytest.mark.parametrize("package", ["pipeline", "flows"])
+def test_the_packages_need_neither_the_front_door_nor_the_scripts(package):
+    assert not packages_used_by(package) & {"adequacy", "tools"}
+
+
 @pytest.mark.parametrize(
     ("package", "barred"),
     [("pipeline", {"flows", "prefect", "tests", "benchmarks"}), ("flows", {"tests", "benchmarks"})],

@@ -21,7 +21,7 @@ from tests.flows.schedules import CONFIG, export
 
 PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
-PACKAGES = ("tensorcore", "pipeline", "flows")
+PACKAGES = ("adequacy", "tensorcore", "pipeline", "flows")
 
 
 def call(*arguments, cwd=None):
@@ -83,6 +83,22 @@ def runs_the_example(shell, *flags):
 
 def test_from_a_wheel(standalone, from_wheel):
     runs_the_example(beside_namesakes(standalone, from_wheel), "--workers", "2")
+
+
+def test_import_adequacy_from_a_wheel(shell, from_wheel):
+    python = Shell(shell.cwd, [from_wheel / "bin/python", "-c"], PYTHONPATH="")
+    code = "import adequacy as a; print(a.__file__, a.audit.__name__, a.Demand.__name__, sep='\\n')"
+    file, *names = python.run(code).stdout.splitlines()
+    (packages,) = from_wheel.glob("lib/*/site-packages")
+    assert (packages / "adequacy/__init__.py").samefile(file)
+    assert names == ["audit", "Demand"]
+    assert {"py.typed", "__init__.pyi"} <= files_of(packages / "adequacy").keys()
+    assert {path.name for path in packages.glob("*/") if path.is_dir() and not path.suffix} == set(PACKAGES)
+
+    beside_namesakes(shell, from_wheel)
+    told = python.run("try: import adequacy\nexcept ImportError as error: print(error)").stdout
+    assert f"{shell.cwd / 'pipeline.py'} hides" in told
+    assert not (shell.cwd / "imported-by-mistake").exists()
 
 
 def test_from_a_git_url(shell, source, from_wheel, tmp_path_factory):

@@ -1,0 +1,211 @@
+# Written by `python -m tools.stub`. Do not edit.
+
+import os
+from collections.abc import Iterable, Mapping
+from datetime import date, timedelta
+from typing import Any, Literal, Protocol, TypeAlias
+
+from distributed import Client
+
+from pipeline import Archive as Archive
+from pipeline import ArchiveError as ArchiveError
+from pipeline import InputError as InputError
+from pipeline import RunError as RunError
+from pipeline import __version__ as __version__
+from pipeline import export as export
+from pipeline import lazy_tensor as lazy_tensor
+from pipeline import open_archive as open_archive
+from pipeline import query as query
+from pipeline import tensor_minimum as tensor_minimum
+from pipeline import verify_archive as verify_archive
+from pipeline import write_report as write_report
+from tensorcore import Allocation as Allocation
+from tensorcore import Between as Between
+from tensorcore import CertificateError as CertificateError
+from tensorcore import Cut as Cut
+from tensorcore import Demand as Demand
+from tensorcore import adequacy_gap as adequacy_gap
+from tensorcore import allocate as allocate
+from tensorcore import check_gap as check_gap
+from tensorcore import complete_matrix as complete_matrix
+from tensorcore import conjugate as conjugate
+from tensorcore import decompose as decompose
+from tensorcore import demand_tails as demand_tails
+from tensorcore import gale_ryser as gale_ryser
+from tensorcore import is_majorized as is_majorized
+from tensorcore import is_weakly_submajorized as is_weakly_submajorized
+from tensorcore import is_weakly_supermajorized as is_weakly_supermajorized
+from tensorcore import least_limit as least_limit
+from tensorcore import minimum_cut as minimum_cut
+from tensorcore import minimum_purchase as minimum_purchase
+from tensorcore import slot_levels as slot_levels
+from tensorcore import structure_tensor as structure_tensor
+from tensorcore import supply_tails as supply_tails
+from tensorcore import tensor_section as tensor_section
+from tensorcore import valley_fill as valley_fill
+from tensorcore import violated_inequality as violated_inequality
+
+__all__ = [
+    "Allocation",
+    "Archive",
+    "ArchiveError",
+    "Between",
+    "CertificateError",
+    "Cut",
+    "Demand",
+    "InputError",
+    "RunError",
+    "__version__",
+    "adequacy_gap",
+    "allocate",
+    "audit",
+    "check_gap",
+    "complete_matrix",
+    "conjugate",
+    "decompose",
+    "demand_tails",
+    "export",
+    "gale_ryser",
+    "is_majorized",
+    "is_weakly_submajorized",
+    "is_weakly_supermajorized",
+    "lazy_tensor",
+    "least_limit",
+    "minimum_cut",
+    "minimum_purchase",
+    "open_archive",
+    "query",
+    "slot_levels",
+    "solve",
+    "structure_tensor",
+    "supply_tails",
+    "sweep",
+    "tensor_minimum",
+    "tensor_section",
+    "valley_fill",
+    "verify_archive",
+    "violated_inequality",
+    "write_report",
+]
+
+_Path: TypeAlias = str | os.PathLike[str]
+
+class _Frame(Protocol):
+    """A pandas or Polars frame or series."""
+
+    def head(self) -> Any: ...
+
+def audit(
+    sessions: _Path | Iterable[_Path] | _Frame,
+    *,
+    client: Client | None = None,
+    out: _Path | None = None,
+    overwrite: bool | None = None,
+    chunk_cost: int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    logs: _Path | Iterable[_Path] | None = None,
+    limit: str | float | None = None,
+    power: str | float | None = None,
+    tz: str | None = None,
+    slot: str | timedelta | None = None,
+    from_: date | str | None = None,
+    to: date | str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sites: _Path | _Frame | Mapping[str, Any] | None = None,
+    sites_decimal: str | None = None,
+    sites_encoding: str | None = None,
+    sites_sheet: str | None = None,
+    sites_columns: Mapping[str, str] | None = None,
+    sites_unit: str | None = None,
+    chargers: _Path | _Frame | Mapping[str, Any] | None = None,
+    chargers_decimal: str | None = None,
+    chargers_encoding: str | None = None,
+    chargers_sheet: str | None = None,
+    chargers_columns: Mapping[str, str] | None = None,
+    chargers_unit: str | None = None,
+    supply: _Path | _Frame | Mapping[str, Any] | None = None,
+    supply_decimal: str | None = None,
+    supply_encoding: str | None = None,
+    supply_sheet: str | None = None,
+    supply_column: str | None = None,
+    supply_time: str | None = None,
+    supply_site: str | None = None,
+    supply_unit: str | None = None,
+    supply_stamp: Literal["start", "end", "middle"] | None = None,
+    supply_step: str | timedelta | None = None,
+    supply_fill: str | float | None = None,
+    supply_tz: str | None = None,
+    supply_date_order: str | None = None,
+    base_load: _Path | _Frame | Mapping[str, Any] | None = None,
+    base_load_decimal: str | None = None,
+    base_load_encoding: str | None = None,
+    base_load_sheet: str | None = None,
+    base_load_column: str | None = None,
+    base_load_time: str | None = None,
+    base_load_site: str | None = None,
+    base_load_unit: str | None = None,
+    base_load_stamp: Literal["start", "end", "middle"] | None = None,
+    base_load_step: str | timedelta | None = None,
+    base_load_fill: str | float | None = None,
+    base_load_tz: str | None = None,
+    base_load_date_order: str | None = None,
+    prices: _Path | _Frame | Mapping[str, Any] | None = None,
+    prices_decimal: str | None = None,
+    prices_encoding: str | None = None,
+    prices_sheet: str | None = None,
+    prices_column: str | None = None,
+    prices_time: str | None = None,
+    prices_site: str | None = None,
+    prices_unit: str | None = None,
+    prices_stamp: Literal["start", "end", "middle"] | None = None,
+    prices_step: str | timedelta | None = None,
+    prices_fill: str | float | None = None,
+    prices_tz: str | None = None,
+    prices_date_order: str | None = None,
+    strict: bool | None = None,
+    max_set_aside: float | str | None = None,
+    max_stay: str | timedelta | None = None,
+    date_order: str | None = None,
+    energy_unit: str | None = None,
+    power_unit: str | None = None,
+    duration_unit: str | None = None,
+    purchase_limit: str | float | None = None,
+    share: float | str | None = None,
+) -> Archive:
+    """Audit a log: a path, a glob, a list of paths, a config file, or a pandas or Polars frame.
+
+    The options are the config's keys (`from_` for `from`). With no `out`, the archive is temporary. With a
+    Dask `client`, its workers do the work.
+    """
+
+def solve(
+    loads: _Path | _Frame,
+    supply: _Path | _Frame,
+    *,
+    client: Client | None = None,
+    out: _Path | None = None,
+    overwrite: bool | None = None,
+    entry_budget: int | None = None,
+    chunk_cost: int | None = None,
+) -> Archive:
+    """Solve slot instances, from two paths or frames. The options are as for `audit`."""
+
+def sweep(
+    config: str | os.PathLike[str] | None = None,
+    *,
+    client: Client | None = None,
+    out: _Path | None = None,
+    overwrite: bool | None = None,
+    entry_budget: int | None = None,
+    chunk_cost: int | None = None,
+    seed: int | None = None,
+    samples: int | None = None,
+    levels: Iterable[float] | None = None,
+    keep: Mapping[str, Any] | None = None,
+    generate: Mapping[str, Any] | None = None,
+    log: Mapping[str, Any] | None = None,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+) -> Archive:
+    """Run a sweep from a config file, from its keys as options, or from both."""
