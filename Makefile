@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 RUNS := adequacy-runs
 
-.PHONY: demo test bench
+.PHONY: demo test bench generated
 
 demo: $(VENV)/.installed
 	$(BIN)/adequacy audit configs/example/audit.toml --out $(RUNS)/demo.zarr --overwrite
@@ -14,6 +14,10 @@ test: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks
+
+generated: $(VENV)/.installed-dev
+	$(BIN)/python -m tools.stub
+	$(BIN)/python -m tools.docs
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \

@@ -1,6 +1,8 @@
-"""Imports run one way: tensorcore, then pipeline, then flows."""
+"""Imports run one way: tensorcore, then the rooms of pipeline in their order, then flows."""
 
 import ast
+import graphlib
+import re
 import sys
 from pathlib import Path
 
@@ -47,3 +49,40 @@ def test_the_peers_import_nothing_of_ours():
     for name in ("peers.py", "audit_peer.py"):
         used = {module.partition(".")[0] for module in imports_of(ROOT / "benchmarks" / name)}
         assert not used & {"tensorcore", "pipeline", "flows"}
+
+
+def import_graph():
+    """Each module's imports of ours, those inside functions and for type checkers included."""
+    paths = [
+        path for package in ("tensorcore", "pipeline", "flows") for path in (ROOT / package).rglob("*.py")
+    ]
+    modules = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): p for p in paths
+    }
+    graph = {name: set() for name in modules}
+    for name, path in modules.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                inner = [f"{node.module}.{alias.name}" for alias in node.names]
+                graph[name] |= {each if each in modules else node.module for each in inner}
+    return {name: used & modules.keys() for name, used in graph.items()}
+
+
+def test_no_module_is_in_an_import_circle():
+    graph = import_graph()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)  # a circle raises
+
+
+def test_a_room_imports_only_those_that_the_contributors_page_lists_before_it():
+    page = (ROOT / "docs/contributing.md").read_text()
+    rooms = re.findall(r"`pipeline/(\w+)", "".join(re.findall(r"^\| (`pipeline/[^|]*)", page, re.MULTILINE)))
+    for name, used in import_graph().items():
+        if name.startswith("pipeline."):
+            own = rooms.index(name.split(".")[1])
+            assert not [
+                each
+                for each in used
+                if each.startswith("pipeline.") and rooms.index(each.split(".")[1]) > own
+            ]

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import pipeline
+from tools import docs
 
 ROOT = Path(__file__).parents[2]
 
@@ -27,3 +28,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_every_public_name_is_in_the_docs():
     text = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
     assert [name for name in pipeline.__all__ if name not in text and name != "__version__"] == []
+
+
+def test_the_tables_that_are_made_from_the_code_are_current():
+    stale = [path.name for path, text in docs.pages().items() if path.read_text("utf-8") != text]
+    assert not stale, "run: make generated"

@@ -1,0 +1,65 @@
+"""Rewrites the tables of the docs that are made from the code. Run `python -m tools.docs`."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import pipeline
+from pipeline.analyses import RESULTS
+from pipeline.compute.recipe import LOG_UNITS
+from pipeline.compute.site_models import AuditModel
+from pipeline.queries.tables import table_meanings
+from pipeline.storage.variables import GROUPS
+
+ROOT = Path(__file__).parents[1]
+_MADE = re.compile(r"(?<=<!-- made: )(\w+) -->\n.*?(?=<!-- end -->)", re.DOTALL)
+
+
+def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [f"| {' | '.join(row)} |\n" for row in (headers, *rows)]
+    return "".join([lines[0], "|---" * len(headers) + "|\n", *lines[1:]])
+
+
+def variables() -> str:
+    parts = []
+    for group, held in GROUPS.items():
+        twin = next(name for name, other in GROUPS.items() if other is held)
+        rows = [(f"`{name}`", ", ".join(dims), *rest) for name, (dims, *rest) in held.items()]
+        text = _table(("Variable", "Over", "Type", "Unit", "Meaning"), rows)
+        if group == "chunks/N/certify":
+            text = "The chunk's rows of the results at the root.\n"
+        parts.append(f"### `{group}`\n\n" + (text if twin == group else f"As `{twin}`.\n"))
+    return "\n".join(parts)
+
+
+def results() -> str:
+    shown = [each for each in RESULTS.values() if each.label and issubclass(AuditModel, each.of)]
+    return _table(
+        ("Column", "Meaning"), [(f"`{LOG_UNITS.column(r.name, r.unit)}`", r.meaning) for r in shown]
+    )
+
+
+def tables() -> str:
+    """The columns are those that an audit of the example really has."""
+    archive = pipeline.audit(ROOT / "configs/example/audit.toml")
+
+    def rows() -> Iterator[tuple[str, str, str]]:
+        for name, meaning in table_meanings().items():
+            if name != "summary" and "risk" not in name:
+                columns = pipeline.query(archive, table=name, top=1).columns
+                yield f"`{name}`", meaning, ", ".join(f"`{column}`" for column in columns)
+
+    return _table(("Table", "One row is", "Columns"), rows())
+
+
+def pages() -> dict[Path, str]:
+    makers = {maker.__name__: maker for maker in (variables, results, tables)}
+    return {
+        path: _MADE.sub(lambda match: f"{match[1]} -->\n{makers[match[1]]()}", path.read_text("utf-8"))
+        for path in sorted((ROOT / "docs").glob("*.md"))
+    }
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, "utf-8")
