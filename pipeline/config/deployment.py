@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from pipeline.config.inputs import Zone
-from pipeline.config.loading import Location, Settings
+from pipeline.config.loading import Location, Settings, texts_in, with_texts_as
 
 PERIOD = re.compile(r"([1-9]\d{0,3}) ?(h|hours?|d|days?|w|weeks?|months?)")
 
@@ -14,21 +14,6 @@ PERIOD = re.compile(r"([1-9]\d{0,3}) ?(h|hours?|d|days?|w|weeks?|months?)")
 def without_password(address: str) -> str:
     """An address that is fit to print."""
     return re.sub(r"(^|//)[^/]*@", r"\1", address)
-
-
-def _texts(value: Any) -> list[str]:
-    if isinstance(value, dict | list):
-        items = value.values() if isinstance(value, dict) else value
-        return [text for item in items for text in _texts(item)]
-    return [value] if isinstance(value, str) else []
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, str) else value
 
 
 class ClusterOptions(Settings):
@@ -48,11 +33,12 @@ class ClusterOptions(Settings):
     @field_validator("options")
     @classmethod
     def _built_in_types(cls, options: dict[str, Any]) -> dict[str, Any]:
-        return _plain(options)  # cluster classes write these out as YAML, which refuses subclasses of str
+        # Cluster classes write these out as YAML, which refuses subclasses of str.
+        return with_texts_as(str, options)
 
     def hide_values(self, message: str) -> str:
         """`message` without any option's text that is long enough to be a credential."""
-        for text in sorted(_texts(self.options), key=len, reverse=True):
+        for text in sorted(texts_in(self.options), key=len, reverse=True):
             if len(text) >= 8:
                 message = message.replace(text, "***")
         return message

@@ -39,12 +39,21 @@ class _FromFile(str):
     """Text that came from the config file. If it is a path, it is relative to that file."""
 
 
-def _mark(value: Any) -> Any:
+def with_texts_as(kind: type[str], value: Any) -> Any:
+    """`value` with every text in it, however deep, made a `kind`."""
     if isinstance(value, dict):
-        return {key: _mark(item) for key, item in value.items()}
+        return {key: with_texts_as(kind, item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_mark(item) for item in value]
-    return _FromFile(value) if isinstance(value, str) else value
+        return [with_texts_as(kind, item) for item in value]
+    return kind(value) if isinstance(value, str) else value
+
+
+def texts_in(value: Any) -> list[str]:
+    """Every text in `value`, however deep. Keys do not count."""
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return [text for item in items for text in texts_in(item)]
+    return [value] if isinstance(value, str) else []
 
 
 def _locate(value: Any, info: ValidationInfo) -> Any:
@@ -145,7 +154,7 @@ def load_settings(
     model: type[SettingsType], path: str | Path | None = None, overrides: Mapping[str, Any] | None = None
 ) -> SettingsType:
     """Check the config at `path`, if any, under `overrides`. An override of None is not given."""
-    values = _merge(_mark(read_toml(path)) if path else {}, overrides or {})
+    values = _merge(with_texts_as(_FromFile, read_toml(path)) if path else {}, overrides or {})
     try:
         return model.model_validate(values, context={"folder": os.path.dirname(path)} if path else None)
     except ValidationError as error:

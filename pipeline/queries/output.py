@@ -11,6 +11,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from pipeline.archive.contents import Contents
+from pipeline.config.loading import texts_in
 from pipeline.errors import InputError
 from pipeline.queries.selection import Frames
 
@@ -57,14 +58,6 @@ def csv_pieces(frames: Frames) -> Iterator[str]:
         yield pl.DataFrame(cells).write_csv(include_header=False, quote_style="never")
 
 
-def _texts(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)
-
-
 def _is_input(path: Path, name: str) -> bool:
     """A relative name is from the run's working folder. If that is not ours, only its end can be compared."""
     if os.path.isfile(name):
@@ -86,7 +79,7 @@ def check_output(output: str | os.PathLike[str], archives: Iterable[Contents]) -
         problem = f"{path} is a folder" if path.is_dir() else f"There is no folder {path.parent}"
         raise InputError(f"{problem}. Give -o a file in a folder that exists.")
     for archive in archives if path.exists() else ():
-        inputs = _texts([archive.header.get("files"), archive.header["config"]])
+        inputs = texts_in([archive.header.get("files"), archive.header["config"]])
         if any(_is_input(path, name) for name in inputs):
             raise InputError(
                 f"{path} is an input of {archive.location}, or is named like one, so it is kept. "
