@@ -41,6 +41,10 @@ def duration(seconds: int) -> str:
     return counted(seconds // size, unit)
 
 
+def flag_of(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence with a space before it, or nothing if no known name is close."""
     by_lower = {each.lower(): each for each in known}

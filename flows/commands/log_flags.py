@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+from pipeline.text import flag_of
+
 _MAIN = {
     "limit": ("POWER", "each site's limit, such as 22kW; a bare number is in kW"),
     "power": ("POWER", "charging power of the sessions that state none, such as 7.2kW"),
@@ -44,10 +46,6 @@ _DETAILS_HELP = (
 )
 
 
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
-
-
 def _pair(text: str) -> tuple[str, str]:
     field, equals, header = text.partition("=")
     if not equals:
@@ -59,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each key of `pipeline.config.inputs.LogOptions` but `logs`."""
     main = parser.add_argument_group("input")
     for key, (metavar, text) in _MAIN.items():
-        main.add_argument(_flag(key), metavar=metavar, help=text)
+        main.add_argument(flag_of(key), metavar=metavar, help=text)
     main.add_argument(
         "--column",
         dest="columns",
@@ -72,26 +70,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     main.add_argument("--strict", action="store_true", default=None, help="stop if any row is set aside")
     doubts = parser.add_argument_group("when the log leaves it in doubt")
     for key, (metavar, text) in _DOUBTS.items():
-        doubts.add_argument(_flag(key), metavar=metavar, help=text)
+        doubts.add_argument(flag_of(key), metavar=metavar, help=text)
     details = parser.add_argument_group("when another file leaves it in doubt", _DETAILS_HELP)
     for key in _DETAILS:
-        details.add_argument(_flag(key), help=argparse.SUPPRESS)
+        details.add_argument(flag_of(key), help=argparse.SUPPRESS)
     for key in _PAIRS[1:]:
-        details.add_argument(_flag(key[:-1]), dest=key, type=_pair, action="append", help=argparse.SUPPRESS)
+        details.add_argument(flag_of(key[:-1]), dest=key, type=_pair, action="append", help=argparse.SUPPRESS)
 
 
 def add_series_arguments(parser: argparse.ArgumentParser, name: str) -> None:
     """Add the flags that say how to read one series, to a command that has only `--NAME FILE`."""
-    flags = [_flag(f"{name}_{key}") for key in _SERIES_ONLY + _ANY_FILE]
+    flags = [flag_of(f"{name}_{key}") for key in _SERIES_ONLY + _ANY_FILE]
     group = parser.add_argument_group(
-        f"when {_flag(name)} leaves it in doubt", "As in audit: " + ", ".join(flags)
+        f"when {flag_of(name)} leaves it in doubt", "As in audit: " + ", ".join(flags)
     )
     for flag in flags:
         group.add_argument(flag, help=argparse.SUPPRESS)
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
-    """The flags that were given, as `pipeline.settings.load_settings` takes them."""
+    """The flags that were given, as `pipeline.config.loading.load_settings` takes them."""
     values = vars(args)
     given = {key: values[key] for key in (*_MAIN, *_DOUBTS, *_DETAILS, "strict") if values[key] is not None}
     # As a table, a path keeps the rest of what the config says about that file.

@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+from pipeline.text import flag_of
+
 _SWITCHES = {
     "overwrite": "replace the archive at --out",
     "direct": "run in this process, with no Prefect server and no cluster",
@@ -20,11 +22,11 @@ _VALUES: dict[str, tuple[str, type, str]] = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("run")
     for key, (metavar, kind, text) in _VALUES.items():
-        group.add_argument("--" + key.replace("_", "-"), metavar=metavar, type=kind, help=text)
+        group.add_argument(flag_of(key), metavar=metavar, type=kind, help=text)
     for key, text in _SWITCHES.items():
-        group.add_argument("--" + key.replace("_", "-"), action="store_true", default=None, help=text)
+        group.add_argument(flag_of(key), action="store_true", default=None, help=text)
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
-    """The flags as `pipeline.settings.load_settings` takes them."""
+    """The flags as `pipeline.config.loading.load_settings` takes them."""
     return {key: getattr(args, key) for key in (*_VALUES, *_SWITCHES)}

@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from pipeline.config.loading import Location, Settings
+from pipeline.text import flag_of
 from pipeline.units import JOULES_IN, WATTS_IN, Seconds, Watts
 
 LOG_FIELDS = ("site", "arrival", "departure", "duration", "energy", "power", "charger", "id")
@@ -176,6 +177,25 @@ _SIDE_FILES: dict[str, type[_SideFile]] = {
 }
 
 
+def gather_side_files(
+    values: Mapping[str, Any], models: Mapping[str, type[_SideFile]], spell: Callable[[str], str]
+) -> dict[str, Any]:
+    """Flat keys let a flag add to a table that is given as a bare path. `spell` names a key in a message."""
+    values = dict(values)
+    for name, model in models.items():
+        extra = {key: values.pop(f"{name}_{key}") for key in model.model_fields if f"{name}_{key}" in values}
+        if not extra:
+            continue
+        table = values.get(name)
+        if table is None:
+            raise ValueError(f"{spell(f'{name}_{min(extra)}')} needs a file. Add {flag_of(name)} FILE")
+        table = dict(table) if isinstance(table, Mapping | _SideFile) else {"file": table}
+        if isinstance(table.get("columns"), Mapping) and isinstance(extra.get("columns"), Mapping):
+            extra["columns"] = {**table["columns"], **extra["columns"]}
+        values[name] = table | extra
+    return values
+
+
 class LogOptions(FileFormat):
     """Everything that `read_fleet` needs. `supply_column` is short for `column` in the table `supply`."""
 
@@ -203,24 +223,7 @@ class LogOptions(FileFormat):
     @model_validator(mode="before")
     @classmethod
     def _gather_side_files(cls, values: Any) -> Any:
-        # Flat keys let a flag add to a table that the config gives as a bare path.
-        if not isinstance(values, Mapping):
-            return values
-        values = dict(values)
-        for name, model in _SIDE_FILES.items():
-            extra = {
-                key: values.pop(f"{name}_{key}") for key in model.model_fields if f"{name}_{key}" in values
-            }
-            if not extra:
-                continue
-            table = values.get(name)
-            if table is None:
-                raise ValueError(f"{name}_{min(extra)} needs a file. Add --{name.replace('_', '-')} FILE")
-            table = dict(table) if isinstance(table, Mapping | _SideFile) else {"file": table}
-            if isinstance(table.get("columns"), Mapping) and isinstance(extra.get("columns"), Mapping):
-                extra["columns"] = {**table["columns"], **extra["columns"]}
-            values[name] = table | extra
-        return values
+        return gather_side_files(values, _SIDE_FILES, str) if isinstance(values, Mapping) else values
 
     @field_validator("logs", mode="before")
     @classmethod

@@ -1,12 +1,13 @@
 """The options of a query, checked against each other. Each is a flag and a keyword of the same name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
 
-from pipeline.config.inputs import SeriesOptions, Share
+from pipeline.config.inputs import SeriesOptions, Share, gather_side_files
 from pipeline.config.loading import Settings
+from pipeline.text import flag_of
 from pipeline.units import Watts
 
 
@@ -28,10 +29,6 @@ Columns = Annotated[tuple[str, ...], BeforeValidator(_columns)]
 _SOURCES = ("table", "sql", "trend", "diff", "tensor")
 _REFINEMENTS = ("where", "group_by", "sort", "columns")
 _WHAT_IFS = ("limit", "share", "supply")
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 class Question(Settings):
@@ -59,21 +56,11 @@ class Question(Settings):
     @model_validator(mode="before")
     @classmethod
     def _gather_supply(cls, values: dict[str, Any]) -> dict[str, Any]:
-        values = dict(values)
-        details = {
-            key: values.pop(f"supply_{key}")
-            for key in SeriesOptions.model_fields
-            if f"supply_{key}" in values
-        }
-        if details:
-            if (supply := values.get("supply")) is None:
-                raise ValueError(f"{_flag(f'supply_{min(details)}')} needs a file. Add --supply FILE")
-            values["supply"] = {**(supply if isinstance(supply, Mapping) else {"file": supply}), **details}
-        return values
+        return gather_side_files(values, {"supply": SeriesOptions}, flag_of)
 
     def _given(self, *names: str) -> list[str]:
         fields = type(self).model_fields
-        return [_flag(name) for name in names if getattr(self, name) != fields[name].default]
+        return [flag_of(name) for name in names if getattr(self, name) != fields[name].default]
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
