@@ -15,6 +15,13 @@ from pipeline.units import Watts, parse_duration
 
 MAX_INSTANCES = 50_000_000
 ROW_KINDS = ("paper", "all", "staircase", "full")
+# How a parameter is shown: its unit, and how many of the config's watts or seconds make one.
+_SHOWN_IN = {
+    "limit": ("kW", 1000),
+    "power": ("kW", 1000),
+    "arrival_noise": ("min", 60),
+    "departure_noise": ("min", 60),
+}
 
 Scale = Annotated[float, Field(ge=0, le=1000, allow_inf_nan=False)]
 
@@ -45,6 +52,12 @@ def grid_points(base: SettingsType, axes: dict[str, list[Any]]) -> list[Settings
     """`base` at every combination of the axes' values, in C order."""
     combinations = itertools.product(*axes.values())
     return [base.model_copy(update=dict(zip(axes, values, strict=True))) for values in combinations]
+
+
+def in_shown_unit(name: str, values: list[Any]) -> tuple[list[Any], str]:
+    """A parameter's values as results show them, and their unit."""
+    unit, size = _SHOWN_IN.get(name, ("", None))
+    return [value / size for value in values] if size else values, unit
 
 
 class SlotParameters(Settings):

@@ -6,19 +6,12 @@ import numpy as np
 
 from pipeline.compute.recipe import Recipe
 from pipeline.config.runs import SweepConfig
+from pipeline.config.sweeps import in_shown_unit
 from pipeline.jobs.base import Job
 from pipeline.storage.arrays import write_variable
 from pipeline.storage.store import Store
 from pipeline.sweeps.risk import risk_of, write_risk
 from tensorcore.batch import Ints
-
-# How a parameter is shown: its unit, and how many of the config's watts or seconds make one.
-_SHOWN_IN = {
-    "limit": ("kW", 1000),
-    "power": ("kW", 1000),
-    "arrival_noise": ("min", 60),
-    "departure_noise": ("min", 60),
-}
 
 
 class SweepJob(Job):
@@ -52,10 +45,7 @@ class SweepJob(Job):
         self, store: Store, group: str, gap: Any, unservable: Any, unit: str, **more: list[str]
     ) -> None:
         """`gap` and `unservable` run over grid points, then the dimensions in `more`, then samples."""
-        shown = {}
-        for name, values in self.config.axes().items():
-            own_unit, size = _SHOWN_IN.get(name, ("", None))
-            shown[name] = ([value / size for value in values] if size else values, own_unit)
+        shown = {name: in_shown_unit(name, values) for name, values in self.config.axes().items()}
         shown |= {name: (values, "") for name, values in more.items()}
         shape = [*(len(values) for values, _ in shown.values()), self.config.samples]
         risk = risk_of(gap.reshape(shape), unservable.reshape(shape), self.config.levels)

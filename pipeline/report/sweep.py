@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.archive.contents import Contents
 from pipeline.compute.recipe import kwh
-from pipeline.config.sweeps import LogParameters
+from pipeline.config.sweeps import LogParameters, in_shown_unit
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Column, Table, Tile, evenly, numbers, words
 from pipeline.report.risk_charts import (
@@ -198,8 +198,6 @@ def _settings(config: dict[str, Any], parameters: list[Parameter]) -> dict[str, 
         fixed = {name: config["log"][name] for name in defaults if config["log"][name] != defaults[name]}
     for name, value in fixed.items():
         if name not in swept:
-            parameter = Parameter.named(
-                name, [value / 60 if name in ("arrival_noise", "departure_noise") else value]
-            )
+            parameter = Parameter.named(name, in_shown_unit(name, [value])[0])
             settings[parameter.label] = parameter.shown[0]
     return settings | {"Samples at each point": number(config["samples"]), "Seed": str(config["seed"])}
