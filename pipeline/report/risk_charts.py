@@ -130,17 +130,14 @@ def curve_chart(measure: Measure, x: Parameter, lines: Parameter | None) -> Char
     legend = []
     for turn, (line, colour) in enumerate(zip(drawn, drawing.SERIES, strict=False)):
         value, low, high = estimates[:, line, points]
+        high = np.where(np.isnan(high), value, high)
         if x.is_text:
             rows = np.arange(len(points)) + 0.7 * ((turn + 0.5) / len(drawn) - 0.5)
-            axes.hlines(
-                rows, low, np.where(np.isnan(high), value, high), color=colour, alpha=0.4, linewidth=4
-            )
+            axes.hlines(rows, low, high, color=colour, alpha=0.4, linewidth=4)
             axes.plot(value, rows, "o", color=colour, clip_on=False)
         else:
             along = np.array(x.values)[points]
-            axes.fill_between(
-                along, low, np.where(np.isnan(high), value, high), color=colour, alpha=0.2, linewidth=0
-            )
+            axes.fill_between(along, low, high, color=colour, alpha=0.2, linewidth=0)
             axes.plot(
                 along, value, color=colour, marker="o" * (len(points) <= 25), markersize=4, clip_on=False
             )

@@ -165,7 +165,6 @@ def sweep_page(archive: Contents) -> dict[str, Any]:
         "verdict": verdict,
         "short": bool(chance.any()),
         "tiles": tiles,
-        "varied": varied,
         "worst": _setting(varied, worst),
         "panels": panels,
         "enough": _enough(chance, varied) if varied else None,

@@ -65,7 +65,7 @@ def _with_difference(table: Table, stop: str, start: str) -> tuple[Table, list[s
     return replace(table, frame=table.frame.with_columns(energy)), [energy.name]
 
 
-def _without_sum(table: Table, columns: dict[str, list[str]], options: LogOptions) -> Table:
+def _without_sum(table: Table, columns: dict[str, list[str]]) -> Table:
     """Leave out a last row that has no times, and the sum of the energy above it."""
     times = columns["arrival"] + columns["departure"]
     if table.frame.height < 3 or not all(is_nothing(table.frame[header].tail(1))[0] for header in times):
@@ -152,7 +152,7 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
     columns = choose_columns(table, options.columns, needs_charger)
     if "meter" in columns:
         table, columns["energy"] = _with_difference(table, *columns["meter"])
-    table = _without_sum(table, columns, options)
+    table = _without_sum(table, columns)
     arrival, end = _read_window(table, columns, options)
     units, power = {}, None
     energy, units["energy"] = read_quantity(
