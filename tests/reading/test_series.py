@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.config.inputs import SeriesOptions
 from pipeline.reading.series.read import read_series
 from tests.reading.samples import KWH, OSLO, fleet_of, refusal, text, utc
 
@@ -102,7 +103,7 @@ def test_every_form_gives_the_same_supply(log, write, form):
 def test_a_frame_and_the_reader_alone(log):
     fleet = fleet_of(log, base_load=pd.Series(map(kw, HOURS), pd.DatetimeIndex(HOURS), name="kW"))
     alone = read_series(
-        {"file": pd.DataFrame({"t": HOURS, "x": [kw(t) * 1000 for t in HOURS]}), "unit": "W"},
+        SeriesOptions(file=pd.DataFrame({"t": HOURS, "x": [kw(t) * 1000 for t in HOURS]}), unit="W"),
         kind="supply",
         sites=fleet.sites,
         zones=fleet.zones,

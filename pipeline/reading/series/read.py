@@ -1,6 +1,6 @@
 """Series of supply, base load and prices, checked against the slots that need them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from pipeline.config.inputs import SeriesOptions, is_frame
-from pipeline.config.loading import load_settings
 from pipeline.model.occupancy import occupancy
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
@@ -91,7 +90,7 @@ def _describe(layout: Layout, kind: str, zones: set[str], options: SeriesOptions
 
 
 def read_series(
-    source: Any,
+    source: SeriesOptions,
     *,
     kind: str,
     sites: list[str],
@@ -104,14 +103,9 @@ def read_series(
 ) -> Series:
     """Read a series that must cover every slot in which one of `sessions` is plugged in.
 
-    `source` is a path, a frame, `SeriesOptions` or a mapping of its keys, and `kind` is "supply", "base_load"
-    or "prices". Notes, warnings and the currency go to `remarks`. `idle_sites` are the log's other sites,
-    which have no session in the period.
+    `kind` is "supply", "base_load" or "prices". Notes, warnings and the currency go to `remarks`.
+    `idle_sites` are the log's other sites, which have no session in the period.
     """
-    if not isinstance(source, SeriesOptions):
-        source = load_settings(
-            SeriesOptions, None, source if isinstance(source, Mapping) else {"file": source}
-        )
     remarks = remarks or Remarks()
     layout = read_layout(_read(source, kind, remarks), source, kind, [*sites, *idle_sites], zones[0])
     timing, occupied = layout.timing, occupancy(sessions, origin, slot_seconds)
