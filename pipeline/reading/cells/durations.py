@@ -40,12 +40,8 @@ def read_durations(table: Table, header: str, unit: str | None) -> Floats:
     text = table.text(header).str.to_lowercase().str.replace(r"([0-9]),([0-9])", "$1.$2")
     # A spreadsheet shows a length of time as a date just before 1900.
     text = text.str.replace("^1899-12-3[01] ", "").str.replace("^1900-01-([0-9]{2}) ", "${1}d ")
-    if ({"mm", "ss"} <= set(parsed.words) or parsed.time_unit == "min") and not {
-        "h",
-        "hh",
-        "hours",
-        "hrs",
-    } & set(parsed.words):
+    words = set(parsed.words)
+    if ({"mm", "ss"} <= words or parsed.time_unit == "min") and not words & {"h", "hh", "hours", "hrs"}:
         text = text.str.replace(f"^([0-9]+):({_AMOUNT})$", "${1}m ${2}s")
     clock = _seconds(text, _CLOCK)
     return np.where(np.isnan(clock), _seconds(text, _WORDS), clock)

@@ -26,12 +26,10 @@ def refuse_hole(layout: Layout, part: Part | None, raw: Curve, moment: int, site
         raise table.origin.error(
             f"{table.cell([part.header], row)} is no value for {when}. Mend it, or {remedy}.", row
         )
-    start, end = (
-        (local_time(t, zone).isoformat() for t in (raw.start.min(), raw.end.max()))
-        if len(raw.row)
-        else ("", "")
-    )
-    extent = f" The series runs from {start} to {end}." if start else ""
+    extent = ""
+    if len(raw.row):
+        start, end = (local_time(t, zone).isoformat() for t in (raw.start.min(), raw.end.max()))
+        extent = f" The series runs from {start} to {end}."
     if local_time(moment, zone).fold:
         extent += f" The clock goes back there. If the file's does not, add {table.origin.flag('tz')} ZONE."
     raise table.origin.error(

@@ -65,11 +65,8 @@ def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[st
             elif name == key:
                 headers = headers or best_named("name", free)
             elif name == "charger":  # only beside a site, and not a count of chargers
-                headers = (
-                    [header for header in headers if table.text(chosen["site"][0]).is_duplicated().any()]
-                    if chosen["site"]
-                    else []
-                )
+                site = chosen["site"]
+                headers = headers if headers and site and table.text(site[0]).is_duplicated().any() else []
             chosen[name] = only_one(table, name, headers, f"{flag} {name}=")
     if not chosen[key]:
         refuse_absent(table, f"the {key}", f"{flag} {key}=", table.headers)
