@@ -21,7 +21,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         prog="adequacy",
         description="Can each site's supply serve its flexible loads? Exact answers, with proofs.",
         epilog="Start with 'adequacy example demo', then 'adequacy audit demo/audit.toml'. "
-        "Exit status: 0 it ran, 1 it failed, 2 bad input, 3 a gap under --fail-on-gap.",
+        "Exit status: 0 it ran, 1 it failed, 2 bad input, 3 a gap under --fail-on-gap, "
+        "4 a doubt under --fail-on-doubt.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"adequacy {__version__}")

@@ -16,9 +16,9 @@ from pipeline.execution.executor import DirectExecutor, Executor
 from pipeline.execution.local_cluster import worker_template
 from pipeline.execution.run import Run
 from pipeline.jobs import Job
-from pipeline.opened import open_archive
+from pipeline.opened import open_result
 
-GAP_FOUND = 3
+GAP_FOUND, IN_DOUBT = 3, 4
 
 
 def tell_remarks(job: Job) -> None:
@@ -96,7 +96,7 @@ def run_and_show(job: Job, options: RunOptions) -> int:
     tell_remarks(job)
     check_cluster(options)
     out = options.out or job.default_out
-    summary = cache(lambda: summarise(open_archive(out)))
+    summary = cache(lambda: summarise(open_result(out, job.header())))
     with _sigterm_as_ctrl_c(), Run(job, out, overwrite=options.overwrite) as run:
         try:
             if run.stages:
@@ -108,9 +108,13 @@ def run_and_show(job: Job, options: RunOptions) -> int:
                 without = ", without --overwrite," if options.overwrite else ""
                 stop.add_note(f"Finished chunks are kept in {out}. Run the same command{without} to resume.")
             raise
-    archive = open_archive(out)
+    archive = open_result(out, job.header())
     if options.as_json:
+        for doubt in archive.doubts:
+            terminal.warn(doubt["message"])
         terminal.print_json(archive.to_dict())
     else:
         terminal.print_summary(summary())
+    if options.fail_on_doubt and archive.doubts:
+        return IN_DOUBT
     return GAP_FOUND if options.fail_on_gap and archive.has_gap else 0

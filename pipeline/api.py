@@ -7,14 +7,14 @@ import tempfile
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from pipeline.config.inputs import is_frame
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig, SolveConfig, SweepConfig
+from pipeline.config.values import is_frame
 from pipeline.errors import InputError
 from pipeline.execution.executor import DirectExecutor, Executor
 from pipeline.execution.run import Run
 from pipeline.jobs import Job, audit_job, solve_job, sweep_job
-from pipeline.opened import Archive
+from pipeline.opened import Archive, open_result
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -30,7 +30,10 @@ def _execute(job: Job, out: str, client: "Client | None") -> Archive:
             executor = DaskExecutor(client, probe=run.probe)
         for stage in run.stages:
             run.execute(stage, executor)
-    return Archive(out)
+    archive = open_result(out, job.header())
+    for doubt in archive.doubts:
+        warnings.warn(doubt["message"], stacklevel=4)
+    return archive
 
 
 def _run(job: Job, client: "Client | None") -> Archive:
@@ -50,7 +53,7 @@ def _overrides(options: dict[str, Any]) -> dict[str, Any]:
     for name in ("scheduler", "workers", "cluster"):
         if name in options:
             raise InputError(f"From Python, pass client=distributed.Client(...) in place of {name}.")
-    for name, instead in (("json", "to_dict()"), ("fail_on_gap", "has_gap")):
+    for name, instead in (("json", "to_dict()"), ("fail_on_gap", "has_gap"), ("fail_on_doubt", "doubts")):
         if options.get(name):
             raise InputError(f"From Python, use the returned archive's {instead} in place of {name}.")
     return {name.removesuffix("_"): value for name, value in options.items()}

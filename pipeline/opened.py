@@ -1,14 +1,17 @@
 """An archive as Python and notebooks see it."""
 
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pipeline.archive.contents import Contents
+from pipeline.archive.doubts import doubts_of
 from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import as_dict, result_columns, result_frame
 from pipeline.archive.summary import summarise
 from pipeline.storage.arrays import labels
+from pipeline.storage.claim import DOUBT_KEYS
 
 if TYPE_CHECKING:
     import polars
@@ -47,6 +50,11 @@ class Archive(Contents):
         """What `--json` prints."""
         return as_dict(self)
 
+    @property
+    def doubts(self) -> list[dict[str, Any]]:
+        """What about the input could overturn the verdict, each with its `kind`, `message` and `sites`."""
+        return doubts_of(self)
+
     def worst_episode(self) -> str | None:
         """An audit's largest episode in one sentence, or None if there is no gap."""
         return worst_episode(self)
@@ -61,3 +69,10 @@ class Archive(Contents):
 def open_archive(location: str | os.PathLike[str]) -> Archive:
     """Open a folder or `s3://bucket/prefix`. An unsealed, damaged or newer archive raises `ArchiveError`."""
     return Archive(location)
+
+
+def open_result(location: str, header: Mapping[str, Any]) -> Archive:
+    """The archive of a run with this header. An older release's is given the doubts that it lacks."""
+    archive = Archive(location)
+    archive.header |= {key: header[key] for key in DOUBT_KEYS}
+    return archive

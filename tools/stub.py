@@ -20,9 +20,9 @@ from pydantic import BaseModel, BeforeValidator
 
 import pipeline
 import tensorcore
-from pipeline.config.inputs import Source
 from pipeline.config.loading import Location
 from pipeline.config.runs import AuditConfig, SolveConfig, SweepConfig
+from pipeline.config.values import Source
 
 ROOT = Path(__file__).parents[1]
 STUB = ROOT / "adequacy/__init__.pyi"

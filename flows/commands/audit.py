@@ -2,7 +2,7 @@
 
 import argparse
 
-from flows.commands import log_flags, run_flags
+from flows.commands import log_flags, mains_flags, run_flags, side_flags
 from pipeline.errors import InputError
 
 HELP = "audit session logs, in times and kWh"
@@ -13,6 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs", metavar="LOG|CONFIG.toml", nargs="+", help="session logs (files or globs), or a config"
     )
     log_flags.add_arguments(parser)
+    side_flags.add_arguments(parser)
+    mains_flags.add_arguments(parser)
     parser.add_argument(
         "--share", help="also find the least limit that serves this share of the energy (default: 99%%)"
     )
@@ -30,7 +32,8 @@ def run(args: argparse.Namespace) -> int:
     if len(configs) > 1:
         raise InputError(f"{configs[0]} and {configs[1]} are both configs. Give one.")
     logs = [path for path in args.inputs if path not in configs]
-    flags = log_flags.overrides(args) | run_flags.overrides(args)
+    flags = log_flags.overrides(args) | side_flags.overrides(args) | mains_flags.overrides(args)
+    flags |= run_flags.overrides(args)
     flags |= {"logs": logs or None, "purchase_limit": args.purchase_limit, "share": args.share}
     config = load_settings(AuditConfig, configs[0] if configs else None, flags)
     return run_and_show(audit_job(config), config)

@@ -6,7 +6,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from flows import terminal
-from flows.commands import log_flags
+from flows.commands import mains_flags, side_flags
 from flows.commands.export import add_row_flags
 from pipeline.errors import InputError
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 HELP = 'filter, group or compare results, or ask "what if"'
 
 SHOWN_ROWS = 100
+_SUPPLY = {"supply": "what if this were the supply series, or the SUPPLY table of slot instances"}
 _NOT_OPTIONS = ("archives", "json", "output", "run_command")
 
 
@@ -43,12 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--top", metavar="N", type=int, help="only the first N rows; with no --sort, the N largest gaps")
     add("--columns", metavar="COLUMNS", action="append", help="as in site,gap_kwh")
 
-    details = "A series takes the flags that it has in 'adequacy audit', such as --supply-column HEADER."
-    add = parser.add_argument_group("what if", details).add_argument
+    add = parser.add_argument_group("what if").add_argument
     add("--limit", metavar="POWER", help="every site had this limit, such as 15kW")
     add("--share", metavar="SHARE", help="find the least limit that serves this share, such as 95%%")
-    add("--supply", metavar="FILE", help="this were the supply series, or the SUPPLY table of slot instances")
-    log_flags.add_series_arguments(parser, "supply")
+    side_flags.add_arguments(parser, _SUPPLY)
+    mains_flags.add_arguments(parser)
 
 
 def _show(answer: "Answer") -> None:
@@ -87,7 +87,10 @@ def run(args: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
-        answer = Answer(args.archives, {key: v for key, v in vars(args).items() if key not in _NOT_OPTIONS})
+        options = {key: value for key, value in vars(args).items() if key not in _NOT_OPTIONS}
+        answer = Answer(
+            args.archives, options | side_flags.overrides(args, _SUPPLY) | mains_flags.overrides(args)
+        )
     if args.output is not None:
         write_table(answer.frames(), check_output(args.output, answer.archives))
         answer.remarks.notes.append(f"Wrote {args.output}.")

@@ -10,6 +10,7 @@ _SWITCHES = {
     "direct": "run in this process, with no Prefect server and no cluster",
     "json": "print one JSON object in place of the table",
     "fail_on_gap": "exit with status 3 if there is a gap",
+    "fail_on_doubt": "exit with status 4 if there is a doubt about the input",
 }
 _VALUES: dict[str, tuple[str, type, str]] = {
     "out": ("ARCHIVE", str, "folder or s3:// address of the results; the same command again resumes"),
@@ -23,10 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("run")
     for key, (metavar, kind, text) in _VALUES.items():
         group.add_argument(flag_of(key), metavar=metavar, type=kind, help=text)
+    group.add_argument("--accept", metavar="KINDS", action="append", help="these kinds of doubt are no fault")
     for key, text in _SWITCHES.items():
         group.add_argument(flag_of(key), action="store_true", default=None, help=text)
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The flags as `pipeline.config.loading.load_settings` takes them."""
-    return {key: getattr(args, key) for key in (*_VALUES, *_SWITCHES)}
+    return {key: getattr(args, key) for key in (*_VALUES, *_SWITCHES, "accept")}

@@ -31,6 +31,8 @@ def run(args: argparse.Namespace) -> int:
     if not args.dry_run:
         return run_and_show(job, config)
     tell_remarks(job)
+    for doubt in job.header()["doubts"]:
+        terminal.warn(doubt["message"])
     estimate = job.estimate()
     if config.as_json:
         terminal.print_json(estimate)

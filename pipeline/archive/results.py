@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pipeline.analyses import RESULTS
 from pipeline.archive.contents import Contents
+from pipeline.archive.doubts import doubts_of
 from pipeline.compute.analysis import Result, Shown
 from pipeline.compute.recipe import kwh
 from pipeline.storage.arrays import Group, read_attributes
@@ -132,7 +133,8 @@ def as_dict(archive: Contents) -> dict[str, Any]:
     result: dict[str, Any] = {"archive": archive.location}
     if recipe.slot_seconds:
         result |= data_quality(archive)
-    result["warnings"] = header["warnings"]
+    doubts = doubts_of(archive)
+    result |= {"warnings": header["warnings"] + [doubt["message"] for doubt in doubts], "doubts": doubts}
     if archive.kind == "audit":
         result["share"] = recipe.share
         if "purchase_cost" in archive.variables:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.archive.contents import Contents
+from pipeline.archive.doubts import doubts_of, qualified
 from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import as_dict, heading, result_columns, results_of
 from pipeline.compute.analysis import Shown
@@ -134,5 +135,10 @@ def _sweep(archive: Contents) -> Summary:
 
 def summarise(archive: Contents) -> Summary:
     summary = {"audit": _audit, "solve": _solve, "sweep": _sweep}[archive.kind](archive)
+    if doubts := doubts_of(archive):
+        verdict = qualified(summary.verdict[0].removesuffix("."), doubts)
+        if archive.kind == "sweep":
+            verdict = f"{summary.verdict[0]} {qualified('That is', doubts)}"
+        summary.verdict[:1] = [f"{verdict}:", *(f"  Doubt: {doubt['message']}" for doubt in doubts)]
     summary.remarks.append(f"Archive: {archive.location}")
     return summary

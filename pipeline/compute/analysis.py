@@ -1,7 +1,7 @@
 """What an analysis is made of: a stage, results and tables, each defined once."""
 
 import enum
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pipeline.compute.model import Model
 from pipeline.compute.recipe import Recipe
+from pipeline.model.doubts import Doubt
 from pipeline.model.instances import Arrays
 from pipeline.storage.variables import Variable
 from pipeline.units import COUNT, CURRENCY, ENERGY
@@ -81,6 +82,8 @@ class Table:
 class Analysis:
     stage: Stage | None = None
     prove: Callable[[Any], None] = lambda _: None  # takes the model, and raises `CertificateError`
+    #: Takes a whole run's stored results, and a function that gives its `input/sites`.
+    doubts: Callable[[Arrays, Callable[[], Arrays]], Iterable[Doubt]] = lambda *_: ()
     results: list[Result] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from pipeline.config.inputs import Zone
 from pipeline.config.loading import Location, Settings, texts_in, with_texts_as
+from pipeline.config.values import Zone
 
 PERIOD = re.compile(r"([1-9]\d{0,3}) ?(h|hours?|d|days?|w|weeks?|months?)")
 

@@ -5,9 +5,11 @@ from typing import Any
 from pydantic import Field, PositiveInt
 
 from pipeline.config.deployment import ClusterOptions, ScheduleOptions
-from pipeline.config.inputs import LogOptions, Share, Source
+from pipeline.config.doubts import DoubtOptions
+from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import Location, Settings
 from pipeline.config.sweeps import SweepOptions
+from pipeline.config.values import Share, Source
 from pipeline.units import Watts
 
 #: The most entries that a whole tensor may have, by default.
@@ -27,6 +29,7 @@ class RunOptions(Settings):
     cluster: ClusterOptions | None = None
     as_json: bool = Field(False, alias="json")
     fail_on_gap: bool = False
+    fail_on_doubt: bool = False
     entry_budget: int = Field(ENTRY_BUDGET, ge=0, le=10**13)
     chunk_cost: PositiveInt = CHUNK_COST
 
@@ -42,10 +45,10 @@ class AuditConfig(LogOptions, RunOptions):
     schedule: ScheduleOptions | None = None
 
 
-class SolveConfig(RunOptions):
+class SolveConfig(RunOptions, DoubtOptions):
     loads: Source
     supply: Source
 
 
-class SweepConfig(SweepOptions, RunOptions):
+class SweepConfig(SweepOptions, RunOptions, DoubtOptions):
     pass

@@ -65,6 +65,7 @@ class AuditJob(Job):
         self.name = stem_of(config.logs[0] if config.logs else None, "audit")
         self.recipe = Recipe(fleet.slot_seconds, config.purchase_limit, config.share)
         self.labels, self.notes, self.warnings = fleet.sites, fleet.notes, fleet.warnings
+        self.doubts = fleet.doubts
         self.make = partial(_instances, slot_seconds=fleet.slot_seconds)
         self.sizes = Sizes.of_sections(*site_sizes(fleet))
 

@@ -19,6 +19,7 @@ from pipeline.compute.recipe import Recipe
 from pipeline.compute.stored import Maker
 from pipeline.compute.tensors import BLOCK_ENTRIES
 from pipeline.config.runs import RunOptions
+from pipeline.model.doubts import Doubt, unsettled
 from pipeline.storage.store import Store
 from pipeline.version import __version__
 from tensorcore.batch import Ints
@@ -59,6 +60,7 @@ class Job(ABC):
     in_memory = False  # `make` holds the instances, so it stays in this process
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    doubts: Sequence[Doubt] = ()
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:
@@ -80,6 +82,12 @@ class Job(ABC):
         _digest({"kind": self.kind, "recipe": recipe, **self.identity()}, digest)
         return digest.hexdigest()
 
+    @property
+    def accepted(self) -> list[str]:
+        """The kinds of doubt that the user has settled. A sweep may name them in either of two tables."""
+        tables = self.config, getattr(self.config, "log", None)
+        return sorted({kind for table in tables for kind in getattr(table, "accept", ())})
+
     def header(self) -> dict[str, Any]:
         """The root attributes of the archive."""
         return {
@@ -90,6 +98,8 @@ class Job(ABC):
             "recipe": asdict(self.recipe),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
+            "doubts": unsettled(self.doubts, self.accepted),
+            "accepted": self.accepted,
             **self.facts(),
         }
 

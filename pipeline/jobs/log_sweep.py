@@ -75,7 +75,7 @@ class LogSweepJob(SweepJob):
         self.options: SweptLog = config.log.model_copy(update=stand_ins)
         self.fleet = fleet = read_fleet(self.options)
         unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
-        self.notes, self.warnings = fleet.notes, fleet.warnings + unused
+        self.notes, self.warnings, self.doubts = fleet.notes, fleet.warnings + unused, fleet.doubts
         fixed = {
             name: getattr(config.log, name) for name in LogParameters.model_fields.keys() - {"limit", "power"}
         }

@@ -43,7 +43,7 @@ class SolveJob(Job):
         self.given = given = read_slot_instances(config.loads, config.supply)
         self.name = stem_of(config.loads, "solve")
         self.recipe = Recipe()
-        self.labels, self.warnings = given.labels, given.warnings
+        self.labels, self.warnings, self.doubts = given.labels, given.warnings, given.doubts
         self.make = self._take
         self.sizes = batch_sizes(given.batch, config.entry_budget)
         if sections := int((self.sizes.shape_of < 0).sum()):

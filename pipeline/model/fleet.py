@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from pipeline.model.doubts import Doubt
 from pipeline.model.sites import Sites
 from tensorcore.batch import Batch, Ints
 
@@ -30,6 +31,7 @@ class Fleet(Sites):
     clock_changes: dict[str, int]  # local times that were "repeated" or "skipped"
     notes: list[str]  # the columns, units and formats that were chosen, one sentence each
     warnings: list[str]
+    doubts: list[Doubt]
 
 
 @dataclass(frozen=True)
@@ -40,3 +42,4 @@ class SlotInstances:
     batch: Batch  # energy is clipped to what each window can take
     unservable: Ints  # for each load, the energy that was clipped
     warnings: list[str]
+    doubts: list[Doubt]

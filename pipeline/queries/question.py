@@ -5,8 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
 
-from pipeline.config.inputs import SeriesOptions, Share, gather_side_files
+from pipeline.config.files import gather_side_files
 from pipeline.config.loading import Settings
+from pipeline.config.series import SeriesOptions
+from pipeline.config.values import Share
 from pipeline.text import flag_of
 from pipeline.units import Watts
 

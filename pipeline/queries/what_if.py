@@ -14,7 +14,7 @@ from pipeline.compute.model import held
 from pipeline.compute.recipe import Recipe
 from pipeline.compute.site_models import AuditModel
 from pipeline.compute.slot_models import SlotModel
-from pipeline.config.inputs import SeriesOptions
+from pipeline.config.series import SeriesOptions
 from pipeline.errors import InputError
 from pipeline.model.instances import Instances, rows_of
 from pipeline.model.series import Series

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.config.inputs import SERIES_KINDS, LogOptions, is_frame
+from pipeline.config.inputs import LogOptions
+from pipeline.config.series import SERIES_KINDS
+from pipeline.config.values import is_frame
 from pipeline.errors import InputError, NoSessionsError
+from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
 from pipeline.model.occupancy import occupancy
 from pipeline.model.series import Series
@@ -61,6 +64,17 @@ def _condensed(notes: list[str], files: list[str]) -> list[str]:
     return [
         same[0] if len(set(same)) == 1 else f"{same[0].partition(': ')[0]} and {len(same) - 1:,} more: {rest}"
         for rest, same in groups.items()
+    ]
+
+
+def _doubts_at(sites: list[str], doubts: list[Doubt], files: list[str]) -> list[Doubt]:
+    """Each doubt once, with the audited sites that it bears on."""
+    messages: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for kind, message, own in doubts:
+        if at := tuple(sorted(set(own or sites) & set(sites))):
+            messages.setdefault((kind, at), []).append(message)
+    return [
+        Doubt(kind, text, at) for (kind, at), same in messages.items() for text in _condensed(same, files)
     ]
 
 
@@ -175,7 +189,7 @@ def _check_size(sites: list[str], sessions: Sessions, origin: Ints, limit: Ints,
 
 def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     """Read and check the logs that `options` name, or `frame` in their place, and all that goes with them."""
-    remarks = Remarks()
+    remarks = Remarks(options, notes=options.conversions())
     site_table = read_lookup(options.sites, "site", remarks)
     charger_table = read_lookup(options.chargers, "charger", remarks)
     logs = _read_logs(options, frame, site_table.by_charger or charger_table.by_charger, remarks)
@@ -201,11 +215,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     limit, origin = _limits(sites, site_table, options, remarks), _origins(rows.arrival[kept], zones)
     site_table.warn_unlisted(sites)
     order = _order(rows, used)
-    file = (
-        np.searchsorted(rows.starts, order, side="right") - 1
-        if len(logs) > 1
-        else np.zeros(len(order), np.int64)
-    )
+    file, row = rows.places(order)
     sessions = Sessions(
         offsets=offsets_of(counts[present]),
         arrival=rows.arrival[order],
@@ -213,7 +223,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         energy=rows.energy[order].astype(np.int64),
         power=power[order].astype(np.int64),
         file=file,
-        row=order + 1 - rows.starts[file],
+        row=row,
     )
     rows_read, clock_changes = len(kept), rows.clock_changes
     del logs, rows, verdicts, power, order  # the tables are as large as all the rest
@@ -249,4 +259,5 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         clock_changes=clock_changes,
         notes=_condensed(remarks.notes, files),
         warnings=_condensed(remarks.warnings, files),
+        doubts=_doubts_at(sites, remarks.doubts, files),
     )

@@ -5,13 +5,18 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from pipeline.config.mains import MainsOptions
+from pipeline.model.doubts import Doubt
+
 
 @dataclass
 class Remarks:
-    """Notes say what was chosen. Warnings say what looks wrong."""
+    """Notes say what was chosen. Warnings say what looks wrong, and doubts what could change the verdict."""
 
+    mains: MainsOptions = field(default_factory=MainsOptions)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     not_unicode: set[str] = field(default_factory=set)  # the files whose code page was assumed
     currency: str = ""  # of the prices, if they state one
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.config.inputs import is_frame
+from pipeline.config.values import is_frame
 from pipeline.errors import InputError
 from pipeline.model.fleet import SlotInstances
 from pipeline.reading.cells.integers import read_integers
@@ -217,4 +217,4 @@ def read_slot_instances(loads_path: Any, supply_path: Any) -> SlotInstances:
             a[order] for a in (served, arrival, deadline, rate, unservable)
         )
     batch = Batch(load_offsets, slot_offsets, supply, served, arrival, deadline, rate, mask=mask)
-    return SlotInstances(labels, batch, unservable, remarks.warnings)
+    return SlotInstances(labels, batch, unservable, remarks.warnings, remarks.doubts)

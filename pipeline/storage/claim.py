@@ -12,6 +12,9 @@ from pipeline.storage.lock import LEASE_FOLDER, writer_lock
 from pipeline.storage.store import LocalStore, Store
 from pipeline.storage.variables import FORMAT
 
+#: These can change while the cleaned input stays the same, so they are no part of the fingerprint.
+DOUBT_KEYS = ("doubts", "accepted")
+
 
 def require_own(store: Store, fingerprint: str) -> None:
     """Raise unless this process sees the archive of the run with this fingerprint."""
@@ -67,6 +70,17 @@ def _start_afresh(store: Store, header: Mapping[str, Any]) -> None:
     mark_group(store, "", **{seal.FORMAT_KEY: FORMAT}, **header)
 
 
+def _renew_doubts(store: Store, header: Mapping[str, Any]) -> None:
+    """The run then seals the archive again, and computes nothing. An older format is left as it is."""
+    stored = seal.read_header(store) or {}
+    if stored[seal.FORMAT_KEY] == FORMAT and any(stored[key] != header[key] for key in DOUBT_KEYS):
+        store.remove("seal")
+        store.checksums = {}
+        mark_group(
+            store, "", **stored | {key: header[key] for key in (*DOUBT_KEYS, "notes", "warnings", "config")}
+        )
+
+
 @contextlib.contextmanager
 def claimed(
     store: Store, header: Mapping[str, Any], *, overwrite: bool, tensor_entries: int
@@ -80,6 +94,8 @@ def claimed(
             stack.enter_context(writer_lock(store))
             if not _is_resumable(store, header["fingerprint"], overwrite):
                 _start_afresh(store, header)
+            else:
+                _renew_doubts(store, header)
         except OSError as error:
             raise InputError(
                 f"The archive {store.location} cannot be written: {error.strerror or error}. "

@@ -8,8 +8,10 @@ import pytest
 
 import pipeline.reading
 from flows.commands import log_flags
-from pipeline.config.inputs import SERIES_KINDS, LogOptions, LookupOptions, SeriesOptions
+from pipeline.config.files import LookupOptions
+from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import load_settings
+from pipeline.config.series import SERIES_KINDS, SeriesOptions
 from pipeline.errors import InputError
 from pipeline.units import parse_duration, parse_power
 

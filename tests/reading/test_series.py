@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.config.inputs import SeriesOptions
+from pipeline.config.series import SeriesOptions
 from pipeline.reading.series.read import read_series
 from tests.reading.samples import KWH, OSLO, fleet_of, refusal, text, utc
 

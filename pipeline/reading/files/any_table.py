@@ -7,10 +7,11 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.config.inputs import is_frame
+from pipeline.config.values import is_frame
 from pipeline.reading import bounds
 from pipeline.reading.files.delimited import read_delimited
 from pipeline.reading.files.frames import flatten, from_python
+from pipeline.reading.files.only import only_rows
 from pipeline.reading.files.records import is_json, read_records
 from pipeline.reading.files.source import Origin, is_parquet, read_bytes, to_utf8
 from pipeline.reading.files.table import Table
@@ -72,6 +73,6 @@ def read_table(
     `wanted` has the headers that the user named, which help to find the header row. Without `totals`, rows
     that look like totals or closing notes are data.
     """
-    table = _read(origin, source, wanted, totals, max_rows)
+    table = _read(origin, source, [*wanted, *(origin.format.only or ())], totals, max_rows)
     _check_rows(origin, table.frame.height, max_rows)
-    return table
+    return only_rows(table)

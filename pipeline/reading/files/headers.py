@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from pipeline.config.inputs import zone_name
+from pipeline.config.values import zone_name
 from pipeline.units import JOULES_IN, WATTS_IN
 
 _UNITS = {unit.lower(): unit for unit in (*JOULES_IN, *WATTS_IN)} | {"watt": "W", "watts": "W"}

@@ -10,13 +10,16 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from pipeline.config.inputs import FileFormat
+from pipeline.config.files import FileFormat
 from pipeline.errors import InputError
+from pipeline.model.doubts import Doubt
 from pipeline.reading import bounds
 from pipeline.reading.remarks import Remarks, listed
+from tensorcore.batch import Ints
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
@@ -37,19 +40,28 @@ class Origin:
     format: FileFormat = field(default_factory=FileFormat)
     prefix: str | None = ""  # of its flags; None if it has none
     remarks: Remarks = field(default_factory=Remarks)
+    kept: Ints | None = field(default=None, compare=False)  # the data rows that --only left in the table
+
+    def row(self, index: Any) -> Any:
+        """The number, in the file, of the table's row or rows at `index`."""
+        return (index if self.kept is None else self.kept[index]) + 1
 
     def flag(self, option: str) -> str:
         return "--" + "-".join(filter(None, (self.prefix, option))).replace("_", "-")
 
     def error(self, message: str, index: int | None = None) -> InputError:
         """An error about the file, or about the data row at `index`."""
-        return InputError(f"{self.name}{'' if index is None else f', row {index + 1}'}: {message}")
+        return InputError(f"{self.name}{'' if index is None else f', row {self.row(index)}'}: {message}")
 
     def note(self, message: str) -> None:
         self.remarks.notes.append(f"{self.name}: {message}")
 
     def warn(self, message: str) -> None:
         self.remarks.warnings.append(f"{self.name}: {message}")
+
+    def doubt(self, kind: str, message: str, sites: Sequence[str] = ()) -> None:
+        """With no `sites`, it bears on all."""
+        self.remarks.doubts.append(Doubt(kind, f"{self.name}: {message}", sites))
 
 
 def stem(path: str) -> str:

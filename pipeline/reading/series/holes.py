@@ -68,7 +68,7 @@ def covering(
             (faults.start < faults.end[index]) & (faults.end > faults.start[index]) & (faults.row != row)
         ]
         raise table.origin.error(
-            f"this row and row {int(rival[0] if len(rival) else row) + 1} give different values for "
+            f"this row and row {table.origin.row([*rival, row][0])} give different values for "
             f"{local_time(moment, zone).isoformat()}. Keep one; or if they are for different sites, add "
             f"{flag('site')} HEADER; or if the clock goes back there, name the file's zone with "
             f"{flag('tz')}.",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.config.inputs import SeriesOptions
+from pipeline.config.series import SeriesOptions
 from pipeline.model.occupancy import Occupancy
 from pipeline.reading import bounds
 from pipeline.reading.cells.times import Stamps

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from pipeline.config.inputs import SeriesOptions
+from pipeline.config.series import SeriesOptions
 from pipeline.reading.cells.columns import best_named, filled
 from pipeline.reading.cells.names import match_names, name_column
 from pipeline.reading.cells.time_columns import EXCEL_DAY_ZERO

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipeline.config.inputs import SeriesOptions, is_frame
+from pipeline.config.series import SeriesOptions
+from pipeline.config.values import is_frame
 from pipeline.model.occupancy import occupancy
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
@@ -43,7 +44,7 @@ def _read(options: SeriesOptions, kind: str, remarks: Remarks) -> Table:
             )
     if len(tables) > 1:
         frame = pl.concat([other.frame for other in tables], how="vertical_relaxed")
-        table = replace(table, origin=replace(table.origin, name=name), frame=frame)
+        table = replace(table, origin=replace(table.origin, name=name, kept=None), frame=frame)
     if not table.frame.height:
         raise table.origin.error("it has no rows of data. Give a time and a value in each row.")
     return table
@@ -76,7 +77,7 @@ def _describe(layout: Layout, kind: str, zones: set[str], options: SeriesOptions
     for header, values in {part.header: part.values for part in layout.parts}.items():
         if count := int(values.unreadable.sum()):
             row = first(values.unreadable)
-            example = f"{layout.table.cell([header], row)} in row {row + 1}"
+            example = f"{layout.table.cell([header], row)} in row {origin.row(row)}"
             origin.warn(
                 f"{shown(header)} has {counted(count, 'unreadable cell')}, such as {example}, taken as holes."
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from pipeline.config.inputs import SeriesOptions
+from pipeline.config.series import SeriesOptions
 from pipeline.reading.cells import dates
 from pipeline.reading.cells.columns import filled, refuse_absent, refuse_tie
 from pipeline.reading.cells.numbers import holds_numbers

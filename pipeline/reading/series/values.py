@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.config.inputs import SeriesOptions
+from pipeline.config.series import SeriesOptions
 from pipeline.reading.cells.columns import refuse_absent, refuse_tie
 from pipeline.reading.cells.numbers import Floats, holds_numbers, read_numbers, scales_of, stated_units
 from pipeline.reading.files.headers import parse_header, unit_named

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.config.inputs import LookupOptions, is_frame, zone_name
+from pipeline.config.files import LookupOptions
+from pipeline.config.values import is_frame, zone_name
 from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent
 from pipeline.reading.cells.names import name_column
 from pipeline.reading.cells.numbers import holds_numbers, read_quantity

@@ -25,7 +25,7 @@ def _stated(log: Log) -> Floats:
     cell = log.table.cell(log.columns["power"], first(bad))
     log.table.origin.warn(
         f"the power is negative or unreadable in {counted(int(bad.sum()), 'row')}, such as {cell} in row "
-        f"{first(bad) + 1}. Those rows are taken to state none."
+        f"{log.table.origin.row(first(bad))}. Those rows are taken to state none."
     )
     return np.where(usable, log.power.values, np.nan)
 

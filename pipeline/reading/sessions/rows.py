@@ -36,11 +36,18 @@ class Rows:
         file = int(np.searchsorted(self.starts, index, side="right")) - 1
         return self.logs[file], index - int(self.starts[file])
 
+    def places(self, indices: Ints) -> tuple[Ints, Ints]:
+        """The file of each row, and its number there."""
+        if len(self.logs) == 1:
+            return np.zeros(len(indices), np.int64), self.logs[0].table.origin.row(indices)
+        numbers = [log.table.origin.row(np.arange(log.table.frame.height)) for log in self.logs]
+        return np.searchsorted(self.starts, indices, side="right") - 1, np.concatenate(numbers)[indices]
+
     def describe(self, index: int, *fields: str) -> str:
         """Where a row is, and what it has in some fields."""
         log, row = self.locate(index)
         cells = " to ".join(log.table.cell(log.headers(field), row) for field in fields)
-        return f"{log.table.origin.name}, row {row + 1}" + (f": {cells}" if fields else "")
+        return f"{log.table.origin.name}, row {log.table.origin.row(row)}" + (f": {cells}" if fields else "")
 
     def texts(self, field: str) -> pl.Series | None:
         """A field's text in every row, if any log has the field."""

@@ -64,13 +64,10 @@ class Verdicts:
 
     def set_aside(self) -> SetAside:
         at = np.flatnonzero(self.reason != KEPT)
-        file = np.searchsorted(self.rows.starts, at, side="right") - 1
         energy = self.rows.energy[at]
         joules = np.where((energy > 0) & (energy < bounds.MAX_ROW_JOULES), energy, 0).astype(np.int64)
         reasons = [reason for reason, _ in self.rules]
-        return SetAside(
-            file, at - self.rows.starts[file] + 1, self.reason[at].astype(np.int64), joules, reasons
-        )
+        return SetAside(*self.rows.places(at), self.reason[at].astype(np.int64), joules, reasons)
 
     def enforce(self, aside: SetAside, options: LogOptions, causes: list[str]) -> None:
         """Stop if more rows are set aside than the options allow. `causes` may explain why."""

@@ -1,0 +1,41 @@
+"""Keep the rows that have given values in given columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.reading.files.headers import loosely
+from pipeline.reading.files.table import Table, factorize
+from pipeline.reading.remarks import listed, shown
+from pipeline.text import counted, did_you_mean
+
+
+class NoRowMatchesError(InputError):
+    """Among several files, that may be no fault."""
+
+
+def only_rows(table: Table) -> Table:
+    """A row must match in every column, and there any one of the values, whatever its case and spaces."""
+    origin, wanted = table.origin, table.origin.format.only
+    if not wanted or not table.frame.height:
+        return table
+    keep, flag = np.ones(table.frame.height, bool), origin.flag("only")
+    for name, values in wanted.items():
+        header = table.named(name, flag)[0]
+        distinct, codes = factorize(table.text(header))
+        cells, asked = [*distinct, ""], set(map(loosely, values))
+        present = [cells[code] for code in np.unique(codes[keep])]
+        keep &= np.array([loosely(cell) in asked for cell in cells])[codes]
+        if not keep.any():
+            raise NoRowMatchesError(
+                f"{origin.name}: {flag} leaves no row, since none has {listed(values)} in {shown(header)}."
+                f"{did_you_mean(' '.join(values), present)} The values there are {listed(present)}."
+            )
+        for value in values:
+            if loosely(value) not in set(map(loosely, present)):
+                origin.warn(f"no row has {shown(value)} in {shown(header)}.{did_you_mean(value, present)}")
+    kept = np.flatnonzero(keep)
+    origin.note(f"{flag} keeps {len(kept):,} of {counted(len(keep), 'row')}.")
+    overlong = np.searchsorted(kept, table.overlong[keep[table.overlong]])
+    return replace(table, origin=replace(origin, kept=kept), frame=table.frame[kept], overlong=overlong)
