@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 
 from flows import terminal
+from flows.commands.run_flags import GAP_FOUND, IN_DOUBT
 from flows.progress import announce_compiling, execute_stage
 from flows.server import PrefectServer, set_defaults
 from pipeline.archive.summary import Summary, summarise
@@ -17,8 +18,6 @@ from pipeline.execution.local_cluster import worker_template
 from pipeline.execution.run import Run
 from pipeline.jobs import Job
 from pipeline.opened import open_result
-
-GAP_FOUND, IN_DOUBT = 3, 4
 
 
 def tell_remarks(job: Job) -> None:

@@ -24,8 +24,9 @@ from pipeline.opened import open_archive
 from pipeline.queries.compare import difference
 from pipeline.storage.seal import is_sealed
 from pipeline.storage.store import open_store
+from pipeline.text import listed
 
-GAP_EVENT = "adequacy.gap-found"
+GAP_EVENT, DOUBT_EVENT = "adequacy.gap-found", "adequacy.doubt-raised"
 NAMES_SHOWN = 20
 
 
@@ -70,11 +71,6 @@ def _changes(results: pl.DataFrame, firings: Firings, firing: datetime) -> dict[
     }
 
 
-def _listed(sites: list[str]) -> str:
-    more = f" and {len(sites) - NAMES_SHOWN:,} more" if len(sites) > NAMES_SHOWN else ""
-    return ", ".join(sites[:NAMES_SHOWN]) + more or "none"
-
-
 def _write_archive(config: AuditConfig, out: str) -> None:
     job = audit_job(config)
     tell_remarks(job)
@@ -109,26 +105,27 @@ def _audit(path: str, firing: datetime) -> str:
     results = archive.results()
     changes = _changes(results, firings, firing)
     news = [
-        f"Became short: {_listed(changes['became_short'])}.",
-        f"Recovered: {_listed(changes['recovered'])}.",
+        f"Became short: {listed(changes['became_short'], NAMES_SHOWN) or 'none'}.",
+        f"Recovered: {listed(changes['recovered'], NAMES_SHOWN) or 'none'}.",
     ]
     summary = summarise(archive)
-    summary.verdict[1:1] = news
+    verdict = summary.verdict[: 1 + len(archive.doubts)]
+    summary.verdict[len(verdict) : len(verdict)] = news
     terminal.print_summary(summary)
     publish(summary, "adequacy-scheduled-audit")
-    if archive.has_gap:
-        emit_event(
-            GAP_EVENT,
-            resource={"prefect.resource.id": f"adequacy.history.{firings.options.history}"},
-            payload={
-                "archive": out,
-                "period": archive.period,
-                "gap_kwh": results["gap_kwh"].sum(),
-                "short": results.filter(adequate=False)["site"].to_list(),
-                **changes,
-            },
-        )
-    return " ".join([summary.verdict[0], *news])
+    payload = {
+        "archive": out,
+        "period": archive.period,
+        "gap_kwh": results["gap_kwh"].sum(),
+        "short": results.filter(adequate=False)["site"].to_list(),
+        "doubts": archive.doubts,
+        **changes,
+    }
+    resource = {"prefect.resource.id": f"adequacy.history.{firings.options.history}"}
+    for event, happened in ((GAP_EVENT, archive.has_gap), (DOUBT_EVENT, archive.doubts)):
+        if happened:
+            emit_event(event, resource=resource, payload=payload)
+    return " ".join(line.strip() for line in [*verdict, *news])
 
 
 @flow(name="adequacy-scheduled-audit", persist_result=False)

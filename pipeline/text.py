@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta, timezone
 
 # Control characters, lone surrogates, non-characters, and the marks that reorder text.
@@ -61,3 +61,7 @@ def iso_time(moment: datetime) -> str:
     """ISO 8601 has no seconds in an offset, and local mean times do. The instant stays exact."""
     minutes = round((moment.utcoffset() or timedelta()) / timedelta(minutes=1))
     return moment.astimezone(timezone(timedelta(minutes=minutes))).isoformat()
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

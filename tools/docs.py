@@ -8,6 +8,7 @@ import pipeline
 from pipeline.analyses import RESULTS
 from pipeline.compute.recipe import LOG_UNITS
 from pipeline.compute.site_models import AuditModel
+from pipeline.config.doubts import DOUBT_KINDS
 from pipeline.queries.tables import table_meanings
 from pipeline.storage.variables import GROUPS
 
@@ -52,8 +53,12 @@ def tables() -> str:
     return _table(("Table", "One row is", "Columns"), rows())
 
 
+def doubts() -> str:
+    return _table(("Kind", "What was seen"), [(f"`{kind}`", seen) for kind, seen in DOUBT_KINDS.items()])
+
+
 def pages() -> dict[Path, str]:
-    makers = {maker.__name__: maker for maker in (variables, results, tables)}
+    makers = {maker.__name__: maker for maker in (variables, results, tables, doubts)}
     return {
         path: _MADE.sub(lambda match: f"{match[1]} -->\n{makers[match[1]]()}", path.read_text("utf-8"))
         for path in sorted((ROOT / "docs").glob("*.md"))

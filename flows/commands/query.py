@@ -6,9 +6,10 @@ import warnings
 from typing import TYPE_CHECKING
 
 from flows import terminal
-from flows.commands import mains_flags, side_flags
+from flows.commands import mains_flags, run_flags, side_flags
 from flows.commands.export import add_row_flags
 from pipeline.errors import InputError
+from pipeline.text import printable
 
 if TYPE_CHECKING:
     from pipeline.queries.answer import Answer
@@ -17,7 +18,7 @@ HELP = 'filter, group or compare results, or ask "what if"'
 
 SHOWN_ROWS = 100
 _SUPPLY = {"supply": "what if this were the supply series, or the SUPPLY table of slot instances"}
-_NOT_OPTIONS = ("archives", "json", "output", "run_command")
+_NOT_OPTIONS = ("archives", "json", "output", "fail_on_doubt", "run_command")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
     add_row_flags(parser)
+    run_flags.add_doubt_arguments(parser)
 
     add = parser.add_argument_group("what to show (default: the summary)").add_argument
     add("--table", metavar="TABLE", help="any table that 'adequacy export' writes")
@@ -69,6 +71,8 @@ def _show(answer: "Answer") -> None:
         rows = rows.drop(details, strict=False)
     names = pl.selectors.by_name("instance", "load", "row", require_all=False)  # no thousands separators
     shown = rows.head(SHOWN_ROWS if question.top is None else rows.height)
+    for doubt in answer.doubts:
+        terminal.say(printable(f"Doubt: {doubt['message']}"))
     terminal.print_table(rows.columns, shown.with_columns(names.cast(pl.String)).rows())
     if question.what_if:
         terminal.note("What if: " + ", ".join(f"{key} = {value}" for key, value in question.what_if.items()))
@@ -93,6 +97,7 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.output is not None:
         write_table(answer.frames(), check_output(args.output, answer.archives))
+        answer.remarks.warnings += [doubt["message"] for doubt in answer.doubts]
         answer.remarks.notes.append(f"Wrote {args.output}.")
     elif args.json:
         terminal.print_json(answer.to_dict())
@@ -102,4 +107,4 @@ def run(args: argparse.Namespace) -> int:
         terminal.note(text)
     for text in dict.fromkeys(answer.remarks.warnings):
         terminal.warn(text)
-    return 0
+    return run_flags.IN_DOUBT if args.fail_on_doubt and answer.doubts else 0

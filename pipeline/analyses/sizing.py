@@ -1,18 +1,40 @@
 """How large each site's connection must be."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from pipeline.compute.analysis import Analysis, Shown
 from pipeline.compute.recipe import Recipe
 from pipeline.compute.site_models import AuditModel, SiteModel
+from pipeline.model.doubts import Doubt
 from pipeline.model.instances import Arrays
 from pipeline.model.sizing import uncontrolled_load
-from pipeline.units import ENERGY, POWER
+from pipeline.text import counted, weekday_and_date
+from pipeline.units import ENERGY, POWER, TIME
 from tensorcore.batch import Ints
 
-ANALYSIS = Analysis()
+
+def _doubts(results: Arrays, sites: Callable[[], Arrays]) -> Iterator[Doubt]:
+    over = np.flatnonzero(results["base_peak"] > results["limit"]) if "base_peak" in results else ()
+    if len(over):
+        at = max(over, key=lambda site: results["base_peak"][site] - results["limit"][site])
+        names, peak, limit = sites()["site"], results["base_peak"][at] / 1000, results["limit"][at] / 1000
+        when = datetime.fromtimestamp(int(results["base_peak_time"][at]), ZoneInfo(str(sites()["zone"][at])))
+        others = f", as it is at {counted(len(over) - 1, 'other site')}" * (len(over) > 1)
+        yield Doubt(
+            "base-load-over-limit",
+            f"At {str(names[at])!r} the base load alone is above the limit of {limit:g} kW{others}: it needs "
+            f"{peak:g} kW on {weekday_and_date(when)} at {when:%H:%M}. The vehicles get nothing then, but "
+            "the building still needs a connection of that size (connection_kw). Check --limit and "
+            "--base-load-unit.",
+            names[over].tolist(),
+        )
+
+
+ANALYSIS = Analysis(doubts=_doubts)
 
 
 def lacks_sites(recipe: Recipe) -> str | None:
@@ -32,6 +54,34 @@ def _limit(model: SiteModel) -> Ints:
 def _min_limit(model: SiteModel) -> Ints:
     """The least limit with no gap, in whole watts"""
     return model.reduction["min_limit"]
+
+
+@ANALYSIS.result("base_peak", POWER, "", of=AuditModel)
+def _base_peak(model: AuditModel) -> Ints | None:
+    """The highest slot average of the base load less the supply series, vehicles or none"""
+    return model.instances.get("base_peak")
+
+
+@ANALYSIS.result("base_peak_time", TIME, "", of=AuditModel)
+def _base_peak_time(model: AuditModel) -> Ints | None:
+    """The start of that slot, in UTC seconds"""
+    return model.instances.get("base_peak_time")
+
+
+@ANALYSIS.result(
+    "connection",
+    POWER,
+    "Connection",
+    of=AuditModel,
+    sources=("min_limit", "base_peak"),
+    shown=Shown.RUN | Shown.QUERY | Shown.REPORT,
+    unless_like="min_limit",
+    decimals=3,
+    is_peak=True,
+)
+def _connection(min_limit: Ints, base_peak: Ints) -> Ints:
+    """The larger of the least limit and the base load's own peak, net of the supply series"""
+    return np.maximum(min_limit, base_peak)
 
 
 @ANALYSIS.result("headroom", POWER, "Headroom", of=SiteModel, sources=("limit", "min_limit"), decimals=3)

@@ -4,13 +4,14 @@ from typing import Any
 
 from pipeline.analyses import ANALYSES
 from pipeline.archive.contents import Contents
-from pipeline.model.doubts import unsettled
+from pipeline.model.doubts import as_told
 from pipeline.text import counted
 
 
 def doubts_of(archive: Contents) -> list[dict[str, Any]]:
     raised = [doubt for each in ANALYSES for doubt in each.doubts(archive.variables, lambda: archive.sites)]
-    return archive.header.get("doubts", []) + unsettled(raised, archive.header.get("accepted", ()))
+    found = archive.header.get("doubts", []) + as_told(raised)
+    return [doubt for doubt in found if doubt["kind"] not in archive.header.get("accepted", ())]
 
 
 def qualified(verdict: str, doubts: list[dict[str, Any]]) -> str:

@@ -48,6 +48,11 @@ def _labels(archive: Contents) -> Columns:
     return columns
 
 
+def _exact(archive: Contents, result: Result) -> Any:
+    stored = archive.variables
+    return result.find(*(stored[name] for name in result.sources)) if result.sources else stored[result.name]
+
+
 def results_of(archive: Contents, shown: Shown = Shown.NOWHERE) -> dict[str, Result]:
     """The results that an archive has, by their columns; with `shown`, those that are shown there."""
     return {
@@ -55,6 +60,11 @@ def results_of(archive: Contents, shown: Shown = Shown.NOWHERE) -> dict[str, Res
         for each in RESULTS.values()
         if each.label and shown in each.shown and issubclass(archive.model_class, each.of)
         if all(name in archive.variables for name in each.sources or [each.name])
+        if not (
+            shown
+            and each.unless_like
+            and (_exact(archive, each) == archive.variables[each.unless_like]).all()
+        )
     }
 
 
@@ -66,12 +76,9 @@ def heading(archive: Contents, result: Result) -> tuple[str, str]:
 
 def result_columns(archive: Contents) -> Columns:
     """One row for each site or instance."""
-    stored, columns = archive.variables, _labels(archive)
+    columns = _labels(archive)
     for column, result in results_of(archive).items():
-        exact = (
-            result.find(*(stored[name] for name in result.sources)) if result.sources else stored[result.name]
-        )
-        values = archive.units.values(exact, result.unit)
+        values = archive.units.values(_exact(archive, result), result.unit)
         columns[column] = np.round(values, 9) if values.dtype.kind == "f" else values
     return columns
 

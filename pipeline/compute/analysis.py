@@ -50,6 +50,7 @@ class Result:
     of: type = Model
     sources: tuple[str, ...] = ()
     shown: Shown = Shown.REPORT
+    unless_like: str = ""  # it is not shown while it equals this stored result throughout
     decimals: int = 1  # in the report
     is_peak: bool = False  # a group of rows has the largest
     what_if: WhatIf = WhatIf.FOUND_AGAIN

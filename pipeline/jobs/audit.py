@@ -1,5 +1,6 @@
 """A fleet's session log: one instance for each site."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from pipeline.jobs.base import Job, stem_of
 from pipeline.model.fleet import Fleet
 from pipeline.model.instances import Instances
 from pipeline.reading.assemble import read_fleet
+from pipeline.reading.cells.zones import seconds_of
 from pipeline.storage.inputs import fleet_groups, read_sites, write_fleet
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, sums_by
@@ -51,8 +53,14 @@ def fleet_identity(fleet: Fleet, options: LogOptions) -> dict[str, Any]:
     return {"input": fleet_groups(fleet), **{key: facts[key] for key in ("rows_read", "currency", "period")}}
 
 
+def _period(zones: list[str], options: LogOptions) -> Ints | None:
+    ends = (options.from_, -(2**40)), (options.to, 2**40)
+    by_zone = {zone: [seconds_of(at, zone) if at else never for at, never in ends] for zone in set(zones)}
+    return np.array([by_zone[zone] for zone in zones]) if options.from_ or options.to else None
+
+
 def _instances(store: Store, indices: Ints, slot_seconds: int) -> Instances:
-    return read_sites(store, indices, slot_seconds).instances()
+    return read_sites(store, indices, slot_seconds).audited()
 
 
 class AuditJob(Job):
@@ -76,4 +84,4 @@ class AuditJob(Job):
         return fleet_facts(self.fleet, self.config)
 
     def write_inputs(self, store: Store) -> None:
-        write_fleet(store, self.fleet)
+        write_fleet(store, replace(self.fleet, period=_period(self.fleet.zones, self.config)))

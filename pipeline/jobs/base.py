@@ -19,7 +19,7 @@ from pipeline.compute.recipe import Recipe
 from pipeline.compute.stored import Maker
 from pipeline.compute.tensors import BLOCK_ENTRIES
 from pipeline.config.runs import RunOptions
-from pipeline.model.doubts import Doubt, unsettled
+from pipeline.model.doubts import Doubt, as_told
 from pipeline.storage.store import Store
 from pipeline.version import __version__
 from tensorcore.batch import Ints
@@ -98,7 +98,7 @@ class Job(ABC):
             "recipe": asdict(self.recipe),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
-            "doubts": unsettled(self.doubts, self.accepted),
+            "doubts": as_told(doubt for doubt in self.doubts if doubt.kind not in self.accepted),
             "accepted": self.accepted,
             **self.facts(),
         }

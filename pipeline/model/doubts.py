@@ -1,6 +1,6 @@
 """What could overturn a verdict."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 
@@ -10,7 +10,7 @@ class Doubt(NamedTuple):
     sites: Sequence[str] = ()
 
 
-def unsettled(doubts: Iterable[Doubt], accepted: Collection[str]) -> list[dict[str, Any]]:
+def as_told(doubts: Iterable[Doubt]) -> list[dict[str, Any]]:
     """As archives and JSON hold them."""
     return [
         {
@@ -19,5 +19,4 @@ def unsettled(doubts: Iterable[Doubt], accepted: Collection[str]) -> list[dict[s
             "sites": list(sites),
         }
         for kind, text, sites in doubts
-        if kind not in accepted
     ]

@@ -24,6 +24,8 @@ class Instances:
     slot_start: Ints | None = None
     offset: Ints | None = None
     price: NDArray[np.float64] | None = None
+    base_peak: Ints | None = None
+    base_peak_time: Ints | None = None
 
     def arrays(self) -> Arrays:
         """The variables to store."""

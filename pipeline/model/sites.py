@@ -1,7 +1,7 @@
 """Sites with all that supplies them, and the scenario that changes it: for audits, sweeps and what-ifs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pipeline.model.instances import Instances
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
+from pipeline.model.sizing import net_peak
 from pipeline.model.slotting import slot_sessions
 from tensorcore.batch import MAX_TOTAL, Ints
 
@@ -46,13 +47,13 @@ class Sites:
     supply: Series | None
     base_load: Series | None
     prices: Series | None
+    period: Ints | None = field(default=None, kw_only=True)  # each site's --from and --to, in UTC seconds
 
     def take(self, sites: Ints) -> "Sites":
         """The given sites, which may repeat."""
         series = {name: whole and whole.take(sites) for name in SERIES for whole in [getattr(self, name)]}
-        return Sites(
-            self.sessions.take(sites), self.origin[sites], self.slot_seconds, self.limit[sites], **series
-        )
+        own = self.sessions.take(sites), self.origin[sites], self.slot_seconds, self.limit[sites]
+        return Sites(*own, **series, period=None if self.period is None else self.period[sites])
 
     def instances(self, scenario: Scenario | None = None) -> Instances:
         """One for each site."""
@@ -75,3 +76,16 @@ class Sites:
             offset=offset,
             price=self.prices.in_slots(site, slot_start, seconds) if self.prices else None,
         )
+
+    def audited(self, scenario: Scenario | None = None) -> Instances:
+        """The instances, with what the connection must carry even where no vehicle is plugged in."""
+        peaks = np.zeros((len(self.limit), 2), np.int64)
+        if self.base_load:
+            added, found = (scenario and scenario.supply) or self.supply, {}
+            for site, origin in enumerate(self.origin.tolist()):
+                curves = [each and int(each.curve_of_site[site]) for each in (self.base_load, added)]
+                period = None if self.period is None else tuple(self.period[site].tolist())
+                if (key := (*curves, origin, period)) not in found:
+                    found[key] = net_peak(self.base_load, added, site, origin, self.slot_seconds, period)
+                peaks[site] = found[key]
+        return replace(self.instances(scenario), base_peak=peaks[:, 0], base_peak_time=peaks[:, 1])

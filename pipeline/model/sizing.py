@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from pipeline.model.series import Series
 from tensorcore.batch import Batch, Ints, offsets_of
 
 
@@ -86,3 +87,21 @@ def uncontrolled_load(batch: Batch) -> Ints:
     ):
         np.add.at(steps, slot, step)
     return np.cumsum(steps[:-2])
+
+
+def net_peak(
+    load: Series, added: Series | None, site: int, origin: int, seconds: int, period: tuple[int, ...] | None
+) -> tuple[int, int]:
+    """The highest slot average of a site's base load less its supply series, in watts, and when it starts."""
+    steps = [np.array(period or (), np.int64)]
+    for series in filter(None, (load, added)):
+        rows = slice(*series.offsets[series.curve_of_site[site] :][:2])
+        steps += [series.start[rows], series.end[rows]]
+    # Between two steps every whole slot is alike, so a stray row in 1970 costs nothing.
+    slots = np.unique((np.concatenate(steps) - origin) // seconds)
+    starts = origin + np.union1d(slots, slots + 1) * seconds
+    if period:
+        starts = starts[(starts + seconds > period[0]) & (starts < period[1])]
+    sites = np.full(len(starts), site)
+    net = load.in_slots(sites, starts, seconds) - (added.in_slots(sites, starts, seconds) if added else 0)
+    return (-(-int(net.max()) // seconds), int(starts[net.argmax()])) if (net > 0).any() else (0, 0)

@@ -1,5 +1,6 @@
 """One question put to one or more runs."""
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import cached_property, partial
@@ -8,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from pipeline.archive.contents import Contents
+from pipeline.archive.doubts import doubts_of
 from pipeline.archive.results import as_dict, result_frame, results_of
 from pipeline.compute.analysis import Shown
 from pipeline.config.loading import load_settings
@@ -40,6 +42,11 @@ class Answer:
     def __init__(self, places: Places, options: Mapping[str, Any]) -> None:
         self.question = question = load_settings(Question, None, options)
         archives, self.several = open_runs(places)
+        for run, archive in archives.items() if question.accept else ():
+            archives[run] = settled = copy.copy(archive)
+            settled.header = archive.header | {
+                "accepted": [*archive.header.get("accepted", ()), *question.accept]
+            }
         self.remarks = Remarks()
         self.kind = next(iter(archives.values())).kind
         if question.trend or question.diff:
@@ -75,6 +82,17 @@ class Answer:
             run: supposing(each, self.question, self.remarks) if self.question.what_if else each.archive
             for run, each in self.selections.items()
         }
+
+    @cached_property
+    def doubts(self) -> list[dict[str, Any]]:
+        """Those of each run, as it is supposed, that bear on a chosen site."""
+        found = []
+        for run, archive in self._supposed.items():
+            sites = self.selections[run].sites
+            for doubt in doubts_of(archive):
+                if not sites or set(sites) & set(doubt["sites"]):
+                    found.append(doubt | {"message": f"{run}: {doubt['message']}"} if self.several else doubt)
+        return found
 
     def _summary(self, run: str, labelled: bool) -> pl.DataFrame:
         archive = self._supposed[run]
@@ -153,15 +171,16 @@ class Answer:
         supposed = {"what_if": question.what_if} if question.what_if else {}
         if not question.of_summary or (self.kind == "sweep" and question.narrows):
             locations = [archive.location for archive in self.archives]
-            return {"archives": locations, **supposed, "rows": _plain(self.rows().to_dicts())}
+            rows = _plain(self.rows().to_dicts())
+            return {"archives": locations, **supposed, "doubts": self.doubts, "rows": rows}
         objects: dict[str, dict[str, Any]] = {
             run: as_dict(archive) | supposed for run, archive in self._supposed.items()
         }
         if self.kind != "sweep":
-            rows = self.rows(columns=())
+            frame = self.rows(columns=())
             for run, result in objects.items():
                 key = "sites" if self.kind == "audit" else "instances"
-                own = rows.filter(pl.col("run") == run) if self.several else rows
+                own = frame.filter(pl.col("run") == run) if self.several else frame
                 wanted = question.columns or list(result[key][0])
                 result[key] = own.select(known(own.lazy(), "--columns", wanted)).to_dicts()
         if not self.several:

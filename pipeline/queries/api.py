@@ -27,7 +27,7 @@ def query(archives: Places, **options: Any) -> pl.DataFrame:
     """
     answer = Answer(archives, options)
     rows = answer.rows()
-    for warning in answer.remarks.warnings:
+    for warning in [*answer.remarks.warnings, *(doubt["message"] for doubt in answer.doubts)]:
         warnings.warn(warning, stacklevel=2)
     return rows
 

@@ -16,6 +16,7 @@ from pipeline.compute.site_models import AuditModel
 from pipeline.compute.slot_models import SlotModel
 from pipeline.config.series import SeriesOptions
 from pipeline.errors import InputError
+from pipeline.model.doubts import as_told
 from pipeline.model.instances import Instances, rows_of
 from pipeline.model.series import Series
 from pipeline.model.sites import Scenario
@@ -49,7 +50,7 @@ def _site_parts(selection: Selection, question: Question, recipe: Recipe, remark
     series = _read_supply(selection.archive, question.supply, remarks) if question.supply else None
     for before, indices, chosen in selection.parts():
         sites = read_sites(selection.archive.store, indices[chosen], before.seconds)
-        instances = sites.instances(Scenario(question.limit, supply=series and series.take(indices[chosen])))
+        instances = sites.audited(Scenario(question.limit, supply=series and series.take(indices[chosen])))
         at_hand = {"instances": instances.arrays(), "sessions": sites.sessions.columns()}
         if not series:  # levels do not depend on the limit, so nothing need be solved
             supplies = np.split(instances.batch.supply, instances.batch.slot_offsets[1:-1])
@@ -128,4 +129,7 @@ def supposing(selection: Selection, question: Question, remarks: Remarks) -> Con
         ).items():
             results.setdefault(name, np.zeros(len(selection.ids), found.dtype))[indices] = found
     vars(changed)["variables"] = results
+    raised = [doubt._replace(sites=doubt.sites or selection.ids.to_list()) for doubt in remarks.doubts]
+    changed.header = archive.header | {"doubts": archive.header.get("doubts", []) + as_told(raised)}
+    remarks.doubts.clear()
     return changed

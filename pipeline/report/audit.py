@@ -11,7 +11,7 @@ from pipeline.archive.results import Columns, heading, result_columns, results_o
 from pipeline.compute.analysis import Shown, WhatIf
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
-from pipeline.report.drawing import BLUE, GREEN, INK, RED, SILVER
+from pipeline.report.drawing import BLUE, GREEN, INK, PALE_BLUE, RED, SILVER
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
 from pipeline.report.site import has_series, site_detail
@@ -30,10 +30,10 @@ def _tiles(total: dict[str, float], log: dict[str, Any], currency: str) -> list[
     tiles = [
         energy("Gap", "gap_kwh", f"{gap_share} of the {amount(total['demand_kwh'])} kWh asked for"),
         Tile(
-            "Least limits",
-            amount(total["min_limit_kw"]),
+            "Connections needed" if total["connection_kw"] > total["min_limit_kw"] else "Least limits",
+            amount(total["connection_kw"]),
             "kW",
-            f"in all, against {amount(total['uncontrolled_peak_kw'])} kW of uncontrolled peaks",
+            f"in all, against {amount(total['unmanaged_kw'])} kW of uncontrolled peaks",
         ),
     ]
     if "purchase_cost" in total:
@@ -66,10 +66,14 @@ def _fleet_charts(top: Columns, count: int) -> list[Chart]:
     if top["gap_kwh"].any():
         first = _bars(names, top["gap_kwh"], "Gap (kWh)", "Gap by site", RED, remark)
     else:
-        first = _bars(names, top["headroom_kw"], "Headroom (kW)", "Headroom by site", GREEN, remark)
+        room = np.maximum(top["limit_kw"] - top["connection_kw"], 0)
+        first = _bars(names, room, "Headroom (kW)", "Headroom by site", GREEN, remark)
     axes = drawing.new_axes("Power (kW)", "Site", height=drawing.rows_height(len(names)))
     rows = np.arange(len(names))
-    axes.barh(rows, top["uncontrolled_peak_kw"], height=0.6, color=SILVER)
+    axes.barh(rows, top["unmanaged_kw"], height=0.6, color=SILVER)
+    carries_building = (top["connection_kw"] > top["min_limit_kw"]).any()
+    if carries_building:
+        axes.barh(rows, top["connection_kw"], height=0.6, color=PALE_BLUE)
     axes.barh(rows, top["min_limit_kw"], height=0.6, color=BLUE)
     axes.vlines(top["limit_kw"], rows - 0.44, rows + 0.44, color=INK, linewidth=2.5, clip_on=False)
     axes.set_xlim(0, 1.04 * axes.dataLim.x1 or 1)
@@ -78,6 +82,7 @@ def _fleet_charts(top: Columns, count: int) -> list[Chart]:
     legend = [
         Key("Limit", INK, "tick"),
         Key("Least limit", BLUE, "area"),
+        *[Key("With the base load's own peak", PALE_BLUE, "area")] * int(carries_building),
         Key("Uncontrolled peak", SILVER, "area"),
     ]
     return [first, drawing.finish(axes, "Connection size", legend, remark)]
@@ -98,9 +103,11 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
     results, log = result_columns(archive), log_facts(archive)
     share, currency = archive.recipe.share, archive.header["currency"]
     assert share is not None
+    results.setdefault("connection_kw", results["min_limit_kw"])  # format 1 has none
+    results["unmanaged_kw"] = np.maximum(results["uncontrolled_peak_kw"], results["connection_kw"])
     # Among adequate sites, the worst is the one that needs the largest part of its limit.
     order = np.lexsort(
-        (-results["min_limit_kw"] / np.maximum(results["limit_kw"], 0.001), -results["gap_kwh"])
+        (-results["connection_kw"] / np.maximum(results["limit_kw"], 0.001), -results["gap_kwh"])
     )
     detailed = chosen_rows(results["site"], order, detail)
     total = {name: float(values.sum()) for name, values in results.items() if name != "site"}

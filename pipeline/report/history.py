@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from polars.selectors import numeric
+from polars.selectors import matches, numeric
 
 from pipeline.archive.contents import Contents
+from pipeline.archive.doubts import doubts_of
 from pipeline.archive.results import result_frame
 from pipeline.queries.compare import difference
 from pipeline.report import drawing
@@ -85,6 +86,7 @@ def _run_table(archives: list[Contents], periods: list[list[datetime]], totals: 
         numbers("Demand", "kWh", totals["demand_kwh"], 1),
         numbers("Unservable", "kWh", totals["unservable_kwh"], 1),
         numbers("Rows set aside", "", [log_facts(archive)["rows_set_aside"] for archive in archives]),
+        numbers("Doubts", "", [len(doubts_of(archive)) for archive in archives]),
     ]
     latest_first = [column._replace(cells=column.cells[::-1][:MOST_ROWS]) for column in columns]
     return Table(latest_first, len(archives), (totals["short"] > 0).to_list()[::-1])
@@ -106,9 +108,17 @@ def _site_table(sites: pl.DataFrame, detailed: list[int]) -> Table:
     )
 
 
+def _zone(archives: list[Contents]) -> str:
+    return common_zone(zone for archive in archives for zone in archive.sites["zone"].tolist())
+
+
+def in_order_of_time(archives: list[Contents]) -> list[Contents]:
+    zone = _zone(archives)
+    return sorted(archives, key=lambda archive: local_time(archive.header["period"][1], zone))
+
+
 def history_page(archives: list[Contents], detail: Sequence[str | int]) -> dict[str, Any]:
-    zone = common_zone(zone for archive in archives for zone in archive.sites["zone"].tolist())
-    archives = sorted(archives, key=lambda archive: local_time(archive.header["period"][1], zone))
+    zone, archives = _zone(archives), in_order_of_time(archives)
     periods = [[local_time(moment, zone) for moment in archive.header["period"]] for archive in archives]
     runs = [result_frame(archive).with_columns(run=run) for run, archive in enumerate(archives)]
     rows, gap = pl.concat(runs, how="diagonal_relaxed"), pl.col("gap_kwh")
@@ -118,6 +128,7 @@ def history_page(archives: list[Contents], detail: Sequence[str | int]) -> dict[
         .agg(
             pl.col("limit_kw").last(),
             pl.col("min_limit_kw").max(),
+            connection_kw=pl.max_horizontal(matches("^(min_limit|connection)_kw$")).max(),
             latest_gap=gap.filter(pl.col("run") == len(runs) - 1).first(),
             highest_gap=gap.max(),
             short=(gap > 0).sum(),

@@ -3,7 +3,9 @@
 import base64
 import hashlib
 import itertools
+import operator
 import os
+import re
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -13,12 +15,14 @@ import jinja2
 from markupsafe import Markup
 
 from pipeline.archive.contents import Contents
+from pipeline.archive.doubts import doubts_of, qualified
 from pipeline.errors import InputError
 from pipeline.queries.runs import Runs, open_runs
 from pipeline.report import drawing, text
 from pipeline.report.audit import audit_page
-from pipeline.report.history import history_page
+from pipeline.report.history import history_page, in_order_of_time
 from pipeline.report.log_facts import file_name
+from pipeline.report.privacy import without_folders
 from pipeline.report.slots import slots_page
 from pipeline.report.sweep import sweep_page
 from pipeline.storage.store import LocalStore
@@ -36,10 +40,16 @@ def _checked_path(output: str | os.PathLike[str]) -> Path:
         )
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Give -o a file, such as {path / 'report.html'}.")
-    if os.path.exists(path) and path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(
-            f"{path} exists and is not named as a page, so it is kept. Give -o a name that ends in .html."
-        )
+    if path.suffix.lower() not in (".html", ".htm"):
+        if os.path.exists(path):
+            raise InputError(
+                f"{path} exists and is not named as a page, so it is kept. Give -o a name that ends in .html."
+            )
+        if re.fullmatch(r"\.[a-z]{2,5}", path.suffix.lower()):
+            raise InputError(
+                f"A report is a web page, and {path} names another format. Write "
+                f"{path.with_suffix('.html')}; for a PDF, open that in a browser and print it."
+            )
     return path
 
 
@@ -60,6 +70,14 @@ def _contents(runs: Runs, detail: Sequence[str | int]) -> tuple[str, dict[str, A
     return first.kind, contents | {"header": first.header}
 
 
+def _doubts(runs: Runs) -> list[dict[str, Any]]:
+    """Of a history, those of the latest audit, which the verdict is about."""
+    latest = list(runs.archives.values())[-1]
+    if runs.several:
+        latest = in_order_of_time(list(runs.archives.values()))[-1]
+    return [doubt | {"message": without_folders(doubt["message"], latest)} for doubt in doubts_of(latest)]
+
+
 def _as_text(value: Any) -> Any:
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
@@ -73,6 +91,7 @@ def _render(template: str, contents: dict[str, Any]) -> str:
         trim_blocks=True,
     )
     environment.filters.update({function.__name__: function for function in _FILTERS})
+    environment.tests["holding"] = operator.contains
     folder = resources.files("pipeline.report") / "templates"
     style, script = ((folder / name).read_text("utf-8") for name in ("report.css", "report.js"))
     return environment.get_template(f"{template}.html").render(
@@ -102,6 +121,8 @@ def write_report(
     location = archive.location if isinstance(archive, Contents) else os.fspath(archive)
     with drawing.house_style():
         template, contents = _contents(runs, detail)
+        doubts = _doubts(runs)
+        contents |= {"doubts": doubts, "verdict": qualified(contents["verdict"], doubts)}
         page = _render(
             template, contents | {"chosen": bool(detail), "source": file_name(os.path.abspath(location))}
         )

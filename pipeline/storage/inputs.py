@@ -40,6 +40,8 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
 def write_fleet(store: Store, fleet: Fleet) -> None:
     for name, arrays in fleet_groups(fleet).items():
         write_group(store, f"input/{name}", arrays, "J")
+    if fleet.period is not None:
+        write_group(store, "input/period", {"start": fleet.period[:, 0], "end": fleet.period[:, 1]}, "J")
     mark_group(store, "input")
 
 
@@ -69,5 +71,8 @@ def read_sites(store: Store, indices: Ints, slot_seconds: int) -> Sites:
     start, stop = int(indices.min()), int(indices.max()) + 1
     origin, limit = (read(store, f"input/sites/{name}", slice(start, stop)) for name in ("origin", "limit"))
     series = [_read_series(store, name, start, stop) for name in SERIES]
-    sites = Sites(read_sessions(store, start, stop), origin, slot_seconds, limit, *series)
+    period = None
+    if read_attributes(store, "input/period") is not None:
+        period = np.column_stack(list(Group(store, "input/period").values()))[start:stop]
+    sites = Sites(read_sessions(store, start, stop), origin, slot_seconds, limit, *series, period=period)
     return sites if np.array_equal(indices, np.arange(start, stop)) else sites.take(indices - start)

@@ -64,6 +64,9 @@ GROUPS: dict[str, dict[str, Variable]] = {
         origin=("int64", UTC, "The start of a slot; all others are whole steps from it"),
         sessions=("int64", "", "Its number of rows in `input/sessions`"),
     ),
+    "input/period": over(
+        "site", start=("int64", UTC, "`from` at the site, if a period is given"), end=("int64", UTC, "`to`")
+    ),
     "input/sessions": over(
         "session",
         arrival=("int64", UTC, "Plug-in; sessions are sorted by site and then arrival"),
@@ -95,6 +98,12 @@ GROUPS: dict[str, dict[str, Variable]] = {
             slot_count=("int", "", "Its number of rows over `slot`"),
             loads=("int", "", "Its number of loads before pooling (pooled sweeps)"),
             limit=("int", "W", "Its limit (logs)"),
+            base_peak=(
+                "int",
+                "W",
+                "The highest slot average of its base load less its supply series (audits)",
+            ),
+            base_peak_time=("int64", UTC, "The start of that slot (audits)"),
         ),
         **over(
             "load",
