@@ -23,7 +23,18 @@ _AMBIGUOUS = {
     "sheet": ("NAME", "sheet of a workbook, or key of the records in JSON"),
     "energy_unit": ("UNIT", "Wh, kWh or MWh"),
     "power_unit": ("UNIT", "W, kW or MW"),
-    "duration_unit": ("UNIT", "ms, s, min, h or d"),
+    "duration_unit": ("UNIT", "ms, s, min, h or d; h:mm or mm:ss for lengths such as 45:30"),
+    "energy_from": (
+        "SOURCE",
+        "meters, for the stop reading less the start; or next-start, which goes on to the next start "
+        "reading where those show no rise",
+    ),
+}
+_SWITCHES = {
+    "strict": "stop if any row is set aside for a fault",
+    "drop_repeats": "count a session once, with its later stop, if it is repeated across files, under one "
+    "id or on one connector",
+    "drop_corrupt": "set aside rows whose energy is far above what is usual, and cannot be true",
 }
 
 
@@ -37,13 +48,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FIELD=HEADER",
         type=pair,
         action="append",
-        help="the column for site, arrival, departure, duration, energy, power, charger or id; "
-        "A+B joins two columns, and FIELD= uses none",
+        help="the column for site, arrival, departure, duration, energy, power, charger, connector or "
+        "id; A+B joins two columns, and FIELD= uses none",
     )
     main.add_argument(
         "--only", metavar="COLUMN=VALUE", type=pair, action="append", help="keep only these rows"
     )
-    main.add_argument("--strict", action="store_true", default=None, help="stop if any row is set aside")
+    main.add_argument(
+        "--merge-sites", metavar="OLD=NEW", type=pair, action="append", help="take site OLD as site NEW"
+    )
+    for key, text in _SWITCHES.items():
+        main.add_argument(flag_of(key), action="store_true", default=None, help=text)
     ambiguous = parser.add_argument_group("when the log leaves it in doubt")
     for key, (metavar, text) in _AMBIGUOUS.items():
         ambiguous.add_argument(flag_of(key), metavar=metavar, help=text)
@@ -51,8 +66,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The flags as `load_settings` takes them."""
-    given = {key: getattr(args, key) for key in (*_MAIN, *_AMBIGUOUS, "strict")}
+    given = {key: getattr(args, key) for key in (*_MAIN, *_AMBIGUOUS, *_SWITCHES)}
     return given | {
         "columns": by_field(args.columns or ()) or None,
         "only": by_column(args.only or ()) or None,
+        "merge_sites": by_column(args.merge_sites or ()) or None,
     }

@@ -10,6 +10,29 @@ from pipeline.text import did_you_mean
 #: What each kind says was seen.
 DOUBT_KINDS = {
     "base-load-over-limit": "A site's base load alone, net of its supply series, is above its limit",
+    "chargers-taken-for-sites": "The column that is taken as the site seems to name chargers",
+    "sites-taken-for-one": "Rows with no site are taken as one site, and may be several",
+    "renamed-site": "One site seems to go by several names",
+    "repeated-rows": "A session seems to be in several rows: across files, under one id or on one connector",
+    "corrupt-rows": "A row's energy is far above what is usual at its site, and cannot be true",
+    "rows-set-aside": "Over a quarter of a site's energy is in rows that are set aside",
+    "zero-energy": "No session at a site has any energy",
+    "tiny-energy": "Sessions take so little energy that its unit may be wrong",
+    "energy-disagrees-with-meters": "A row's energy is not what its meter readings give",
+    "unservable-energy": "Over 5% of a site's or an instance's energy is unservable, so no part of the gap",
+    "zero-power": "A session with energy has a power of zero",
+    "unreadable-power": "A session's power cannot be read, so another stands in for it",
+    "chargers-not-listed": "The table of chargers names none of the log's chargers",
+    "shared-charger-power": "Sessions overlap on a charger, and each is given its whole power",
+    "duration-format": "Stays such as 45:30 are read as hours and minutes, and also fit minutes and seconds",
+    "stays-may-be-longer": "The end of the stay is from a column that may not tell when the vehicle left",
+    "trips-not-stays": "The rows seem to be trips",
+    "overlapping-stays": "Many sessions begin while their connector is in use",
+    "date-order": "Day and month seem to be swapped in some dates",
+    "implausible-year": "A session is dated before 1990 or after 2079",
+    "time-zone": "A log names another zone than its times are read in",
+    "nothing-to-solve": "No load has any energy",
+    "rate-not-read": "Every rate is 1, though a column of the loads may hold rates",
 }
 
 

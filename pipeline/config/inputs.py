@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     field_validator,
     model_validator,
@@ -26,14 +27,26 @@ from pipeline.config.values import (
 )
 from pipeline.units import JOULES_IN, Seconds, Watts
 
-LOG_FIELDS = ("site", "arrival", "departure", "duration", "energy", "power", "charger", "id")
-
+LOG_FIELDS = ("site", "arrival", "departure", "duration", "energy", "power", "charger", "connector", "id")
+_CLOCKS = {"hh:mm": "h:mm", "m:ss": "mm:ss"}
 
 _SIDE_FILES: dict[str, type[SideFile]] = {
     "sites": LookupOptions,
     "chargers": LookupOptions,
     **dict.fromkeys(SERIES_KINDS, SeriesOptions),
 }
+
+
+def _new_names(given: Mapping[str, str]) -> dict[str, str]:
+    if not isinstance(given, Mapping):
+        raise ValueError('give old names and new ones, as in merge_sites = {"Old Mill" = "Mill Yard"}')
+    names = {}
+    for old, new in given.items():
+        targets = {str(name).strip() for name in (new if isinstance(new, list | tuple) else [new])}
+        if len(targets) != 1 or "" in targets or isinstance(new, Mapping | bool | None):
+            raise ValueError(f"give {old!r} one new name, as in 'Old Mill=Mill Yard'")
+        names[str(old)] = targets.pop()
+    return names
 
 
 class LogOptions(FileFormat, MainsOptions, DoubtOptions):
@@ -58,7 +71,13 @@ class LogOptions(FileFormat, MainsOptions, DoubtOptions):
     date_order: DateOrder | None = None
     energy_unit: Annotated[str, one_of(*JOULES_IN)] | None = None
     power_unit: PowerUnit | None = None
-    duration_unit: Annotated[str, one_of("ms", "s", "min", "h", "d")] | None = None
+    duration_unit: Annotated[str, one_of("ms", "s", "min", "h", "d", "h:mm", "mm:ss", **_CLOCKS)] | None = (
+        None
+    )
+    energy_from: Annotated[str, one_of("meters", "next-start", nextstart="next-start")] | None = None
+    merge_sites: Annotated[dict[str, str], BeforeValidator(_new_names)] | None = None  # old name to new
+    drop_repeats: bool = False
+    drop_corrupt: bool = False
 
     @model_validator(mode="before")
     @classmethod

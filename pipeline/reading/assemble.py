@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.config.inputs import LogOptions
 from pipeline.config.series import SERIES_KINDS
 from pipeline.config.values import is_frame
-from pipeline.errors import InputError, NoSessionsError
+from pipeline.errors import InputError
 from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
 from pipeline.model.occupancy import occupancy
@@ -18,16 +18,16 @@ from pipeline.reading import bounds
 from pipeline.reading.cells.zones import local_time, seconds_of
 from pipeline.reading.files.any_table import read_table
 from pipeline.reading.files.headers import loosely
+from pipeline.reading.files.only import NoRowMatchesError
 from pipeline.reading.files.source import Origin, expand
 from pipeline.reading.files.table import first
 from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.series.read import read_series
 from pipeline.reading.sessions.log import Log, read_log
 from pipeline.reading.sessions.lookups import Lookup, read_lookup
-from pipeline.reading.sessions.powers import powers_of
 from pipeline.reading.sessions.rows import Rows, gather_rows
-from pipeline.reading.sessions.set_aside import KEPT, Verdicts
-from pipeline.reading.sessions.symptoms import energy_symptoms, is_plausible, time_symptoms
+from pipeline.reading.sessions.sifting import sift
+from pipeline.reading.sessions.time_doubts import is_plausible
 from tensorcore.batch import MAX_TOTAL, Flags, Ints, offsets_of, sums_by
 
 
@@ -37,16 +37,24 @@ def _read_logs(options: LogOptions, frame: Any, needs_charger: bool, remarks: Re
     sources = {"sessions": frame} if frame is not None else {path: path for path in expand(options.logs)}
     if not sources:
         raise InputError('No log is given. Name a file, or set logs = "sessions.csv" in the config.')
-    logs, empty, total = [], [], 0
+    logs, empty, unmatched, total = [], [], [], 0
     for name, source in sources.items():
         origin = Origin(name, options, "", remarks)
-        table = read_table(origin, source, wanted=options.columns.values(), max_rows=bounds.MAX_LOG_ROWS)
+        try:
+            table = read_table(origin, source, wanted=options.columns.values(), max_rows=bounds.MAX_LOG_ROWS)
+        except NoRowMatchesError as error:
+            unmatched.append(str(error))
+            origin.note("--only keeps none of its rows.")
+            continue
         total += table.frame.height
         bounds.check_limit("The log", total, bounds.MAX_LOG_ROWS, "rows or more", "Audit fewer files at once")
         if table.frame.height:
             logs.append(read_log(table, options, needs_charger))
         else:
             empty.append(origin)
+    if not logs and unmatched:
+        others = " No other log has such a row either." * (len(sources) > 1)
+        raise NoRowMatchesError(unmatched[0] + others)
     if not logs:
         raise empty[0].error("it has no rows of data. Export it again, with a row for each session.")
     for origin in empty:
@@ -76,36 +84,6 @@ def _doubts_at(sites: list[str], doubts: list[Doubt], files: list[str]) -> list[
     return [
         Doubt(kind, text, at) for (kind, at), same in messages.items() for text in _condensed(same, files)
     ]
-
-
-def _in_period(rows: Rows, kept: Flags, zones: list[str], options: LogOptions) -> Flags:
-    used = kept.copy()
-    for moment, times, keeps in (
-        (options.from_, rows.departure, np.greater),
-        (options.to, rows.arrival, np.less),
-    ):
-        if moment:
-            ends = {zone: seconds_of(moment, zone) for zone in set(zones)}
-            used &= keeps(times, np.array([ends[zone] for zone in zones])[rows.site])
-    if (
-        options.from_
-        and options.to
-        and seconds_of(options.from_, zones[0]) >= seconds_of(options.to, zones[0])
-    ):
-        raise InputError(
-            f"--to {options.to} is not after --from {options.from_}. The end is excluded, so give a later "
-            "one."
-        )
-    if not used.any():
-        period = [f"{word} {when}" for word, when in (("from", options.from_), ("to", options.to)) if when]
-        start, end = (
-            local_time(t, zones[0]).date() for t in (rows.arrival[kept].min(), rows.departure[kept].max())
-        )
-        raise NoSessionsError(
-            f"No session overlaps the period {' '.join(period)}. The log runs from {start} to {end}. "
-            "Change --from and --to."
-        )
-    return used
 
 
 def _order(rows: Rows, used: Flags) -> Ints:
@@ -152,19 +130,6 @@ def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remar
     return np.array([limit or 0 for limit in watts], np.int64)
 
 
-def _check_energy(rows: Rows, used: Flags) -> None:
-    most = rows.energy.max(where=used, initial=0)
-    if most < min(bounds.MAX_ROW_JOULES, 0.99 * MAX_TOTAL / len(used)):
-        return
-    energy = np.where(used, rows.energy, 0)
-    totals = np.bincount(rows.site + 1, energy)
-    if energy.max() >= bounds.MAX_ROW_JOULES or totals.max() >= 0.99 * MAX_TOTAL:
-        raise InputError(
-            f"{rows.describe(int(energy.argmax()), 'energy')} makes more energy than can be counted exactly. "
-            "Mend the value, or check --energy-unit."
-        )
-
-
 def _check_size(sites: list[str], sessions: Sessions, origin: Ints, limit: Ints, slot_seconds: int) -> None:
     remedy = "Use a longer --slot, or a shorter period with --from and --to"
     stays = sums_by(sessions.departure - sessions.arrival, sessions.offsets) // slot_seconds
@@ -194,16 +159,10 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     charger_table = read_lookup(options.chargers, "charger", remarks)
     logs = _read_logs(options, frame, site_table.by_charger or charger_table.by_charger, remarks)
     files = [log.table.origin.name for log in logs]
-    rows = gather_rows(logs, site_table, options.tz, remarks)
-    verdicts = Verdicts(rows, options.max_stay)
-    kept, aside = verdicts.reason == KEPT, verdicts.set_aside()
-    symptoms = time_symptoms(rows, kept)
-    verdicts.enforce(aside, options, symptoms)
-    used = _in_period(rows, kept, [zone or "UTC" for zone in rows.zones], options)
-    _check_energy(rows, used)
-    power = powers_of(rows, used, site_table, charger_table, options.power, remarks)
-
-    counts = np.bincount(rows.site[used], minlength=len(rows.sites))
+    sifted = sift(
+        gather_rows(logs, site_table, options, remarks), site_table, charger_table, options, remarks
+    )
+    rows, kept, used, counts, power, aside = sifted
     present = np.flatnonzero(counts).tolist()
     sites, stated_zones = [rows.sites[i] for i in present], [rows.zones[i] for i in present]
     zones = [zone or "UTC" for zone in stated_zones]
@@ -226,9 +185,8 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         row=row,
     )
     rows_read, clock_changes = len(kept), rows.clock_changes
-    del logs, rows, verdicts, power, order  # the tables are as large as all the rest
+    del logs, rows, sifted, power, order  # the tables are as large as all the rest
     _check_size(sites, sessions, origin, limit, options.slot)
-    remarks.warnings += symptoms + energy_symptoms(sessions, files)
 
     series: dict[str, Series | None] = dict.fromkeys(SERIES_KINDS)
     for kind in SERIES_KINDS:

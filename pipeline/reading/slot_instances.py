@@ -1,6 +1,7 @@
 """The paper's integer instances, from a table of loads and a table of supply."""
 
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,14 @@ from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import Table, as_text, factorize, first
 from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.text import counted
+from pipeline.units import WATTS_IN
 from tensorcore.batch import MAX_TOTAL, Batch, Ints, offsets_of, ranges, sums_by
 
 _LOAD_COLUMNS = "instance, energy, and either arrival and deadline or pattern; rate is optional"
 _SUPPLY_COLUMNS = "instance, slot and supply"
+_RATE_LIKE = "rate|power|max|speed|limit|cap"
+_MUCH = 0.05
+_MOST_NAMED = 1000  # a doubt about more instances bears on all
 
 
 def _open(source: Any, what: str, remarks: Remarks) -> Table:
@@ -160,6 +165,48 @@ def _patterns(table: Table, header: str, horizon: Ints) -> tuple[Ints, Ints, Int
     return deadline - widths, deadline, sums_by(marks, offsets_of(widths)), marks
 
 
+def _remark_on_energy(
+    loads: Table, energy: Ints, unservable: Ints, instance: Ints, labels: Ints | list[str]
+) -> None:
+    if not energy.any():
+        seen = "no load has any energy" if len(energy) else "it has no rows of data"
+        loads.origin.doubt(
+            "nothing-to-solve",
+            f"{seen}, so any supply is adequate. Give a row for each load, with its energy.",
+        )
+    if not len(over := np.flatnonzero(unservable)):
+        return
+    demand = np.bincount(instance, energy)
+    much = np.bincount(instance[over], unservable[over], len(demand)) > _MUCH * demand
+    over = over[much[instance[over]]] if much.any() else over
+    message = (
+        f"the energy of {counted(len(over), 'load')} is more than the window can take, first in row "
+        f"{loads.origin.row(over[0])}. The excess is unservable, and no part of the gap."
+    )
+    if not much.any():
+        return loads.origin.warn(message)
+    names = [str(labels[i]) for i in np.flatnonzero(much)[: _MOST_NAMED + 1]]
+    loads.origin.doubt(
+        "unservable-energy",
+        f"{message} It is over {_MUCH:.0%} of the energy of {counted(int(much.sum()), 'instance')}, such as "
+        f"{listed(names[:3])}. If a load may take more in a slot, say so in the column 'rate'; the slot of "
+        "its deadline is not part of its window.",
+        names if len(names) <= _MOST_NAMED else (),
+    )
+
+
+def _remark_on_no_rate(loads: Table) -> None:
+    known = {
+        _find(loads, name) for name in ("instance", "energy", "arrival", "deadline", "pattern", "load", "id")
+    }
+    others = [h for h in loads.headers if h not in known and not h.startswith("column ")]
+    message = f"there is no column 'rate', so every rate is 1; {listed(others)} is not used."
+    if rates := [h for h in others if re.search(_RATE_LIKE, h.lower()) or parse_header(h).unit in WATTS_IN]:
+        loads.origin.doubt("rate-not-read", f"{message} If {shown(rates[0])} is the rate, name it 'rate'.")
+    elif others:
+        loads.origin.warn(message)
+
+
 def read_slot_instances(loads_path: Any, supply_path: Any) -> SlotInstances:
     """Read and check loads and supply, each a path or a frame. Instances come sorted by id."""
     remarks = Remarks()
@@ -193,18 +240,9 @@ def read_slot_instances(loads_path: Any, supply_path: Any) -> SlotInstances:
         room *= np.minimum(rate, energy // np.maximum(room, 1) + 1)
     served = np.minimum(energy, room, out=room)
     unservable = energy - served
-    if count := np.count_nonzero(unservable):
-        loads.origin.warn(
-            f"the energy of {counted(int(count), 'load')} is more than the window can take, first in row "
-            f"{first(unservable > 0) + 1}. The excess is unservable, and no part of the gap."
-        )
-    known = {
-        _find(loads, name) for name in ("instance", "energy", "arrival", "deadline", "pattern", "load", "id")
-    }
-    if not rate_header and (
-        others := [h for h in loads.headers if h not in known and not h.startswith("column ")]
-    ):
-        loads.origin.warn(f"there is no column 'rate', so every rate is 1; {listed(others)} is not used.")
+    _remark_on_energy(loads, energy, unservable, instance, labels)
+    if not rate_header:
+        _remark_on_no_rate(loads)
 
     load_offsets = offsets_of(np.bincount(instance, minlength=len(labels)))
     if (instance[1:] < instance[:-1]).any():

@@ -67,6 +67,12 @@ def assert_clean(fleet):
     assert (fleet.rows_read, fleet.sessions.row.tolist()) == (4, [1, 2, 3, 4])
 
 
+def doubt_of(fleet, kind):
+    """The message of the only doubt."""
+    assert [doubt.kind for doubt in fleet.doubts] == [kind]
+    return fleet.doubts[0].message
+
+
 def refusal(*args, **options):
     with pytest.raises(InputError) as caught:
         fleet_of(*args, **options)

@@ -6,6 +6,7 @@ from tests.reading.samples import (
     SESSIONS,
     assert_clean,
     cells,
+    doubt_of,
     fleet_of,
     refusal,
     sessions_of,
@@ -84,7 +85,7 @@ def test_one_date_for_both_ends(write):
     rows = [[s, a.date(), a.time(), d.time(), e, p] for s, a, d, e, p in SESSIONS]
     fleet = fleet_of(write(text(rows, ["Site", "Date", "Start time", "End time", *HEADER[3:]])))
     assert_clean(fleet)
-    assert "under 24 hours" in fleet.warnings[0]
+    assert "under 24 hours" in doubt_of(fleet, "stays-may-be-longer")
 
 
 def test_dates_alone_are_refused(write):

@@ -14,6 +14,7 @@ from tests.reading.samples import (
     SESSIONS,
     assert_clean,
     cells,
+    doubt_of,
     fleet_of,
     refusal,
     sessions_of,
@@ -74,16 +75,16 @@ def test_dates_that_a_spreadsheet_half_converted(write):
     days = [datetime(2024, 5, day) for day in range(9, 17)]
     spelled = [f"{day:%Y-%d-%m}" if day.day <= 12 else f"{day:%d/%m/%Y}" for day in days]
     path = write(text([["A", f"{day} 08:00", f"{day} 09:00", 1, 7] for day in spelled]))
-    assert "--date-order swapped" in fleet_of(path).warnings[0]
+    assert "--date-order swapped" in doubt_of(fleet_of(path), "date-order")
     fleet = fleet_of(path, date_order="swapped")
     assert fleet.sessions.arrival.tolist() == [utc(day + 8 * HOUR).timestamp() for day in days]
-    assert not fleet.warnings
+    assert not fleet.warnings + fleet.doubts
 
 
 def test_rows_that_were_exported_twice_are_reported(write):
     fleet = fleet_of(write(text([[*row, "c1"] for row in cells() * 2], [*HEADER, "charger"])))
     assert len(fleet.sessions.row) == 8
-    assert "exported twice" in fleet.warnings[0]
+    assert "counted twice" in doubt_of(fleet, "repeated-rows")
 
 
 def test_a_part_with_much_the_same_headers_is_not_passed_over(write):
@@ -118,7 +119,7 @@ def test_energy_from_two_meter_readings(write):
 
 def test_parking_beside_charging_may_be_idle_time(write):
     path = write("start,Charging time,Parking time,kWh\n2024-03-02 08:00,1:00:00,2:00:00,5\n")
-    assert "time after charging" in fleet_of(path, power=7).warnings[0]
+    assert "time after charging" in doubt_of(fleet_of(path, power=7), "stays-may-be-longer")
 
 
 @pytest.mark.parametrize(
@@ -138,7 +139,9 @@ def test_times_as_databases_write_them(write, layout):
 
 
 def test_another_zone_in_a_header_is_reported(write):
-    assert "says EST" in fleet_of(write(text(header=["site", "Start (EST)", *HEADER[2:]]))).warnings[0]
+    assert "says EST" in doubt_of(
+        fleet_of(write(text(header=["site", "Start (EST)", *HEADER[2:]]))), "time-zone"
+    )
 
 
 def test_lines_that_were_quoted_whole(write):
@@ -210,7 +213,7 @@ def test_missing_ids_are_not_repeats(write):
 def test_an_unusable_power_falls_back(write, power):
     path = write(text([[*cells()[0][:4], power], *cells()[1:]]))
     assert_clean(fleet := fleet_of(path, power=7.2))
-    assert f"'{power}' in row 1" in fleet.warnings[0]
+    assert f"row 1), as in '{power}'" in doubt_of(fleet, "unreadable-power")
     assert f"row 1: '{power}': no power" in refusal(path)
 
 
@@ -230,7 +233,7 @@ def test_tables_that_would_have_no_effect_are_reported(write):
     assert "limit=max_kw" in refusal(log, **table("site,max_kw\n007,10\n"))
     assert "no site" in refusal(log, **table("site,limit\n007,10\n,11\n"))
     assert "power=rating" in fleet_of(log, **table("site,limit,rating\n007,10,3\n")).warnings[0]
-    assert "none of" in fleet_of(log, **table("charger,kW\nx,3\n", "chargers")).warnings[0]
+    assert "none of" in fleet_of(log, **table("charger,kW\nx,3\n", "chargers")).doubts[0].message
     fleet = fleet_of(log, **table("site,limit,region\n007,10,UTC\n"))
     assert sessions_of(fleet)[0][1] == CLEAN[0][1] + 3600
 

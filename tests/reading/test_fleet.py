@@ -8,7 +8,18 @@ import pytest
 from benchmarks.harness import DATA
 from pipeline.errors import NoSessionsError
 from tensorcore.batch import sums_by
-from tests.reading.samples import CLEAN, HEADER, KWH, OSLO, cells, fleet_of, refusal, sessions_of, text
+from tests.reading.samples import (
+    CLEAN,
+    HEADER,
+    KWH,
+    OSLO,
+    cells,
+    doubt_of,
+    fleet_of,
+    refusal,
+    sessions_of,
+    text,
+)
 
 GOOD = ["A", "2024-03-02 08:00", "2024-03-02 18:00", 10, 7]
 
@@ -80,7 +91,7 @@ def test_power_is_the_rows_then_the_chargers_then_the_sites_then_the_options(wri
 def test_zero_power_is_not_replaced(write):
     fleet = fleet_of(write(text([changed(power=0)])), power=7)
     assert fleet.sessions.power == [0]
-    assert "power is zero" in fleet.warnings[0]
+    assert "power is zero" in doubt_of(fleet, "zero-power")
 
 
 def test_each_site_has_its_own_zone(write):
@@ -120,15 +131,14 @@ def test_a_period_takes_whole_every_session_that_overlaps_it(write):
 
 
 @pytest.mark.parametrize("year", ["0014", "1970", "2099"])
-def test_a_stray_year_warns_and_leaves_the_origin_alone(write, year):
+def test_a_stray_year_is_a_doubt_and_leaves_the_origin_alone(write, year):
     fleet = fleet_of(write(text([*cells(), ["NA", f"{year}-01-01 08:00", f"{year}-01-01 09:00", 1, 7]])))
     assert set(fleet.origin) == {datetime(2024, 3, 2, tzinfo=OSLO).timestamp()}
-    assert "implausible" in fleet.warnings[0]
-    assert year in fleet.warnings[0]
+    assert year in doubt_of(fleet, "implausible-year")
 
 
-def test_much_unservable_energy_warns(write):
-    assert "--energy-unit" in fleet_of(write(text([changed(energy=900)]))).warnings[0]
+def test_energy_in_the_wrong_unit_is_a_doubt(write):
+    assert "--energy-unit Wh" in doubt_of(fleet_of(write(text([changed(energy=90000)]))), "unservable-energy")
 
 
 def test_overflow_is_refused(write):
@@ -149,18 +159,18 @@ def test_swapped_days_and_months_are_named_and_can_be_undone(write):
     right = sessions_of(fleet_of(write(rows(str))))
     path = write(rows(lambda t: t.strftime("%Y-%d-%m %H:%M") if t.day <= 12 else t))
     assert "Day and month look swapped" in refusal(path)
-    assert "swapped" in fleet_of(path, max_set_aside=1).warnings[0]
+    assert "swapped" in fleet_of(path, max_set_aside=1).doubts[0].message
+    assert "--max-set-aside" not in refusal(path)
     assert sessions_of(fleet_of(path, date_order="swapped")) == right
 
 
-def test_overlaps_on_a_connector_warn(write):
-    assert (
-        "overlap"
-        in fleet_of(write(text([[*GOOD, "c", 1]] * 9, [*HEADER, "Charger", "Connector"]))).warnings[0]
-    )
-    assert not fleet_of(
-        write(text([[*GOOD, "c", i] for i in range(9)], [*HEADER, "Charger", "Connector"]))
-    ).warnings
+def test_overlaps_on_a_connector_are_a_doubt(write):
+    def fleet(connectors):
+        rows = [[*changed(arrival=f"2024-03-02 08:{5 * i:02}"), "c", n] for i, n in enumerate(connectors)]
+        return fleet_of(write(text(rows, [*HEADER, "Charger", "Connector"])))
+
+    assert "8 sessions overlap" in doubt_of(fleet([1] * 9), "overlapping-stays")
+    assert not fleet(range(9)).doubts
 
 
 @pytest.mark.skipif(not DATA.is_dir(), reason="the public data is absent")
@@ -171,6 +181,9 @@ def test_public_logs(name):
     fleet = fleet_of(str(DATA / name), tz=answer["tz"], power=answer.get("power_kw"), columns=columns)
     assert (fleet.rows_read, len(fleet.set_aside.row)) == (answer["rows_read"], answer["rows_set_aside"])
     assert (fleet.sites, fleet.warnings) == (sorted(answer["sites"]), [])
+    # Dundee has a hub that first went by a test site's name, and 1,430 kWh on a 7 kW charger.
+    true = ["renamed-site", "corrupt-rows"] if name == "dundee.csv" else []
+    assert [doubt.kind for doubt in fleet.doubts] == true
     s = fleet.sessions
     unservable = np.maximum(s.energy - s.power * (s.departure - s.arrival), 0)
     for key, values in (("demand_kwh", s.energy), ("unservable_kwh", unservable)):
@@ -182,7 +195,7 @@ def test_public_logs(name):
 def test_public_logs_that_are_wrong():
     assert (
         "swapped"
-        in fleet_of(str(DATA / "dundee-swapped-dates.csv"), tz="Europe/London", power=50).warnings[0]
+        in fleet_of(str(DATA / "dundee-swapped-dates.csv"), tz="Europe/London", power=50).doubts[0].message
     )
     assert "departure" in refusal(str(DATA / "cary-no-departure.csv"))
 

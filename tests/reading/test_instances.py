@@ -4,6 +4,7 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.reading.slot_instances import read_slot_instances
+from tests.reading.samples import doubt_of
 
 HEAD = "instance,energy,arrival,deadline\n"
 SUPPLY = "instance,slot,supply\n10,1,5\n2,0,1\n10,0,4\n10,2,6\n3,0,9\n"
@@ -28,7 +29,8 @@ def test_mixed_shapes_in_any_order(read):
         [1, 2, 1],
     )
     assert found.unservable.tolist() == [0, 5, 0]
-    assert "row 1" in found.warnings[0]
+    assert "row 1" in doubt_of(found, "unservable-energy")
+    assert found.doubts[0].sites == ["10"]
 
 
 def test_patterns_become_a_hull_and_a_mask(read):
@@ -49,6 +51,24 @@ def test_ids_are_text_unless_all_are_plain_integers(read):
 
 def test_no_loads(read):
     assert read(HEAD).batch.load_offsets.tolist() == [0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("rows", ["", "2,0,0,1\n"])
+def test_nothing_to_solve_is_a_doubt(read, rows):
+    assert "any supply is adequate" in doubt_of(read(HEAD + rows), "nothing-to-solve")
+
+
+def test_a_little_unservable_energy_only_warns(read):
+    found = read("instance,energy,arrival,deadline,rate\n2,101,0,1,100\n")
+    assert "row 1" in found.warnings[0]
+    assert not found.doubts
+
+
+def test_an_unused_column_is_a_doubt_if_it_may_be_the_rate(read):
+    assert "'max_rate'" in doubt_of(read(f"{HEAD[:-1]},max_rate\n2,1,0,1,3\n"), "rate-not-read")
+    found = read(f"{HEAD[:-1]},colour\n2,1,0,1,red\n")
+    assert "'colour' is not used" in found.warnings[0]
+    assert not found.doubts
 
 
 def test_large_numbers_stay_exact(read):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pipeline.reading.cells.zones import localize
-from tests.reading.samples import HEADER, OSLO, assert_clean, cells, fleet_of, refusal, text, utc
+from tests.reading.samples import HEADER, OSLO, assert_clean, cells, doubt_of, fleet_of, refusal, text, utc
 
 
 def serial(moment):
@@ -80,7 +80,7 @@ def test_a_header_may_state_the_zone(write):
 def test_a_zone_column_that_disagrees_is_reported(write):
     rows = [[*row, "UTC"] for row in cells(time=lambda t: utc(t).replace(tzinfo=None))]
     path = write(text(rows, [*HEADER, "Time Zone"]))
-    assert "--column 'arrival=arrival+Time Zone'" in fleet_of(path).warnings[0]
+    assert "--column 'arrival=arrival+Time Zone'" in doubt_of(fleet_of(path), "time-zone")
     assert_clean(fleet_of(path, columns={"arrival": "arrival+Time Zone", "departure": "departure+Time Zone"}))
 
 

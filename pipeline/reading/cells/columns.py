@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table
 from pipeline.reading.files.vocabulary import fit
-from pipeline.reading.remarks import argument, listed
+from pipeline.reading.remarks import argument, listed, shown
 
 
 def best_named(field: str, headers: Iterable[str]) -> list[str]:
@@ -28,11 +28,11 @@ def filled(table: Table, headers: Iterable[str]) -> list[str]:
     return [header for header in headers if _is_filled(table.frame[header])]
 
 
-def refuse_tie(table: Table, field: str, headers: list[str], flag: str) -> NoReturn:
+def refuse_tie(table: Table, field: str, headers: list[str], flag: str, why: str = "") -> NoReturn:
     """Stop, with `flag` as the start of each remedy, such as "--column site="."""
     name, _, prefix = flag.partition(" ")
     remedies = " or ".join(f"{name} {argument(prefix + header)}" for header in headers[:6])
-    raise table.origin.error(f"{listed(headers)} fit {field} equally. Add {remedies}.")
+    raise table.origin.error(f"{listed(headers)} fit {field} equally. {why}Add {remedies}.")
 
 
 def refuse_absent(table: Table, field: str, flag: str, candidates: list[str], why: str = "") -> NoReturn:
@@ -54,8 +54,17 @@ def _agree(table: Table, field: str, headers: list[str]) -> bool:
     return same_unit and all(column.equals(frame.to_series()) for column in frame)
 
 
+def _finer(table: Table, headers: list[str]) -> str:
+    """A caution against a column that would split the sites into their chargers."""
+    sizes = {header: table.text(header).n_unique() for header in headers}
+    finest = max(sizes, key=sizes.__getitem__)
+    if fit("charger", finest) is None or sizes[finest] == min(sizes.values()):
+        return ""
+    return f"A site is all that shares one supply, and {shown(finest)} may name single chargers. "
+
+
 def only_one(table: Table, field: str, headers: list[str], flag: str) -> list[str]:
     """At most one of the columns that fit equally. If it matters which, stop."""
     if len(headers) > 1 and not _agree(table, field, headers):
-        refuse_tie(table, field, headers, flag)
+        refuse_tie(table, field, headers, flag, _finer(table, headers) if field == "site" else "")
     return sorted(headers, key=lambda header: "name" not in parse_header(header).words)[:1]

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.reading.files.source import Origin
 from pipeline.reading.remarks import shown
-from tensorcore.batch import Ints
+from tensorcore.batch import Flags, Ints
 
 NO_DATE = np.iinfo(np.int32).min
 TYPICAL_YEAR = 2000  # stands in where dates have no year; it has a 29 February
@@ -92,6 +92,19 @@ def _half_converted(texts: list[str], table: Ints) -> str | None:
     return texts[int(np.argmax(converted))] if early.all() else None
 
 
+def _mixed(texts: list[str], fits: Flags) -> str:
+    one, other = (texts[int(np.argmax(fits[:, i] & ~fits[:, 1 - i]))] for i in (0, 1))
+    return (
+        f"some dates are day first, as {shown(one)}, and some month first, as {shown(other)}, so those that "
+        "fit both orders may be in either. Export the file again in one order."
+    )
+
+
+def _doubt_mixed(origin: Origin, texts: list[str], fits: Flags, strays: int) -> None:
+    if strays > 2:  # the two ends of one stay may be a slip of the hand
+        origin.doubt("date-order", _mixed(texts, fits))
+
+
 def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None, yearless: bool) -> Ints:
     """Days since 1970 of a file's distinct dates, all read in one order. `rows` counts the rows of each."""
     table = np.array(
@@ -101,14 +114,17 @@ def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None,
     fits = table != NO_DATE
     flag = origin.flag("date_order")
     if order != "swapped" and (example := _half_converted(texts, table)):
-        origin.warn(
+        origin.doubt(
+            "date-order",
             f"dates such as {shown(example)} are year first only where the day is 12 or less, so a "
-            f"spreadsheet has likely swapped their day and month. If so, add {flag} swapped."
+            f"spreadsheet has likely swapped their day and month. If so, add {flag} swapped.",
         )
+    day_first, month_first = rows @ (fits[:, 0] & ~fits[:, 1]), rows @ (fits[:, 1] & ~fits[:, 0])
     if order in _ORDERS:
+        if order != "ymd":
+            _doubt_mixed(origin, texts, fits, min(day_first, month_first))
         return table[:, _ORDERS.index(order)]
     counts = rows @ fits
-    day_first, month_first = rows @ (fits[:, 0] & ~fits[:, 1]), rows @ (fits[:, 1] & ~fits[:, 0])
     best = 0 if day_first >= month_first else 1
     if (table == table[:, :1]).all():
         return table[:, 0]
@@ -121,14 +137,11 @@ def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None,
             return table[:, 2]
         rivals, doubtful = (best, 2), table[:, 2] != table[:, best]
     elif 20 * min(day_first, month_first) > max(day_first, month_first):
-        one, other = (texts[int(np.argmax(fits[:, i] & ~fits[:, 1 - i]))] for i in (0, 1))
-        raise origin.error(
-            f"some dates are day first, as {shown(one)}, and some month first, as {shown(other)}. Export the "
-            f"file again in one order, or add {flag} dmy or {flag} mdy to leave out the others."
-        )
+        raise origin.error(_mixed(texts, fits))
     elif day_first == month_first == 0 and (table[:, 0] != table[:, 1]).any():
         rivals, doubtful = (0, 1), table[:, 0] != table[:, 1]
     else:
+        _doubt_mixed(origin, texts, fits, min(day_first, month_first))
         if day_first or month_first:
             origin.note(f"dates are {_WORDS[_ORDERS[best]]}.")
         return table[:, best]

@@ -1,13 +1,17 @@
 """Names of sites and chargers, matched without regard to letter case or stray spaces."""
 
+import re
 import unicodedata
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
+from pipeline.errors import InputError
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.table import SPACES, Table, factorize
-from pipeline.reading.remarks import Remarks, listed
+from pipeline.reading.remarks import Remarks, listed, shown
+from pipeline.text import did_you_mean
 from tensorcore.batch import Ints
 
 
@@ -35,6 +39,42 @@ def merge_spellings(spellings: list[str], rows: Ints, remarks: Remarks) -> tuple
     names = sorted(chosen.values())
     place = {loosely(name): i for i, name in enumerate(names)}
     return names, np.array([place.get(loosely(name), -1) for name in trimmed], np.int64)
+
+
+def _new_names(names: list[str], merges: Mapping[str, str]) -> dict[str, str]:
+    """Each old name's new one, by its loose spelling."""
+    known, new_names = set(map(loosely, [*names, *merges.values()])), {}
+    for old, new in merges.items():
+        both = f"{old}={new}"  # a flag is cut at its first "=", which may be part of a name
+        cuts = [(both[: cut.start()], both[cut.end() :]) for cut in re.finditer("=", both)]
+        if not (found := [cut for cut in [(old, new), *cuts] if loosely(cut[0]) in known]):
+            raise InputError(
+                f"--merge-sites names {shown(old)}, which is no site of the log.{did_you_mean(old, names)} "
+                f"Mend it or leave it out. The sites are {listed(names)}."
+            )
+        new_names[loosely(found[0][0])] = unicodedata.normalize("NFC", found[0][1].strip(SPACES))
+    return new_names
+
+
+def merge_names(names: list[str], merges: Mapping[str, str], remarks: Remarks) -> tuple[list[str], Ints]:
+    """The sorted names that are left when old ones give way to new, and the place of each of `names`."""
+    new_names, spelling = _new_names(names, merges), {loosely(name): name for name in names}
+    final = []
+    for name in names:
+        path = [name]
+        while loosely(new := new_names.get(loosely(path[-1]), path[-1])) != loosely(path[-1]):
+            if loosely(new) in map(loosely, path):
+                raise InputError(f"--merge-sites goes round in a circle: {listed(path)}. Leave one out.")
+            path.append(new)
+        final.append(spelling.setdefault(loosely(path[-1]), path[-1]))
+    merged = sorted(set(final))
+    olds: dict[str, list[str]] = {}
+    for old, new in zip(names, final, strict=True):
+        if old != new:
+            olds.setdefault(new, []).append(old)
+    remarks.notes += [f"Site {shown(new)} takes in {listed(some, 5)}." for new, some in olds.items()]
+    place = {name: i for i, name in enumerate(merged)}
+    return merged, np.array([place[name] for name in final], np.int64)
 
 
 def match_names(column: pl.Series, names: list[str]) -> Ints:

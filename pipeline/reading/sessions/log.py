@@ -1,25 +1,25 @@
 """One session log, read column by column but not yet judged."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from pipeline.config.inputs import LogOptions
-from pipeline.reading.cells.clocks import label_offsets, zone_labels
+from pipeline.reading.cells.clocks import zone_labels
 from pipeline.reading.cells.columns import filled
-from pipeline.reading.cells.durations import read_durations
+from pipeline.reading.cells.durations import Durations, read_durations
 from pipeline.reading.cells.names import name_column
-from pipeline.reading.cells.numbers import Floats, Numbers, read_numbers, read_quantity
+from pipeline.reading.cells.numbers import Numbers, read_numbers, read_quantity
 from pipeline.reading.cells.time_columns import clock_text, date_text, joined, stated_zone
 from pipeline.reading.cells.times import Stamps, read_times
 from pipeline.reading.cells.zones import DAY, localize
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, is_nothing
 from pipeline.reading.files.vocabulary import fit
-from pipeline.reading.remarks import Remarks, argument, listed, shown
+from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.sessions.log_columns import choose_columns
+from pipeline.reading.sessions.meter_columns import Meters, read_meters
 from pipeline.text import counted
 from pipeline.units import JOULES_IN, WATTS_IN
 
@@ -42,9 +42,10 @@ class Log:
     table: Table
     columns: dict[str, list[str]]  # the headers of each field
     arrival: Stamps
-    end: Stamps | Floats  # the departure, or the stay in seconds
+    end: Stamps | Durations
     energy: Numbers  # joules
     power: Numbers | None  # watts
+    meters: Meters | None
 
     def names(self, field: str) -> pl.Series | None:
         return name_column(self.table, self.columns[field]) if self.columns[field] else None
@@ -99,7 +100,7 @@ def _in_stated_zone(
 
 def _read_window(
     table: Table, columns: dict[str, list[str]], options: LogOptions
-) -> tuple[Stamps, Stamps | Floats]:
+) -> tuple[Stamps, Stamps | Durations]:
     texts, clock = [joined(table, columns["arrival"])], columns.get("time of departure")
     if clock:
         texts.append(date_text(texts[0]) + " " + clock_text(table.frame[clock[0]]))
@@ -109,39 +110,21 @@ def _read_window(
     if clock:
         overnight = arrival.valid & ends[0].valid & (ends[0].seconds < arrival.seconds)
         ends[0] = replace(ends[0], seconds=ends[0].seconds + DAY * overnight)
-        table.origin.warn(
+        message = (
             f"{shown(clock[0])} has no date, so every stay is taken to be under 24 hours, with "
             f"{counted(int(overnight.sum()), 'departure')} on the next day."
         )
+        # Where vehicles stay the night, some may stay the weekend.
+        if overnight.any() and options.max_stay > DAY and "departure" not in options.columns:
+            remedy = "If some stays are longer, export the log with plug-out dates."
+            table.origin.doubt("stays-may-be-longer", f"{message} {remedy}")
+        else:
+            table.origin.warn(message)
     start, end = columns["arrival"], clock or columns["departure"]
     arrival = _in_stated_zone(table, arrival, start, end, options)
     if not ends:
         return arrival, read_durations(table, columns["duration"][0], options.duration_unit)
     return arrival, _in_stated_zone(table, ends[0], end, start, options)
-
-
-def _check_zone_labels(table: Table, columns: dict[str, list[str]], zone: str) -> None:
-    """Labels such as EST often mislead, so one that disagrees with the zone is reported and not obeyed."""
-    own, known, header = zone_labels(zone), label_offsets(None), columns["arrival"][-1]
-    stated = re.search(r"[(\[]([A-Z]{3,4})[)\]]", header)
-    if stated and stated[1].lower() in known.keys() - own.keys() and not parse_header(header).zone:
-        table.origin.warn(f"times are read in {zone}, but {shown(header)} says {stated[1]}. Check --tz.")
-    if not columns["zone"]:
-        return
-    header = columns["zone"][0]
-    for label in table.text(header).drop_nulls().unique().sort().head(100):
-        if label.lower() in known and label.lower() not in own and known[label.lower()] not in own.values():
-            remedy = argument("arrival=" + "+".join([*columns["arrival"], header]))
-            table.origin.warn(
-                f"times are read in {zone}, but {shown(header)} says {shown(label)} in some rows. To go by "
-                f"that column, add --column {remedy}, and likewise for the departure."
-            )
-            return
-        if "/" in label and label != zone:
-            table.origin.warn(
-                f"times are read in {zone}, but {shown(header)} says {shown(label)}. Check --tz."
-            )
-            return
 
 
 def _is_power_like(header: str) -> bool:
@@ -168,12 +151,14 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
         table.origin.note(
             f"{listed(unused)} is not taken as the most that a vehicle can draw; see --column power."
         )
-    if options.tz and not arrival.absolute[arrival.valid].all():
-        _check_zone_labels(table, columns, options.tz)
+    if isinstance(end, Durations):
+        units["duration"] = end.words
     mapping = [
         f"{field} = {' + '.join(map(shown, columns[field]))} {units.get(field, '')}".strip()
         for field in _SHOWN
         if columns.get(field)
     ]
     table.origin.note(", ".join(mapping) + ".")
-    return Log(table, columns, arrival, end, energy, power)
+    return Log(
+        table, columns, arrival, end, energy, power, read_meters(table, columns, energy.values, options)
+    )

@@ -2,7 +2,9 @@
 
 import functools
 import itertools
+import re
 from collections.abc import Callable, Mapping
+from typing import NoReturn
 
 from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent, refuse_tie
 from pipeline.reading.cells.numbers import holds_numbers
@@ -11,11 +13,14 @@ from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, as_text
 from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.remarks import listed, shown
+from pipeline.reading.sessions.meter_columns import meter_headers
 
 Shapes = Callable[[str], Shape]
 
 _END_OF_CHARGING = 2  # the fit of a header such as "Charging end"
 _PARKING, _BARE_DURATION = 2, 3
+_SUBTRACT = "For two meter readings, name both, as in energy=STOP-START. "
+_NO_ENERGY = re.compile(r"(?i)[/$€£¥%]|cost|price|fee|meter|batter|capacity|(\b|_)(car|soc|id)(\b|_)")
 
 
 def _time_columns(table: Table, field: str, free: list[str], shape: Shapes) -> list[str]:
@@ -79,6 +84,14 @@ def _refuse_no_departure(table: Table, free: list[str], shape: Shapes) -> None:
     refuse_absent(table, "the departure", "--column departure=", _candidates(free, shape), why)
 
 
+def _doubt_stays(table: Table, header: str, taken_as: str, may_be: str) -> None:
+    table.origin.doubt(
+        "stays-may-be-longer",
+        f"{shown(header)} is taken as {taken_as}. If it is {may_be}, the stays are too short: export the log "
+        "with plug-out times.",
+    )
+
+
 def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -> None:
     shape = functools.cache(lambda header: shape_of(table.sample(header)))
     given = set(chosen)
@@ -115,27 +128,18 @@ def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -
         if lengths and (not departure or fit("duration", lengths[0]) != _BARE_DURATION):
             chosen["duration"], departure = only_one(table, "duration", lengths, "--column duration="), []
             if fit("duration", lengths[0]) == _BARE_DURATION:
-                table.origin.warn(
-                    f"{shown(lengths[0])} is taken as the time plugged in. If it is the time spent charging, "
-                    "the stays are too short: export the log with plug-out times."
-                )
+                _doubt_stays(table, lengths[0], "the time plugged in", "the time spent charging")
             elif fit("duration", lengths[0]) == _PARKING and best_named("charging duration", free):
-                table.origin.warn(
-                    f"{shown(lengths[0])} is taken as the time plugged in. If it is only the time after "
-                    "charging, the stays are too short: export the log with plug-out times."
-                )
+                _doubt_stays(table, lengths[0], "the time plugged in", "only the time after charging")
     chosen["departure"] = departure
     if departure:
         chosen["duration"] = []
         if weak and "departure" not in given:
-            table.origin.warn(
-                f"{shown(departure[-1])} is taken as the plug-out time. If it is when charging stopped, the "
-                "stays are too short: export the log with plug-out times."
-            )
+            _doubt_stays(table, departure[-1], "the plug-out time", "when charging stopped")
     elif not chosen.get("duration"):
         _refuse_no_departure(table, free, shape)
     elif fit("charging duration", chosen["duration"][0]) is not None:
-        table.origin.warn(f"{shown(chosen['duration'][0])} looks like the time spent charging, not the stay.")
+        _doubt_stays(table, chosen["duration"][0], "the time plugged in", "the time spent charging")
     _check_halves(table, chosen, shape)
 
 
@@ -162,15 +166,21 @@ def _check_halves(table: Table, chosen: dict[str, list[str]], shape: Shapes) -> 
             chosen["departure"], chosen["time of departure"] = [], headers
 
 
-def _meter_readings(table: Table, free: list[str]) -> list[str]:
-    """The meter at the end and at the start of each session, for a log with no energy."""
-    numeric = [header for header in free[:50] if holds_numbers(table, header)]
-    stop, start = best_named("meter stop", numeric), best_named("meter start", numeric)
-    if len(stop) == len(start) == 1:
-        return stop + start
+def _may_be_energy(header: str) -> bool:
+    parsed = parse_header(header)
+    others = ("meter start", "meter stop", "duration", "charging duration", "power")
+    return not (
+        _NO_ENERGY.search(header)
+        or parsed.time_unit
+        or any(fit(field, header) is not None for field in others)
+    )
+
+
+def _refuse_no_energy(table: Table, free: list[str]) -> NoReturn:
+    numeric = [header for header in free[:50] if _may_be_energy(header) and holds_numbers(table, header)]
     fractional = {h for h in numeric if as_text(table.sample(h)).str.contains("[.,]0*[1-9]").any()}
-    numeric.sort(key=lambda header: ("/" in header, not parse_header(header).unit, header not in fractional))
-    refuse_absent(table, "the energy", "--column energy=", numeric)
+    numeric.sort(key=lambda header: (not parse_header(header).unit, header not in fractional))
+    refuse_absent(table, "the energy", "--column energy=", numeric, _SUBTRACT)
 
 
 def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool) -> dict[str, list[str]]:
@@ -201,7 +211,11 @@ def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool
             headers = [h for h in headers if parse_header(h).unit or holds_numbers(table, h)]
             headers = [h for h in headers if not parse_header(h).foreign_unit]
         if field == "site" and not headers and (empty := best_named(field, free())):
-            table.origin.warn(f"{listed(empty)} is empty, so all its sessions are at one site.")
+            table.origin.doubt(
+                "sites-taken-for-one",
+                f"{listed(empty)} is empty, so all its sessions are at one site. If another column tells "
+                "sites apart, add --column site=HEADER.",
+            )
         if field in ("energy", "power") and len(headers) > 1:
             headers = [header for header in headers if holds_numbers(table, header)] or headers
             headers = [header for header in headers if parse_header(header).unit] or headers
@@ -210,6 +224,8 @@ def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool
         if field in ("energy", "power", "site") or (field == "charger" and needs_charger):
             headers = only_one(table, field, headers, f"--column {field}=")
         chosen[field] = headers
-    if not chosen["energy"] and "meter" not in chosen:
-        chosen["meter"] = _meter_readings(table, free())
+    if chosen["energy"]:
+        chosen["readings"] = meter_headers(table, free())
+    elif "meter" not in chosen:
+        chosen["meter"] = meter_headers(table, free()) or _refuse_no_energy(table, free())
     return chosen

@@ -1,10 +1,13 @@
 """Each session's power: its row's, else its charger's, else its site's, else the option's."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pipeline.errors import InputError
+from pipeline.model.doubts import Doubt
 from pipeline.reading.cells.numbers import Floats
-from pipeline.reading.files.headers import loosely
+from pipeline.reading.files.headers import loosely, parse_header
 from pipeline.reading.files.table import factorize, first
 from pipeline.reading.remarks import Remarks
 from pipeline.reading.sessions.log import Log
@@ -15,19 +18,41 @@ from pipeline.units import MAX_WATTS
 from tensorcore.batch import Flags
 
 
+@dataclass(frozen=True)
+class Powers:
+    watts: Floats  # whole, for each row that is used
+    stated: Flags  # by the row itself
+    from_table: Flags
+    of_charger: Flags  # it is the charger's rating, which its connectors may share
+
+
 def _stated(log: Log) -> Floats:
     """The power in each row, and NaN where it has none that can be used."""
     if log.power is None:
         return np.full(len(log.energy.values), np.nan)
     usable = (log.power.values >= 0) & (log.power.values <= MAX_WATTS)
-    if not (bad := ~usable & ~log.power.missing).any():
-        return log.power.values
-    cell = log.table.cell(log.columns["power"], first(bad))
-    log.table.origin.warn(
-        f"the power is negative or unreadable in {counted(int(bad.sum()), 'row')}, such as {cell} in row "
-        f"{log.table.origin.row(first(bad))}. Those rows are taken to state none."
+    return log.power.values if usable.all() else np.where(usable, log.power.values, np.nan)
+
+
+def _unreadable(rows: Rows, lacking: Flags) -> list[Doubt]:
+    written = [
+        ~log.power.missing if log.power else np.zeros(log.table.frame.height, bool) for log in rows.logs
+    ]
+    at = np.flatnonzero(lacking & end_to_end(written))
+    if not len(at := at[rows.energy[at] > 0]):
+        return []
+    log, row = rows.locate(int(at[0]))
+    message = (
+        f"The power is negative or unreadable in {counted(len(at), 'session')} {rows.where(at)}, as in "
+        f"{log.table.cell(log.columns['power'], row)}, so those are taken to state none. Write each one's "
+        "power there, such as 7.2kW."
     )
-    return np.where(usable, log.power.values, np.nan)
+    return [Doubt("unreadable-power", message, rows.sites_of(at))]
+
+
+def _rates_chargers(log: Log) -> Flags:
+    words = {word for header in log.columns["power"] for word in parse_header(header).words}
+    return np.full(log.table.frame.height, bool(words & {"charger", "station"}))
 
 
 def _by_charger(rows: Rows, known: dict[tuple[str, str], int]) -> Floats:
@@ -46,13 +71,19 @@ def _by_charger(rows: Rows, known: dict[tuple[str, str], int]) -> Floats:
     return np.array(watts, float)[pair_of]
 
 
+def _names_any(rows: Rows, chargers: Lookup) -> bool:
+    return not np.isnan(_by_charger(rows, chargers.power)).all()
+
+
 def powers_of(
     rows: Rows, used: Flags, sites: Lookup, chargers: Lookup, default: int | None, remarks: Remarks
-) -> Floats:
-    """Whole watts for each row that is `used`."""
+) -> Powers:
     watts = np.rint(end_to_end([_stated(log) for log in rows.logs]))
     lacking = np.isnan(watts) & used
-    sources = {"the log": int(used.sum() - lacking.sum())}
+    stated = used & ~lacking
+    sources = {"the log": int(np.count_nonzero(stated))}
+    of_charger = stated & end_to_end([_rates_chargers(log) for log in rows.logs])
+    remarks.doubts += _unreadable(rows, lacking)
 
     def fall_back(source: str, values: Floats | float) -> None:
         np.copyto(watts, values, where=lacking)
@@ -62,11 +93,17 @@ def powers_of(
 
     if lacking.any() and (sites.by_charger or chargers.by_charger):
         fall_back("the charger", _by_charger(rows, sites.power | chargers.power))
-        if chargers.origin and not sources["the charger"]:
-            chargers.origin.warn("it names none of the log's chargers. Check the names, or --column charger.")
+        of_charger |= used & ~stated & ~lacking
+        if chargers.origin and not sources["the charger"] and not _names_any(rows, chargers):
+            chargers.origin.doubt(
+                "chargers-not-listed",
+                "it names none of the log's chargers, so its powers are not used. Mend the names, or name "
+                "the log's column that has them with --column charger=HEADER.",
+            )
     if lacking.any() and sites.power:
         of_site = [sites.power.get((loosely(name), ""), np.nan) for name in rows.sites]
         fall_back("the site", np.array(of_site, float)[rows.site])
+    from_table = used & ~stated & ~lacking
     if lacking.any() and default is not None:
         fall_back(f"--power {default / 1000:g}kW", default)
     if (needy := lacking & (rows.energy > 0)).any():
@@ -87,4 +124,4 @@ def powers_of(
             f"Every session states its power, so {'--power' if default else 'the table'} is not used for it. "
             "To ignore the log's column, add --column power= with no header."
         )
-    return watts
+    return Powers(watts, stated, from_table, of_charger)

@@ -5,17 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reading.cells.names import merge_spellings
+from pipeline.config.inputs import LogOptions
+from pipeline.reading.cells.names import merge_names, merge_spellings
 from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.cells.times import Stamps
 from pipeline.reading.cells.zones import LATEST, localize
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.source import stem
 from pipeline.reading.files.table import as_text, factorize, first
-from pipeline.reading.remarks import Remarks, listed, shown
+from pipeline.reading.remarks import Remarks, listed
 from pipeline.reading.sessions.log import Log
 from pipeline.reading.sessions.lookups import Lookup
+from pipeline.units import JOULES_IN
 from tensorcore.batch import Flags, Ints, offsets_of
+
+_ROWS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,22 @@ class Rows:
         cells = " to ".join(log.table.cell(log.headers(field), row) for field in fields)
         return f"{log.table.origin.name}, row {log.table.origin.row(row)}" + (f": {cells}" if fields else "")
 
+    def sites_of(self, at: Ints) -> list[str]:
+        counts = np.bincount(self.site[at] + 1)[1:]
+        return [self.sites[site] for site in np.flatnonzero(counts)]
+
+    def where(self, at: Ints) -> str:
+        """The sites of some rows, and the first of their numbers, as in "at 'A' (log.csv, rows 2, 7)"."""
+        log, _ = self.locate(int(at[0]))
+        places = [self.locate(int(index)) for index in at[:_ROWS_SHOWN]]
+        numbers = [str(log.table.origin.row(row)) for other, row in places if other is log]
+        rest = f" and {len(at) - len(numbers):,} more" if len(at) > len(numbers) else ""
+        rows = f"{'rows' if len(numbers) > 1 else 'row'} {', '.join(numbers)}{rest}"
+        return f"at {listed(self.sites_of(at), 5) or 'no site'} ({log.table.origin.name}, {rows})"
+
+    def kwh(self, at: Ints) -> str:
+        return f"{self.energy[at].sum() / JOULES_IN['kWh']:,.1f} kWh"
+
     def texts(self, field: str) -> pl.Series | None:
         """A field's text in every row, if any log has the field."""
         columns = [log.names(field) for log in self.logs]
@@ -72,12 +92,7 @@ def _sites(logs: list[Log], remarks: Remarks) -> tuple[list[str], list[Ints]]:
     columns = [log.names("site") for log in logs]
     lacking = [log.table.origin for log, column in zip(logs, columns, strict=True) if column is None]
     if len(lacking) == len(logs):
-        name = stem(lacking[0].name)
-        message = f"{'the logs are' if len(logs) > 1 else 'the log is'} one site, {shown(name)}"
-        (remarks.warnings if len(logs) > 1 else remarks.notes).append(
-            f"No column is known as the site, so {message}. If there are several, add --column site=HEADER."
-        )
-        return [name], [np.zeros(len(log.energy.values), np.int64) for log in logs]
+        return [stem(lacking[0].name)], [np.zeros(len(log.energy.values), np.int64) for log in logs]
     if lacking:
         raise lacking[0].error(
             "it has no site column, though other logs have one. Add it, or audit this log alone."
@@ -115,9 +130,12 @@ def _to_utc(
     return seconds, back
 
 
-def gather_rows(logs: list[Log], table: Lookup, zone: str | None, remarks: Remarks) -> Rows:
+def gather_rows(logs: list[Log], table: Lookup, options: LogOptions, remarks: Remarks) -> Rows:
     sites, codes = _sites(logs, remarks)
-    zones = [table.tz.get((loosely(name), ""), zone) for name in sites]
+    if options.merge_sites:
+        sites, place = merge_names(sites, options.merge_sites, remarks)
+        codes = [np.append(place, -1)[site] for site in codes]
+    zones = [table.tz.get((loosely(name), ""), options.tz) for name in sites]
     arrivals, departures, has_departure, changes = [], [], [], {"repeated": 0, "skipped": 0}
     for log, site in zip(logs, codes, strict=True):
         arrival, back = _to_utc(log, "arrival", log.arrival, site, sites, zones)
@@ -129,8 +147,8 @@ def gather_rows(logs: list[Log], table: Lookup, zone: str | None, remarks: Remar
             shifts.append(back[back != 0])
             has_departure.append(log.end.valid)
         else:
-            has_departure.append(np.abs(log.end) < LATEST - arrival)
-            departure = arrival + np.rint(np.where(has_departure[-1], log.end, 0)).astype(np.int64)
+            has_departure.append(np.abs(log.end.seconds) < LATEST - arrival)
+            departure = arrival + np.rint(np.where(has_departure[-1], log.end.seconds, 0)).astype(np.int64)
         changes["repeated"] += sum(int((shift > 0).sum()) for shift in shifts)
         changes["skipped"] += sum(int((shift < 0).sum()) for shift in shifts)
         arrivals.append(arrival)

@@ -1,0 +1,134 @@
+"""Doubts about times: swapped dates, stray years, stays that cannot all be true, and trips."""
+
+import re
+
+import numpy as np
+
+from pipeline.model.doubts import Doubt
+from pipeline.reading import bounds
+from pipeline.reading.cells.dates import swap_day_and_month
+from pipeline.reading.cells.times import Stamps
+from pipeline.reading.cells.zones import DAY, year_start
+from pipeline.reading.files.headers import parse_header
+from pipeline.reading.files.vocabulary import fit
+from pipeline.reading.remarks import Remarks, shown
+from pipeline.reading.sessions.outlets import MOST_CONNECTORS, Outlets, crowded
+from pipeline.reading.sessions.rows import Rows, end_to_end
+from pipeline.text import counted
+from tensorcore.batch import Flags, Ints
+
+_MANY = 0.05
+_SWAP_REMEDIES = {
+    "dmy": "use --date-order mdy",
+    "mdy": "use --date-order dmy",
+    "swapped": "give no order of dates",
+}
+_TRIP = "(trip|journey)(id|no|nr|number)?"
+_STAYS_OF_TRIPS = (
+    "Give a row for each stay, from a vehicle's arrival to its next departure, with the energy of the trip "
+    "that follows."
+)
+
+
+def is_plausible(seconds: Ints) -> Flags:
+    low, high = bounds.PLAUSIBLE_YEARS
+    return (seconds >= year_start(low)) & (seconds < year_start(high + 1))
+
+
+def _mended_by_swap(rows: Rows) -> Ints:
+    """The stays of a month, or of less than nothing, that last a day or so with day and month swapped."""
+    stay = rows.departure - rows.arrival
+    odd = np.flatnonzero(((stay < -DAY) | (stay > 25 * DAY)) & rows.has_arrival & rows.has_departure)
+    if len(odd) < 2 or not all(isinstance(log.end, Stamps) for log in rows.logs):
+        return odd[:0]
+    arrival = end_to_end([log.arrival.seconds for log in rows.logs])[odd]
+    departure = end_to_end([log.end.seconds for log in rows.logs if isinstance(log.end, Stamps)])[odd]
+    swapped = swap_day_and_month(departure) - swap_day_and_month(arrival)
+    mended = odd[(swapped > 0) & (swapped < 4 * DAY)]
+    return mended if len(mended) >= max(2, len(odd) / 2) else odd[:0]
+
+
+def swap_doubts(rows: Rows, order: str | None) -> list[Doubt]:
+    """It bears on every period, since a swapped date may belong in any."""
+    if not len(mended := _mended_by_swap(rows)):
+        return []
+    remedy = _SWAP_REMEDIES.get(
+        order or "", "add --date-order swapped, which swaps back year-first dates whose day is 12 or less"
+    )
+    message = (
+        f"Day and month look swapped: {len(mended):,} stays make sense only when they are swapped back "
+        f"({rows.describe(int(mended[0]), 'arrival', 'departure')}). Export the log again, or {remedy}."
+    )
+    return [Doubt("date-order", message)]
+
+
+def overlap_doubts(rows: Rows, outlets: Outlets, distinct: Flags) -> list[Doubt]:
+    """Many sessions begin while their connector is in use."""
+    if not outlets.has_chargers:
+        return []
+    known = np.flatnonzero(distinct & (outlets.charger > 0))
+    key, outlet = outlets.connector_key(known), "connector" if outlets.has_connectors else "charger"
+    if not outlets.has_connectors and not len(crowded(rows, known, key, MOST_CONNECTORS)):
+        return []
+    at = crowded(rows, known, key, 1 if outlets.has_connectors else 2)
+    if len(at) < max(3, _MANY * np.count_nonzero(distinct)):
+        return []
+    message = (
+        f"{len(at):,} sessions overlap others on one {outlet} {rows.where(at)}. The likely cause is wrong "
+        "dates, or rows that were exported twice with other times: export the log again. If the columns do "
+        "not tell outlets apart, name those that do with --column charger=HEADER and "
+        "--column connector=HEADER."
+    )
+    return [Doubt("overlapping-stays", message, rows.sites_of(at))]
+
+
+def remark_on_years(rows: Rows, kept: Flags, used: Flags, remarks: Remarks) -> None:
+    if not len(odd := np.flatnonzero(kept & ~is_plausible(rows.arrival))):
+        return
+    bearing = odd[used[odd] & (rows.energy[odd] > 0)]
+    at = bearing if len(bearing) else odd
+    log, row = rows.locate(int(at[0]))
+    message = (
+        f"The year is implausible in {counted(len(at), 'session')} {rows.where(at)}, as in "
+        f"{log.table.cell(log.headers('arrival'), row)}. The likely cause is a two-digit year or a clock "
+        "that was reset. Such sessions are kept as dated, so they compete only with each other: mend their "
+        "dates."
+    )
+    if len(bearing):
+        remarks.doubts.append(Doubt("implausible-year", message, rows.sites_of(at)))
+    else:
+        remarks.warnings.append(message)
+
+
+def backward_rows(rows: Rows) -> str | None:
+    """What it means if most rows depart before they arrive."""
+    timed = rows.has_arrival & rows.has_departure
+    if 2 * np.count_nonzero(timed & (rows.departure < rows.arrival)) <= len(timed):
+        return None
+    log = rows.logs[0]
+    if fit("arrival", log.headers("departure")[-1]) is not None:
+        return "The arrival and the departure look exchanged. Check --column arrival and --column departure."
+    return (
+        f"The rows look like trips, not stays: they depart before they arrive. {_STAYS_OF_TRIPS} Do not swap "
+        "the two columns of trips, which would charge the vehicles while they drive."
+    )
+
+
+def trip_doubts(rows: Rows) -> list[Doubt]:
+    doubts = []
+    for log, start, end in zip(rows.logs, rows.starts, rows.starts[1:], strict=False):
+        arrival, departure = log.headers("arrival")[-1], log.headers("departure")[-1]
+        trips = [header for header in log.table.headers if re.fullmatch(_TRIP, parse_header(header).name)]
+        trips += [h for h in (arrival, departure) if re.fullmatch(_TRIP, parse_header(h).name[:4])]
+        if fit("departure", arrival) == 0 and fit("arrival", departure) == 0:
+            seen = f"each runs from {shown(arrival)} to {shown(departure)}"
+        elif trips and not log.columns["charger"] and fit("arrival", arrival) != 0:
+            seen = f"there is a column {shown(trips[0])}"
+        else:
+            continue
+        message = (
+            f"{log.table.origin.name}: the rows look like trips, since {seen}. Read as stays, they charge "
+            f"the vehicles while they drive. {_STAYS_OF_TRIPS}"
+        )
+        doubts.append(Doubt("trips-not-stays", message, rows.sites_of(np.arange(start, end))))
+    return doubts
