@@ -4,7 +4,6 @@ import itertools
 import re
 
 import numpy as np
-import polars as pl
 
 from pipeline.config.inputs import LogOptions
 from pipeline.model.doubts import Doubt
@@ -41,9 +40,7 @@ def _one_charger_each(rows: Rows, outlets: Outlets, kept: Flags, ports: int) -> 
     site = rows.site[at]
     counts = np.bincount(site, minlength=len(rows.sites))
     larger = np.bincount(rows.site[crowded(rows, at, site, ports)], minlength=len(counts)) > _DIRT * counts
-    if outlets.has_chargers:
-        pairs = pl.Series(outlets.charger_key(kept & (outlets.charger > 0))).unique().to_numpy()
-        larger |= np.bincount(pairs // len(outlets.chargers), minlength=len(counts)) > 1
+    larger |= np.bincount(outlets.chargers_at_sites(kept)[0], minlength=len(counts)) > 1
     return bool((~larger[counts > 0]).mean() >= _MOST)
 
 
@@ -82,7 +79,7 @@ def _side_by_side(rows: Rows, outlets: Outlets, used: Flags) -> tuple[str, str] 
     spans = []
     for log, start, end in zip(rows.logs, rows.starts, rows.starts[1:], strict=False):
         if len(at := start + np.flatnonzero(used[start:end])):
-            spans.append((int(np.median(rows.arrival[at])), log.table.origin.name, at))
+            spans.append((rows.arrival[at].mean(), log.table.origin.name, at))
     spans.sort(key=lambda span: span[0])
     for (_, one, these), (_, other, those) in itertools.pairwise(spans):
         if outlets.has_chargers and np.isin(outlets.charger[these], outlets.charger[those]).any():
@@ -130,12 +127,12 @@ def shared_chargers(
     if options.supply is None:
         limit = np.array([table.limit.get((loosely(site), ""), options.limit or 0) for site in rows.sites])
         at = at[powers.watts[at] < limit[rows.site[at]]]  # or else the limit holds them to it
-    if not len(at := crowded(rows, at, outlets.charger_key(at))):
+    if not len(at := crowded(rows, at, outlets.charger_key[at])):
         return []
     log, row = rows.locate(int(at[0]))
     headers, kw = log.columns["charger"], f"{powers.watts[at[0]] / 1000:g}"
     message = (
-        f"Sessions overlap on {counted(len(np.unique(outlets.charger_key(at))), 'charger')} "
+        f"Sessions overlap on {counted(len(np.unique(outlets.charger_key[at])), 'charger')} "
         f"{rows.where(at)}, and each was given its charger's whole power, such as {kw} kW on "
         f"{log.table.cell(headers, row)}. If the connectors share that power, the gap may be larger."
     )

@@ -1,6 +1,7 @@
 """Chargers and connectors as numbers, and the stays that meet on one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -44,12 +45,20 @@ class Outlets:
     def has_connectors(self) -> bool:
         return len(self.connectors) > 1
 
-    def charger_key(self, at: Ints | Flags) -> Ints:
+    @cached_property
+    def charger_key(self) -> Ints:
         """Alike for the rows on one charger of one site."""
-        return self.site[at] * len(self.chargers) + self.charger[at]
+        return self.site * len(self.chargers) + self.charger
+
+    def chargers_at_sites(self, rows: Flags) -> tuple[Ints, Ints]:
+        """The sites and the known chargers of some rows, each pair once, by site."""
+        if not self.has_chargers:
+            return np.empty(0, np.int64), np.empty(0, np.int64)
+        site, charger = np.divmod(np.sort(pl.Series(self.charger_key[rows]).unique()), len(self.chargers))
+        return site[charger > 0], charger[charger > 0]
 
     def connector_key(self, at: Ints | Flags) -> Ints:
-        key = self.charger_key(at)
+        key = self.charger_key[at]
         return key * len(self.connectors) + self.connector[at] if self.has_connectors else key
 
 
@@ -58,8 +67,8 @@ def outlets_of(rows: Rows) -> Outlets:
     return Outlets(rows.site, chargers, charger, *_numbered(rows.texts("connector"), len(rows.site)))
 
 
-def crowded(rows: Rows, at: Ints, group: Ints, others: int = 1) -> Ints:
-    """Those of the rows `at` that begin while so many others of their group are plugged in."""
+def crowded(rows: Rows, at: Ints, group: Ints, others: int = 1, least: float = 1) -> Ints:
+    """The rows of `at` that begin while `others` of their group are in place; none if under `least`."""
     if len(at) <= others:
         return at[:0]
     starts, ends = rows.arrival[at], rows.departure[at]
@@ -72,7 +81,7 @@ def crowded(rows: Rows, at: Ints, group: Ints, others: int = 1) -> Ints:
     ends += lift
     ends.sort()
     late = np.flatnonzero(ends[:-others] > np.sort(starts)[others:]) + others
-    return np.sort(at[np.argsort(starts, kind="stable")[late]]) if len(late) else at[:0]
+    return np.sort(at[np.argsort(starts, kind="stable")[late]]) if len(late) >= least else at[:0]
 
 
 def meet(rows: Rows, one: Ints, other: Ints) -> Flags:

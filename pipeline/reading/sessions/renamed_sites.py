@@ -7,7 +7,6 @@ import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 
 from pipeline.model.doubts import Doubt
 from pipeline.reading.files.headers import loosely
@@ -60,35 +59,26 @@ def _spelled_alike(sites: list[str]) -> Iterator[tuple[Pair, bool]]:
             yield (min(bare[key], found[0]), max(bare[key], found[0])), False
 
 
-def _chargers_by_site(outlets: Outlets, kept: Flags) -> dict[int, set[int]]:
-    chargers: dict[int, set[int]] = {}
-    if outlets.has_chargers:
-        for key in pl.Series(outlets.charger_key(kept)).unique().sort():
-            site, charger = divmod(key, len(outlets.chargers))
-            if charger:
-                chargers.setdefault(site, set()).add(charger)
-    return chargers
-
-
 def _suspects(sites: list[str], outlets: Outlets, kept: Flags) -> dict[Pair, bool]:
     """Pairs of sites that may be one, and whether their names suggest it, or only their chargers."""
-    chargers = _chargers_by_site(outlets, kept)
+    site, charger = outlets.chargers_at_sites(kept)
+    own = np.split(charger, np.searchsorted(site, np.arange(1, len(sites))))
     suspects = {
         (a, b): True
         for (a, b), same in _spelled_alike(sites)
-        if same or a not in chargers or b not in chargers or chargers[a] & chargers[b]
+        if same or not len(own[a]) or not len(own[b]) or np.isin(own[a], own[b]).any()
     }
+    names = np.bincount(charger)[charger]
     places: dict[int, list[int]] = {}
-    for site, own in chargers.items():
-        for charger in own:
-            places.setdefault(charger, []).append(site)
-    rare = [found for found in places.values() if len(found) <= _MOST_NAMES]
-    for a, b in {pair for found in rare for pair in itertools.combinations(found, 2)} - suspects.keys():
-        shared = chargers[a] & chargers[b]
-        serials = sum(len(re.findall(r"\d", outlets.chargers[charger])) >= 3 for charger in shared)
+    for at in np.flatnonzero((names > 1) & (names <= _MOST_NAMES)):
+        places.setdefault(int(charger[at]), []).append(int(site[at]))
+    sharing = {pair for found in places.values() for pair in itertools.combinations(found, 2)}
+    for a, b in sharing - suspects.keys():
+        shared = np.intersect1d(own[a], own[b])
+        serials = sum(len(re.findall(r"\d", outlets.chargers[each])) >= 3 for each in shared)
         if _are_alike(sites[a], sites[b]):
             suspects[a, b] = True
-        elif serials >= 2 and 2 * serials > min(len(chargers[a]), len(chargers[b])):
+        elif serials >= 2 and 2 * serials > min(len(own[a]), len(own[b])):
             suspects[a, b] = False
     return suspects
 

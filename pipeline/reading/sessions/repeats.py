@@ -1,11 +1,13 @@
 """Rows that tell of a session which another row tells of too."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from pipeline.model.doubts import Doubt
+from pipeline.reading.cells.zones import EARLIEST, LATEST
 from pipeline.reading.files.table import is_nothing
 from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.sessions.outlets import GRACE, Outlets
@@ -41,14 +43,32 @@ def _frame(rows: Rows, at: Ints) -> pl.DataFrame:
     return pl.DataFrame({"at": at} | {name: getattr(rows, name)[at] for name in names})
 
 
+def _in_common_time(rows: Rows, kept: Flags) -> Flags:
+    """The rows that arrive between the first and the last arrival of another file."""
+    parts = [slice(*ends) for ends in itertools.pairwise(rows.starts)]
+    first = np.array([rows.arrival[part].min(where=kept[part], initial=LATEST) for part in parts])
+    last = np.array([rows.arrival[part].max(where=kept[part], initial=EARLIEST) for part in parts])
+    common = np.zeros(len(kept), bool)
+    for file, part in enumerate(parts):
+        others = (first <= last[file]) & (last >= first[file])
+        others[file] = False
+        if others.any():
+            common[part] = (rows.arrival[part] >= first[others].min()) & (
+                rows.arrival[part] <= last[others].max()
+            )
+    return common & kept
+
+
 def _starting_together(rows: Rows, outlets: Outlets, kept: Flags, by_charger: bool) -> Ints:
     """A quick sieve. It lets through all rows that could be repeats without sharing an id."""
     if len(rows.logs) == 1 and not by_charger:
         return np.empty(0, np.int64)
-    place = outlets.charger_key(kept) if by_charger else rows.site[kept] * _MIX + rows.departure[kept]
+    kept = kept if by_charger else _in_common_time(rows, kept)
+    place = outlets.charger_key[kept] if by_charger else rows.site[kept] * _MIX + rows.departure[kept]
     key = place * _MIX + rows.arrival[kept]
     ordered = np.sort(key)
-    twice = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(twice := ordered[1:][ordered[1:] == ordered[:-1]]):
+        return twice
     return np.flatnonzero(kept)[pl.Series(key).is_in(pl.Series(twice).implode()).to_numpy()]
 
 

@@ -68,10 +68,9 @@ def overlap_doubts(rows: Rows, outlets: Outlets, distinct: Flags) -> list[Doubt]
         return []
     known = np.flatnonzero(distinct & (outlets.charger > 0))
     key, outlet = outlets.connector_key(known), "connector" if outlets.has_connectors else "charger"
-    if not outlets.has_connectors and not len(crowded(rows, known, key, MOST_CONNECTORS)):
-        return []
-    at = crowded(rows, known, key, 1 if outlets.has_connectors else 2)
-    if len(at) < max(3, _MANY * np.count_nonzero(distinct)):
+    many = max(3, _MANY * np.count_nonzero(distinct))
+    at = crowded(rows, known, key, 1 if outlets.has_connectors else 2, many)
+    if not len(at) or not (outlets.has_connectors or len(crowded(rows, known, key, MOST_CONNECTORS))):
         return []
     message = (
         f"{len(at):,} sessions overlap others on one {outlet} {rows.where(at)}. The likely cause is wrong "
