@@ -1,6 +1,7 @@
 """How to read one file, and the files that go with a log."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
@@ -22,6 +23,8 @@ from pipeline.config.values import (
 from pipeline.text import flag_of
 
 LOOKUP_FIELDS = ("site", "charger", "limit", "power", "tz")
+#: Where several files may be given, and add up.
+ADDING_UP = ("supply", "base_load")
 
 
 def _wanted_cells(given: Any) -> Any:
@@ -58,20 +61,53 @@ class LookupOptions(SideFile):
     unit: PowerUnit | None = None
 
 
+def _tables(given: Any) -> list[dict[str, Any]]:
+    """A table for each file. The other keys of a table with a list of files hold for each of them."""
+    if isinstance(given, list | tuple):
+        return [table for item in given for table in _tables(item)]
+    if isinstance(given, SideFile):
+        return [{key: getattr(given, key) for key in given.model_fields_set}]
+    if not isinstance(given, Mapping):
+        return [{"file": given}]
+    if isinstance(given.get("file"), list | tuple):
+        return [{**given, "file": file} for file in given["file"]]
+    return [dict(given)]
+
+
+def _set(table: dict[str, Any], key: str, value: Any) -> None:
+    joins = isinstance(table.get(key), Mapping) and isinstance(value, Mapping)
+    table[key] = {**table[key], **value} if joins else value
+
+
 def gather_side_files(
     values: Mapping[str, Any], models: Mapping[str, type[SideFile]], spell: Callable[[str], str]
 ) -> dict[str, Any]:
-    """Flat keys let a flag add to a table that is given as a bare path. `spell` names a key in a message."""
+    """Put flat keys into their tables: `supply_unit` into each of `supply`, `supply_2_unit` into the second.
+
+    `spell` names a key in a message.
+    """
     values = dict(values)
     for name, model in models.items():
-        extra = {key: values.pop(f"{name}_{key}") for key in model.model_fields if f"{name}_{key}" in values}
-        if not extra:
+        pattern = rf"{name}_(?:([1-9][0-9]*)_)?({'|'.join(model.model_fields)})"
+        flat = [match for key in values if (match := re.fullmatch(pattern, str(key)))]
+        if values.get(name) is None:
+            if flat:
+                raise ValueError(f"{spell(min(m[0] for m in flat))} needs a file. Add {flag_of(name)} FILE")
             continue
-        table = values.get(name)
-        if table is None:
-            raise ValueError(f"{spell(f'{name}_{min(extra)}')} needs a file. Add {flag_of(name)} FILE")
-        table = dict(table) if isinstance(table, Mapping | SideFile) else {"file": table}
-        if isinstance(table.get("columns"), Mapping) and isinstance(extra.get("columns"), Mapping):
-            extra["columns"] = {**table["columns"], **extra["columns"]}
-        values[name] = table | extra
+        tables = _tables(values[name])
+        if not tables:
+            raise ValueError(f"{spell(name)} lists no file. Give one, or leave it out")
+        if len(tables) > 1 and name not in ADDING_UP:
+            remedy = "Give one" + (", or a glob for one series in several files" if name == "prices" else "")
+            raise ValueError(f"{flag_of(name)} takes one file, but {len(tables)} are given. {remedy}")
+        for match in sorted(flat, key=lambda match: bool(match[1])):
+            value, number = values.pop(match[0]), int(match[1] or 0)
+            if number > len(tables):
+                raise ValueError(
+                    f"{spell(match[0])} is for file {number}, but {spell(name)} has only {len(tables)}. "
+                    "Change the number, or add the file"
+                )
+            for table in [tables[number - 1]] if number else tables:
+                _set(table, match[2], value)
+        values[name] = tables if len(tables) > 1 else tables[0]
     return values

@@ -1,11 +1,9 @@
 """How to read a series of supply, base load or prices."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-)
+from pydantic import BeforeValidator, FiniteFloat, TypeAdapter, ValidationInfo, WrapValidator, model_validator
 
 from pipeline.config.files import SideFile
 from pipeline.config.values import (
@@ -38,10 +36,25 @@ class SeriesOptions(SideFile):
     unit: str | None = None
     stamp: Literal["start", "end", "middle"] | None = None
     step: Seconds | None = None
+    spacing: Literal["step", "holes"] | None = None  # what it means where rows are further apart
+    scale: FiniteFloat | None = None
     fill: Annotated[str | float, BeforeValidator(_fill)] | None = None
     tz: Zone | None = None
     date_order: DateOrder | None = None
 
+    @model_validator(mode="after")
+    def _one_way_to_the_step(self) -> Self:
+        if self.step and self.spacing == "step":
+            raise ValueError("step gives all rows one length, and spacing = step lets it change. Give one")
+        return self
 
-#: What a config gives for one of `SERIES_KINDS`.
-SeriesFiles = SeriesOptions
+
+def _one_or_several(value: Any, _: Any, info: ValidationInfo) -> SeriesOptions | list[SeriesOptions]:
+    """Left to itself, a union would report each fault once for each of its members."""
+    if isinstance(value, list):
+        return TypeAdapter(list[SeriesOptions]).validate_python(value, context=info.context)
+    return SeriesOptions.model_validate(value, context=info.context)
+
+
+#: What a config gives for one of `SERIES_KINDS`: one series, or several that add up.
+SeriesFiles = Annotated[SeriesOptions | list[SeriesOptions], WrapValidator(_one_or_several)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tensorcore.batch import Ints, offsets_of
 
 
-def _energy_between(start: Ints, end: Ints, joules: NDArray[Any], begin: Ints, seconds: int) -> Ints:
+def _energy_between(start: Ints, end: Ints, joules: NDArray[Any], begin: Ints, seconds: int | Ints) -> Ints:
     before = offsets_of(joules)
 
     def until(time: Ints) -> Ints:
@@ -48,6 +48,11 @@ class Series:
     def take(self, sites: Ints) -> "Series":
         return replace(self, curve_of_site=self.curve_of_site[sites])
 
+    def curve(self, index: int) -> tuple[Ints, Ints, NDArray[Any]]:
+        """The starts, ends and values of one curve."""
+        rows = slice(*self.offsets[index : index + 2])
+        return self.start[rows], self.end[rows], self.value[rows]
+
     def in_slots(self, site_of_slot: Ints, slot_start: Ints, seconds: int) -> NDArray[Any]:
         """The joules in each slot, or the mean price over its time."""
         measure = _mean_between if self.value.dtype.kind == "f" else _energy_between
@@ -55,8 +60,24 @@ class Series:
         curve_of_slot = self.curve_of_site[site_of_slot]
         order = np.argsort(curve_of_slot, kind="stable")
         for slots in np.split(order, np.flatnonzero(np.diff(curve_of_slot[order])) + 1):
-            rows = slice(*self.offsets[curve_of_slot[slots[0]] :][:2]) if len(slots) else slice(0, 0)
-            if rows.start < rows.stop:
-                curve = self.start[rows], self.end[rows], self.value[rows]
+            if len(slots) and len((curve := self.curve(curve_of_slot[slots[0]]))[0]):
                 values[slots] = measure(*curve, slot_start[slots], seconds)
         return values
+
+
+def _sum_of_curves(curves: list[tuple[Ints, Ints, NDArray[Any]]]) -> tuple[Ints, Ints, Ints]:
+    edges = np.unique(np.concatenate([times for curve in curves for times in curve[:2]]))
+    begin, finish = edges[:-1], edges[1:]
+    for start, end, _ in curves:
+        covered = np.searchsorted(start, begin, side="right") > np.searchsorted(end, begin, side="right")
+        begin, finish = begin[covered], finish[covered]
+    return begin, finish, np.sum([_energy_between(*curve, begin, finish - begin) for curve in curves], axis=0)
+
+
+def added(terms: list[Series]) -> Series:
+    """The sum of several series of energy, over the time that all of them cover."""
+    choices, curve_of_site = np.unique([term.curve_of_site for term in terms], axis=1, return_inverse=True)
+    sums = [_sum_of_curves(list(map(Series.curve, terms, choice))) for choice in choices.T]
+    offsets = offsets_of(np.array([len(start) for start, _, _ in sums], np.int64))
+    start, end, joules = map(np.concatenate, zip(*sums, strict=True))
+    return Series(curve_of_site.ravel().astype(np.int64), offsets, start, end, joules)

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validat
 
 from pipeline.config.files import gather_side_files
 from pipeline.config.loading import Settings
-from pipeline.config.series import SeriesOptions
+from pipeline.config.series import SeriesFiles, SeriesOptions
 from pipeline.config.values import Share
 from pipeline.text import flag_of
 from pipeline.units import Watts
@@ -53,7 +53,7 @@ class Question(Settings):
 
     limit: Watts | None = None
     share: Share | None = None
-    supply: SeriesOptions | None = None
+    supply: SeriesFiles | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -100,6 +100,6 @@ class Question(Settings):
         if self.share is not None:
             supposed["share"] = self.share
         if self.supply is not None:
-            file = self.supply.file
-            supposed["supply"] = file if isinstance(file, str) else "<frame>"
+            several = self.supply if isinstance(self.supply, list) else [self.supply]
+            supposed["supply"] = " + ".join(s.file if isinstance(s.file, str) else "<frame>" for s in several)
         return supposed

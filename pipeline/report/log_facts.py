@@ -18,6 +18,11 @@ def file_name(path: str) -> str:
     return re.split(r"[/\\]", path.rstrip("/\\"))[-1].replace("<frame>", "a data frame")
 
 
+def _side_files(config: dict[str, Any], key: str) -> list[str]:
+    given = config.get(key, [])
+    return [table["file"] for table in (given if isinstance(given, list) else [given])]
+
+
 def _without_folders(remarks: list[str], paths: list[str]) -> list[str]:
     folders = {path.removesuffix(file_name(path)) for path in paths if re.search(r"[^/\\][/\\]", path)}
     for folder in sorted(folders, key=len, reverse=True):
@@ -44,7 +49,7 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
         settings["Charging power, where a session states none"] = kilowatts(config["power"] / 1000)
     for key, label in _SIDE_FILES.items():
         if key in config:
-            settings[label] = file_name(config[key]["file"])
+            settings[label] = " + ".join(map(file_name, _side_files(config, key)))
         elif key in _SERIES:
             settings[label] = "none"
     if recipe.purchase_limit is not None:
@@ -56,7 +61,7 @@ def log_facts(archive: Contents) -> dict[str, Any]:
     """For an audit, or a sweep over a log."""
     header, zones = archive.header, archive.sites["zone"].tolist()
     config = header["config"].get("log", header["config"])
-    paths = [*header["files"], *(config[key]["file"] for key in _SIDE_FILES if key in config)]
+    paths = [*header["files"], *(path for key in _SIDE_FILES for path in _side_files(config, key))]
     facts, zone = data_quality(archive), common_zone(zones)
     start, end = (day_and_time(local_time(moment, zone)) for moment in archive.header["period"])
     aside = facts["set_aside"]

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import pipeline.reading
-from flows.commands import log_flags
-from pipeline.config.files import LookupOptions
+from flows.commands import log_flags, mains_flags, side_flags
+from pipeline.config.files import ADDING_UP, LookupOptions
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import load_settings
 from pipeline.config.series import SERIES_KINDS, SeriesOptions
@@ -16,7 +16,8 @@ from pipeline.errors import InputError
 from pipeline.units import parse_duration, parse_power
 
 PARSER = argparse.ArgumentParser()
-log_flags.add_arguments(PARSER)
+for group in (log_flags, side_flags, mains_flags):
+    group.add_arguments(PARSER)
 FLAGS = set(PARSER._option_string_actions)
 
 
@@ -68,15 +69,16 @@ def test_flags_and_config_combine(write, tmp_path):
         'supply = "s.csv"\ncolumns.site = "A"\n[prices]\nfile = "p.csv"\nfill = "previous"\n', "c.toml"
     )
     args = PARSER.parse_args(["--supply-column", "AC", "--prices", "q.csv", "--column", "energy=a=b"])
-    options = load_settings(LogOptions, config, log_flags.overrides(args))
+    options = load_settings(LogOptions, config, log_flags.overrides(args) | side_flags.overrides(args))
     assert (options.supply.file, options.supply.column) == (str(tmp_path / "s.csv"), "AC")
     assert (options.prices.file, options.prices.fill) == ("q.csv", "previous")
     assert options.columns == {"site": "A", "energy": "a=b"}
 
 
 def test_every_key_and_every_remedy_has_a_flag():
-    keys = [name.rstrip("_") for name in LogOptions.model_fields if name != "logs"]
-    for names, model in ((SERIES_KINDS, SeriesOptions), (("sites", "chargers"), LookupOptions)):
+    keys = [name.rstrip("_") for name in LogOptions.model_fields if name not in ("logs", "accept")]
+    numbered = [f"{name}_{number}" for name in ADDING_UP for number in range(1, 10)]
+    for names, model in (([*SERIES_KINDS, *numbered], SeriesOptions), (("sites", "chargers"), LookupOptions)):
         keys += [f"{name}_{key}" for name in names for key in model.model_fields if key != "file"]
     assert {"--" + key.replace("_", "-").replace("columns", "column") for key in keys} == FLAGS - {
         "-h",

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from pipeline.config.series import SeriesOptions
+from pipeline.reading.files.blocks import table_of_blocks
 from pipeline.reading.files.headers import loosely, parse_header
 from pipeline.reading.files.non_data import DATE, SAMPLE_ROWS, VALUE, Row, drop_debris, is_value
 from pipeline.reading.files.source import Origin
@@ -110,6 +112,10 @@ def table_of(
     width: int = 0,
 ) -> Table:
     """The table in a grid of text. If the header has `width` cells, rows with more are marked."""
+    if isinstance(origin.format, SeriesOptions) and (
+        table := table_of_blocks(origin, grid, separator, width)
+    ):
+        return table
     rows = sample_rows(grid)
     found = find_header(rows, wanted)
     header, first = (rows[found.index], found.index + 1) if found else ([], 0)

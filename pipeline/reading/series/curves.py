@@ -8,10 +8,9 @@ import numpy as np
 from pipeline.reading.cells.dates import TYPICAL_YEAR
 from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.cells.zones import DAY, localize, year_start
+from pipeline.reading.series.steps import WEEK
 from tensorcore.batch import Flags, Ints, offsets_of
 
-_SETTLED = 12  # this many equal steps in a row are a resolution, and not a run of holes
-_JITTER = 1.2  # a step this much longer than usual is still one interval, as a month or a 25-hour day is
 _LEAP_DAY = year_start(TYPICAL_YEAR) + 59 * DAY
 
 
@@ -37,36 +36,6 @@ def merged(curves: list[Curve]) -> Curve:
         *(np.concatenate([getattr(curve, item.name) for curve in curves]) for item in fields(Curve))
     )
     return whole[np.argsort(whole.start, kind="stable")]
-
-
-def _lengths(stamps: Ints) -> Ints:
-    """The length of the interval that starts at each of two or more sorted, distinct stamps."""
-    gaps = np.diff(stamps)
-    opens = np.flatnonzero(np.append(True, gaps[1:] != gaps[:-1]))
-    runs = np.diff(np.append(opens, len(gaps)))
-    usual = np.sort(gaps)[(len(gaps) - 1) // 2]
-    settled = np.repeat((runs >= _SETTLED) & (gaps[opens] <= max(usual, 3600)), runs)
-    # Where no resolution has settled, the finest that fits every stamp lets no hole pass for an interval.
-    step = np.full(len(gaps), usual if (gaps % gaps.min()).any() or gaps.min() < 60 else gaps.min())
-    if settled.any():
-        step = gaps[np.maximum.accumulate(np.where(settled, np.arange(len(gaps)), np.argmax(settled)))]
-    return np.append(np.where(gaps <= _JITTER * step, gaps, step), step[-1])
-
-
-def intervals(stamps: Ints, stamp: str, step: int | None, daily: bool) -> tuple[Ints, Ints]:
-    """The interval of each stamp. With no `step` it comes from the spacing, and a longer space is a hole."""
-    sign = -1 if stamp == "end" else 1
-    distinct, place = np.unique(sign * stamps, return_inverse=True)
-    if step:
-        gaps = np.append(np.diff(distinct), step)
-        clock_change = (np.abs(gaps - step) == 3600) & (step % DAY == 0)
-        length = np.where(clock_change, gaps, step)[place]
-    elif daily and np.ptp(distinct) < DAY:  # as in a tariff, each value holds until the next
-        length = np.diff(distinct, append=distinct[0] + DAY)[place]
-    else:
-        length = _lengths(distinct)[place]
-    start = stamps - length * ("start", "middle", "end").index(stamp) // 2
-    return start, start + length
 
 
 def second_occurrences(wall: Ints, back: Ints) -> Ints:
@@ -104,8 +73,13 @@ def _whole_year(curve: Curve, repeats: str) -> Curve:
     return merged([curve, curve[(curve.start >= _LEAP_DAY - DAY) & (curve.start < _LEAP_DAY)].shifted(DAY)])
 
 
-def repeated(curve: Curve, repeats: str, years: list[int], zone: str) -> Curve:
-    """A typical day or year, which is on the wall clock, in each of `years`."""
+def _in_weeks(curve: Curve, years: list[int]) -> Curve:
+    spans = [[(year_start(y) - year_start(TYPICAL_YEAR)) // WEEK for y in (year, year + 1)] for year in years]
+    weeks = np.unique(np.concatenate([np.arange(low - 1, high + 1) for low, high in spans]))
+    return merged([curve.shifted(week * WEEK) for week in weeks.tolist()])
+
+
+def _in_years(curve: Curve, repeats: str, years: list[int]) -> Curve:
     if repeats == "year":  # stamped at its end, the last interval of the year may be dated 1 January
         curve = curve.shifted(366 * DAY * (curve.end <= year_start(TYPICAL_YEAR)))
     leap = _whole_year(curve, repeats)
@@ -117,12 +91,17 @@ def repeated(curve: Curve, repeats: str, years: list[int], zone: str) -> Curve:
         common = leap[np.arange(365 * len(curve.row))]
     else:
         common = Curve(start, end, common.level, common.row)
-    wall = merged(
+    return merged(
         [
             (leap if calendar.isleap(y) else common).shifted(year_start(y) - year_start(TYPICAL_YEAR))
             for y in years
         ]
     )
+
+
+def repeated(curve: Curve, repeats: str, years: list[int], zone: str) -> Curve:
+    """A typical day, week or year, which is on the wall clock, in each of `years`."""
+    wall = _in_weeks(curve, years) if repeats == "week" else _in_years(curve, repeats, years)
     start, end = (localize(times, zone, squeeze=True)[0] for times in (wall.start, wall.end))
     return Curve(start, end, wall.level, wall.row)[end > start]
 

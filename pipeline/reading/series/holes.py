@@ -1,6 +1,7 @@
-"""Holes and contradictions in a series, which matter only where a vehicle is plugged in."""
+"""Holes in a series, which matter only where a vehicle is plugged in."""
 
 from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -8,70 +9,96 @@ from pipeline.reading.cells.zones import local_time
 from pipeline.reading.files.table import first
 from pipeline.reading.remarks import shown
 from pipeline.reading.series import curves
+from pipeline.reading.series.clocks import standard_time_remedy
 from pipeline.reading.series.curves import Curve
+from pipeline.reading.series.intervals import Reading
 from pipeline.reading.series.layout import Layout, Part
-from tensorcore.batch import Ints
+from pipeline.reading.series.needs import Hit, Need, hits
+from pipeline.reading.series.repeats import refuse_clash
+from pipeline.reading.series.tables import place, suspect
+from pipeline.text import flag_of
 
 
-def refuse_hole(layout: Layout, part: Part | None, raw: Curve, moment: int, site: str, zone: str) -> None:
-    table, fill = layout.table, layout.table.origin.flag("fill")
-    when = f"{local_time(moment, zone).isoformat()}, when {shown(site)} has a vehicle plugged in"
-    remedy = f"fill holes with {fill} zero, {fill} previous or {fill} NUMBER"
+def _fills(layout: Layout, has_previous: bool) -> str:
+    fill = layout.table.origin.flag("fill")
+    previous = f"{fill} previous if the value before still holds, " * has_previous
+    return f"say what holes hold: {fill} zero if nothing, {previous}or {fill} NUMBER"
+
+
+def _refuse_hole(layout: Layout, part: Part | None, raw: Curve, hit: Hit) -> NoReturn:
+    table, origin, moment = layout.table, layout.table.origin, hit.moment
+    when = f"{hit.when}, when {shown(hit.site)} has a vehicle plugged in"
     if part is None:
-        raise table.origin.error(
-            f"it has nothing for {shown(site)}, so no value for {when}. Add that site, or {fill} zero."
+        raise origin.error(
+            f"it has nothing for {shown(hit.site)}, so no value for {when}. Add that site or, if its value "
+            f"is 0, {origin.flag('fill')} zero."
         )
+    has_previous = bool(((raw.end <= moment) & ~np.isnan(raw.level)).any())
     if (here := (raw.start <= moment) & (raw.end > moment)).any():
         row = int(raw.row[first(here)])
-        raise table.origin.error(
-            f"{table.cell([part.header], row)} is no value for {when}. Mend it, or {remedy}.", row
+        raise origin.error(
+            f"{table.cell([part.header], row)} is no value for {when}. Mend it, or "
+            f"{_fills(layout, has_previous)}.",
+            row,
         )
-    extent = ""
-    if len(raw.row):
-        start, end = (local_time(t, zone).isoformat() for t in (raw.start.min(), raw.end.max()))
-        extent = f" The series runs from {start} to {end}."
-    if local_time(moment, zone).fold:
-        extent += f" The clock goes back there. If the file's does not, add {table.origin.flag('tz')} ZONE."
-    raise table.origin.error(
-        f"there is no value for {when}.{extent} Add the values, narrow the period with --from and --to, or "
-        f"{remedy}."
+    facts = ""
+    if len(raw.row) and not layout.timing.repeats:
+        start, end = (local_time(t, hit.zone).isoformat() for t in (raw.start.min(), raw.end.max()))
+        facts = f" The series runs from {start} to {end}."
+        has_previous &= bool(moment < raw.end.max())  # the last value is no stand-in for all that follows
+        if origin.prefix != layout.kind and not raw.start.min() <= moment < raw.end.max():
+            facts += f" Each {flag_of(layout.kind)} adds to the others; for one series in parts, use a glob."
+    elif layout.timing.repeats:
+        facts = f" The series is read as a typical {layout.timing.repeats}."
+    if local_time(moment, hit.zone).fold:
+        facts += (
+            " The clock goes back there. If the file keeps standard time all year, "
+            f"{standard_time_remedy(origin, layout.zones)}."
+        )
+    raise origin.error(
+        f"there is no value for {when}.{facts} Add the values, narrow the period with --from and --to, or "
+        f"{_fills(layout, has_previous)}."
     )
 
 
-def covering(
-    layout: Layout,
-    part: Part | None,
-    raw: Curve,
-    fill: str | float | None,
-    needs: list[tuple[str, str, Ints, Ints]],
-) -> Curve:
-    """A curve with its holes filled. `needs` has the name, zone and occupied stretches of each site."""
-    table = layout.table
-    curve, clashes = curves.without_clashes(raw)
-    gaps = curves.holes(curve, min(need[2][0] for need in needs), max(need[3][-1] for need in needs))
+def _check_spacing(layout: Layout, part: Part, reading: Reading, gaps: Curve, needs: list[Need]) -> None:
+    """Holes between rows that may only have a longer step. A fill would then give a wrong number."""
+    origin, fill = layout.table.origin, layout.options.fill
+    if not len(reading.unsure) or (fill == "previous" and not part.values.is_energy):
+        return
+    rows = reading.curve[np.isin(reading.curve.row, reading.unsure)]
+    ending = layout.timing.stamp == "end"
+    edges, own = (rows.start, gaps.end) if ending else (rows.end, gaps.start)
+    beside = np.isin(own, edges)
+    if not (found := hits(gaps[beside], needs)):
+        return
+    at = first(edges == own[beside][found[0].interval])
+    flag = origin.flag("spacing")
+    message = (
+        f"round {place(origin, int(rows.row[at]))} ({found[0].when}), rows are further apart than the "
+        f"{(rows.end[at] - rows.start[at]) / 60:g} min of the others. If the step changes there, add {flag} "
+        f"step. If rows are missing, add {flag} holes"
+    )
+    if fill is None:
+        raise origin.error(f"{message}, and {_fills(layout, True)}.")
+    suspect(origin, "series-step", f"{message}, which is how it was read.", [hit.site for hit in found])
+
+
+def covering(layout: Layout, part: Part | None, reading: Reading, needs: list[Need]) -> Curve:
+    """A curve with its holes filled."""
+    fill = layout.options.fill
+    if part is None and fill and layout.parts[0].values.is_energy:
+        fill = None  # with no interval, a number is no power
+    curve, clashes = curves.without_clashes(reading.curve)
+    if found := hits(clashes, needs):
+        refuse_clash(layout, clashes, found[0], needs)
+    gaps = curves.holes(curve, min(need.start[0] for need in needs), max(need.end[-1] for need in needs))
+    if part:
+        _check_spacing(layout, part, reading, gaps, needs)
     if fill is not None:
-        gaps = gaps if fill == "previous" else replace(gaps, level=np.full(len(gaps.row), fill))
+        if isinstance(fill, float):
+            gaps = replace(gaps, level=np.full(len(gaps.row), fill * reading.unit))
         curve, gaps = curves.merged([curve, gaps[~np.isnan(gaps.level)]]), gaps[np.isnan(gaps.level)]
-    for faults in (clashes, gaps):
-        hits = [
-            (hit, name, zone)
-            for name, zone, start, end in needs
-            if len(faults.row) and (hit := curves.first_overlap(faults, start, end))
-        ]
-        if not hits:
-            continue
-        (moment, index), name, zone = min(hits)
-        if faults is gaps:
-            refuse_hole(layout, part, raw, moment, name, zone)
-        flag, row = table.origin.flag, int(faults.row[index])
-        rival = faults.row[
-            (faults.start < faults.end[index]) & (faults.end > faults.start[index]) & (faults.row != row)
-        ]
-        raise table.origin.error(
-            f"this row and row {table.origin.row([*rival, row][0])} give different values for "
-            f"{local_time(moment, zone).isoformat()}. Keep one; or if they are for different sites, add "
-            f"{flag('site')} HEADER; or if the clock goes back there, name the file's zone with "
-            f"{flag('tz')}.",
-            row,
-        )
+    if found := hits(gaps, needs):
+        _refuse_hole(layout, part, reading.curve, found[0])
     return curve

@@ -1,10 +1,9 @@
 """From the rows of a series to intervals of real time."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.config.series import SeriesOptions
 from pipeline.model.occupancy import Occupancy
 from pipeline.reading import bounds
 from pipeline.reading.cells.times import Stamps
@@ -12,10 +11,23 @@ from pipeline.reading.cells.zones import DAY, localize
 from pipeline.reading.files.table import Table, first
 from pipeline.reading.remarks import shown
 from pipeline.reading.series import curves
+from pipeline.reading.series.clocks import standard_time_remedy
 from pipeline.reading.series.curves import Curve
 from pipeline.reading.series.layout import Layout, Part
+from pipeline.reading.series.steps import intervals
+from pipeline.reading.series.tables import place, suspect
 from pipeline.text import counted
+from pipeline.units import JOULES_IN
 from tensorcore.batch import Flags, Ints
+
+_MOST_IN_A_YEAR = {"day": 366, "week": 55, "year": 1}
+
+
+@dataclass(frozen=True)
+class Reading:
+    curve: Curve  # its intervals may still overlap
+    unit: float  # the level of a 1 in the file
+    unsure: Ints  # rows that are read with a hole beside them, but may have a longer step
 
 
 def _to_utc(stamps: Stamps, rows: Ints, zone: str) -> tuple[Ints, Ints]:
@@ -24,9 +36,9 @@ def _to_utc(stamps: Stamps, rows: Ints, zone: str) -> tuple[Ints, Ints]:
     return np.where(absolute, wall, utc), np.where(absolute, 0, back)
 
 
-def _spans(layout: Layout, rows: Ints, zone: str, step: int | None) -> tuple[Ints, Ints, Ints]:
-    """The rows that stand for real time, and their starts and ends."""
-    timing, origin = layout.timing, layout.table.origin
+def _spans(layout: Layout, part: Part, zone: str) -> tuple[Ints, Ints, Ints, Ints]:
+    """The rows that stand for real time, their starts and ends, and those whose length is unsure."""
+    timing, origin, options, rows = layout.timing, layout.table.origin, layout.options, part.rows
     wall = timing.start.seconds[rows]
     start, back = _to_utc(timing.start, rows, zone)
     if timing.stamp == "end" and timing.end is None:
@@ -42,12 +54,15 @@ def _spans(layout: Layout, rows: Ints, zone: str, step: int | None) -> tuple[Int
         start += timing.elapsed[rows]
     real: Flags = (back >= 0) | ~np.isin(start, start[back >= 0]) if (back < 0).any() else back >= 0
     if timing.end is None:
-        if not step and np.ptp(start) == 0:
+        if not options.step and np.ptp(start) == 0:
             message = (
                 f"one time alone does not say how long its value holds. Add {origin.flag('step')} LENGTH."
             )
             raise origin.error(message, int(rows[0]))
-        return rows[real], *curves.intervals(start[real], timing.stamp, step, timing.repeats == "day")
+        rows = rows[real]
+        energy = part.values.values[rows] if part.values.is_energy else None
+        start, end, unsure = intervals(start[real], timing.stamp, timing.repeats, energy, options)
+        return rows, start, end, rows[unsure]
     end, end_back = _to_utc(timing.end, rows, zone)
     end += np.where((end <= start) & (end_back > 0), end_back, 0)
     on_clock = timing.end.seconds[rows] - wall
@@ -62,7 +77,7 @@ def _spans(layout: Layout, rows: Ints, zone: str, step: int | None) -> tuple[Int
         raise origin.error(
             f"{layout.table.cell(timing.headers, row)} does not end after it starts. Mend it.", row
         )
-    return rows[real], start[real], end[real]
+    return rows[real], start[real], end[real], rows[:0]
 
 
 def years_needed(occupied: Occupancy) -> list[int]:
@@ -72,54 +87,68 @@ def years_needed(occupied: Occupancy) -> list[int]:
     return np.unique((years[:, None] + np.arange(-1, 2)).clip(2, 9998)).tolist()
 
 
-def curve_of(
-    layout: Layout, part: Part, zone: str | None, options: SeriesOptions, years: list[int]
-) -> tuple[Curve, float]:
-    """A part as intervals, which may still overlap, and the level of a 1 in the file's unit."""
-    table, timing, values = layout.table, layout.timing, part.values
+def _check_skipped(layout: Layout, part: Part, rows: Ints, zone: str | None) -> None:
+    """Values at times that do not exist show that the file is on another clock."""
+    origin, skipped = layout.table.origin, np.setdiff1d(part.rows, rows)
+    if not len(lost := skipped[np.abs(part.values.values[skipped]) > 0]):
+        return
+    seen = (
+        f"passed over {counted(len(lost), 'value')} at times that the clock skips in {zone}, as in "
+        f"{place(origin, int(lost[0]))}."
+    )
+    if layout.options.tz:
+        origin.warn(seen)
+    else:
+        remedy = standard_time_remedy(origin, {layout.timing.zone} if layout.timing.zone else layout.zones)
+        message = (
+            f"{seen} If the file keeps standard time all year, {remedy}. If it is on another clock, name "
+            f"that with {origin.flag('tz')} ZONE."
+        )
+        suspect(origin, "series-clock", message)
+
+
+def curve_of(layout: Layout, part: Part | None, zone: str | None, years: list[int]) -> Reading:
+    """A part as intervals. A site that the series lacks has no part."""
+    table, timing, options = layout.table, layout.timing, layout.options
+    scale = 1.0 if options.scale is None else options.scale
+    if part is None:
+        return Reading(curves.EMPTY, layout.parts[0].values.scale * scale, curves.EMPTY.row)
+    values = part.values
     if zone is None and not timing.start.absolute[part.rows].all():
         raise table.origin.error(
             f"{table.cell(timing.headers, int(part.rows[0]))} has no time zone. Add --tz ZONE, or "
             f"{table.origin.flag('tz')} ZONE for this file alone.",
             int(part.rows[0]),
         )
-    rows, start, end = _spans(layout, part.rows, "UTC" if timing.repeats else zone or "UTC", options.step)
-    if lost := np.count_nonzero(
-        np.nan_to_num(values.values[np.setdiff1d(part.rows, rows)] if len(rows) < len(part.rows) else [])
-    ):
-        table.origin.warn(
-            f"passed over {counted(int(lost), 'value')} at times that the clock skips in {zone}. If the file "
-            f"keeps one offset all year, name its zone with {table.origin.flag('tz')}."
-        )
+    rows, start, end, unsure = _spans(layout, part, "UTC" if timing.repeats else zone or "UTC")
+    if len(rows) < len(part.rows):
+        _check_skipped(layout, part, rows, zone)
     if values.doubt and (end - start != 3600).any():
         raise table.origin.error(values.doubt)
-    level, unit = values.values[rows], values.scale
+    with np.errstate(over="ignore", invalid="ignore"):
+        level, unit = values.values[rows] * scale, values.scale * scale
     if values.is_energy:
         if not options.unit:
             _check_not_cumulative(table, part, level[np.argsort(start)])
-        if repeats := len(start) - len(np.unique(start)):
-            table.origin.warn(
-                f"in {counted(repeats, 'row')} the time repeats, and the energy of a time counts once. "
-                "If the rows are for different meters, add them up first."
-            )
         level, unit = level / (end - start), unit / float(np.median(end - start))
     curve = Curve(start, end, level, rows)
     if timing.repeats:
-        count = len(rows) * len(years) * (366 if timing.repeats == "day" else 1)
+        count = len(rows) * len(years) * _MOST_IN_A_YEAR[timing.repeats]
         bounds.check_limit(
             table.origin.name, count, bounds.MAX_ROWS, "intervals once repeated", "Shorten the period"
         )
         curve = curves.repeated(
             curve, timing.repeats, years, "UTC" if timing.start.absolute.all() else zone or "UTC"
         )
-    return curve, unit
+    return Reading(curve, unit, unsure)
 
 
 def _check_not_cumulative(table: Table, part: Part, energy: np.ndarray) -> None:
     steps = np.diff(energy[~np.isnan(energy)])
     if len(steps) >= 24 and (steps >= 0).all() and (steps > 0).mean() > 0.3:
+        unit = next((name for name, size in JOULES_IN.items() if size == part.values.scale), "UNIT")
         raise table.origin.error(
             f"{shown(part.header)} only ever rises, so it looks like a meter's running total. Give the "
             "energy of each interval, which is the difference between one reading and the next. If it is "
-            f"that already, say so with {table.origin.flag('unit')} kWh."
+            f"that already, say so with {table.origin.flag('unit')} {unit}."
         )

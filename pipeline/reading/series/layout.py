@@ -1,6 +1,7 @@
 """A series as one value a row, whether it came so, with a column for each site, or with one for each time."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,9 +14,12 @@ from pipeline.reading.cells.time_columns import EXCEL_DAY_ZERO
 from pipeline.reading.files.grid import is_clock_header
 from pipeline.reading.files.headers import loosely, parse_header
 from pipeline.reading.files.table import Table, as_text, first
-from pipeline.reading.remarks import listed, shown
+from pipeline.reading.remarks import argument, listed, shown
+from pipeline.reading.series.net import has_directions, net_load
+from pipeline.reading.series.tables import suspect, with_rows
 from pipeline.reading.series.times import Timing, read_timing
 from pipeline.reading.series.values import Values, choose_value, read_values
+from pipeline.reading.series.weeks import by_weekday
 from tensorcore.batch import Ints
 
 
@@ -31,6 +35,9 @@ class Part:
 @dataclass(frozen=True)
 class Layout:
     table: Table
+    options: SeriesOptions
+    kind: str
+    zones: set[str]  # of the sites
     timing: Timing
     parts: list[Part]
     part_of_site: list[int]  # -1 for a site that the series lacks
@@ -42,7 +49,7 @@ def _by_time_of_day(table: Table, options: SeriesOptions) -> tuple[Table, Series
     if len(clocks) < 12 or options.column:
         return table, options
     others = [header for header in table.headers if header not in clocks]
-    days = np.repeat(np.arange(table.frame.height), len(clocks))
+    long = with_rows(table, np.repeat(np.arange(table.frame.height), len(clocks)))
     names = pl.Series(clocks).str.replace("^1900-01-01 00:", "24:").str.replace(EXCEL_DAY_ZERO, "")
     ending = "-" not in names[0] and int(names[0].replace(":", "")) > 0
     if ending and int(names[-1].replace(":", "")) == 0:
@@ -51,12 +58,12 @@ def _by_time_of_day(table: Table, options: SeriesOptions) -> tuple[Table, Series
     cells = (
         pl.DataFrame([table.text(header) for header in clocks]).select(pl.concat_list(pl.all())).to_series()
     )
-    frame = table.frame.select(others)[days].with_columns(
+    frame = long.frame.select(others).with_columns(
         names.gather(np.tile(np.arange(len(clocks)), table.frame.height)).alias("time of day"),
         cells.explode().alias("usage by time of day"),
     )
     update = {"column": "usage by time of day", "stamp": options.stamp or ("end" if ending else None)}
-    return replace(table, frame=frame), options.model_copy(update=update)
+    return replace(long, frame=frame), options.model_copy(update=update)
 
 
 def _site_column(table: Table, options: SeriesOptions, sites: list[str]) -> list[str]:
@@ -78,13 +85,21 @@ def _site_column(table: Table, options: SeriesOptions, sites: list[str]) -> list
     if matching or not named:
         return matching[:1]
     names = table.text(named[0]).drop_nulls().unique().sort()
-    if len(sites) == 1 and len(names) == 1:
-        origin.warn(f"it is for {shown(names[0])}, and is used for {shown(sites[0])}.")
+    if len(names) == 1 and any(table.find(header) == named[0] for header in options.only or ()):
+        if len(sites) == 1:
+            return []
+    elif len(sites) == 1 and len(names) == 1:
+        message = (
+            f"it is for {shown(names[0])}, and is used for {shown(sites[0])}. If they are different places, "
+            f"give the site's own series. If they are one, add {flag} ''."
+        )
+        suspect(origin, "series-site", message)
         return []
+    choice = f" {origin.flag('only')} {argument(f'{named[0]}={names[0]}')}" if len(names) > 1 else ""
     raise origin.error(
         f"{shown(named[0])} has {listed(names, 5)}, but the log's sites are {listed(sites, 5)}. Use the "
-        f"log's names, name another column with {flag} HEADER, or add {flag} '' to use the series for every "
-        "site."
+        f"log's names, name another column with {flag} HEADER, or add {flag} ''{choice} to use the series of "
+        f"{shown(names[0] if len(names) else '')} for every site."
     )
 
 
@@ -98,26 +113,20 @@ def _columns_of_sites(headers: list[str], sites: list[str]) -> list[str | None]:
     return [exact.get(loosely(site)) or bare.get(loosely(site)) for site in sites]
 
 
-def read_layout(
-    table: Table, options: SeriesOptions, kind: str, sites: list[str], zone: str | None
-) -> Layout:
-    table, options = _by_time_of_day(table, options)
-    by_site = _site_column(table, options, sites)
-    free = [header for header in table.headers if header not in by_site]
-    value = table.find(options.column) if options.column else None
-    timing = read_timing(table, options, [header for header in free if header != value], zone)
-    free = [header for header in free if header not in timing.headers]
+def _parts(
+    table: Table, options: SeriesOptions, kind: str, sites: list[str], by_site: list[str], free: list[str]
+) -> tuple[list[Part], list[int]]:
     everything = np.arange(table.frame.height)
     own = _columns_of_sites(free, sites)
     if any(own) and not (by_site or options.column):
         headers = list(filter(None, own))
         parts = [Part(everything, header, read_values(table, header, options, kind)) for header in headers]
         place = {header: i for i, header in enumerate(headers)}
-        return Layout(table, timing, parts, [place[header] if header else -1 for header in own])
+        return parts, [place[header] if header else -1 for header in own]
     header = choose_value(table, options, kind, free)
     values = read_values(table, header, options, kind)
     if not by_site:
-        return Layout(table, timing, [Part(everything, header, values)], [0] * len(sites))
+        return [Part(everything, header, values)], [0] * len(sites)
     names = name_column(table, by_site)
     if (blank := as_text(names).is_null().to_numpy()).any():
         raise table.origin.error(f"the site in {shown(by_site[0])} is missing. Fill it in.", first(blank))
@@ -126,4 +135,25 @@ def read_layout(
     groups = np.split(order, np.searchsorted(site[order], np.arange(len(sites))))[1:]
     table.origin.note(f"site = {listed(by_site)}.")
     parts = [Part(rows, header, values) for rows in groups]
-    return Layout(table, timing, parts, [i if len(rows) else -1 for i, rows in enumerate(groups)])
+    return parts, [i if len(rows) else -1 for i, rows in enumerate(groups)]
+
+
+def read_layout(
+    table: Table, options: SeriesOptions, kind: str, sites: list[str], zones: Sequence[str | None]
+) -> Layout:
+    table, options = _by_time_of_day(table, options)
+    by_site = _site_column(table, options, sites)
+    table, options, weekday = by_weekday(table, options, by_site)
+    free = [header for header in table.headers if header not in by_site]
+    value = table.find(options.column) if options.column else None
+    timing = read_timing(table, options, [header for header in free if header != value], zones[0])
+    if weekday is not None and timing.repeats == "day":
+        timing = timing.on_weekdays(weekday)
+    free = [header for header in free if header not in timing.headers]
+    parts, part_of_site = _parts(table, options, kind, sites, by_site, free)
+    if has_directions(table):
+        nets = [net_load(table, timing, part.rows, part.values, kind) for part in parts]
+        parts = [Part(rows, part.header, values) for part, (rows, values) in zip(parts, nets, strict=True)]
+        part_of_site = [i if i >= 0 and len(parts[i].rows) else -1 for i in part_of_site]
+        table.origin.note("the load is what was delivered, less what was received.")
+    return Layout(table, options, kind, {zone or "UTC" for zone in zones}, timing, parts, part_of_site)

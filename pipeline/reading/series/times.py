@@ -3,6 +3,7 @@
 import functools
 import re
 from dataclasses import dataclass, replace
+from datetime import date
 
 import polars as pl
 
@@ -17,6 +18,7 @@ from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, as_text, first, is_nothing
 from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.remarks import shown
+from pipeline.reading.series.year_hours import counted_hours, starts_of
 from tensorcore.batch import Ints
 
 _PARTS = {
@@ -40,7 +42,15 @@ class Timing:
     stamp: str
     zone: str | None  # as the options or the header state it
     elapsed: Ints | None  # real seconds after the stamp, where a day's intervals are numbered
-    repeats: str | None  # "year" or "day", if the series has no year or no dates
+    repeats: str | None  # "year", "week" or "day", if the series has no year or no dates
+    hours: tuple[int, int] | None = None  # the least and greatest, where the year's hours are numbered
+
+    def on_weekdays(self, weekday: Ints) -> "Timing":
+        """A typical day as a typical week. `weekday` has each row's, from 0 for Monday."""
+        shift = (weekday - date(dates.TYPICAL_YEAR, 1, 1).weekday()) % 7 * DAY
+        start = replace(self.start, seconds=self.start.seconds + shift)
+        end = self.end and replace(self.end, seconds=self.end.seconds + shift)
+        return replace(self, start=start, end=end, repeats="week")
 
 
 def _range_of(column: pl.Series, sample: pl.Series) -> tuple[pl.Series, pl.Series] | None:
@@ -193,6 +203,20 @@ def _texts(table: Table, headers: list[str]) -> tuple[list[str], list[pl.Series]
     return used, [day, last_day] if last_day is not None and len(used) == 2 else [day], False, repeats
 
 
+def _by_hour_of_year(table: Table, options: SeriesOptions, headers: list[str]) -> Timing | None:
+    """Only where no other column tells the time."""
+    others = [h for h in headers if not (_is_time_name(h) or holds_numbers(table, h))]
+    counting = [header for header in headers if header not in others]
+    if len(counting) != 1 or not holds_numbers(table, header := counting[0]):
+        return None
+    if any(shape_of(table.sample(other)) != "other" for other in others):
+        return None
+    if (hours := counted_hours(table, header, named=bool(options.time))) is None:
+        return None
+    start, zone = starts_of(table, header, hours, options), options.tz or stated_zone(table, [header])
+    return Timing([header], start, None, "start", zone, None, "year", (int(hours.min()), int(hours.max())))
+
+
 def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str | None) -> Timing:
     origin = table.origin
     headers = table.named(options.time, origin.flag("time")) if options.time else filled(table, free[:60])
@@ -202,6 +226,8 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
         headers = [
             h for h in headers if h == table.headers[0] or _is_time_name(h) or not holds_numbers(table, h)
         ]
+    if counted := _by_hour_of_year(table, options, headers):
+        return counted
     if options.time and len(headers) == 2 and fit("zone", headers[1]) is not None:
         used, texts, ending, repeats = headers, [joined(table, headers)], False, None
     else:
@@ -239,5 +265,5 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
 
 
 def _is_time_name(header: str) -> bool:
-    pattern = "|".join(_PARTS.values()) + "|date|stamp|^ts$|^t$|epoch|unix|start|end|from|^to$"
+    pattern = "|".join(_PARTS.values()) + "|date|stamp|^hoy$|^ts$|^t$|epoch|unix|start|end|from|^to$"
     return bool(re.search(pattern, "".join(parse_header(header).words)))

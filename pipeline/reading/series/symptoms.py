@@ -1,0 +1,120 @@
+"""What looks wrong in a series that could be read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.reading.files.table import first
+from pipeline.reading.remarks import listed, shown
+from pipeline.reading.series.clocks import in_summer_time, standard_time_remedy
+from pipeline.reading.series.curves import Curve
+from pipeline.reading.series.layout import Layout, Part
+from pipeline.reading.series.needs import Need, hits
+from pipeline.reading.series.tables import place, suspect
+from pipeline.reading.series.year_hours import YEAR_HOURS
+from pipeline.text import counted
+
+_MOSTLY = 4  # times as much as the rest
+
+
+@dataclass(frozen=True)
+class Use:
+    """A part, with its holes still open, and the sites that need it."""
+
+    part: Part
+    raw: Curve
+    needs: list[Need]
+
+
+def _is_negative(raw: Curve, kind: str) -> bool:
+    """Panels draw a little at night, and a building with panels exports by day. Neither counts."""
+    seconds = raw.end - raw.start
+    below, above, joules = raw.level < 0, raw.level > 0, np.abs(raw.level) * seconds
+    if kind == "supply":
+        return bool(joules[below].sum() > _MOSTLY * joules[above].sum())
+    return bool(joules[below].sum() > joules[above].sum() and seconds[below].sum() > 2 * seconds[above].sum())
+
+
+def _check_sign(layout: Layout, uses: list[Use]) -> None:
+    origin, scale = layout.table.origin, layout.options.scale
+    if layout.kind == "prices" or (scale is not None and (scale < 0 or scale == 1)):
+        return
+    if not (wrong := [use for use in uses if _is_negative(use.raw, layout.kind)]):
+        return
+    sites = [need.site for use in wrong for need in use.needs]
+    raw, header = wrong[0].raw, wrong[0].part.header
+    row = int(raw.row[np.nanargmin(raw.level)])
+    how = "mostly negative" if any((use.raw.level > 0).any() for use in wrong) else "never positive"
+    effect, meant = ("takes from", "output") if layout.kind == "supply" else ("adds to", "consumption")
+    remedy = f"add {origin.flag('scale')} {-(scale or 1):.12g}"
+    if len(wrong) < sum(bool((np.abs(use.raw.level) > 0).any()) for use in uses):
+        how, remedy = (
+            f"{how} for {listed(sites, 5)}",
+            "change those signs in the file, since other sites' differ",
+        )
+    origin.doubt(
+        "series-sign",
+        f"the {layout.kind.replace('_', ' ')} is {how}, so it {effect} the limit: see {shown(header)} in "
+        f"{place(origin, row)}. If {meant} is written as negative, {remedy}.",
+        sites,
+    )
+
+
+def _check_unreadable(layout: Layout, uses: list[Use]) -> None:
+    table = layout.table
+    for header, values in {part.header: part.values for part in layout.parts}.items():
+        if not (count := int(values.unreadable.sum())):
+            continue
+        filled = [
+            (hit.site, int(bad.row[hit.interval]))
+            for use in uses
+            if use.part.header == header and layout.options.fill is not None
+            for bad in [use.raw[values.unreadable[use.raw.row]]]
+            for hit in hits(bad, use.needs)
+        ]
+        row = filled[0][1] if filled else first(values.unreadable)
+        seen = (
+            f"{shown(header)} has {counted(count, 'unreadable cell')}, such as {table.cell([header], row)} "
+            f"in {place(table.origin, row)}, taken as holes."
+        )
+        if filled:
+            remedy = "The fill stands in while a vehicle is plugged in. Mend those cells, or empty them."
+            suspect(table.origin, "series-unreadable", f"{seen} {remedy}", [site for site, _ in filled])
+        else:
+            table.origin.warn(seen)
+
+
+def _check_typical_year(layout: Layout, uses: list[Use]) -> None:
+    origin, timing = layout.table.origin, layout.timing
+    if timing.repeats != "year":
+        return
+    # A steady value is the same on any clock.
+    levels = [(use, use.raw.level[~np.isnan(use.raw.level)]) for use in uses]
+    needs = [need for use, level in levels if len(level) and np.ptp(level) for need in use.needs]
+    if needs and timing.hours and not layout.options.stamp:
+        low, high = timing.hours
+        if low > 1 and high not in YEAR_HOURS:
+            suspect(
+                origin,
+                "series-clock",
+                f"{shown(timing.headers[0])} runs from {low} to {high}, so it does not show whether the "
+                f"year's first hour is 0 or 1. It is taken as 1. If it is 0, add "
+                f"{origin.flag('stamp')} start.",
+                [need.site for need in needs],
+            )
+    modelled = layout.kind == "supply" or timing.hours
+    on_local_clock = not (timing.zone or timing.start.absolute.all())
+    if modelled and on_local_clock and (sites := [need.site for need in needs if in_summer_time(need)]):
+        suspect(
+            origin,
+            "series-clock",
+            "the typical year is read on the local clock, with summer time. Models mostly keep standard "
+            f"time all year; if this one does, {standard_time_remedy(origin, layout.zones)}.",
+            sites,
+        )
+
+
+def check_symptoms(layout: Layout, uses: list[Use]) -> None:
+    _check_sign(layout, uses)
+    _check_unreadable(layout, uses)
+    _check_typical_year(layout, uses)
