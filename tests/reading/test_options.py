@@ -88,6 +88,11 @@ def test_every_key_and_every_remedy_has_a_flag():
     assert set(re.findall(r"--[a-z][a-z-]+", source)) <= FLAGS
 
 
+def test_a_fault_in_one_of_several_series_is_named_once():
+    with pytest.raises(InputError, match=r"^supply.1.fill = 'x': use zero[^\n]*$"):
+        load_settings(LogOptions, None, {"supply": ["a.csv", {"file": "b.csv", "fill": "x"}]})
+
+
 def test_options_import_nothing_heavy():
     code = "import sys, pipeline.config.inputs; sys.exit('polars' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

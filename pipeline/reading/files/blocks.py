@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reading.files.non_data import drop_debris
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import SPACES, Table, unique_names
 from pipeline.reading.remarks import listed
@@ -17,6 +16,7 @@ _WORDS = {
     RECEIVED: r"(?<![a-z])(received|generation|generated|export(ed)?|returned)(?![a-z])",
 }
 _NUMBER = r"^\s*[-+(]?[.,]?[0-9][0-9.,]*\)?\s*$"
+_TOTAL = r"(?i)^\W*((daily|sub)[ -]?)?(total|sum)[^0-9]*$"
 _DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}"
 
 
@@ -85,7 +85,7 @@ def table_of_blocks(origin: Origin, grid: pl.DataFrame, separator: str, width: i
             f"a second header, {listed(filter(None, odd[0].header), 8)}, differs from the first in more "
             "than its direction. Save each table as its own file."
         )
-    at = is_data.arg_true().to_numpy()
+    at = (is_data & ~grid.to_series().str.contains(_TOTAL).fill_null(False)).arg_true().to_numpy()
     at = at[at > blocks[0].index]
     block_of_row = np.searchsorted([block.index for block in blocks], at) - 1
     body = grid[at]
@@ -93,9 +93,7 @@ def table_of_blocks(origin: Origin, grid: pl.DataFrame, separator: str, width: i
     overlong = body.select(pl.nth(width).str.contains(r"\S") if width < grid.width else False).to_series()
     if overlong.any():
         return Table(origin, body, separator, overlong.arg_true().to_numpy())
-    marks = pl.Series("mark", block_of_row).cast(pl.String).str.replace("^", "block ")
-    body, _ = drop_debris(origin, body.select(*body.columns[:width], marks), [], totals=True)
-    block_of_row = body.drop_in_place("mark").str.strip_prefix("block ").cast(pl.Int64).to_numpy()
+    body = body.select(body.columns[:width])
     added = {DIRECTION: ways} if ways else {}
     days = [match[0] if (match := re.search(_DATE, " ".join(b.titles[-2:]))) else None for b in blocks]
     if not any(days):

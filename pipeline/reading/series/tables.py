@@ -85,7 +85,7 @@ def _joined(origin: Origin, tables: list[Table]) -> Table:
     )
     files = tuple(each.origin.name for each in tables)
     origin.note(f"its {len(files):,} files are read as one series, and are not added up.")
-    return replace(table, origin=_GlobOrigin(**vars(origin) | {"kept": kept}, files=files), frame=frame)
+    return replace(table, origin=_GlobOrigin(**vars(replace(origin, kept=kept)), files=files), frame=frame)
 
 
 def read_series_table(origin: Origin, options: SeriesOptions) -> Table:

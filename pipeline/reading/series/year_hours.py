@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.config.series import SeriesOptions
 from pipeline.reading.cells.dates import TYPICAL_YEAR
-from pipeline.reading.cells.times import Stamps
+from pipeline.reading.cells.times import Stamps, number_of
 from pipeline.reading.cells.zones import DAY, year_start
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, first
@@ -23,8 +23,9 @@ _BEFORE_MARCH = 59 * 24
 
 def counted_hours(table: Table, header: str, named: bool) -> Ints | None:
     """A column's numbers, if they count hours past the end of a day, and are no clock times such as 1430."""
-    text = table.text(header).str.replace(r"^([0-9])[,.' ]([0-9]{3})$", "$1$2").str.replace(r"[.,]0+$", "")
-    numbers = text.cast(pl.Int64, strict=False)
+    plain = table.text(header).str.replace(r"^([0-9])[,.' ]([0-9]{3})$", "$1$2")
+    exact = number_of(plain)
+    numbers = exact.set(exact % 1 != 0, None).cast(pl.Int64, strict=False)
     distinct = np.unique(numbers.drop_nulls().to_numpy())
     if len(distinct) < 2 or not 24 < distinct[-1] < 20_000 or np.median(np.diff(distinct)) != 1:
         return None
