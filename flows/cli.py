@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from flows import terminal
+from flows.parser import Parser
 from pipeline.errors import InputError, RunError
+from pipeline.text import did_you_mean
 from pipeline.version import __version__
 
 COMMANDS = ("audit", "solve", "sweep", "serve", "example", "query", "export", "report", "verify")
@@ -17,7 +19,7 @@ FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE, TERMINATED = 1, 2, 130, 141, 143
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="adequacy",
         description="Can each site's supply serve its flexible loads? Exact answers, with proofs.",
         epilog="Start with 'adequacy example demo', then 'adequacy audit demo/audit.toml'. "
@@ -32,10 +34,23 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run_command=module.run)
-    args, extra = parser.parse_known_args(argv)
-    if extra and argv[0] in COMMANDS:  # files may stand between flags
-        return commands.choices[argv[0]].parse_intermixed_args(argv[1:])
-    return parser.parse_args(argv) if extra else args
+    if not argv or argv[0].startswith("-"):
+        args, extra = parser.parse_known_args(argv)
+        if extra:
+            parser.error(f"{extra[0]} stands before the command. Put the command first.")
+        return args
+    if argv[0] not in COMMANDS:
+        hint = did_you_mean(argv[0], COMMANDS) or f" The commands are: {', '.join(COMMANDS)}."
+        parser.error(f"{argv[0]!r} is not a command.{hint}")
+    command = commands.choices[argv[0]]
+    words = command.with_units_joined(argv[1:])
+    args, extra = command.parse_known_args(words)
+    if extra:  # files may stand between flags
+        args, extra = command.parse_known_intermixed_args(words)
+    if extra:
+        command.refuse(extra, commands.choices)
+    command.warn_of_repeats(words)
+    return args
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -66,6 +81,11 @@ def explain(error: Exception) -> str:
     """The message for a failure, with the notes that were added on its way up."""
     if isinstance(error, InputError | RunError | OSError):
         message = str(error)
+    elif isinstance(error, MemoryError):
+        message = (
+            "there is not enough memory for this run. Allow it more, or give it less at once: fewer files, "
+            "a shorter period, a longer --slot, or fewer --workers."
+        )
     else:
         message = f"{type(error).__name__}: {error}\nSet ADEQUACY_DEBUG=1 to see the traceback."
     return "\n".join([message, *getattr(error, "__notes__", ())])

@@ -1,17 +1,25 @@
 """Powers and lengths of time as people write them, turned into whole watts and whole seconds."""
 
+import math
 import re
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Annotated
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, ValidationInfo
 
 from pipeline.errors import InputError
 
 WATTS_IN = {"W": 1, "kW": 10**3, "MW": 10**6, "GW": 10**9}
 JOULES_IN = {f"{unit}h": watts * 3600 for unit, watts in WATTS_IN.items()}
+VOLT_AMPERES_IN = {"VA": 1, "kVA": 10**3, "MVA": 10**6}
+POWER_UNITS = (*WATTS_IN, "A", *VOLT_AMPERES_IN)
+AMPERE_WORDS = ("a", "amp", "amps", "ampere", "amperes")
+#: The start of "3x63A".
+PHASES = r"([123])\s*[xX\u00d7*]\s*"
 SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("min", "m", "mins", "minute", "minutes"), 60),
@@ -29,6 +37,59 @@ MAX_SECONDS = 1000 * 86400
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?)\s*([a-z]*)\s*", re.IGNORECASE)
 
+# The voltages by which three-phase supplies are known, and what each puts across one phase's load.
+_PHASE_VOLTAGE = {208: 120, 380: 220, 400: 230, 415: 240, 440: 254, 480: 277, 600: 347, 690: 400}
+
+
+@dataclass(frozen=True)
+class Mains:
+    """What turns amperes and kVA into watts."""
+
+    voltage: float = 230
+    phases: int | None = None
+    power_factor: float = 1
+
+    def watts_in(self, unit: str, phases: int) -> Decimal:
+        """Of an ampere on each of `phases`, or of one of `VOLT_AMPERES_IN`."""
+        if unit == "A":
+            return phases * Decimal(str(self.voltage))
+        return VOLT_AMPERES_IN[unit] * Decimal(str(self.power_factor))
+
+    def terms(self, unit: str, phases: int) -> str:
+        """The end of a sentence that tells of a conversion."""
+        if unit != "A":
+            return f"at a power factor of {self.power_factor:g}"
+        return (
+            f"at {self.voltage:g} V"
+            + " a phase, with the phases taken as balanced" * (phases > 1)
+            + " (the power factor is only for kVA)" * (self.power_factor != 1)
+        )
+
+    def line_voltage_doubt(self, phases: int) -> str | None:
+        if phases != 3 or (own := _PHASE_VOLTAGE.get(round(self.voltage))) is None:
+            return None
+        return (
+            f"--voltage {self.voltage:g} is taken across each phase's load, but it is usually the voltage "
+            f"between two phases, and then the power is 73% too high. If so, give --voltage {own}."
+        )
+
+
+@dataclass
+class Conversions:
+    """The mains of a config that is being checked, and what its values turned out to mean."""
+
+    mains: Mains = Mains()
+    notes: list[str] = field(default_factory=list)
+    voltage_doubt: str | None = None
+
+
+#: A field's validator sees neither the tables above it nor the fields after it, so they meet here.
+CONVERSIONS: ContextVar[Conversions] = ContextVar("conversions")
+
+
+def in_kilowatts(watts: float) -> str:
+    return f"{watts / 1000:,.3f}".rstrip("0").rstrip(".") + " kW"
+
 
 def _split(value: object, example: str) -> tuple[Decimal, str]:
     match = _QUANTITY.fullmatch(str(value)) if isinstance(value, str | Real | Decimal) else None
@@ -43,15 +104,38 @@ def _split(value: object, example: str) -> tuple[Decimal, str]:
     return Decimal(number.replace(",", ".")), unit.lower()
 
 
-def parse_power(text: str | float) -> int:
-    """The nearest whole watts in "22kW", "7,4 kW" or "1.5MW". A bare number is in kW."""
-    number, unit = _split(text, "22kW")
-    scale = {name.lower(): watts for name, watts in WATTS_IN.items()}.get(unit or "kw")
-    if scale is None:
-        raise InputError("give a power in W, kW or MW, such as 22kW")
-    if number * scale > MAX_WATTS:
+def parse_power(text: str | float, conversions: Conversions | None = None, name: str = "power") -> int:
+    """The nearest whole watts in "22kW" or "7,4 kW"; in "3x63A" or "50kVA", rounded down.
+
+    A bare number is in kW. `conversions` gives the mains, and is told what was made of the value `name`.
+    """
+    conversions = conversions or Conversions()
+    mains, times = conversions.mains, re.match(rf"\s*{PHASES}", str(text))
+    number, word = _split(str(text)[times.end() :] if times else text, "22kW, 3x63A or 50kVA")
+    units = {unit.lower(): unit for unit in POWER_UNITS} | dict.fromkeys(AMPERE_WORDS, "A")
+    unit, phases = units.get(word or "kw"), int(times[1]) if times else mains.phases or 0
+    if unit is None or (times and unit != "A"):
+        raise InputError("give a power in W, kW, MW, A or kVA, such as 22kW, 3x63A or 50kVA")
+    if unit == "A" and not phases:
+        raise InputError(
+            f"amperes need the number of phases. Write 1x{number}A or 3x{number}A, or add --phases 1 or "
+            "--phases 3"
+        )
+    if unit in WATTS_IN:
+        watts = round(number * WATTS_IN[unit])
+    else:
+        watts = math.floor(number * mains.watts_in(unit, phases))
+        given = f"{phases}x{number}A" if unit == "A" else f"{number}{unit}"
+        conversions.notes.append(f"{name}: {given} is {in_kilowatts(watts)}, {mains.terms(unit, phases)}.")
+    if unit == "A":
+        conversions.voltage_doubt = conversions.voltage_doubt or mains.line_voltage_doubt(phases)
+    if watts > MAX_WATTS:
         raise InputError(f"the most that can be given is {MAX_WATTS // 10**9} GW. A bare number is in kW")
-    return round(number * scale)
+    return watts
+
+
+def _watts(text: str | float, info: ValidationInfo) -> int:
+    return parse_power(text, CONVERSIONS.get(None), info.field_name or "power")
 
 
 def parse_duration(text: str | timedelta) -> int:
@@ -65,5 +149,5 @@ def parse_duration(text: str | timedelta) -> int:
     return int(seconds)
 
 
-Watts = Annotated[int, BeforeValidator(parse_power)]
+Watts = Annotated[int, BeforeValidator(_watts)]
 Seconds = Annotated[int, BeforeValidator(parse_duration)]

@@ -3,8 +3,9 @@
 import argparse
 
 from flows import terminal
-from flows.commands import run_flags
-from pipeline.text import counted
+from flows.commands import mains_flags, run_flags
+from pipeline.errors import InputError
+from pipeline.text import counted, flag_of
 
 HELP = "run a grid of parameters, times random samples"
 
@@ -16,16 +17,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--samples", metavar="N", type=int, help="random samples at each grid point")
     parser.add_argument("--seed", metavar="N", type=int, help="seed of the samples")
+    mains_flags.add_arguments(parser)
     run_flags.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from flows.driver import run_and_show, tell_remarks
-    from pipeline.config.loading import load_settings
+    from pipeline.config.loading import load_settings, read_toml
     from pipeline.config.runs import SweepConfig
     from pipeline.jobs import sweep_job
 
     flags = run_flags.overrides(args) | {"samples": args.samples, "seed": args.seed}
+    if mains := {key: value for key, value in mains_flags.overrides(args).items() if value is not None}:
+        if "log" not in read_toml(args.config):
+            raise InputError(f"{flag_of(min(mains))} is for a sweep with a [log] table. Leave it out.")
+        flags["log"] = mains
     config = load_settings(SweepConfig, args.config, flags)
     job = sweep_job(config)
     if not args.dry_run:

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from datetime import date, time
@@ -35,6 +36,12 @@ class Settings(BaseModel):
 SettingsType = TypeVar("SettingsType", bound=Settings)
 
 
+_BACKSLASHES = (
+    "in double quotes, a backslash starts an escape such as \\t. Write a path with /, as in "
+    '"C:/logs/march.csv", or put it in single quotes'
+)
+
+
 class _FromFile(str):
     """Text that came from the config file. If it is a path, it is relative to that file."""
 
@@ -62,6 +69,8 @@ def _locate(value: Any, info: ValidationInfo) -> Any:
     text = os.path.expanduser(os.fspath(value))
     if not text:
         raise ValueError("the path is empty. Give one, or leave the option out")
+    if isinstance(value, _FromFile) and re.search(r"[\b\t\n\f\r]", text):
+        raise ValueError(_BACKSLASHES)
     if not isinstance(value, _FromFile) or "://" in text or not info.context:
         return str(text)
     path = os.path.join(info.context["folder"], text)
@@ -74,19 +83,36 @@ def _locate(value: Any, info: ValidationInfo) -> Any:
 Location = Annotated[str, BeforeValidator(_locate)]
 
 
+def _toml_remedy(text: str, fault: str) -> str:
+    """The line itself is not shown, since it could hold credentials."""
+    place = re.search(r"at line (\d+)", fault)
+    line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1]
+    if re.search("overwrite|twice|Duplicate", fault):
+        return "That key or table is given twice; keep one"
+    if re.search(r'"[^"]*\\', line):
+        return f"Mend the backslashes: {_BACKSLASHES}"
+    if re.search("[\u2018\u2019\u201c-\u201e\u00ab\u00bb]", line):
+        return 'Use straight quotes, as in limit = "22kW"'
+    if re.search("[\u00a0\u200b\u202f\u3000\ufeff]", line):
+        return "That line has a special space; type it again with plain ones"
+    if re.search(r"=\s*(True|False|TRUE|FALSE|yes|no)\s*$", line):
+        return "Write true or false, in lower case"
+    return 'Mend that line; write key = value, with text in quotes, as in limit = "22kW"'
+
+
 def read_toml(path: str | Path) -> dict[str, Any]:
     """The tables of a TOML file."""
     try:
         raw = Path(path).read_bytes()
-        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path of the config.") from None
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not UTF-8. Save the config as UTF-8.") from None
+    try:
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'{path} is not valid TOML: {error}. Mend that line; text needs quotes, as in limit = "22kW".'
-        ) from None
+        raise InputError(f"{path} is not valid TOML: {error}. {_toml_remedy(text, str(error))}.") from None
 
 
 def _merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What a sweep varies, and over which values."""
 
+import contextlib
 import itertools
 import math
 import re
@@ -140,7 +141,8 @@ class SweepOptions(Settings):
                     f"grid.{name} cannot be swept here. Use one of: {', '.join(model.model_fields)}"
                 )
             try:
-                axes[name] = [getattr(model.model_validate({name: value}), name) for value in values]
+                with self.log.converting() if self.log else contextlib.nullcontext():
+                    axes[name] = [getattr(model.model_validate({name: value}), name) for value in values]
             except ValidationError as error:
                 problem = error.errors()[0]
                 raise ValueError(

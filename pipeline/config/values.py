@@ -1,9 +1,7 @@
 """Kinds of value that several configs take."""
 
 import codecs
-import functools
 import math
-import zoneinfo
 from collections.abc import Callable
 from datetime import date, datetime, time
 from typing import Annotated, Any
@@ -16,24 +14,15 @@ from pydantic import (
 )
 
 from pipeline.config.loading import Location
-from pipeline.units import WATTS_IN
+from pipeline.config.zones import meaning_of, zone_name
+from pipeline.units import AMPERE_WORDS, CONVERSIONS, POWER_UNITS
 
 
-@functools.cache
-def zone_name(text: str) -> str:
-    """The name of a time zone as the zone database spells it."""
-    name = text.strip()
-    try:
-        if name == "UTC" or ("/" in name and name.istitle()):
-            return zoneinfo.ZoneInfo(name).key
-    except (KeyError, ValueError, OSError):
-        pass
-    known = {zone.lower(): zone for zone in zoneinfo.available_timezones() - {"localtime", "Factory"}}
-    wanted = name.lower().replace(" ", "_")
-    if wanted in known:
-        return known[wanted]
-    city = min((zone for key, zone in known.items() if key.endswith("/" + wanted)), default="Europe/Oslo")
-    raise ValueError(f"that is not a time zone. Use a name such as {city}, or UTC")
+def _zone(text: str) -> str:
+    zone = zone_name(text)
+    if (meaning := meaning_of(zone)) and (conversions := CONVERSIONS.get(None)):
+        conversions.notes.append(meaning)
+    return zone
 
 
 def _encoding(name: str) -> str:
@@ -103,9 +92,9 @@ Source = Annotated[
     WrapValidator(_keep_frame),
     PlainSerializer(lambda value: "<frame>" if is_frame(value) else value),
 ]
-Zone = Annotated[str, AfterValidator(zone_name)]
+Zone = Annotated[str, AfterValidator(_zone)]
 Share = Annotated[float, BeforeValidator(_share)]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 DateOrder = Annotated[str, one_of("dmy", "mdy", "ymd", "swapped", dayfirst="dmy", monthfirst="mdy")]
 Encoding = Annotated[str, AfterValidator(_encoding)]
-PowerUnit = Annotated[str, one_of(*WATTS_IN)]
+PowerUnit = Annotated[str, one_of(*POWER_UNITS, **dict.fromkeys(AMPERE_WORDS, "A"))]

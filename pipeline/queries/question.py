@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
 
 from pipeline.config.files import gather_side_files
-from pipeline.config.loading import Settings
+from pipeline.config.mains import MainsOptions
 from pipeline.config.series import SeriesOptions
 from pipeline.config.values import Share
 from pipeline.text import flag_of
@@ -33,7 +33,7 @@ _REFINEMENTS = ("where", "group_by", "sort", "columns")
 _WHAT_IFS = ("limit", "share", "supply")
 
 
-class Question(Settings):
+class Question(MainsOptions):
     site: Names = ()
     instance: Names = ()
 
@@ -75,6 +75,11 @@ class Question(Settings):
             raise ValueError("--without-purchase changes only the schedule. Add --table schedule")
         if self.of_tensor and (what_ifs := self._given(*_WHAT_IFS)):
             raise ValueError(f"a stored tensor is of the stored supply, so it does not go with {what_ifs[0]}")
+        if (mains := self._given(*MainsOptions.model_fields)) and not self._given(*_WHAT_IFS):
+            raise ValueError(
+                f"{mains[0]} converts only the powers of a what-if. Add one, such as --limit 3x63A, or audit "
+                f"again with {mains[0]}"
+            )
         return self
 
     @property

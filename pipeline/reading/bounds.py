@@ -14,6 +14,9 @@ MAX_FLEET_SLOTS = 1_000_000_000
 MAX_ROW_JOULES = 2**53  # every whole number up to here is a float
 PLAUSIBLE_YEARS = (1990, 2079)
 
+#: The remedy for too many rows. The parts of a log, if named together, would be over the limit again.
+SPLIT = "Split it by site or by period, and run each part alone"
+
 
 def check_limit(place: str, count: int, limit: int, what: str, remedy: str) -> None:
     if count > limit:

@@ -19,6 +19,14 @@ class Remarks:
     doubts: list[Doubt] = field(default_factory=list)
     not_unicode: set[str] = field(default_factory=set)  # the files whose code page was assumed
     currency: str = ""  # of the prices, if they state one
+    power_in_tables: bool = False  # a table of sites or chargers gives sessions a power
+
+    def __post_init__(self) -> None:
+        self.doubt_voltage(self.mains.voltage_doubt)
+
+    def doubt_voltage(self, message: str | None) -> None:
+        if message and (doubt := Doubt("line-voltage", message)) not in self.doubts:
+            self.doubts.append(doubt)
 
 
 def shown(value: object) -> str:

@@ -3,15 +3,24 @@ import gzip
 import io
 import json
 import lzma
+import os
+import re
+import threading
+import tracemalloc
 import zipfile
 from datetime import timedelta
+from unittest import mock
 
 import pandas as pd
 import polars as pl
 import pytest
 import xlsxwriter
 
+from pipeline.errors import InputError, RunError
 from pipeline.reading import bounds
+from pipeline.reading.files import packing
+from pipeline.reading.files.any_table import check_rows_in_all
+from pipeline.reading.files.counting import RowCounter
 from tests.reading.samples import (
     HEADER,
     SESSIONS,
@@ -234,9 +243,86 @@ def test_limits(write, monkeypatch, limit, content, words):
     assert words in refusal(write(content))
 
 
-def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_read(write):
+@pytest.mark.parametrize("declared", [True, False])
+def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_read(write, declared):
     with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, HEADER)
         sheet.write(1_000_000, 16_000, "x")
-    assert "cells in a sheet" in refusal(write(buffer.getvalue()))
+    with zipfile.ZipFile(buffer) as old, zipfile.ZipFile(changed := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name) if declared else re.sub(b"<dimension.*?>", b"", old.read(name)))
+    assert "cells in a sheet" in refusal(write(changed.getvalue()))
+
+
+MANY = 60_000
+RECORD = json.dumps(RECORDS[0] | {"note": 'a "{" and a \\', "periods": [{"a": 1}, {"a": 2}]})
+LONG = {
+    "csv": lambda: (LINES[0] + LINES[1] * MANY).encode(),
+    "cr": lambda: (LINES[0] + LINES[1] * MANY).replace("\n", "\r").encode(),
+    "utf-16": lambda: (LINES[0] + LINES[1] * MANY).encode("utf-16"),
+    "json lines": lambda: f"{RECORD}\n".encode() * MANY,
+    "json": lambda: f'{{"meta": {{}}, "data": [{",".join([RECORD] * MANY)}]}}'.encode(),
+}
+PACKERS = {
+    "none": bytes,
+    "gzip": lambda data: gzip.compress(data, 1),
+    "bzip2": lambda data: bz2.compress(data[: len(data) // MANY * 1000], 1) * 60,
+    "xz": lambda data: lzma.compress(data, preset=0),
+    "zip": zipped,
+}
+
+
+@pytest.mark.parametrize(
+    ("form", "packer"), [*(("csv", packer) for packer in PACKERS), *((form, "gzip") for form in LONG)]
+)
+def test_too_many_rows_are_refused_before_they_are_in_memory(write, monkeypatch, form, packer):
+    content = LONG[form]()
+    path = write(PACKERS[packer](content))
+    monkeypatch.setattr(bounds, "MAX_LOG_ROWS", MANY - 2000)
+    monkeypatch.setattr(packing, "HELD_UNMEASURED", 2**16)
+    monkeypatch.setattr(packing, "_BLOCK", 2**14 + 1)
+    assert "empty" in refusal(write("", "empty.csv"))  # so that imports are not measured
+    tracemalloc.start()
+    try:
+        message, peak = refusal(path), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert re.search(r"log.csv has [\d,]+ (lines|records) or more, and the limit is 58,000", message)
+    assert peak < len(content) / 2
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_file_that_is_measured_first_reads_the_same(write, monkeypatch, form):
+    monkeypatch.setattr(packing, "HELD_UNMEASURED", 10)
+    monkeypatch.setattr(packing, "_BLOCK", 101)
+    assert_clean(fleet_of(write(FORMS[form])))
+
+
+@pytest.mark.parametrize("block", [7, 8, 4096])
+def test_json_counts_records_and_not_lines_or_inner_objects(block):
+    content = json.dumps({"data": [json.loads(RECORD)] * 1200}, indent=1)[: None if block > 8 else 4000]
+    counter = RowCounter(content.encode(), 5)
+    for start in range(0, len(content), block):
+        counter.add(content[start : start + block].encode())
+    assert counter.count == content.count("\n  {")
+
+
+def test_files_that_together_have_too_many_rows(write, tmp_path):
+    pl.DataFrame(SESSIONS, HEADER, orient="row").write_parquet(tmp_path / "c.parquet")
+    paths = [write(PLAIN), write(gzip.compress(PLAIN.encode()), "b.gz"), str(tmp_path / "c.parquet")]
+    check_rows_in_all("The log", paths, 12)
+    with pytest.raises(InputError, match="The log has 12 rows or more, and the limit is 11"):
+        check_rows_in_all("The log", paths, 11)
+
+
+def test_a_pipe_is_read(tmp_path):
+    os.mkfifo(path := tmp_path / "log.csv")
+    threading.Thread(target=path.write_bytes, args=[FORMS["gzip"]], daemon=True).start()
+    assert_clean(fleet_of(str(path)))
+
+
+def test_a_lack_of_memory_names_the_file(write, monkeypatch):
+    monkeypatch.setattr(pl, "read_csv", mock.Mock(side_effect=MemoryError))
+    with pytest.raises(RunError, match=r"log\.csv: there is not enough memory"):
+        fleet_of(write(PLAIN))

@@ -1,15 +1,15 @@
 """Numbers as people write them: decimal commas, thousands separators, and units inside cells."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.reading.files.headers import parse_header, unit_named
-from pipeline.reading.files.table import Table, as_text, factorize, is_nothing
+from pipeline.reading.files.headers import parse_header
+from pipeline.reading.files.table import Table, as_text, is_nothing
 from pipeline.reading.remarks import shown
+from pipeline.units import PHASES
 from tensorcore.batch import Flags
 
 Floats = NDArray[np.float64]
@@ -22,7 +22,7 @@ _POINT = _NUMBER.replace("P", r"\.").replace("T", ",")
 _COMMA = _NUMBER.replace("P", ",").replace("T", r"\.")
 _EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _UNIT = r"(?i)[0-9. ]([kmg]?wh?)$"
-_UNIT_HEADER = "units?|uom|unitmeasure(ment)?|einheit|(male)?enhe[td]|unite|eenheid|unidad"
+_OTHER_UNIT = r"(?i)([0-9.])\s*([km]?vah?|[kmg]?j|a|amps?|amperes?)$"
 _DRESSING = r"(?i)\s*[kmg]?wh?$|^[$€£]\s*|\s*[$€£]$|^=?\"|\"$|^'"
 
 
@@ -31,6 +31,7 @@ class Numbers:
     values: Floats  # NaN where there is no finite number
     missing: Flags  # where the cell is empty or says so; the rest of the NaNs are unreadable
     units: pl.Series | None = None  # where cells state their own
+    phases: Floats | None = None  # where cells state them, as in 3x63A
 
 
 def _bare(text: pl.Series) -> pl.Series:
@@ -118,62 +119,27 @@ def read_numbers(table: Table, header: str) -> Numbers:
     return _finite(values, values.fill_nan(None).is_null())
 
 
-def holds_numbers(table: Table, header: str) -> bool:
+def _without_other_units(text: pl.Series) -> pl.Series:
+    return text.str.replace(f"^{PHASES}", "").str.replace(_OTHER_UNIT, "${1}")
+
+
+def read_numbers_in_any_unit(table: Table, header: str) -> Numbers:
+    """Also cells such as 3x63A, 50 kVA and 40 MJ. Outside a power or an energy, "1A" is only a name."""
+    numbers = read_numbers(table, header)
+    if not (np.isnan(numbers.values) & ~numbers.missing).any():
+        return numbers
+    text = table.text(header).str.normalize("NFKC")
+    phases, units = text.str.extract(f"^{PHASES}").cast(pl.Float64), text.str.extract(_OTHER_UNIT, 2)
+    if not (phases.count() or units.count()):
+        return numbers
+    bare = read_numbers(replace(table, frame=table.frame.with_columns(_without_other_units(text))), header)
+    units = units if bare.units is None else units.fill_null(bare.units)
+    return Numbers(bare.values, bare.missing, units if units.count() else None, phases.to_numpy())
+
+
+def holds_numbers(table: Table, header: str, any_unit: bool = False) -> bool:
     sample = table.sample(header)
     if sample.dtype != pl.String:
         return sample.dtype.is_numeric() and len(sample) > 0
-    text = _bare(as_text(sample))
+    text = _bare(_without_other_units(as_text(sample)) if any_unit else as_text(sample))
     return 2 * (text.str.contains(_POINT) | text.str.contains(_COMMA)).sum() > len(text)
-
-
-def stated_units(table: Table, header: str, numbers: Numbers, unit_column: bool = True) -> pl.Series | None:
-    """Each row's unit, from its cell or from a column of units."""
-    if numbers.units is not None or not unit_column:
-        return numbers.units
-    own = re.escape(parse_header(header).name.removesuffix("value"))
-    for name in table.headers:
-        if re.fullmatch(f"({own})?({_UNIT_HEADER})", parse_header(name).name):
-            return table.text(name)
-        if re.fullmatch("(read(ing)?|measure(ment)?|value)type", parse_header(name).name):
-            units = table.text(name).str.extract(r"(?i)\(([kmg]?wh?)\)")  # as in "Active import (kWh)"
-            if units.count():
-                return units
-    return None
-
-
-def scales_of(units: pl.Series, sizes: dict[str, int], default: float) -> Floats:
-    """The size of each row's unit: `default` where it has none, and NaN where it is not in `sizes`."""
-    names, codes = factorize(units)
-    return np.array([*(sizes.get(unit_named(name) or "", np.nan) for name in names), default], float)[codes]
-
-
-def read_quantity(
-    table: Table, header: str, sizes: dict[str, int], unit: str | None, option: str
-) -> tuple[Numbers, str]:
-    """A column in joules or watts, and words for the unit that it was read in.
-
-    The unit is the cell's own, else `unit`, else the header's, else kWh or kW.
-    """
-    numbers, parsed, flag = read_numbers(table, header), parse_header(header), table.origin.flag(option)
-    small, usual = list(sizes)[:2]
-    units = stated_units(table, header, numbers, unit_column=not (unit or parsed.unit))
-    if units is not None and not any(unit_named(name) in sizes for name in units.drop_nulls().unique()):
-        units = numbers.units
-    stated = unit or parsed.unit or parsed.foreign_unit
-    if stated and stated not in sizes:
-        raise table.origin.error(
-            f"{shown(header)} is in {stated}, but {usual} is needed. Use another column or, "
-            f"if the header is wrong, add {flag} {usual}."
-        )
-    if units is not None:
-        scales = scales_of(units, sizes, sizes[stated or usual])
-        return Numbers(numbers.values * scales, numbers.missing), "in the unit that each row states"
-    positive = numbers.values[:100_000][numbers.values[:100_000] > 0]
-    if not stated and option != "unit" and len(positive) and np.median(positive) >= 1000:
-        raise table.origin.error(
-            f"{shown(header)} states no unit, and its usual value, {np.median(positive):,.0f}, is large for "
-            f"{usual}. Add {flag} {small} or {flag} {usual}."
-        )
-    with np.errstate(over="ignore"):
-        values = numbers.values * sizes[stated or usual]
-    return Numbers(values, numbers.missing), f"in {stated}" if stated else f"taken as {usual}"

@@ -1,6 +1,8 @@
 """The one way in for every table, from a file of any kind or from a frame."""
 
+import contextlib
 import io
+import os
 import re
 from collections.abc import Collection
 from typing import Any
@@ -8,12 +10,15 @@ from typing import Any
 import polars as pl
 
 from pipeline.config.values import is_frame
+from pipeline.errors import RunError
 from pipeline.reading import bounds
+from pipeline.reading.files.counting import is_json
 from pipeline.reading.files.delimited import read_delimited
 from pipeline.reading.files.frames import flatten, from_python
 from pipeline.reading.files.only import only_rows
-from pipeline.reading.files.records import is_json, read_records
-from pipeline.reading.files.source import Origin, is_parquet, read_bytes, to_utf8
+from pipeline.reading.files.packing import read_bytes, running_rows
+from pipeline.reading.files.records import read_records
+from pipeline.reading.files.source import Origin, is_parquet, to_utf8
 from pipeline.reading.files.table import Table
 from pipeline.reading.files.workbook import read_workbook
 
@@ -21,7 +26,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _check_rows(origin: Origin, rows: int, max_rows: int) -> None:
-    bounds.check_limit(origin.name, rows, max_rows, "rows", "Split it")
+    bounds.check_limit(origin.name, rows, max_rows, "rows", bounds.SPLIT)
 
 
 def _read_parquet(origin: Origin, source: str | io.BytesIO, max_rows: int) -> pl.DataFrame:
@@ -45,7 +50,7 @@ def _read(origin: Origin, source: Any, wanted: Collection[str], totals: bool, ma
         return _typed(origin, from_python(source))
     if is_parquet(source):
         return _typed(origin, _read_parquet(origin, source, max_rows))
-    data = read_bytes(origin, source)
+    data = read_bytes(origin, source, max_rows)
     if data.startswith(b"PAR1"):
         return _typed(origin, _read_parquet(origin, io.BytesIO(data), max_rows))
     if data.startswith(_WORKBOOKS):
@@ -73,6 +78,29 @@ def read_table(
     `wanted` has the headers that the user named, which help to find the header row. Without `totals`, rows
     that look like totals or closing notes are data.
     """
-    table = _read(origin, source, [*wanted, *(origin.format.only or ())], totals, max_rows)
+    try:
+        table = _read(origin, source, [*wanted, *(origin.format.only or ())], totals, max_rows)
+    except MemoryError:
+        raise RunError(
+            f"{origin.name}: there is not enough memory to read it. Allow the run more, or split the file by "
+            "site or by period, and run each part alone."
+        ) from None
     _check_rows(origin, table.frame.height, max_rows)
     return only_rows(table)
+
+
+def check_rows_in_all(name: str, sources: Collection[Any], max_rows: int) -> None:
+    """Refuse files that together have too many rows, before any of them is in memory."""
+    paths = [source for source in sources if isinstance(source, str) and os.path.isfile(source)]
+    total, remedy = 0, "Give fewer files at once"
+    for path in paths if len(paths) > 1 else ():
+        if is_parquet(path):
+            with contextlib.suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+                total += pl.scan_parquet(path, glob=False).select(pl.len()).collect().item()
+            bounds.check_limit(name, total, max_rows, "rows or more", remedy)
+            continue
+        rows = 0
+        for lines in running_rows(Origin(path), path, max_rows):
+            rows = max(0, lines - 1)  # less the header
+            bounds.check_limit(name, total + rows, max_rows, "rows or more", remedy)
+        total += rows

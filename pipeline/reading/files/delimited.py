@@ -87,7 +87,7 @@ def read_delimited(
         separators, data = hint[1].decode(), data[hint.end() :]
     data = data.lstrip(b"\n")
     lines = data.count(b"\n") + (not data.endswith(b"\n"))
-    bounds.check_limit(origin.name, lines, max_rows, "lines", "Split it")
+    bounds.check_limit(origin.name, lines, max_rows, "lines", bounds.SPLIT)
     head = data[: 2**19].decode(errors="ignore")
     separator, width = _layout(head, separators, wanted)
     bounds.check_limit(origin.name, width, bounds.MAX_COLUMNS, "columns", "Keep only those that are needed")

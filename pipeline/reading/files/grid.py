@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.reading.files.headers import loosely, parse_header
+from pipeline.reading.files.headers import loosely, parse_header, unit_named, unit_of
 from pipeline.reading.files.non_data import DATE, SAMPLE_ROWS, VALUE, Row, drop_debris, is_value
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import SPACES, Table, unique_names
-from pipeline.reading.files.vocabulary import is_header_like
+from pipeline.reading.files.vocabulary import is_header_like, tier
 
 _CLOCK_HEADER = re.compile(r"(1899-12-3\d |1900-01-01 )?\d\d?:\d\d(:00)?( ?- ?\d\d?:\d\d)?")
+
+_PLACEHOLDER = re.compile(r"#?n[/.]a\.?|tb[acd]|unknown|unlimited|none|null|\?+", re.IGNORECASE)
+_LOOKUP_FIELDS = ("site", "name", "charger", "limit", "limit in other units", "power", "zone")
 
 
 class HeaderRow(NamedTuple):
@@ -29,6 +32,8 @@ def _is_units(row: Row) -> bool:
     """Whether a row gives the units or formats of the header above it."""
     headers = [parse_header(cell) for cell in row if cell and not re.fullmatch(r"[(\[][^0-9]*[)\]]", cell)]
     plain = ("", "text", "date", "time", "datetime")
+    if row[0].lower() in plain and any(row[1:]) and all(map(unit_named, filter(None, row[1:]))):
+        return True
     return (
         not any(map(is_value, row))
         and any(parse_header(cell).unit or cell.startswith(tuple("[(€£$")) for cell in row)
@@ -53,6 +58,28 @@ def _is_summary(rows: Sequence[Row]) -> bool:
     return False
 
 
+def _fields_named(names: Row) -> int:
+    """How many columns of a table of sites or chargers these name in full. "Depot North" names none."""
+    fields = {
+        next((field for field in _LOOKUP_FIELDS if tier(field, name) is not None), unit_of(name))
+        for name in names[:100]
+    }
+    return len(fields - {None})
+
+
+def _is_data_under(header: Row, row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row with no number in it is still a site's or a charger's, and no better header."""
+    if any(re.search(DATE, cell[:100]) for other in below for cell in other):
+        return False
+    named = _fields_named(header)
+    return (
+        named >= 2
+        and named >= _fields_named(row)
+        and not any(map(is_value, header))
+        and (len(row) <= len(header))
+    )
+
+
 def find_header(rows: Sequence[Row], wanted: Collection[str]) -> HeaderRow | None:
     """The row that names the columns, among titles, notes and data."""
     best, best_key = None, (-1, 0)
@@ -61,7 +88,7 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> HeaderRow | Non
         names = [cell for cell in cells if not is_clock_header(cell)] if len(cells) > 12 else cells
         if len(cells) < 2 or cells[0].endswith(":") or any(re.search(DATE, cell[:100]) for cell in names):
             continue
-        values = sum(map(is_value, names))
+        values = sum(is_value(name) or bool(best and _PLACEHOLDER.fullmatch(name)) for name in names)
         if (values >= len(names) / 2 and (position or is_value(cells[0]))) or (best and _is_units(cells)):
             continue
         below = [row for _, row in filled[position + 1 : position + 3] if not _is_units(row)][:1]
@@ -73,7 +100,7 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> HeaderRow | Non
         if best and values:
             score //= 2  # a row of data, unless much speaks for it
         key = (score + 2 * any(is_value(cell) for row in below for cell in row), len(cells))
-        if key > best_key:
+        if key > best_key and not (best and _is_data_under(dict(filled)[best.index], cells, below)):
             best, best_key = HeaderRow(key[0], index), key
     # A row with no known word is no header if data stands above it.
     if best and best.score <= 2 and best.index and any(re.search(DATE, cell) for cell in filled[0][1]):

@@ -10,10 +10,11 @@ from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import SPACES
 from pipeline.reading.remarks import listed
 from pipeline.text import counted
+from pipeline.units import PHASES
 
 SAMPLE_ROWS = 200
 DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d:\d\d.*\d{4}|\d{4}.*\d:\d\d|^\d{8}|\d \w+ \d\d,? \d\d?:\d\d"
-VALUE = rf"^[-+]?[.,]?\d[\d.,:' ]*\s*([a-zA-Z%]{{0,3}}|[eE][-+]?\d+)$|{DATE}"
+VALUE = rf"^({PHASES}|[-+])?[.,]?\d[\d.,:' ]*\s*([a-zA-Z%]{{0,3}}|[aA]mps|[eE][-+]?\d+)$|{DATE}"
 _TOTAL = (
     r"(?i)^\W*((grand|sub)[ -]?)?(totals?|totalt|totaa?le?|sum|summe|summa|somme|gesamt(summe)?|i alt|"
     r"average)\b|^\W*(mean|min|max|minimum|maximum|count)\W*$"

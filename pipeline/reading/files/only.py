@@ -32,9 +32,15 @@ def only_rows(table: Table) -> Table:
                 f"{origin.name}: {flag} leaves no row, since none has {listed(values)} in {shown(header)}."
                 f"{did_you_mean(' '.join(values), present)} The values there are {listed(present)}."
             )
+        others = [cell for cell in present if loosely(cell) not in asked]
         for value in values:
-            if loosely(value) not in set(map(loosely, present)):
-                origin.warn(f"no row has {shown(value)} in {shown(header)}.{did_you_mean(value, present)}")
+            if loosely(value) in set(map(loosely, present)):
+                continue
+            message = f"no row has {shown(value)} in {shown(header)}, which {flag} names."
+            if hint := did_you_mean(value, others):  # rows may be lost to a slip of the pen
+                origin.doubt("only-unmatched", message + hint)
+            else:
+                origin.warn(message)
     kept = np.flatnonzero(keep)
     origin.note(f"{flag} keeps {len(kept):,} of {counted(len(keep), 'row')}.")
     overlong = np.searchsorted(kept, table.overlong[keep[table.overlong]])

@@ -12,25 +12,16 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.reading import bounds
+from pipeline.reading.files.counting import Nesting
 from pipeline.reading.files.frames import flatten
 from pipeline.reading.files.grid import score_names
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import unique_names
 from pipeline.reading.files.workbook import choose_part
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-
-
-def is_json(data: bytes) -> bool:
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', data[:4096]))
-
 
 def _depths(data: bytes) -> NDArray[np.int32]:
-    """How deep the nesting is after each bracket."""
-    marks = np.frombuffer(re.sub(rb"\\.", b"", data).translate(None, _NOT_STRUCTURE), np.uint8)
-    brackets = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
-    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    return np.cumsum(steps, dtype=np.int32)
+    return Nesting().after(data)[1]
 
 
 def _records_of(document: Any) -> list[dict[str, Any]] | None:
@@ -76,7 +67,10 @@ def _closed(origin: Origin, data: bytes) -> bytes:
     closing = b"]" if opening[1] == b"[" else b"]}"
     if _depths(data)[-1] != len(closing):
         return data
-    origin.warn("it breaks off after its last whole record, so later records may be missing.")
+    origin.doubt(
+        "cut-short",
+        "it breaks off after its last whole record, so later ones may be missing. Export it again.",
+    )
     return data[:-1] + closing
 
 

@@ -1,15 +1,9 @@
-"""From a path to bytes: globs, compression and encodings."""
+"""Where a table comes from: its origin, globs and encodings."""
 
-import bz2
 import codecs
 import glob
-import gzip
-import io
-import lzma
 import os
 import re
-import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,11 +11,9 @@ from typing import Any
 from pipeline.config.files import FileFormat
 from pipeline.errors import InputError
 from pipeline.model.doubts import Doubt
-from pipeline.reading import bounds
-from pipeline.reading.remarks import Remarks, listed
+from pipeline.reading.remarks import Remarks
 from tensorcore.batch import Ints
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -69,6 +61,10 @@ def stem(path: str) -> str:
     return _SUFFIXES.sub("", name, count=1) or name
 
 
+def slash_advice(path: str) -> str:
+    return " On this system, write / in place of each backslash." * ("\\" in path and os.sep == "/")
+
+
 def expand(patterns: list[str]) -> list[str]:
     """The files that paths and globs stand for, each once."""
     paths: dict[str, str] = {}
@@ -78,7 +74,7 @@ def expand(patterns: list[str]) -> list[str]:
             found = sorted(filter(os.path.isfile, glob.glob(pattern, recursive=True)))
             found = [path for path in found if not os.path.basename(path).startswith("~$")]  # Excel's locks
             if not found:
-                raise InputError(f"{pattern}: no file matches. Check the pattern.")
+                raise InputError(f"{pattern}: no file matches. Check the pattern.{slash_advice(pattern)}")
         for path in found:
             paths.setdefault(os.path.realpath(path), path)
     return list(paths.values())
@@ -91,57 +87,7 @@ def is_parquet(path: str) -> bool:
         return file.read(4) == b"PAR1"
 
 
-def _check_size(origin: Origin, size: int) -> None:
-    remedy = "Split it, or save it as Parquet"
-    bounds.check_limit(origin.name, size, bounds.MAX_FILE_BYTES, "bytes or more", remedy)
-
-
-def _drain(origin: Origin, stream: Any) -> bytes:
-    blocks, size = [], 0
-    while block := stream.read(2**24):
-        blocks.append(block)
-        size += len(block)
-        _check_size(origin, size)
-        if not block.strip(b"\0"):
-            break  # not a table, and a device of zeros never ends
-    return b"".join(blocks)
-
-
-def _unzip(origin: Origin, data: bytes) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_size(origin, sum(item.file_size for item in archive.infolist()))
-        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        if "[Content_Types].xml" in names or "mimetype" in names:
-            return data  # a workbook
-        if len(names) != 1:
-            raise origin.error(
-                f"the archive holds {listed(names, 5) or 'nothing'}. Unpack it, and name files."
-            )
-        return archive.read(names[0])
-
-
-def read_bytes(origin: Origin, path: str) -> bytes:
-    """The content of a file, unpacked. Its first bytes say what it is, whatever its name."""
-    if "://" in path:
-        raise origin.error("only local files are read. Download it first.")
-    if os.path.isdir(path):
-        raise origin.error(f"this is a folder. Name its files, as in '{os.path.join(path, '*.csv')}'.")
-    try:
-        _check_size(origin, os.path.getsize(path))
-        with open(path, "rb") as file:
-            data = file.read() if os.path.isfile(path) else _drain(origin, file)
-    except OSError as error:
-        raise origin.error(f"{error.strerror}. Check the path.") from None
-    try:
-        for magic, unpack in _PACKERS.items():
-            if data.startswith(magic):
-                return _drain(origin, unpack(io.BytesIO(data)))
-        return _unzip(origin, data) if data.startswith(b"PK\x03\x04") else data
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise origin.error(f"it cannot be unpacked ({error}). Copy or export it again.") from None
-
-
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, name in _MARKS.items():
         if data.startswith(mark):
             return name
@@ -166,7 +112,7 @@ def _from_code_page(origin: Origin, data: bytes, start: int) -> bytes:
 
 def to_utf8(origin: Origin, data: bytes) -> bytes:
     """Text as UTF-8, with no byte-order mark and with line feeds for line ends."""
-    encoding = _wide_encoding(data)
+    encoding = wide_encoding(data)
     if not encoding and re.search(rb"[\x01-\x08\x0e-\x1a]", data[:4096]) and b"\0" in data[:4096]:
         raise origin.error("this is not CSV, JSON, Parquet or a workbook. Export it as one of those.")
     if not encoding and not data.isascii():

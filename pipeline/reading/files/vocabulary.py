@@ -51,6 +51,8 @@ _RATED = (
     "(max(imum|imale?)?|maks|peak|rated|rating|nominale?|charg(e|er|ing)|connector|evse|port|station|lade|"
     "output|electric)*"
 )
+_CURRENT = "(current|amperage|strom(starke)?|stroom|courant|intensite|corriente)"
+_FUSE = "(fuse|breaker|(haupt|ab)?sicherung|(hoved)?sikring|(huvud)?sakring|(hoofd)?zekering|disjoncteur)"
 _LENGTH = "(duration|time|dauer|duur|duree|varighet|varighed|duracion|length|zeit|tijd|tid)"
 _METER = "(meter|zahler|zaehler|maler|compteur)(stand|value|reading)?"
 _PLUGGED = "(plug(ged)?(in)?|connect(ed|ion)?|dwell|stay|occup(ied|ancy)|stand|steck|anschluss)"
@@ -120,6 +122,12 @@ _NAMES = {
         "grense)(power)?",
         "(grid|contract(ed)?)(connection|power)*|connection",
     ),
+    "power in other units": (f"{_RATED}(apparent)?({_POWER}|{_CURRENT}(limit)?)?{_RATED}",),
+    "limit in other units": (
+        f"(site|grid|mains?|import|supply|contract(ed)?|max|power|{_CURRENT})*"
+        f"(limit|capacity|cap|connection|{_FUSE})+(size|rating|{_CURRENT})?",
+    ),
+    "current": (f"(?!.*{_POWER})(.*{_FUSE}.*|.*{_CURRENT}(limit|rating|max|l?[123])?)",),
     "name": (_LABEL[:-1],),
     "start": (f"{_WHEN}(interval|period|delivery|valid|slot|mtu)?{_WHEN}{_START}(interval|period)?{_WHEN}",),
     "end": (
@@ -198,6 +206,11 @@ def fit(field: str, text: str) -> float | None:
     else:
         return None
     return None if part is None else part + 0.5
+
+
+def names_in_other_units(field: str, text: str) -> bool:
+    """Whether a header that goes with amperes or kVA names the "limit" or the "power"."""
+    return tier(f"{field} in other units", re.sub(r"(?i:[ _/,-]a)$|(?<=[a-z])A$", "", text)) is not None
 
 
 def is_header_like(text: str) -> bool:

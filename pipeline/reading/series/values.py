@@ -7,11 +7,18 @@ import numpy as np
 
 from pipeline.config.series import SeriesOptions
 from pipeline.reading.cells.columns import refuse_absent, refuse_tie
-from pipeline.reading.cells.numbers import Floats, holds_numbers, read_numbers, scales_of, stated_units
-from pipeline.reading.files.headers import parse_header, unit_named
+from pipeline.reading.cells.numbers import Floats, holds_numbers, read_numbers
+from pipeline.reading.cells.quantities import (
+    in_base_unit,
+    is_current,
+    refuse_if_large,
+    size_of,
+)
+from pipeline.reading.cells.stated_units import ENERGY_UNITS, read_stated, unit_column, unit_in_titles
+from pipeline.reading.files.headers import parse_header, unit_named, unit_of
 from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import shown
-from pipeline.units import JOULES_IN, WATTS_IN
+from pipeline.units import JOULES_IN, POWER_UNITS
 from tensorcore.batch import Flags
 
 _KIND_WORDS = {
@@ -24,7 +31,7 @@ _NO_VALUE = re.compile(
     "|.*(serial|number|meterid|punktsid|mprn|mpan|code)|identif.*"
 )
 _PLAIN_VALUES = ("value", "valeur", "wert", "waarde", "verdi", "valor")
-_TITLE_UNIT = r"(?i)(?:\b(?:values|load|power|energy|consumption|usage) in |^\W*units?\W+)([kmg]?wh?)\b(?!/)"
+_UNITS = (*POWER_UNITS, *ENERGY_UNITS)
 _CURRENCIES = r"EUR|USD|GBP|NOK|SEK|DKK|CHF|PLN|CZK|HUF|RON|CAD|AUD|NZD|JPY|CNY|INR|BRL|ZAR"
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "euro": "EUR"}
 _HUNDREDTHS = {"p": "GBP", "pence": "GBP", "rp": "CHF", "rappen": "CHF", "eurocent": "EUR"} | dict.fromkeys(
@@ -50,18 +57,24 @@ def choose_value(table: Table, options: SeriesOptions, kind: str, free: list[str
             raise table.origin.error(f"{flag} names several columns. Name one.")
         return header
     numeric = [h for h in free if holds_numbers(table, h)]
+    if kind != "prices":  # cells such as "16A", which under another header could be names
+        named = [h for h in free if re.search(_KIND_WORDS[kind] + "|power|energy|current|value", h.lower())]
+        others = [h for h in (named if numeric else free) if h not in numeric]
+        numeric += [h for h in others if holds_numbers(table, h, any_unit=True)]
     numeric = [h for h in numeric if not _NO_VALUE.fullmatch(parse_header(h).name)] or numeric
     if not numeric:
         refuse_absent(table, "the values", flag, free)
 
-    def merit(header: str) -> tuple[bool, bool, bool]:
+    def merit(header: str) -> tuple[bool, ...]:
         parsed = parse_header(header)
         priced = bool(
             _money(header) != ("", 1)
             or re.search(_KIND_WORDS["prices"] + "|cost", parsed.name.replace("generat", ""))
         )
         named = bool(re.search(_KIND_WORDS[kind], parsed.name)) and priced == (kind == "prices")
-        return named, bool(parsed.unit) and priced == (kind == "prices"), parsed.name in _PLAIN_VALUES
+        measured = bool(parsed.unit) and priced == (kind == "prices")
+        converts = kind != "prices" and parsed.foreign_unit in _UNITS
+        return named, measured, parsed.name in _PLAIN_VALUES, converts
 
     best = [header for header in numeric if merit(header) == max(map(merit, numeric))]
     if len(best) > 1:
@@ -87,7 +100,7 @@ def _money(text: str) -> tuple[str, int]:
 
 def _prices(table: Table, header: str, options: SeriesOptions) -> Values:
     numbers, origin, flag = read_numbers(table, header), table.origin, table.origin.flag("unit")
-    column = stated_units(table, header, numbers)
+    column = unit_column(table, header) if numbers.units is None else numbers.units
     in_rows = [] if column is None else column.drop_nulls().unique().to_list()
     in_prose = {match[0] for line in table.prose if (match := re.search(r"(?i)\S+ ?(/|per) ?[kM]Wh", line))}
     texts = [options.unit] if options.unit else [header, *table.legend(header)]
@@ -98,7 +111,8 @@ def _prices(table: Table, header: str, options: SeriesOptions) -> Values:
         if not np.isnan(numbers.values).all()
         else 0
     )
-    if text is None and (options.unit or usual > 5 or len(in_rows) > 1):
+    other = parse_header(header).foreign_unit in (*ENERGY_UNITS, "therm", "MMBtu", "m3", "%")
+    if text is None and (options.unit or usual > 5 or len(in_rows) > 1 or other):
         raise origin.error(
             f"{shown(options.unit or header)} does not say whether prices are for a kWh or a MWh. Add the "
             f"unit, as in {flag} EUR/MWh, {flag} EUR/kWh or {flag} ct/kWh."
@@ -109,6 +123,8 @@ def _prices(table: Table, header: str, options: SeriesOptions) -> Values:
         )
     per = str(parse_header(text).unit) if text else "kWh"
     currency, parts = _money(text or header)
+    if options.unit and (own := parse_header(header).unit) and (own, _money(header)[1]) != (per, parts):
+        origin.warn(f"{shown(header)} is read in {options.unit}, as {flag} says, and not as its header does.")
     for name in table.headers:
         if not currency and parse_header(name).name == "currency" and table.sample(name).n_unique() == 1:
             currency = _money(str(table.sample(name)[0]))[0]
@@ -120,51 +136,48 @@ def _prices(table: Table, header: str, options: SeriesOptions) -> Values:
     )
 
 
-def _title_units(table: Table) -> list[str]:
-    """The one unit that the lines round a table give it, as in "Load in kWh" or "Unit: kW"."""
-    units = {unit.lower() for line in table.prose for unit in re.findall(_TITLE_UNIT, line)}
-    return list(units) if len(units) == 1 else []
+def _unit_in_prose(table: Table, header: str) -> str | None:
+    if unit_of(header):
+        return None
+    if legend := table.legend(header):
+        # A line with a figure, such as "Load: 80%", is of something else.
+        units = (parse_header(line).unit if re.search(r"\d", line) else unit_of(line) for line in legend)
+        return next(filter(None, units), None)
+    return unit_in_titles(table.prose)
+
+
+def _assumed_unit(table: Table, header: str) -> tuple[str, str]:
+    """The unit of a column that states none, and why that holds only if intervals are an hour long."""
+    name, flag = parse_header(header).name, table.origin.flag("unit")
+    unit = "kWh" if "energ" in name else "kW"
+    if re.search("consum|usage|verbr|forbru|yield|quantity|volume", name) and "power" not in name:
+        return unit, f"{shown(header)} may be power or energy. Add {flag} kW or {flag} kWh."
+    if not re.search("power|energ", name):
+        others = f"{flag} A with --phases" if is_current(header) else f"{flag} kWh or {flag} W"
+        table.origin.doubt(
+            "unit-assumed", f"{shown(header)} states no unit, so it is taken as kW. Add {flag} kW, {others}."
+        )
+    return unit, ""
 
 
 def read_values(table: Table, header: str, options: SeriesOptions, kind: str) -> Values:
     if kind == "prices":
         return _prices(table, header, options)
-    numbers, parsed, flag = read_numbers(table, header), parse_header(header), table.origin.flag("unit")
-    if options.unit and not unit_named(options.unit):
+    given = unit_named(options.unit) if options.unit else None
+    if options.unit and given not in _UNITS:
         raise table.origin.error(
-            f"{flag} {shown(options.unit)} is not a unit. Use W, kW, MW, Wh, kWh or MWh."
+            f"{table.origin.flag('unit')} {shown(options.unit)} is not a unit of power or energy. Use W, kW, "
+            "MW, A, kVA, Wh, kWh, MWh or MJ."
         )
-    legend = [parse_header(line).unit for line in table.legend(header) or _title_units(table)]
-    unit = unit_named(options.unit) if options.unit else parsed.unit or next(filter(None, legend), None)
-    if not options.unit and (parsed.foreign_unit or re.search(r"(?i)wh? ?/ ?(m\^?[2²]|kwp)", header)):
-        raise table.origin.error(
-            f"{shown(header)} is not in a unit of power or energy. Name another column with "
-            f"{table.origin.flag('column')} HEADER or, to take it as it is, add {flag} kW."
-        )
-    units = stated_units(table, header, numbers, unit_column=unit is None)
-    in_rows = [] if units is None else list(filter(None, map(unit_named, units.drop_nulls().unique().sort())))
-    words, doubt = f"in {unit or ' or '.join(in_rows)}", ""
-    if not (unit := unit or next(iter(in_rows), None)):
-        unit = "kWh" if re.search("energ", parsed.name) else "kW"
+    stated = read_stated(table, header, _UNITS, given, "unit", _unit_in_prose(table, header))
+    in_rows = sorted((own for own in stated.in_rows if own in _UNITS), key=lambda own: "W" not in own)
+    words, doubt = f"in {stated.unit or ' or '.join(in_rows)}", ""
+    if not (unit := stated.unit or next(iter(in_rows), None)):
+        unit, doubt = _assumed_unit(table, header)
         words = f"taken as {unit}"
-        positive = numbers.values[numbers.values > 0]
-        if len(positive) and np.median(positive) >= 1000:
-            raise table.origin.error(
-                f"{shown(header)} states no unit, and its usual value, {np.median(positive):,.0f}, is large "
-                f"for {unit}. Add {flag} {unit[1:]} or {flag} {unit}."
-            )
-        if (
-            re.search("consum|usage|verbr|forbru|yield|quantity|volume", parsed.name)
-            and "power" not in parsed.name
-        ):
-            doubt = f"{shown(header)} may be power or energy. Add {flag} kW or {flag} kWh."
-        elif not re.search("power|energ", parsed.name):
-            table.origin.warn(
-                f"{shown(header)} states no unit, so it is taken as kW. If it is not, add {flag} UNIT."
-            )
-    sizes = JOULES_IN if unit in JOULES_IN else WATTS_IN
-    with np.errstate(over="ignore"):
-        values = numbers.values * (
-            scales_of(units, sizes, sizes[unit]) if in_rows and units is not None else sizes[unit]
-        )
-    return Values(values, np.isnan(values) & ~numbers.missing, sizes[unit], unit in JOULES_IN, words, doubt)
+        refuse_if_large(table, header, stated.numbers, unit, "unit")
+    numbers = in_base_unit(table, header, stated, unit)
+    unreadable = np.isnan(numbers.values) & ~numbers.missing
+    return Values(
+        numbers.values, unreadable, size_of(table, unit, stated), unit in ENERGY_UNITS, words, doubt
+    )

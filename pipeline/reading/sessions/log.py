@@ -11,7 +11,7 @@ from pipeline.reading.cells.clocks import label_offsets, zone_labels
 from pipeline.reading.cells.columns import filled
 from pipeline.reading.cells.durations import read_durations
 from pipeline.reading.cells.names import name_column
-from pipeline.reading.cells.numbers import Floats, Numbers, read_numbers, read_quantity
+from pipeline.reading.cells.numbers import Floats, Numbers, read_numbers
 from pipeline.reading.cells.time_columns import clock_text, date_text, joined, stated_zone
 from pipeline.reading.cells.times import Stamps, read_times
 from pipeline.reading.cells.zones import DAY, localize
@@ -19,9 +19,10 @@ from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, is_nothing
 from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.remarks import Remarks, argument, listed, shown
+from pipeline.reading.sessions.amounts import read_amounts
 from pipeline.reading.sessions.log_columns import choose_columns
 from pipeline.text import counted
-from pipeline.units import JOULES_IN, WATTS_IN
+from pipeline.units import WATTS_IN
 
 _SHOWN = (
     "site",
@@ -153,16 +154,9 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
     if "meter" in columns:
         table, columns["energy"] = _with_difference(table, *columns["meter"])
     table = _without_sum(table, columns)
+    energy, power, units = read_amounts(table, columns, options)
     arrival, end = _read_window(table, columns, options)
-    units, power = {}, None
-    energy, units["energy"] = read_quantity(
-        table, columns["energy"][0], JOULES_IN, options.energy_unit, "energy_unit"
-    )
-    if columns["power"]:
-        power, units["power"] = read_quantity(
-            table, columns["power"][0], WATTS_IN, options.power_unit, "power_unit"
-        )
-    elif "power" not in options.columns and (
+    if not (power or "power" in options.columns) and (
         unused := list(filter(_is_power_like, filled(table, table.headers)))
     ):
         table.origin.note(

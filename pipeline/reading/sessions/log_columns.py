@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 
 from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent, refuse_tie
 from pipeline.reading.cells.numbers import holds_numbers
+from pipeline.reading.cells.quantities import named_in_other_units
 from pipeline.reading.cells.time_columns import Shape, shape_of
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, as_text
@@ -197,9 +198,10 @@ def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool
         headers = best_named(field, filled(table, free()))
         if field == "energy":
             headers = headers or best_named(field, free())
-        if field == "power":  # and not "AC", "Rapid" or amperes
+        if field == "power":  # and not "AC" or "Rapid"; amperes only for want of kW
             headers = [h for h in headers if parse_header(h).unit or holds_numbers(table, h)]
             headers = [h for h in headers if not parse_header(h).foreign_unit]
+            headers = headers or named_in_other_units(table, field, free())
         if field == "site" and not headers and (empty := best_named(field, free())):
             table.origin.warn(f"{listed(empty)} is empty, so all its sessions are at one site.")
         if field in ("energy", "power") and len(headers) > 1:

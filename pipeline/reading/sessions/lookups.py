@@ -7,19 +7,30 @@ from typing import Any
 import numpy as np
 
 from pipeline.config.files import LookupOptions
-from pipeline.config.values import is_frame, zone_name
+from pipeline.config.values import is_frame
+from pipeline.config.zones import meaning_of, zone_name
 from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent
 from pipeline.reading.cells.names import name_column
-from pipeline.reading.cells.numbers import holds_numbers, read_quantity
+from pipeline.reading.cells.numbers import holds_numbers
+from pipeline.reading.cells.quantities import (
+    MissingUnitError,
+    is_current,
+    is_of_the_mains,
+    named_in_other_units,
+    read_quantity,
+)
 from pipeline.reading.files.any_table import read_table
-from pipeline.reading.files.headers import loosely, parse_header
+from pipeline.reading.files.headers import loosely, parse_header, unit_of
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import Table, as_text, first, is_nothing
+from pipeline.reading.files.vocabulary import names_in_other_units
 from pipeline.reading.remarks import Remarks, argument, listed, shown
-from pipeline.units import MAX_WATTS, WATTS_IN
+from pipeline.text import did_you_mean
+from pipeline.units import MAX_WATTS, POWER_UNITS, WATTS_IN
 
 _ZONE = "^(UTC|(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc)/.+)$"
-_MOST = "(max(imum)?|peak)(power)?"
+_MOST = "(max(imum)?|peak)(power)?a?"
+_OTHER_THINGS = "solar|pv|batter|storage|spaces|bays|vehicles|count|price|tarif"
 
 
 @dataclass(frozen=True)
@@ -30,26 +41,48 @@ class Lookup:
     limit: dict[tuple[str, str], int] = field(default_factory=dict)
     power: dict[tuple[str, str], int] = field(default_factory=dict)
     tz: dict[tuple[str, str], str] = field(default_factory=dict)
+    sites: dict[str, str] = field(default_factory=dict)  # all that have a row, each as it is written
 
     @property
     def by_charger(self) -> bool:
         return any(charger for _, charger in self.power)
 
     def warn_unlisted(self, sites: list[str]) -> None:
-        known = {site for values in (self.limit, self.power, self.tz) for site, _ in values}
-        if self.origin and (absent := [site for site in sites if loosely(site) not in known]):
-            self.origin.warn(
-                f"it says nothing of {listed(absent, 5)}, so --limit, --power and --tz apply there."
-            )
+        if not self.origin or not (absent := [site for site in sites if loosely(site) not in self.sites]):
+            return
+        audited = set(map(loosely, sites))
+        spare = [name for key, name in self.sites.items() if key not in audited]
+        self.origin.doubt(
+            "site-not-listed",
+            f"it says nothing of {listed(absent, 5)}, so --limit, --power and --tz apply there. Add a row "
+            f"for each, or spell them alike.{did_you_mean(absent[0], spare)}",
+            absent,
+        )
 
 
-def _is_electrical(header: str) -> bool:
-    parsed = parse_header(header)
-    return bool(
-        parsed.unit in WATTS_IN
-        or parsed.foreign_unit
-        or re.search("power|limit|rat[ei]|capac|fuse|max", parsed.name)
+def _could_be_power(table: Table, header: str) -> bool:
+    unit = unit_of(header, table.headers)
+    return unit in POWER_UNITS or (
+        not unit and (holds_numbers(table, header) or is_of_the_mains(table, header))
     )
+
+
+def _doubt_unused(table: Table, field: str, spare: list[str]) -> None:
+    """Of a column that may be the "limit" or the "power", which the table otherwise lacks."""
+    for header in spare:
+        name = parse_header(header).name
+        electrical = unit_of(header) or is_current(header) or is_of_the_mains(table, header)
+        if not (electrical or re.search("power|limit|rat[ei]|capac|max", name)):
+            continue
+        flag = table.origin.flag("column")
+        message = (
+            f"{shown(header)} is not used. If it is the {field}, add {flag} {argument(f'{field}={header}')}."
+        )
+        of_the_site = names_in_other_units("limit", header) or re.search("transformer|grid|contract", name)
+        if re.search(_OTHER_THINGS, name) or (field == "power" and of_the_site):
+            table.origin.note(f"{shown(header)} is not used.")
+        else:
+            table.origin.doubt("unused-column", message)
 
 
 def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[str]]:
@@ -65,6 +98,11 @@ def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[st
                 headers = headers or [h for h in free if table.text(h).str.contains(_ZONE).all()]
             elif name == key:
                 headers = headers or best_named("name", free)
+            elif name == "limit" and key == "site":
+                headers = headers or named_in_other_units(table, name, free)
+            elif name == "power":  # beside a site, a bare current may as well be its limit
+                others = named_in_other_units(table, name, free)
+                headers = headers or [h for h in others if chosen["charger"] or "power" in h.lower()]
             elif name == "charger":  # only beside a site, and not a count of chargers
                 site = chosen["site"]
                 headers = headers if headers and site and table.text(site[0]).is_duplicated().any() else []
@@ -72,7 +110,7 @@ def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[st
     if not chosen[key]:
         refuse_absent(table, f"the {key}", f"{flag} {key}=", table.headers)
     used = [header for headers in chosen.values() for header in headers]
-    numeric = [header for header in table.headers if header not in used and holds_numbers(table, header)]
+    numeric = [header for header in table.headers if header not in used and _could_be_power(table, header)]
     needed = "limit" if key == "site" else "power"
     power = chosen["power"][0] if chosen["power"] and "power" not in options.columns else ""
     if (
@@ -87,28 +125,57 @@ def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[st
     if not chosen[needed]:
         powers = [header for header in numeric if parse_header(header).unit in WATTS_IN]
         if powers or key == "charger" or not (chosen["power"] or chosen["tz"]):
-            refuse_absent(table, f"the {needed}", f"{flag} {needed}=", powers or numeric)
+            likely = [h for h in powers or numeric if not re.search(_OTHER_THINGS, parse_header(h).name)]
+            refuse_absent(table, f"the {needed}", f"{flag} {needed}=", likely)
     lacking = [name for name in ("limit", "power") if not chosen[name] and name not in options.columns]
-    if key == "site" and lacking and (unused := [h for h in numeric if _is_electrical(h)]):
-        table.origin.warn(
-            f"{listed(unused, 5)} is not used. If it is the {lacking[0]} in W, kW or MW, add "
-            f"{flag} {argument(f'{lacking[0]}={unused[0]}')}."
-        )
+    if key == "site" and lacking:
+        _doubt_unused(table, lacking[0], numeric)
     return chosen
 
 
-def _watts(table: Table, header: str, unit: str | None, least: int) -> tuple[list[int | None], str]:
-    numbers, words = read_quantity(table, header, WATTS_IN, unit, "unit")
+def _watts(
+    table: Table, header: str, unit: str | None, least: int, instead: str | None, alone: bool
+) -> tuple[list[int | None], str]:
+    """`alone` says that the option of the unit would bear on no other column."""
+    numbers, words = read_quantity(table, header, WATTS_IN, unit, "unit", instead)
     watts = np.rint(numbers.values)
     if (bad := ~numbers.missing & ~((watts >= least) & (watts <= MAX_WATTS))).any():
-        cell = table.cell([header], first(bad))
-        message = f"{cell} in {shown(header)} is not a usable power. Write one such as 22."
-        raise table.origin.error(message, first(bad))
+        raise table.origin.error(
+            f"{table.cell([header], first(bad))} in {shown(header)} is not a usable power. Write one such as "
+            "22kW, 3x32A or 50kVA, or leave the cell empty.",
+            first(bad),
+        )
     if words.startswith("taken") and (watts >= 3e6).any():
-        table.origin.warn(
-            f"{shown(header)} is large for kW. If it is in watts, add {table.origin.flag('unit')} W."
+        remedy = f"add {table.origin.flag('unit')} W" if alone else f"name it {shown(header + ' (W)')}"
+        table.origin.doubt(
+            "unit-assumed",
+            f"{shown(header)} states no unit, and {table.cell([header], first(watts >= 3e6))} in row "
+            f"{table.origin.row(first(watts >= 3e6))} is large for kW. If it is in watts, {remedy}.",
         )
     return [None if np.isnan(value) else int(value) for value in watts], words
+
+
+def _powers(
+    table: Table, chosen: dict[str, list[str]], options: LookupOptions
+) -> dict[str, tuple[list[int | None], str]]:
+    """The limits and the powers. The option of the unit is for the columns that state none, if any."""
+    headers = {name: chosen[name][0] for name in ("limit", "power") if chosen[name]}
+    bare = [name for name, header in headers.items() if not unit_of(header, table.headers)]
+    if options.unit == "A":
+        bare = [n for n in bare if is_current(headers[n]) or is_of_the_mains(table, headers[n])] or bare
+    has_other_use = len(headers) + bool(chosen["tz"]) > 1
+    found, faults = {}, []
+    for name, header in headers.items():
+        unit = options.unit if name in bare or not bare else None
+        spare = has_other_use and name not in options.columns and not unit
+        instead = f"--{name}" if spare and getattr(table.origin.remarks.mains, name, None) else None
+        try:
+            found[name] = _watts(table, header, unit, int(name == "power"), instead, len(bare) < 2)
+        except MissingUnitError as fault:
+            faults.append(str(fault))
+    if faults:
+        raise MissingUnitError("\n".join(faults))
+    return found
 
 
 def _zones(table: Table, header: str) -> list[str | None]:
@@ -119,6 +186,8 @@ def _zones(table: Table, header: str) -> list[str | None]:
             zones.append(None if blank else zone_name(name))
         except ValueError as error:
             raise table.origin.error(f"{shown(name)} in {shown(header)}: {error}.", index) from None
+    for meaning in filter(None, map(meaning_of, sorted(set(filter(None, zones))))):
+        table.origin.note(meaning)
     return zones
 
 
@@ -140,7 +209,8 @@ def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks) -> Lo
         else [""] * table.frame.height
         for name in ("site", "charger")
     )
-    lookup, units = Lookup(origin), {}
+    lookup, units = Lookup(origin, sites={loosely(site): site for site in sites}), {}
+    powers = _powers(table, chosen, options)
     for name in ("limit", "power", "tz"):
         if not chosen[name]:
             continue
@@ -148,7 +218,7 @@ def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks) -> Lo
         if name == "tz":
             values = _zones(table, chosen[name][0])
         else:
-            values, units[name] = _watts(table, chosen[name][0], options.unit, least=int(name == "power"))
+            values, units[name] = powers[name]
         known = getattr(lookup, name)
         for index, (site, charger, value) in enumerate(zip(sites, chargers, values, strict=True)):
             place = (loosely(site), loosely(charger) if name == "power" else "")
@@ -163,4 +233,5 @@ def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks) -> Lo
         if headers
     ]
     origin.note(", ".join(mapping) + ".")
+    remarks.power_in_tables |= bool(lookup.power)
     return lookup

@@ -1,0 +1,223 @@
+"""Columns of power and energy, in watts and joules."""
+
+import re
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import polars as pl
+
+from pipeline.errors import InputError
+from pipeline.reading.cells.numbers import Floats, Numbers, holds_numbers, read_numbers
+from pipeline.reading.cells.stated_units import (
+    ENERGY_UNITS,
+    JOULES_IN_SI,
+    Stated,
+    read_stated,
+    unit_column,
+    unit_in_titles,
+)
+from pipeline.reading.files.headers import parse_header, unit_named, unit_of
+from pipeline.reading.files.table import Table, as_text, factorize, first
+from pipeline.reading.files.vocabulary import names_in_other_units, tier
+from pipeline.reading.remarks import shown
+from pipeline.units import JOULES_IN, PHASES, POWER_UNITS, VOLT_AMPERES_IN, WATTS_IN, in_kilowatts
+from tensorcore.batch import Flags
+
+_FIXED_SIZES = WATTS_IN | JOULES_IN | JOULES_IN_SI
+_OF_THE_MAINS = ("A", *VOLT_AMPERES_IN)
+_MOST_LISTED = 12
+
+
+class MissingUnitError(InputError):
+    """A file may lack several units, and all are named at once."""
+
+
+def missing_unit(table: Table, message: str, index: int | None = None) -> MissingUnitError:
+    return MissingUnitError(str(table.origin.error(message, index)))
+
+
+def _beside(table: Table, name: str) -> str | None:
+    return next((h for h in table.headers if re.fullmatch(name, parse_header(h).name)), None)
+
+
+def _phases(table: Table, numbers: Numbers, rows: Flags) -> Floats:
+    """Each row's, from its cell, else from a column of phases, else from the option; NaN for none."""
+    phases = np.full(len(rows), np.nan) if numbers.phases is None else numbers.phases
+    if header := _beside(table, "(number|num|no|n)?phases|phasecount|phasen|fasen|faser"):
+        text = table.text(header).str.to_lowercase()
+        count = text.str.replace_many({"single": "1", "three": "3"}).str.extract(r"^([123])(\.0|\D*)$")
+        stated = count.cast(pl.Float64).to_numpy()
+        if (bad := rows & np.isnan(phases) & np.isnan(stated) & ~read_numbers(table, header).missing).any():
+            cell = table.cell([header], first(bad))
+            raise table.origin.error(f"{cell} in {shown(header)} is no count. Write 1, 2 or 3.", first(bad))
+        phases = np.where(np.isnan(phases), stated, phases)
+    return np.where(np.isnan(phases), table.origin.remarks.mains.phases or np.nan, phases)
+
+
+def _check_voltage(table: Table, rows: Flags, phases: int) -> None:
+    """A column of volts is not obeyed, since it does not say whether they are between two phases."""
+    remarks = table.origin.remarks
+    mains = remarks.mains.mains
+    remarks.doubt_voltage(mains.line_voltage_doubt(phases))
+    if not (header := _beside(table, "(nominal|rated|supply|grid)?(voltage|volts?|spannung)v?")):
+        return
+    ratio = read_numbers(table, header).values / mains.voltage
+    if (other := rows & (abs(ratio - 1) > 0.1) & ((phases == 1) | (abs(ratio / 3**0.5 - 1) > 0.1))).any():
+        table.origin.doubt(
+            "other-voltage",
+            f"amperes are taken at {mains.voltage:g} V, but {shown(header)} has "
+            f"{table.cell([header], first(other))} in row {table.origin.row(first(other))}. Give the volts "
+            "across one phase's load with --voltage or, if they differ by row, give powers in kW.",
+        )
+
+
+def _converted(table: Table, header: str, values: Floats, unit: str, phases: int = 0) -> Floats:
+    """Values that are all in one unit of the mains, rounded down. A note tells the conversion."""
+    mains, power_unit = table.origin.remarks.mains.mains, unit.removesuffix("h")
+    size = float(mains.watts_in(power_unit, phases)) * (1 if unit == power_unit else 3600)
+
+    def whole(amounts: Floats) -> Floats:
+        return np.floor(np.round(amounts * size, 5))  # 16.4 x 230 is just under 3,772 as a float
+
+    distinct = np.unique(values)
+    examples = distinct if len(distinct) <= _MOST_LISTED else np.ones(1)
+    told = ", ".join(
+        f"{f'{phases}x' if phases else ''}{amount:g}{unit} is "
+        + (in_kilowatts(made) if unit == power_unit else in_kilowatts(made / 3600) + "h")
+        for amount, made in zip(examples, whole(examples), strict=True)
+    )
+    table.origin.note(f"in {shown(header)}, {told}, {mains.terms(power_unit, phases)}.")
+    return whole(values)
+
+
+def _from_amperes(table: Table, header: str, numbers: Numbers, rows: Flags, instead: str | None) -> Floats:
+    watts, phases = np.full(len(rows), np.nan), _phases(table, numbers, rows)
+    if (lacking := rows & np.isnan(phases)).any():
+        row = first(lacking)
+        seen = f"{table.cell([header], row)} in {shown(header)} is in A, on an unknown number of phases"
+        remedy = "Add --phases 1 or --phases 3, or write each as in 3x63A."
+        if instead is None:
+            raise missing_unit(table, f"{seen}. {remedy}", row)
+        table.origin.doubt(
+            "unused-column", f"in row {table.origin.row(row)}, {seen}, so {instead} is used. {remedy}"
+        )
+    for count in (1, 2, 3):
+        if (here := rows & (phases == count)).any():
+            watts[here] = _converted(table, header, numbers.values[here], "A", count)
+            _check_voltage(table, here, count)
+    return watts
+
+
+def size_of(table: Table, unit: str, stated: Stated) -> float:
+    """The watts or joules in a bare 1 of `unit`. Where the phases vary, on the fewest."""
+    if unit in _FIXED_SIZES:
+        return _FIXED_SIZES[unit]
+    mains = table.origin.remarks.mains.mains
+    if unit != "A":
+        return float(mains.watts_in(unit.removesuffix("h"), 0)) * (3600 if unit.endswith("h") else 1)
+    known = ~np.isnan(stated.numbers.values)
+    phases = _phases(table, stated.numbers, known)[known]
+    return float(mains.watts_in(unit, int(phases.min()) if len(phases) else mains.phases or 1))
+
+
+def in_base_unit(table: Table, header: str, stated: Stated, unit: str, instead: str | None = None) -> Numbers:
+    """Watts or joules, with `unit` for rows that state none. A row of the other kind is unreadable.
+
+    Amperes with no phases are refused, unless something can stand in for them `instead`.
+    """
+    numbers, kind = stated.numbers, POWER_UNITS if unit in POWER_UNITS else ENERGY_UNITS
+    units: list[str | None] = [unit]
+    codes = np.zeros(1, np.int64)
+    if stated.rows is not None:
+        names, codes = factorize(stated.rows)
+        units = [own if (own := unit_named(name)) in kind else None for name in names] + units
+    with np.errstate(over="ignore"):
+        values = (
+            numbers.values * np.array([_FIXED_SIZES.get(own or "", np.nan) for own in units], float)[codes]
+        )
+        if numbers.phases is not None:
+            values[~np.isnan(numbers.phases)] = np.nan  # 2x22 kW could be two of 22, or 44
+        missing = numbers.missing
+        for other in sorted(set(filter(None, units)) - _FIXED_SIZES.keys()):
+            rows = np.array([own == other for own in units])[codes] & ~np.isnan(numbers.values)
+            if other == "A":
+                values[rows] = _from_amperes(table, header, numbers, rows, instead)[rows]
+                missing = missing | (rows & np.isnan(values))
+                continue
+            if numbers.phases is not None:
+                rows &= np.isnan(numbers.phases)
+            if rows.any():
+                values[rows] = _converted(table, header, numbers.values[rows], other)
+    return Numbers(values, missing)
+
+
+def refuse_if_large(table: Table, header: str, numbers: Numbers, unit: str, option: str) -> None:
+    """A column that states no unit is taken as kW or kWh, unless it looks like W or Wh."""
+    positive, flag = numbers.values[numbers.values > 0][:100_000], table.origin.flag(option)
+    if len(positive) and np.median(positive) >= 1000:
+        raise missing_unit(
+            table,
+            f"{shown(header)} states no unit, and its usual value, {np.median(positive):,.0f}, is large for "
+            f"{unit}. Add {flag} {unit[1:]} or {flag} {unit}.",
+        )
+
+
+def is_current(header: str) -> bool:
+    return tier("current", header) is not None
+
+
+def read_quantity(
+    table: Table,
+    header: str,
+    sizes: Collection[str],
+    unit: str | None,
+    option: str,
+    instead: str | None = None,
+) -> tuple[Numbers, str]:
+    """A column in joules or watts, as `sizes` is `JOULES_IN` or `WATTS_IN`, and words for its unit.
+
+    `unit` is what `option` says. With no unit anywhere, it is in kWh or kW.
+    """
+    usual, units = ("kW", POWER_UNITS) if "kW" in sizes else ("kWh", ENERGY_UNITS)
+    titles = [line for line in table.prose if not re.search(r"\d", line)]  # a total may have another unit
+    title = None if unit_of(header) else unit_in_titles(titles, units)
+    stated = read_stated(table, header, units, unit, option, title)
+    if stated.rows is not None:
+        bare = (stated.rows.is_null().to_numpy() & ~np.isnan(stated.numbers.values)).any()
+        if bare and not stated.unit and set(stated.in_rows) & set(_OF_THE_MAINS):
+            flag, own = table.origin.flag(option), stated.in_rows[0]
+            table.origin.doubt(
+                "unit-assumed",
+                f"some cells of {shown(header)} are in {own}, and those with no unit are taken as {usual}. "
+                f"If they are in {own} too, add {flag} {own}.",
+            )
+        words = "in the unit that each row states"
+    else:
+        words = f"in {stated.unit}" if stated.unit else f"taken as {usual}"
+        if not stated.unit and option != "unit":
+            refuse_if_large(table, header, stated.numbers, usual, option)
+        if not stated.unit and usual == "kW" and is_current(header):
+            flag = table.origin.flag(option)
+            table.origin.doubt(
+                "unit-assumed",
+                f"{shown(header)} states no unit and is taken as kW, but it is named like a current. Add "
+                f"{flag} A with --phases, or {flag} kW.",
+            )
+    return in_base_unit(table, header, stated, stated.unit or usual, instead), words
+
+
+def is_of_the_mains(table: Table, header: str) -> bool:
+    """Whether a column is in amperes or kVA, by its header, its cells or its own column of units."""
+    if not holds_numbers(table, header, any_unit=True):
+        return False
+    if unit := unit_of(header, table.headers):
+        return unit in _OF_THE_MAINS
+    if as_text(table.sample(header)).str.contains(rf"(?i)^{PHASES}|(a|amps?|amperes?)$").any():
+        return True
+    column = unit_column(table, header)
+    return column is not None and column.count() > 0 and unit_named(column.drop_nulls()[0]) in _OF_THE_MAINS
+
+
+def named_in_other_units(table: Table, field: str, free: Iterable[str]) -> list[str]:
+    """The columns that give the "limit" or the "power" in amperes or kVA."""
+    return [h for h in free if names_in_other_units(field, h) and is_of_the_mains(table, h)]

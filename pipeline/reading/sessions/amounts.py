@@ -1,0 +1,44 @@
+"""The energy and the power of a log's rows."""
+
+from pipeline.config.inputs import LogOptions
+from pipeline.errors import InputError
+from pipeline.reading.cells.durations import read_durations
+from pipeline.reading.cells.numbers import Numbers
+from pipeline.reading.cells.quantities import MissingUnitError, read_quantity
+from pipeline.reading.files.table import Table
+from pipeline.units import JOULES_IN, WATTS_IN
+
+
+def _other_power(table: Table, options: LogOptions) -> str | None:
+    """What can stand in for a column of amperes that the user did not ask for."""
+    if "power" in options.columns or options.power_unit:
+        return None
+    return (
+        "--power" if options.power else "the table's power" if table.origin.remarks.power_in_tables else None
+    )
+
+
+def read_amounts(
+    table: Table, columns: dict[str, list[str]], options: LogOptions
+) -> tuple[Numbers, Numbers | None, dict[str, str]]:
+    """Joules, watts, and words for the unit of each. All the units that the log lacks are named at once."""
+    amounts, words, faults = {}, {}, []
+    for field, sizes, unit, instead in (
+        ("energy", JOULES_IN, options.energy_unit, None),
+        ("power", WATTS_IN, options.power_unit, _other_power(table, options)),
+    ):
+        try:
+            for header in columns[field]:
+                amounts[field], words[field] = read_quantity(
+                    table, header, sizes, unit, f"{field}_unit", instead
+                )
+        except MissingUnitError as fault:
+            faults.append(str(fault))
+    if faults:
+        try:
+            for header in columns.get("duration", ()):
+                read_durations(table, header, options.duration_unit)
+        except InputError as fault:
+            faults.append(str(fault))
+        raise MissingUnitError("\n".join(faults))
+    return amounts["energy"], amounts.get("power"), words
