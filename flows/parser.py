@@ -17,6 +17,7 @@ _UNIT = (
 )
 _QUANTITY = re.compile(rf"(\d ?[x\u00d7*] ?)?[\d.,]+ ?({_UNIT})", re.IGNORECASE)
 _NAMES = ("FILE", "ARCHIVE", "NAME")  # the metavars of values that have no unit
+_BY_FIELD = ("--column", "--sites-column", "--chargers-column")
 # Names that look like no flag, or like the wrong one.
 _MEANT = {
     "timezone": "tz",
@@ -65,7 +66,7 @@ class Parser(argparse.ArgumentParser):
             if not (found := self._value_at(words, index)):
                 continue
             action, at, value = found
-            if action.type not in (None, str) or action.metavar in _NAMES:
+            if action.type in (int, pair) or action.metavar in _NAMES:
                 continue
             for count in (1, 2, 3):
                 rest = words[at + 1 : at + 1 + count]
@@ -79,10 +80,11 @@ class Parser(argparse.ArgumentParser):
         given: dict[tuple[str, str], list[str]] = {}
         for action, _, value in filter(None, (self._value_at(words, i) for i in range(len(words)))):
             flag = action.option_strings[-1]
-            if type(action) is argparse._StoreAction:
-                given.setdefault((flag, ""), []).append(value)
-            elif action.type is pair and flag.endswith("-column"):
+            is_file_detail = action.help == argparse.SUPPRESS and not flag.endswith("-only")
+            if flag in _BY_FIELD:
                 given.setdefault((flag, pair(value)[0].lower()), []).append(value)
+            elif type(action) is argparse._StoreAction or is_file_detail:
+                given.setdefault((flag, ""), []).append(value)
         for (flag, _), values in given.items():
             if dropped := [repr(value) for value in dict.fromkeys(values) if value != values[-1]]:
                 terminal.warn(

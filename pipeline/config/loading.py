@@ -89,6 +89,8 @@ def _toml_remedy(text: str, fault: str) -> str:
     line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1]
     if re.search("overwrite|twice|Duplicate", fault):
         return "That key or table is given twice; keep one"
+    if line.startswith("```"):
+        return "Remove the lines of backquotes round the config"
     if re.search(r'"[^"]*\\', line):
         return f"Mend the backslashes: {_BACKSLASHES}"
     if re.search("[\u2018\u2019\u201c-\u201e\u00ab\u00bb]", line):
@@ -109,6 +111,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error.strerror}. Check the path of the config.") from None
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not UTF-8. Save the config as UTF-8.") from None
+    text = re.sub("\r\n?", "\n", text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -196,6 +196,17 @@ def test_a_unit_that_is_contradicted_is_a_doubt(write):
     ]
 
 
+def test_meter_readings_keep_their_unit(write):
+    log = write(log_of("meter start,meter stop", "100 Wh,600 Wh"))
+    assert fleet_of(log, power=7).sessions.energy == [KWH / 2]
+    assert "different units" in refusal(write(log_of("meter start (kJ),meter stop (MJ)", "1,2")), power=7)
+
+
+def test_no_power_is_suggested_as_the_site(write):
+    message = refusal(write(log_of()), sites=write("wo,limit_kw,solar_kw\nDepot North,5,5\n", "t.csv"))
+    assert re.findall(r"site=[a-z_]+", message) == ["site=wo"]
+
+
 def test_a_title_gives_a_log_its_unit(write):
     assert fleet_of(write("Energy in Wh\n" + log_of("energy,kW", "500,7"))).sessions.energy == [KWH / 2]
     assert fleet_of(write("Energy in MWh: 2\n" + log_of("energy,kW", "5,7"))).sessions.energy == [5 * KWH]

@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Collection
 
+import numpy as np
 import polars as pl
 
 from pipeline.reading import bounds
@@ -15,6 +16,7 @@ from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import SPACES, Table
 
 _SEPARATORS = ",;\t|"
+_LEAST_CELL_BYTES = 16
 
 
 def _sample(text: str, separator: str) -> list[list[str]]:
@@ -99,6 +101,8 @@ def read_delimited(
             "Save it as CSV, with commas, semicolons, tabs or bars between the cells."
         )
     schema = {str(i): pl.String for i in range(width + 1)}
+    # Polars ends the process when it runs out of memory. This raises first, and touches no page.
+    np.empty(lines * width * _LEAST_CELL_BYTES, np.uint8)
     grid = None
     if b'"' not in data or separator.encode() + b' "' not in data:
         try:

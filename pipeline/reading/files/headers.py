@@ -63,7 +63,7 @@ def _words(text: str) -> list[str]:
     text = re.sub(r"(?i:kilo[ -]?watt[ -]?hours?|kw[ ·.-]h\b)", " kwh ", text)
     text = re.sub(r"(?i:watt[ _-]?hours?|\bw[ ·.]h\b)", " wh ", re.sub(r"(?i:kilowatts?)", " kw ", text))
     text = re.sub(
-        r"(?i:[kmg]wh|kva(?:rh|r|h)?(?![a-z])|\bmva(?:rh|r|h)?\b|kw(?![a-z])|^utc|utc$)|kW",
+        r"(?i:[kmg]wh|kva(?:rh|r|h)?(?![a-z])|\bmva(?:rh|r|h)?\b|kw(?![a-z])|^utc|utc$)|kW|kJ(?![a-z])",
         lambda m: f" {m[0].lower()} ",
         text,
     )

@@ -100,14 +100,14 @@ def running_rows(origin: Origin, path: str, max_rows: int) -> Iterator[int]:
 
 def read_bytes(origin: Origin, path: str, max_rows: int) -> bytes:
     with _unpacked(origin, path) as stream:
-        held, size = [], 0
+        held, size, on_disk = [], 0, os.path.getsize(path)
         for block, _ in _counted(origin, stream, max_rows):
             size += len(block)
-            if size <= HELD_UNMEASURED:
+            if max(size, on_disk) <= HELD_UNMEASURED:
                 held.append(block)
             else:
                 held.clear()
-        if size <= HELD_UNMEASURED:
+        if held:
             return b"".join(held)
         stream.seek(0)
         return stream.read(size)

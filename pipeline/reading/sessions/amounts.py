@@ -1,12 +1,33 @@
 """The energy and the power of a log's rows."""
 
+from dataclasses import replace
+
+import polars as pl
+
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
 from pipeline.reading.cells.durations import read_durations
-from pipeline.reading.cells.numbers import Numbers
+from pipeline.reading.cells.numbers import Numbers, read_numbers_in_any_unit
 from pipeline.reading.cells.quantities import MissingUnitError, read_quantity
+from pipeline.reading.cells.stated_units import Stated
+from pipeline.reading.files.headers import unit_of
 from pipeline.reading.files.table import Table
+from pipeline.reading.remarks import listed
 from pipeline.units import JOULES_IN, WATTS_IN
+
+
+def with_difference(table: Table, stop: str, start: str) -> tuple[Table, list[str]]:
+    """Add the column that is one meter reading less another. Its header keeps their unit."""
+    readings = {header: read_numbers_in_any_unit(table, header) for header in (stop, start)}
+    units: set[str | None] = set()
+    for header, numbers in readings.items():
+        units.update(Stated(numbers, None, numbers.units).in_rows or [unit_of(header)])
+    if len(units) > 1:
+        raise table.origin.error(f"{listed([stop, start])} state different units. Give both in one.")
+    name, unit = f"{stop} - {start}", units.pop()
+    name += f" ({unit})" * (unit_of(name) != unit)
+    energy = pl.Series(name, readings[stop].values - readings[start].values)
+    return replace(table, frame=table.frame.with_columns(energy)), [name]
 
 
 def _other_power(table: Table, options: LogOptions) -> str | None:

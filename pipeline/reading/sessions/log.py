@@ -19,7 +19,7 @@ from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, is_nothing
 from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.remarks import Remarks, argument, listed, shown
-from pipeline.reading.sessions.amounts import read_amounts
+from pipeline.reading.sessions.amounts import read_amounts, with_difference
 from pipeline.reading.sessions.log_columns import choose_columns
 from pipeline.text import counted
 from pipeline.units import WATTS_IN
@@ -54,16 +54,6 @@ class Log:
         if field != "departure":
             return self.columns[field]
         return self.columns["departure"] or self.columns.get("time of departure") or self.columns["duration"]
-
-
-def _with_difference(table: Table, stop: str, start: str) -> tuple[Table, list[str]]:
-    """Add the column that is one meter reading less another. Its header keeps their unit."""
-    if parse_header(stop).unit != parse_header(start).unit:
-        raise table.origin.error(f"{listed([stop, start])} state different units. Mend the headers.")
-    energy = pl.Series(
-        f"{stop} - {start}", read_numbers(table, stop).values - read_numbers(table, start).values
-    )
-    return replace(table, frame=table.frame.with_columns(energy)), [energy.name]
 
 
 def _without_sum(table: Table, columns: dict[str, list[str]]) -> Table:
@@ -152,7 +142,7 @@ def _is_power_like(header: str) -> bool:
 def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
     columns = choose_columns(table, options.columns, needs_charger)
     if "meter" in columns:
-        table, columns["energy"] = _with_difference(table, *columns["meter"])
+        table, columns["energy"] = with_difference(table, *columns["meter"])
     table = _without_sum(table, columns)
     energy, power, units = read_amounts(table, columns, options)
     arrival, end = _read_window(table, columns, options)

@@ -52,10 +52,13 @@ class Lookup:
             return
         audited = set(map(loosely, sites))
         spare = [name for key, name in self.sites.items() if key not in audited]
+        hint = did_you_mean(absent[0], spare)
+        if self.origin.name in self.origin.remarks.not_unicode:
+            hint += f" If its names are garbled, add {self.origin.flag('encoding')} NAME, such as cp1250."
         self.origin.doubt(
             "site-not-listed",
             f"it says nothing of {listed(absent, 5)}, so --limit, --power and --tz apply there. Add a row "
-            f"for each, or spell them alike.{did_you_mean(absent[0], spare)}",
+            f"for each, or spell them alike.{hint}",
             absent,
         )
 
@@ -108,7 +111,9 @@ def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[st
                 headers = headers if headers and site and table.text(site[0]).is_duplicated().any() else []
             chosen[name] = only_one(table, name, headers, f"{flag} {name}=")
     if not chosen[key]:
-        refuse_absent(table, f"the {key}", f"{flag} {key}=", table.headers)
+        taken = [header for headers in chosen.values() for header in headers]
+        names = [h for h in filled(table, table.headers) if h not in taken and not unit_of(h)]
+        refuse_absent(table, f"the {key}", f"{flag} {key}=", names)
     used = [header for headers in chosen.values() for header in headers]
     numeric = [header for header in table.headers if header not in used and _could_be_power(table, header)]
     needed = "limit" if key == "site" else "power"
