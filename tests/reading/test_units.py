@@ -188,6 +188,7 @@ def test_a_unit_that_is_contradicted_is_a_doubt(write):
     assert (fleet.sessions.energy, kinds(fleet)) == ([36_000], ["unit-conflict"])
     assert kinds(fleet_of(write(log_of("energy_kwh,kW,unit", "10,11,Wh")))) == ["unit-conflict"]
     assert kinds(fleet_of(write(log_of("energy_kwh,kW,unit", "10,11,kWh")), energy_unit="kwh")) == []
+    assert kinds(fleet_of(write(log_of(cells="20000,11")), energy_unit="Wh")) == []
     assert kinds(fleet_of(write(log_of("Energy (kW),power")), energy_unit="kWh")) == []
     log, sites = write(log_of()), write("site,limit_a\nDepot North,13\n", "t.csv")
     assert kinds(fleet_of(log, sites=sites, sites_unit="kW")) == ["unit-conflict"]

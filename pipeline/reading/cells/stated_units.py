@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from pipeline.reading.cells.numbers import Numbers, read_numbers_in_any_unit
@@ -78,6 +79,17 @@ def _usable_column(table: Table, header: str, column: pl.Series, units: Collecti
     return False
 
 
+def _cannot_be_in(said: str, given: str, numbers: Numbers, units: Collection[str]) -> bool:
+    """Whether the file's own unit is plainly a slip: "Energy (kW)", or 20,000 kWh that are `given` as Wh."""
+    if said not in units:
+        return said.removesuffix("h") == given.removesuffix("h")
+    amounts = np.abs(numbers.values[np.nan_to_num(numbers.values) != 0][:100_000])
+    if not len(amounts):
+        return True  # zero in any unit
+    usual = float(np.median(amounts))
+    return (said == f"k{given}" and usual >= 1000) or (given == f"k{said}" and usual < 100)
+
+
 def read_stated(
     table: Table, header: str, units: Collection[str], given: str | None, option: str, title: str | None
 ) -> Stated:
@@ -97,9 +109,10 @@ def read_stated(
             f"{shown(header)} is in {unit}, but {needed} is needed. Use another column or, if the header is "
             f"wrong, {remedy}."
         )
-    # "Energy (kW)" cannot be what it says, so the flag contradicts nothing.
-    is_slip = bool(given and own and own not in units and own.removesuffix("h") == given.removesuffix("h"))
-    if given and (said := own or title) and said != given and not is_slip:
+    said = own or title
+    if given and said and said != given and _cannot_be_in(said, given, numbers, units):
+        origin.note(f"{shown(header)} is read in {given}, as {flag} says, and not in {said}.")
+    elif given and said and said != given:
         origin.doubt(
             "unit-conflict",
             f"the file says that {shown(header)} is in {said}, but it is read in {given}, as {flag} says. "
