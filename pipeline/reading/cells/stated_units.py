@@ -86,8 +86,12 @@ def _cannot_be_in(said: str, given: str, numbers: Numbers, units: Collection[str
     amounts = np.abs(numbers.values[np.nan_to_num(numbers.values) != 0][:100_000])
     if not len(amounts):
         return True  # zero in any unit
-    usual = float(np.median(amounts))
-    return (said == f"k{given}" and usual >= 1000) or (given == f"k{said}" and usual < 100)
+    sizes = WATTS_IN if said in WATTS_IN else JOULES_IN
+    if said not in sizes or given not in sizes:
+        return False
+    kilo = sizes["kW" if said in WATTS_IN else "kWh"]
+    as_said, as_given = (float(np.median(amounts)) * sizes[unit] / kilo for unit in (said, given))
+    return not 0.2 <= as_said < 1000 and 0.2 <= as_given < 1000
 
 
 def read_stated(
