@@ -10,7 +10,7 @@ from pipeline.reading.cells.clocks import zone_labels
 from pipeline.reading.cells.columns import filled
 from pipeline.reading.cells.durations import Durations, read_durations
 from pipeline.reading.cells.names import name_column
-from pipeline.reading.cells.numbers import Numbers, read_numbers, read_quantity
+from pipeline.reading.cells.numbers import Numbers, read_numbers
 from pipeline.reading.cells.time_columns import clock_text, date_text, joined, stated_zone
 from pipeline.reading.cells.times import Stamps, read_times
 from pipeline.reading.cells.zones import DAY, localize
@@ -18,10 +18,11 @@ from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, is_nothing
 from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.remarks import Remarks, listed, shown
+from pipeline.reading.sessions.amounts import read_amounts, with_difference
 from pipeline.reading.sessions.log_columns import choose_columns
 from pipeline.reading.sessions.meter_columns import Meters, read_meters
 from pipeline.text import counted
-from pipeline.units import JOULES_IN, WATTS_IN
+from pipeline.units import WATTS_IN
 
 _SHOWN = (
     "site",
@@ -54,16 +55,6 @@ class Log:
         if field != "departure":
             return self.columns[field]
         return self.columns["departure"] or self.columns.get("time of departure") or self.columns["duration"]
-
-
-def _with_difference(table: Table, stop: str, start: str) -> tuple[Table, list[str]]:
-    """Add the column that is one meter reading less another. Its header keeps their unit."""
-    if parse_header(stop).unit != parse_header(start).unit:
-        raise table.origin.error(f"{listed([stop, start])} state different units. Mend the headers.")
-    energy = pl.Series(
-        f"{stop} - {start}", read_numbers(table, stop).values - read_numbers(table, start).values
-    )
-    return replace(table, frame=table.frame.with_columns(energy)), [energy.name]
 
 
 def _without_sum(table: Table, columns: dict[str, list[str]]) -> Table:
@@ -134,18 +125,11 @@ def _is_power_like(header: str) -> bool:
 def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
     columns = choose_columns(table, options.columns, needs_charger)
     if "meter" in columns:
-        table, columns["energy"] = _with_difference(table, *columns["meter"])
+        table, columns["energy"] = with_difference(table, *columns["meter"])
     table = _without_sum(table, columns)
+    energy, power, units = read_amounts(table, columns, options)
     arrival, end = _read_window(table, columns, options)
-    units, power = {}, None
-    energy, units["energy"] = read_quantity(
-        table, columns["energy"][0], JOULES_IN, options.energy_unit, "energy_unit"
-    )
-    if columns["power"]:
-        power, units["power"] = read_quantity(
-            table, columns["power"][0], WATTS_IN, options.power_unit, "power_unit"
-        )
-    elif "power" not in options.columns and (
+    if not (power or "power" in options.columns) and (
         unused := list(filter(_is_power_like, filled(table, table.headers)))
     ):
         table.origin.note(
