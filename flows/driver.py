@@ -18,6 +18,7 @@ from pipeline.execution.local_cluster import worker_template
 from pipeline.execution.run import Run
 from pipeline.jobs import Job
 from pipeline.opened import open_result
+from pipeline.version import __version__
 
 
 def tell_remarks(job: Job) -> None:
@@ -98,9 +99,14 @@ def run_and_show(job: Job, options: RunOptions) -> int:
     summary = cache(lambda: summarise(open_result(out, job.header())))
     with _sigterm_as_ctrl_c(), Run(job, out, overwrite=options.overwrite) as run:
         try:
+            if (release := run.header["adequacy_version"]) != __version__:
+                terminal.note(
+                    f"Release {release} began this archive, so it has that release's results alone. To get those "
+                    f"of {__version__}, add --overwrite."
+                )
             if run.stages:
                 _finish(run, options, summary)
-            else:
+            elif release == __version__:
                 terminal.note("The archive holds this run already. Add --overwrite to compute it again.")
         except (KeyboardInterrupt, RunError) as stop:
             if "resume" not in str(stop) or options.overwrite:

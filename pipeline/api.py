@@ -15,6 +15,7 @@ from pipeline.execution.executor import DirectExecutor, Executor
 from pipeline.execution.run import Run
 from pipeline.jobs import Job, audit_job, solve_job, sweep_job
 from pipeline.opened import Archive, open_result
+from pipeline.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
 
 def _execute(job: Job, out: str, client: "Client | None") -> Archive:
     with Run(job, out, overwrite=job.config.overwrite) as run:
+        if (release := run.header["adequacy_version"]) != __version__:
+            warnings.warn(
+                f"Release {release} began {out}. For newer results, pass overwrite=True.", stacklevel=4
+            )
         executor: Executor = DirectExecutor()
         if client is not None and run.stages:
             from pipeline.execution.cluster import DaskExecutor

@@ -2,6 +2,7 @@
 
 import argparse
 
+from flows import terminal
 from flows.commands import log_flags, mains_flags, run_flags, side_flags
 from pipeline.errors import InputError
 
@@ -36,4 +37,6 @@ def run(args: argparse.Namespace) -> int:
     flags |= run_flags.overrides(args)
     flags |= {"logs": logs or None, "purchase_limit": args.purchase_limit, "share": args.share}
     config = load_settings(AuditConfig, configs[0] if configs else None, flags)
+    for text in side_flags.replaced_files(args, configs[0]) if configs else ():
+        terminal.note(text)
     return run_and_show(audit_job(config), config)

@@ -22,7 +22,7 @@ _AMBIGUOUS = {
     "encoding": ("NAME", "code page of a file that is not Unicode, such as cp1250"),
     "sheet": ("NAME", "sheet of a workbook, or key of the records in JSON"),
     "energy_unit": ("UNIT", "Wh, kWh or MWh"),
-    "power_unit": ("UNIT", "W, kW or MW"),
+    "power_unit": ("UNIT", "W, kW, MW, A or kVA"),
     "duration_unit": ("UNIT", "ms, s, min, h or d; h:mm or mm:ss for lengths such as 45:30"),
     "energy_from": (
         "SOURCE",

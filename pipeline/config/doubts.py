@@ -33,6 +33,20 @@ DOUBT_KINDS = {
     "time-zone": "A log names another zone than its times are read in",
     "nothing-to-solve": "No load has any energy",
     "rate-not-read": "Every rate is 1, though a column of the loads may hold rates",
+    "unit-assumed": "A column states no unit, and the one that is assumed may be wrong",
+    "unit-conflict": "A column is read in another unit than its file states",
+    "unused-column": "A column that may be a limit or a power is not used",
+    "line-voltage": "--voltage looks like the voltage between two phases",
+    "other-voltage": "A table states another voltage than its amperes are taken at",
+    "site-not-listed": "The table of sites has no row for a site",
+    "only-unmatched": "No row has a value that --only names, but some have a similar one",
+    "cut-short": "A JSON file breaks off, so records may be missing",
+    "series-sign": "A supply or a base load is mostly negative",
+    "series-step": "Holes that are filled may really be a longer step",
+    "series-clock": "A series may keep standard time, or count its hours from 0",
+    "series-repeats": "Rows or files of a series repeat, and count once",
+    "series-site": "A series names another site than the log's",
+    "series-unreadable": "A fill stands in for unreadable cells while a vehicle is plugged in",
 }
 
 

@@ -128,15 +128,19 @@ def _merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
     return merged
 
 
+def _tables_in(annotation: Any) -> list[type[Settings]]:
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        return [annotation]
+    return [table for part in get_args(annotation) for table in _tables_in(part)]
+
+
 def _known_keys(model: type[Settings], table: tuple[int | str, ...]) -> list[str]:
     keys = {item.alias or name: item for name, item in model.model_fields.items()}
     if not table:
         return list(keys)
     annotation = keys[str(table[0])].annotation if table[0] in keys else None
-    for option in (annotation, *getattr(annotation, "__args__", ())):
-        if isinstance(option, type) and issubclass(option, Settings):
-            return _known_keys(option, table[1:])
-    return []
+    inner = tuple(step for step in table[1:] if not isinstance(step, int))  # a list's items have one form
+    return next((_known_keys(option, inner) for option in _tables_in(annotation)), [])
 
 
 # What to give in place of a value of the wrong type, by the start of pydantic's name for the fault.

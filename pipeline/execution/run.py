@@ -38,7 +38,8 @@ class Run:
             claimed(self.store, job.header(), overwrite=self._overwrite, tensor_entries=entries)
         )
         # A run that an older release began is finished as it was begun.
-        self.recipe = Recipe(**(seal.read_header(self.store) or {})["recipe"])
+        self.header = seal.read_header(self.store) or {}
+        self.recipe = Recipe(**self.header["recipe"])
         return self
 
     def __exit__(self, *_: object) -> None:

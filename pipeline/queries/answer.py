@@ -12,11 +12,10 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
 from pipeline.archive.results import as_dict, result_frame, results_of
 from pipeline.compute.analysis import Shown
-from pipeline.config.loading import load_settings
 from pipeline.errors import InputError
 from pipeline.queries import compare, entries
 from pipeline.queries.output import lazy
-from pipeline.queries.question import Question
+from pipeline.queries.question import ask
 from pipeline.queries.refine import explained, known, refined, run_sql
 from pipeline.queries.runs import Places, open_runs
 from pipeline.queries.selection import Frames, Selection, check_names
@@ -40,14 +39,14 @@ class Answer:
     """Checks the question and opens the runs. Rows are read when they are asked for."""
 
     def __init__(self, places: Places, options: Mapping[str, Any]) -> None:
-        self.question = question = load_settings(Question, None, options)
         archives, self.several = open_runs(places)
+        self.question = question = ask(options, list(archives.values())[-1])
         for run, archive in archives.items() if question.accept else ():
             archives[run] = settled = copy.copy(archive)
             settled.header = archive.header | {
                 "accepted": [*archive.header.get("accepted", ()), *question.accept]
             }
-        self.remarks = Remarks()
+        self.remarks = Remarks(question, notes=question.conversions())
         self.kind = next(iter(archives.values())).kind
         if question.trend or question.diff:
             archives = self._comparable(archives)

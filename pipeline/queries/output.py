@@ -1,6 +1,7 @@
 """Frames as CSV that a spreadsheet reads as text, or as Parquet, written all or not at all."""
 
 import contextlib
+import glob
 import itertools
 import os
 import uuid
@@ -62,6 +63,11 @@ def _is_input(path: Path, name: str) -> bool:
     """A relative name is from the run's working folder. If that is not ours, only its end can be compared."""
     if os.path.isfile(name):
         return path.samefile(name)
+    if glob.has_magic(name):
+        found = filter(os.path.isfile, glob.iglob(name, recursive=True))
+        tail = os.path.join("", *(part for part in Path(name).parts if part != ".."))
+        if any(map(path.samefile, found)) or path.resolve().match(tail):
+            return True
     end = tuple(part for part in Path(name).parts if part != "..")
     return bool(end) and path.resolve().parts[-len(end) :] == end
 

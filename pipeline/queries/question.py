@@ -1,11 +1,14 @@
 """The options of a query, checked against each other. Each is a flag and a keyword of the same name."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
 
+from pipeline.archive.contents import Contents
+from pipeline.config.doubts import DoubtOptions
 from pipeline.config.files import gather_side_files
+from pipeline.config.loading import load_settings
 from pipeline.config.mains import MainsOptions
 from pipeline.config.series import SeriesFiles, SeriesOptions
 from pipeline.config.values import Share
@@ -30,10 +33,10 @@ Columns = Annotated[tuple[str, ...], BeforeValidator(_columns)]
 
 _SOURCES = ("table", "sql", "trend", "diff", "tensor")
 _REFINEMENTS = ("where", "group_by", "sort", "columns")
-_WHAT_IFS = ("limit", "share", "supply")
+WHAT_IFS = ("limit", "share", "supply")
 
 
-class Question(MainsOptions):
+class Question(MainsOptions, DoubtOptions):
     site: Names = ()
     instance: Names = ()
 
@@ -73,9 +76,9 @@ class Question(MainsOptions):
             raise ValueError(f"{others[0]} does not go with --sql. Say it in the SQL")
         if self.without_purchase and self.table is None and self.sql is None:
             raise ValueError("--without-purchase changes only the schedule. Add --table schedule")
-        if self.of_tensor and (what_ifs := self._given(*_WHAT_IFS)):
+        if self.of_tensor and (what_ifs := self._given(*WHAT_IFS)):
             raise ValueError(f"a stored tensor is of the stored supply, so it does not go with {what_ifs[0]}")
-        if (mains := self._given(*MainsOptions.model_fields)) and not self._given(*_WHAT_IFS):
+        if (mains := self._given(*MainsOptions.model_fields)) and not self._given(*WHAT_IFS):
             raise ValueError(
                 f"{mains[0]} converts only the powers of a what-if. Add one, such as --limit 3x63A, or audit "
                 f"again with {mains[0]}"
@@ -108,3 +111,11 @@ class Question(MainsOptions):
             several = self.supply if isinstance(self.supply, list) else [self.supply]
             supposed["supply"] = " + ".join(s.file if isinstance(s.file, str) else "<frame>" for s in several)
         return supposed
+
+
+def ask(options: Mapping[str, Any], archive: Contents) -> Question:
+    """A what-if's amperes are converted as the run's were, unless it says otherwise."""
+    given = {name: value for name, value in options.items() if value is not None}
+    recorded = archive.header["config"] if given.keys() & set(WHAT_IFS) else {}
+    mains = {name: recorded[name] for name in MainsOptions.model_fields if name in recorded}
+    return load_settings(Question, None, mains | given)

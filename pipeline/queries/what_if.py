@@ -14,9 +14,9 @@ from pipeline.compute.model import held
 from pipeline.compute.recipe import Recipe
 from pipeline.compute.site_models import AuditModel
 from pipeline.compute.slot_models import SlotModel
-from pipeline.config.series import SeriesOptions
+from pipeline.config.series import SeriesFiles
 from pipeline.errors import InputError
-from pipeline.model.doubts import as_told
+from pipeline.model.doubts import Doubt, as_told
 from pipeline.model.instances import Instances, rows_of
 from pipeline.model.series import Series
 from pipeline.model.sites import Scenario
@@ -29,7 +29,7 @@ from pipeline.reading.slot_instances import read_slot_instances
 from pipeline.storage.inputs import read_sessions, read_sites
 
 
-def _read_supply(archive: Contents, options: SeriesOptions, remarks: Remarks) -> Series:
+def _read_supply(archive: Contents, options: SeriesFiles, remarks: Remarks) -> Series:
     sites = archive.sites
     # UTC may only stand in for a zone that was never given, and then a naive time must not be guessed.
     unknown = None if "tz" in archive.header["config"] else "UTC"
@@ -65,7 +65,9 @@ def _site_parts(selection: Selection, question: Question, recipe: Recipe, remark
         yield Part(model, indices[chosen], np.arange(len(chosen)))
 
 
-def _instance_parts(selection: Selection, options: SeriesOptions, remarks: Remarks) -> Iterator[Part]:
+def _instance_parts(selection: Selection, options: SeriesFiles, remarks: Remarks) -> Iterator[Part]:
+    if isinstance(options, list):
+        raise InputError("Slot instances have one table of supply. Give --supply once.")
     archive, name = selection.archive, options.file if isinstance(options.file, str) else "The supply"
     if details := sorted(options.model_fields_set - {"file"}):
         raise InputError(f"--supply-{details[0].replace('_', '-')} is for the series of a log. Leave it out.")
@@ -129,6 +131,8 @@ def supposing(selection: Selection, question: Question, remarks: Remarks) -> Con
         ).items():
             results.setdefault(name, np.zeros(len(selection.ids), found.dtype))[indices] = found
     vars(changed)["variables"] = results
+    if question.voltage_doubt:
+        remarks.doubts.append(Doubt("line-voltage", question.voltage_doubt))
     raised = [doubt._replace(sites=doubt.sites or selection.ids.to_list()) for doubt in remarks.doubts]
     changed.header = archive.header | {"doubts": archive.header.get("doubts", []) + as_told(raised)}
     remarks.doubts.clear()

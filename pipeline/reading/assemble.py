@@ -16,7 +16,7 @@ from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.reading import bounds
 from pipeline.reading.cells.zones import local_time, seconds_of
-from pipeline.reading.files.any_table import read_table
+from pipeline.reading.files.any_table import check_rows_in_all, read_table
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.only import NoRowMatchesError
 from pipeline.reading.files.source import Origin, expand
@@ -37,6 +37,8 @@ def _read_logs(options: LogOptions, frame: Any, needs_charger: bool, remarks: Re
     sources = {"sessions": frame} if frame is not None else {path: path for path in expand(options.logs)}
     if not sources:
         raise InputError('No log is given. Name a file, or set logs = "sessions.csv" in the config.')
+    if not options.only:  # the limit is on the rows that are kept
+        check_rows_in_all("The log", sources.values(), bounds.MAX_LOG_ROWS)
     logs, empty, unmatched, total = [], [], [], 0
     for name, source in sources.items():
         origin = Origin(name, options, "", remarks)

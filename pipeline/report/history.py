@@ -16,10 +16,10 @@ from pipeline.queries.compare import difference
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows
 from pipeline.report.drawing import BLUE, GREY, INK, RED
-from pipeline.report.log_facts import listed, log_facts
+from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
 from pipeline.report.text import amount, common_zone, day_and_time, local_time, number, shortened
-from pipeline.text import counted
+from pipeline.text import counted, listed
 
 _MOST_NAMED, _MOST_MARKED = 20, 40
 _LIMITS = [

@@ -6,8 +6,9 @@ from typing import Any
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import data_quality
 from pipeline.report.parts import Table, numbers, words
+from pipeline.report.privacy import without_folders
 from pipeline.report.text import common_zone, day_and_time, kilowatts, local_time
-from pipeline.text import duration
+from pipeline.text import duration, listed
 
 _SERIES = {"supply": "Added supply", "base_load": "Base load", "prices": "Prices"}
 _SIDE_FILES = {"sites": "Sites", "chargers": "Chargers", **_SERIES}
@@ -21,17 +22,6 @@ def file_name(path: str) -> str:
 def _side_files(config: dict[str, Any], key: str) -> list[str]:
     given = config.get(key, [])
     return [table["file"] for table in (given if isinstance(given, list) else [given])]
-
-
-def _without_folders(remarks: list[str], paths: list[str]) -> list[str]:
-    folders = {path.removesuffix(file_name(path)) for path in paths if re.search(r"[^/\\][/\\]", path)}
-    for folder in sorted(folders, key=len, reverse=True):
-        remarks = [remark.replace(folder, "") for remark in remarks]
-    return remarks
-
-
-def listed(names: list[str], most: int) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> dict[str, str]:
@@ -61,7 +51,6 @@ def log_facts(archive: Contents) -> dict[str, Any]:
     """For an audit, or a sweep over a log."""
     header, zones = archive.header, archive.sites["zone"].tolist()
     config = header["config"].get("log", header["config"])
-    paths = [*header["files"], *(path for key in _SIDE_FILES for path in _side_files(config, key))]
     facts, zone = data_quality(archive), common_zone(zones)
     start, end = (day_and_time(local_time(moment, zone)) for moment in archive.header["period"])
     aside = facts["set_aside"]
@@ -75,6 +64,6 @@ def log_facts(archive: Contents) -> dict[str, Any]:
         "set_aside": Table(by_reason),
         "set_aside_kwh": sum(row["energy_kwh"] for row in aside),
         "settings": _settings(archive, config, zones),
-        "notes": _without_folders(header["notes"], paths),
-        "warnings": _without_folders(header["warnings"], paths),
+        "notes": [without_folders(note, archive) for note in header["notes"]],
+        "warnings": [without_folders(warning, archive) for warning in header["warnings"]],
     }

@@ -1,15 +1,19 @@
 """A doubt reaches every place that gives a verdict, until it is settled."""
 
 import json
+import re
 import warnings
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 
 import adequacy
+import pipeline
 from flows.cli import main
+from pipeline.config.doubts import DOUBT_KINDS
 from tests.pipeline.cases import START, hourly, random_log
 from tests.report.pages import read_page
 
@@ -83,3 +87,17 @@ def test_the_connection_covers_the_base_load_with_or_without_a_vehicle(seed):
             ).results()
         peak = (load - solar)[:hours].reshape(-1, 2).mean(axis=1).max()
         assert rows["connection_kw"].to_list() == [max(peak, least) for least in rows["min_limit_kw"]]
+
+
+def test_every_kind_that_a_reader_raises_can_be_accepted():
+    text = "".join(path.read_text() for path in Path(pipeline.__file__).parent.rglob("*.py"))
+    raised = set(re.findall(r'[dD]oubt\w*\(\s*(?:\w+,\s*)?"([a-z]+(?:-[a-z]+)+)"', text))
+    assert len(raised) > 25 and raised <= DOUBT_KINDS.keys()
+
+
+def test_a_what_if_converts_amperes_as_its_run_did_and_tells_its_own_doubts(run, tmp_path):
+    run(f"{AUDIT} --phases 3 --voltage 200")
+    assert json.loads(run("query run.zarr --limit 50A --json"))["sites"][0]["limit_kw"] == 30
+    (tmp_path / "solar.csv").write_text(LOAD.replace("0,", "0,-").replace("load", "solar"))
+    doubts = json.loads(run("query run.zarr --limit 99 --supply solar.csv --json"))["doubts"]
+    assert [(doubt["kind"], doubt["sites"]) for doubt in doubts] == [("series-sign", ["Yard"])]

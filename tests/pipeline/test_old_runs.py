@@ -25,6 +25,7 @@ def released_part(new, old):
 def assert_gives_what_it_gave(run):
     new = json.loads(command(*run["command"].split(), "--direct", "--json")[0])
     old = json.loads(FILES[run["json"]]) | {"archive": run["archive"]}
+    assert new["warnings"] == old.pop("warnings") + [doubt["message"] for doubt in new["doubts"]]
     assert released_part(new, old) == old
     assert json.loads(command("verify", run["archive"], "--json")[0])["instances"] > 0
     for table, file in run["exports"].items():

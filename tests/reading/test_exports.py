@@ -173,7 +173,7 @@ def test_a_download_that_breaks_off(write):
     whole = json.dumps({"_meta": {"site": "x"}, "_items": RECORDS})
     path = write(whole[:-2] + ",\n")
     assert_clean(fleet := fleet_of(path))
-    assert "breaks off" in fleet.warnings[0]
+    assert "breaks off" in fleet.doubts[0].message
     assert "cut short" in refusal(path, strict=True)
     assert "cut short" in refusal(write(whole[:-20]))
 
@@ -232,7 +232,7 @@ def test_tables_that_would_have_no_effect_are_reported(write):
 
     assert "limit=max_kw" in refusal(log, **table("site,max_kw\n007,10\n"))
     assert "no site" in refusal(log, **table("site,limit\n007,10\n,11\n"))
-    assert "power=rating" in fleet_of(log, **table("site,limit,rating\n007,10,3\n")).warnings[0]
+    assert "power=rating" in fleet_of(log, **table("site,limit,rating\n007,10,3\n")).doubts[0].message
     assert "none of" in fleet_of(log, **table("charger,kW\nx,3\n", "chargers")).doubts[0].message
     fleet = fleet_of(log, **table("site,limit,region\n007,10,UTC\n"))
     assert sessions_of(fleet)[0][1] == CLEAN[0][1] + 3600

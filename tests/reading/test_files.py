@@ -316,6 +316,12 @@ def test_files_that_together_have_too_many_rows(write, tmp_path):
         check_rows_in_all("The log", paths, 11)
 
 
+def test_no_log_is_read_if_all_together_are_too_long(write, monkeypatch):
+    monkeypatch.setattr(bounds, "MAX_LOG_ROWS", 7)
+    monkeypatch.setattr(pl, "read_csv", lambda *_, **__: pytest.fail("a file was read"))
+    assert "The log has 8 rows" in refusal([write(PLAIN), write(PLAIN, "b.csv")])
+
+
 def test_a_pipe_is_read(tmp_path):
     os.mkfifo(path := tmp_path / "log.csv")
     threading.Thread(target=path.write_bytes, args=[FORMS["gzip"]], daemon=True).start()

@@ -96,3 +96,9 @@ def test_a_fault_in_one_of_several_series_is_named_once():
 def test_options_import_nothing_heavy():
     code = "import sys, pipeline.config.inputs; sys.exit('polars' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("supply", [{"file": "a", "fil": 0}, ["a", {"file": "b", "fil": 0}]])
+def test_a_mistyped_key_of_a_series(supply):
+    with pytest.raises(InputError, match="Did you mean 'fill'"):
+        load_settings(LogOptions, None, {"supply": supply})

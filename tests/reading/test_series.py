@@ -147,7 +147,7 @@ def test_a_hole_matters_only_with_a_vehicle_plugged_in(log, write, hole):
         (PLAIN.replace(str(HOURS[2]), "soon 1"), "row 3: the time 'soon 1'"),
         (table("time,DC (W),AC (W)", lambda t: [t, 2, 1]), "--supply-column 'AC (W)'"),
         (table("time,power", lambda t: [t, 35000]), "--supply-unit W"),
-        (table("time,kVA", lambda t: [t, 2]), "--supply-unit"),
+        (table("time,kvar", lambda t: [t, 2]), "--supply-unit"),
         (table("time,consumption", lambda t: [t, 2], QUARTERS), "--supply-unit kWh"),
         (table("time,kWh", lambda t: [t, t.timestamp() / 1000]), "running total"),
         (table("time,kW", lambda t: [t, 1], HOURS[:1]), "--supply-step"),

@@ -80,3 +80,8 @@ def test_two_base_loads_in_the_archive_the_report_and_a_query(audit, capsys):
     assert pipeline.query("out", supply=["hall.csv", "office.csv"], supply_1_scale=0)[
         "gap_kwh"
     ].to_list() == [pytest.approx(76.95 - 60)]
+
+
+def test_an_export_keeps_the_files_of_a_glob(audit):
+    audit("repeated-flag", BOTH.replace("hall.csv", "h*.csv"))
+    assert main(["export", "out", "summary", "-o", "hall.csv"]) == 2

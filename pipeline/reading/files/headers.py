@@ -60,6 +60,7 @@ class Header:
 def _words(text: str) -> list[str]:
     text = unicodedata.normalize("NFKD", text.translate(_LETTERS))
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    text = re.sub(r"(?i)\b([km]) (wh?)\b", r"\1\2", text)
     text = re.sub(r"(?i:kilo[ -]?watt[ -]?hours?|kw[ ·.-]h\b)", " kwh ", text)
     text = re.sub(r"(?i:watt[ _-]?hours?|\bw[ ·.]h\b)", " wh ", re.sub(r"(?i:kilowatts?)", " kw ", text))
     text = re.sub(

@@ -9,7 +9,8 @@ import polars as pl
 from pipeline.config.series import SeriesOptions
 from pipeline.config.values import is_frame
 from pipeline.errors import InputError
-from pipeline.reading.files.any_table import read_table
+from pipeline.reading import bounds
+from pipeline.reading.files.any_table import check_rows_in_all, read_table
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.only import NoRowMatchesError
 from pipeline.reading.files.source import Origin, expand
@@ -93,6 +94,8 @@ def read_series_table(origin: Origin, options: SeriesOptions) -> Table:
     sources = (
         {origin.name: options.file} if is_frame(options.file) else {p: p for p in expand([options.file])}
     )
+    if not options.only:
+        check_rows_in_all(origin.name, sources.values(), bounds.MAX_ROWS)
     tables, faults = [], []
     for name, source in sources.items():
         try:

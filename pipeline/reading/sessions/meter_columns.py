@@ -7,8 +7,10 @@ import numpy as np
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
 from pipeline.reading.cells.columns import best_named
-from pipeline.reading.cells.numbers import Floats, holds_numbers, read_numbers, scales_of
-from pipeline.reading.files.headers import parse_header
+from pipeline.reading.cells.numbers import Floats, holds_numbers, read_numbers_in_any_unit
+from pipeline.reading.cells.quantities import in_base_unit
+from pipeline.reading.cells.stated_units import ENERGY_UNITS, Stated
+from pipeline.reading.files.headers import unit_of
 from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import Remarks, listed
 from pipeline.units import JOULES_IN
@@ -50,18 +52,18 @@ def read_meters(
     headers = columns["meter"] if gives_energy else columns["readings"]
     if not headers:
         return None
-    quiet = replace(table, origin=replace(table.origin, remarks=Remarks()))
+    quiet = replace(table, origin=replace(table.origin, remarks=Remarks(options)))
     try:
-        stop, start = (read_numbers(quiet, header) for header in headers)
+        stop, start = (read_numbers_in_any_unit(quiet, header) for header in headers)
     except InputError as error:
         if options.energy_from:
             raise
         table.origin.remarks.warnings.append(f"{error} Until then, the energy is not checked by the meters.")
         return None
-    stated = [parse_header(header).unit for header in headers]
+    stated = [unit_of(header) for header in headers]
     if gives_energy and options.energy_unit:
         stated = [options.energy_unit] * 2
-    unit = next((unit for unit in stated if unit in JOULES_IN), None)
+    unit = next((unit for unit in stated if unit in ENERGY_UNITS), None)
     unit = unit or _unit_by_energy(stop.values - start.values, energy) or options.energy_unit
     guessed_wh = not unit and start.units is None and _rises_like_wh(start.values, stop.values)
     if guessed_wh and options.energy_from:
@@ -70,12 +72,9 @@ def read_meters(
             "--energy-unit kWh."
         )
     readings = []
-    for numbers, own in zip((start, stop), reversed(stated), strict=True):
-        size = JOULES_IN.get(own or "") or JOULES_IN[unit or ("Wh" if guessed_wh else "kWh")]
-        with np.errstate(over="ignore"):
-            joules = numbers.values * (
-                size if numbers.units is None else scales_of(numbers.units, JOULES_IN, size)
-            )
+    for numbers, own, header in zip((start, stop), stated[::-1], headers[::-1], strict=True):
+        own = own if own and own in ENERGY_UNITS else unit or ("Wh" if guessed_wh else "kWh")
+        joules = in_base_unit(quiet, header, Stated(numbers, own, numbers.units), own).values
         readings.append(np.where(np.isfinite(joules), joules, np.nan))
     # Zero stands for no reading, unless the meter starts from zero in each session.
     runs_on = 2 * np.count_nonzero(readings[0] > 0) >= np.count_nonzero(readings[0] >= 0)
