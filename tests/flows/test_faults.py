@@ -58,9 +58,9 @@ def test_the_result_outlives_the_prefect_server(standalone, command, undisturbed
 def test_ctrl_c_and_sigterm_stop_in_good_order(standalone, command, undisturbed):
     for stage, number in ((None, signal.SIGINT), ("instances", signal.SIGTERM), ("tensors", signal.SIGINT)):
         with standalone.start(*command) as running:
-            if stage is None:
-                running.wait_for(lambda: len(running.children()) >= 3, "its processes")
-            else:
+            # The run before may have reached the stage, and Python itself takes a signal while it starts.
+            running.wait_for(lambda: len(running.children()) >= 3, "its processes")
+            if stage:
                 reach(running, standalone, stage)
             running.signal_group(number)
             running.finish(128 + number)

@@ -3,8 +3,8 @@ import socket
 
 import psutil
 import pytest
-from flows.summary import Summary
 
+from pipeline.archive.summary import Summary
 from tests.flows.processes import EXAMPLE, ROOT, files_of, wait_until
 
 DATA = ROOT.parent / "shared/data"

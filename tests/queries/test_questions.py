@@ -55,9 +55,10 @@ def test_whatever_sql_makes_can_be_printed(fleet, cli):
 
 
 def test_a_long_answer_is_cut_only_in_the_terminal(fleet, cli):
-    result = cli("query", fleet.path, "--table", "schedule")
+    schedule = "query", fleet.path, "--table", "schedule", "--accept", "base-load-over-limit"
+    result = cli(*schedule)
     assert len(result.out.splitlines()) == 102 and "first 100 rows" in result.err
-    assert len(cli("query", fleet.path, "--table", "schedule", "--top", 150).out.splitlines()) == 152
+    assert len(cli(*schedule, "--top", 150).out.splitlines()) == 152
 
 
 def test_tensor_slices_and_tightest_entries(solved, fleet):

@@ -29,6 +29,7 @@ def archive():
         sites=pl.DataFrame({"site": ["North", "South"], "limit_kw": [5, 20]}),
         prices=pl.DataFrame({"time": hours, "price_eur_per_kwh": 0.5}),
         max_set_aside="50%",
+        accept="unservable-energy",
     )
 
 
@@ -160,7 +161,7 @@ def test_the_share_is_said_to_be_of_servable_energy(tmp_path):
 
 
 def test_a_site_with_no_energy_and_no_limit(tmp_path):
-    page = page_of(audit(("Idle", *NIGHT, 0.0), limit=0), tmp_path)
+    page = page_of(audit(("Idle", *NIGHT, 0.0), limit=0, accept="zero-energy"), tmp_path)
     assert page.one("h1").text == "The site's supply is adequate"
     assert len(page.one("article").all("figure")) == 4
 
