@@ -9,6 +9,7 @@ array([1, 0, 0])
 
 from tensorcore.adequacy import adequacy_gap, minimum_purchase
 from tensorcore.allocation import Allocation, allocate
+from tensorcore.balancing import Replay, replay, replay_limit
 from tensorcore.bottleneck import Cut, check_gap, least_limit, minimum_cut, slot_levels, tensor_section
 from tensorcore.certificate import CertificateError
 from tensorcore.completion import complete_matrix, violated_inequality
@@ -31,6 +32,7 @@ __all__ = [
     "CertificateError",
     "Cut",
     "Demand",
+    "Replay",
     "adequacy_gap",
     "allocate",
     "check_gap",
@@ -45,6 +47,8 @@ __all__ = [
     "least_limit",
     "minimum_cut",
     "minimum_purchase",
+    "replay",
+    "replay_limit",
     "slot_levels",
     "structure_tensor",
     "supply_tails",

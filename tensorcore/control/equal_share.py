@@ -1,0 +1,239 @@
+"""The rule `equal`, at a cost for each event that grows with the logarithm of the sessions present.
+
+Admitted sessions of one power all charge alike, so they form a group with one clock: the energy that each has
+taken. A session is done when its group's clock reaches its key in the group's heap. A group is either capped
+at its own power, or takes the common share. Each side has a heap of its groups by power, whose top is the
+first to change sides, and one by when they next lose a session: in seconds, or on the share's own clock.
+"""
+
+import numpy as np
+
+from tensorcore.batch import Ints
+from tensorcore.control.heaps import NEVER, Heaps, least_item, least_key, new_heaps, push, rekey, remove
+from tensorcore.control.stays import Table, note, record
+from tensorcore.jit import kernel
+
+# The clock read `clock` when that of its side read `since`.
+_GROUP = record("power", "side", "clock", "since")
+_CAPPED, _SHARING = 0, 1
+_SIDE = record("now", "weight")  # the weight is the watts of the capped, or the number of those sharing
+_BY_POWER, _BY_END, _MEMBERS = 0, 2, 4  # where the heaps of each kind begin
+_AWAY, _WAITING, _ADMITTED = 0, 1, 2
+#: The sessions, the groups, the two sides and the heaps.
+State = tuple[Table, Table, Table, Heaps]
+
+
+def prepare(sessions: Table, periods: Table) -> tuple[State, Ints]:
+    """Room for replays, and each period's sessions in order of departure."""
+    powers, sessions["group"], sizes = np.unique(sessions["power"], return_inverse=True, return_counts=True)
+    groups = np.zeros(len(powers), _GROUP)
+    groups["power"] = powers
+    heaps = new_heaps(np.append([len(powers)] * _MEMBERS, sizes), len(sessions) + 2 * len(powers))
+    site = np.repeat(periods["site"], periods["end"] - periods["first"])
+    return (sessions, groups, np.zeros(2, _SIDE), heaps), np.lexsort((sessions["departure"], site))
+
+
+@kernel
+def _clock(state: State, number: int) -> int:
+    group = state[1][number]
+    passed = state[2][group["side"]]["now"] - group["since"]
+    return group["clock"] + passed * (group["power"] if group["side"] == _CAPPED else 1)
+
+
+@kernel
+def _change(state: State, number: int, before: int, side: int) -> None:
+    """Bring a group that had `before` members up to date, on the given side."""
+    sessions, groups, sides, store = state
+    group, size, item = groups[number], store[0][_MEMBERS + number]["size"], len(sessions) + 2 * number
+    old, power = group["side"], group["power"]
+    stays = before > 0 and size > 0 and side == old
+    group["clock"] = _clock(state, number) if before else 0
+    group["side"], group["since"] = side, sides[side]["now"]
+    sides[old]["weight"] -= before * (power if old == _CAPPED else 1)
+    sides[side]["weight"] += size * (power if side == _CAPPED else 1)
+    if before and not stays:
+        remove(store, _BY_POWER + old, item)
+        remove(store, _BY_END + old, item + 1)
+    if size:
+        lack = least_key(store, _MEMBERS + number) - group["clock"]
+        end = group["since"] + ((lack + power - 1) // power if side == _CAPPED else lack)
+        if stays:
+            rekey(store, _BY_END + side, item + 1, end)
+        else:
+            push(store, _BY_POWER + side, item, -power if side == _CAPPED else power)
+            push(store, _BY_END + side, item + 1, end)
+
+
+@kernel
+def _set_state(state: State, index: int, new: int) -> None:
+    sessions, groups, _, store = state
+    session = sessions[index]
+    number, was_admitted = session["group"], session["state"] == _ADMITTED
+    before, session["state"] = store[0][_MEMBERS + number]["size"], new
+    if was_admitted == (new == _ADMITTED):
+        return
+    clock = _clock(state, number) if before else 0
+    if was_admitted:
+        session["lack"] = max(session["rank"] - clock, 0)
+        remove(store, _MEMBERS + number, index)
+    else:
+        session["rank"] = clock + session["lack"]
+        push(store, _MEMBERS + number, index, session["rank"])
+    _change(state, number, before, groups[number]["side"])
+
+
+@kernel
+def _share(state: State, offer: int) -> int:
+    """Put each group on its side, and return the common share."""
+    sessions, _, sides, store = state
+    while True:
+        spare, sharing = offer - sides[_CAPPED]["weight"], sides[_SHARING]["weight"]
+        highest, lowest = -least_key(store, _BY_POWER + _CAPPED), least_key(store, _BY_POWER + _SHARING)
+        if highest > 0 and (highest > lowest or highest * sharing > spare):
+            side = _CAPPED
+        elif sharing and lowest * sharing <= spare:
+            side = _SHARING
+        else:
+            return spare // sharing if sharing else 0
+        number = (least_item(store, _BY_POWER + side) - len(sessions)) >> 1
+        _change(state, number, store[0][_MEMBERS + number]["size"], 1 - side)
+
+
+@kernel
+def _replay(
+    state: State,
+    by_departure: Ints,
+    period: np.void,
+    limit: int,
+    supply: Table,
+    seconds: int,
+    slots: Ints,
+    energies: Ints,
+) -> int:
+    """Leave in `lack` what each session is short of. Returns the highest limit that the capped ones used.
+
+    Those present are linked in order of arrival. All before `waiting` are admitted, and hold `floors`.
+    """
+    sessions, _, sides, store = state
+    coming = leaving = period["first"]
+    end = waiting = head = tail = period["end"]
+    floors = peak = sides[_SHARING]["now"] = 0
+    has_extras = False  # sessions after `waiting` whose low floors still fit
+    now = sessions[coming]["arrival"]
+    slot = now // seconds
+    while True:
+        sides[_CAPPED]["now"] = now
+        while leaving < end:
+            if least_key(store, _BY_END + _CAPPED) <= now:
+                item = least_item(store, _BY_END + _CAPPED)
+                index = least_item(store, _MEMBERS + ((item - len(sessions)) >> 1))
+            elif least_key(store, _BY_END + _SHARING) <= sides[_SHARING]["now"]:
+                item = least_item(store, _BY_END + _SHARING)
+                index = least_item(store, _MEMBERS + ((item - len(sessions)) >> 1))
+            else:
+                index = by_departure[leaving]
+                is_gone = index < coming and sessions[index]["state"] == _AWAY
+                if not is_gone and sessions[index]["departure"] > now:
+                    break
+                leaving += 1
+                if is_gone:
+                    continue
+            session = sessions[index]
+            _set_state(state, index, np.int64(_AWAY))
+            note(session, session["lack"], slot, slots, energies)
+            before, after = session["before"], session["after"]
+            floors -= session["floor"] if index < waiting else 0
+            waiting = after if index == waiting else waiting
+            if before == end:
+                head = after
+            else:
+                sessions[before]["after"] = after
+            if after == end:
+                tail = before
+            else:
+                sessions[after]["before"] = before
+        if leaving == end:
+            return peak
+
+        if now >= (slot + 1) * seconds:
+            index = head if len(slots) else end
+            while index < end:
+                session = sessions[index]
+                is_admitted = session["state"] == _ADMITTED
+                lack = session["rank"] - _clock(state, session["group"]) if is_admitted else session["lack"]
+                note(session, lack, slot, slots, energies)
+                index = session["after"]
+            slot = now // seconds
+        while coming < end and sessions[coming]["arrival"] <= now:
+            session = sessions[coming]
+            session["lack"] = session["noted"] = session["energy"]
+            session["cursor"], session["state"] = session["entries"], _AWAY
+            if session["energy"]:
+                session["state"], session["before"], session["after"] = _WAITING, tail, end
+                if tail == end:
+                    head = coming
+                else:
+                    sessions[tail]["after"] = coming
+                tail, waiting = coming, min(waiting, coming)
+            coming += 1
+        following = sessions[coming]["arrival"] if coming < end else NEVER
+        if head == end:
+            if coming == end:
+                return peak
+            now = following
+            continue
+
+        here = supply[period["first_slot"] + slot]
+        offer = max(limit + here["added"], 0)
+        index = waiting if has_extras else end
+        while index < end:
+            _set_state(state, index, np.int64(_WAITING))
+            index = sessions[index]["after"]
+        while floors > offer:
+            waiting = tail if waiting == end else sessions[waiting]["before"]
+            floors -= sessions[waiting]["floor"]
+            _set_state(state, waiting, np.int64(_WAITING))
+        index, room, has_extras = waiting, offer - floors, False
+        while index < end and room >= period["least_floor"]:
+            if sessions[index]["floor"] <= room:
+                _set_state(state, index, np.int64(_ADMITTED))
+                room -= sessions[index]["floor"]
+                if index == waiting:
+                    waiting, floors = sessions[index]["after"], offer - room
+                else:
+                    has_extras = True
+            index = sessions[index]["after"]
+        share = _share(state, offer)
+        peak = max(peak, sides[_CAPPED]["weight"] - here["added"])
+
+        boundary = slot + 1 if len(slots) else here["until"] - period["first_slot"]
+        following = min(following, boundary * seconds, sessions[by_departure[leaving]]["departure"])
+        following = min(following, least_key(store, _BY_END + _CAPPED))
+        if share:
+            lack = least_key(store, _BY_END + _SHARING) - sides[_SHARING]["now"]
+            following = min(following, now + (lack + share - 1) // share)
+            sides[_SHARING]["now"] += share * (following - now)
+        now = following
+
+
+@kernel
+def replay_periods(
+    state: State,
+    by_departure: Ints,
+    periods: Table,
+    limits: Ints,
+    spare: Ints,
+    supply: Table,
+    seconds: int,
+    slots: Ints,
+    energies: Ints,
+) -> None:
+    """Take each period's shortfall from its site's `spare`, until that is negative."""
+    for period in periods:
+        site = period["site"]
+        if spare[site] >= 0:
+            period["need"] = _replay(
+                state, by_departure, period, limits[site], supply, seconds, slots, energies
+            )
+            for index in range(period["first"], period["end"]):
+                spare[site] -= state[0][index]["lack"]
