@@ -61,6 +61,9 @@ def run(tiny: bool = False) -> list[Row]:
         rows = [Row(work, two.seconds, peer.seconds, "Polars and OR-Tools, 2 processes", 5, note)]
         if not tiny:
             one = adequacy(*command, out=out, workers=1)
+            plain = adequacy(*command, "--control", "none", out=out, workers=2)
+            note = f"{two.seconds / plain.seconds:.2f} times as long"
+            rows.append(Row("That audit's balancer", two.seconds, 1.5 * plain.seconds, "1.5 x none", 1, note))
             rows.append(Row("That audit on two workers", two.seconds, one.seconds, "one worker", 1.7))
     return rows
 

@@ -23,7 +23,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         prog="adequacy",
         description="Can each site's supply serve its flexible loads? Exact answers, with proofs.",
         epilog="Start with 'adequacy example demo', then 'adequacy audit demo/audit.toml'. "
-        "Exit status: 0 it ran, 1 it failed, 2 bad input, 3 a gap under --fail-on-gap, "
+        "Exit status: 0 it ran, 1 it failed, 2 bad input, 3 a shortfall under --fail-on-gap or "
+        "--fail-on-control-short, "
         "4 a doubt under --fail-on-doubt.",
         allow_abbrev=False,
     )

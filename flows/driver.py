@@ -101,8 +101,8 @@ def run_and_show(job: Job, options: RunOptions) -> int:
         try:
             if (release := run.header["adequacy_version"]) != __version__:
                 terminal.note(
-                    f"Release {release} began this archive, so it has that release's results alone. To get those "
-                    f"of {__version__}, add --overwrite."
+                    f"Release {release} began this archive, so it has that release's results alone. To get "
+                    f"those of {__version__}, add --overwrite."
                 )
             if run.stages:
                 _finish(run, options, summary)
@@ -122,4 +122,6 @@ def run_and_show(job: Job, options: RunOptions) -> int:
         terminal.print_summary(summary())
     if options.fail_on_doubt and archive.doubts:
         return IN_DOUBT
+    if getattr(options, "fail_on_control_short", False) and archive.variables["control_short"].any():
+        return GAP_FOUND
     return GAP_FOUND if options.fail_on_gap and archive.has_gap else 0

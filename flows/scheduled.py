@@ -27,6 +27,7 @@ from pipeline.storage.store import open_store
 from pipeline.text import listed
 
 GAP_EVENT, DOUBT_EVENT = "adequacy.gap-found", "adequacy.doubt-raised"
+CONTROL_EVENT = "adequacy.control-short"
 NAMES_SHOWN = 20
 
 
@@ -109,7 +110,7 @@ def _audit(path: str, firing: datetime) -> str:
         f"Recovered: {listed(changes['recovered'], NAMES_SHOWN) or 'none'}.",
     ]
     summary = summarise(archive)
-    verdict = summary.verdict[: 1 + len(archive.doubts)]
+    verdict = summary.verdict[: 1 + len(archive.doubts) + ("control" in results)]
     summary.verdict[len(verdict) : len(verdict)] = news
     terminal.print_summary(summary)
     publish(summary, "adequacy-scheduled-audit")
@@ -121,8 +122,13 @@ def _audit(path: str, firing: datetime) -> str:
         "doubts": archive.doubts,
         **changes,
     }
+    if has_balancer := "control" in results:
+        payload["control_short_kwh"] = results["control_short_kwh"].sum()
+        payload["control_short"] = results.filter(pl.col("control_short_kwh") > 0)["site"].to_list()
+    events: dict[str, object] = {GAP_EVENT: archive.has_gap, DOUBT_EVENT: archive.doubts}
+    events[CONTROL_EVENT] = has_balancer and payload["control_short"]
     resource = {"prefect.resource.id": f"adequacy.history.{firings.options.history}"}
-    for event, happened in ((GAP_EVENT, archive.has_gap), (DOUBT_EVENT, archive.doubts)):
+    for event, happened in events.items():
         if happened:
             emit_event(event, resource=resource, payload=payload)
     return " ".join(line.strip() for line in [*verdict, *news])

@@ -58,7 +58,12 @@ def _overrides(options: dict[str, Any]) -> dict[str, Any]:
     for name in ("scheduler", "workers", "cluster"):
         if name in options:
             raise InputError(f"From Python, pass client=distributed.Client(...) in place of {name}.")
-    for name, instead in (("json", "to_dict()"), ("fail_on_gap", "has_gap"), ("fail_on_doubt", "doubts")):
+    for name, instead in (
+        ("json", "to_dict()"),
+        ("fail_on_gap", "has_gap"),
+        ("fail_on_doubt", "doubts"),
+        ("fail_on_control_short", "results()"),
+    ):
         if options.get(name):
             raise InputError(f"From Python, use the returned archive's {instead} in place of {name}.")
     return {name.removesuffix("_"): value for name, value in options.items()}

@@ -1,6 +1,7 @@
 """Wording that messages, the terminal and reports share. `--help` loads it, so it imports nothing heavy."""
 
 import difflib
+import math
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta, timezone
@@ -65,3 +66,12 @@ def iso_time(moment: datetime) -> str:
 
 def listed(names: Sequence[str], most: int) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def energy_text(kwh: float) -> str:
+    return f"{cell(float(kwh)) if 0 < kwh < 1 else format(kwh, ',.2f')} kWh"
+
+
+def power_text(kilowatts: float) -> str:
+    """Rounded up, since a limit that is rounded down is too low."""
+    return f"{math.ceil(round(kilowatts * 10, 6)) / 10:,.1f}".removesuffix(".0") + " kW"

@@ -15,6 +15,11 @@ _COLUMNS = ("arrival", "departure", "stated_departure", "energy", "power")
 _MOST_SLOTS = 10**8
 
 
+def allowed_short(servable: int, share: float) -> int:
+    """The most that may be missing if `share`, taken as the decimal that it shows, is to be served."""
+    return int(servable * (1 - Fraction(str(share))))
+
+
 class _Site:
     """A caller's sessions, checked and in order of arrival."""
 
@@ -127,6 +132,6 @@ def replay_limit(
         raise ValueError(f"share is {share}; it must be from 0 to 1")
     sessions = arrival, departure, departure if stated_departure is None else stated_departure, energy, power
     site = _Site(rule, slot_seconds, min_power, added, *sessions)
-    allowed = int(int(site.replays.stays.energy.sum()) * (1 - Fraction(str(share))))
+    allowed = allowed_short(int(site.replays.stays.energy.sum()), share)
     full = site.replays.limit_for(site.rule, np.zeros(1, np.int64))
     return int(site.replays.limit_for(site.rule, np.array([allowed]), full)[0] if allowed else full[0])

@@ -6,7 +6,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from flows import terminal
-from flows.commands import mains_flags, run_flags, side_flags
+from flows.commands import control_flags, mains_flags, run_flags, side_flags
 from flows.commands.export import add_row_flags
 from pipeline.errors import InputError
 from pipeline.text import printable
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 HELP = 'filter, group or compare results, or ask "what if"'
 
 SHOWN_ROWS = 100
-_SUPPLY = {"supply": "what if this were the supply series, or the SUPPLY table of slot instances"}
+_FILES = {
+    "sites": "what if these sites had these limits, powers and balancers",
+    "supply": "what if this were the supply series, or the SUPPLY table of slot instances",
+}
 _NOT_OPTIONS = ("archives", "json", "output", "fail_on_doubt", "run_command")
 
 
@@ -49,7 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what if").add_argument
     add("--limit", metavar="POWER", help="every site had this limit, such as 15kW")
     add("--share", metavar="SHARE", help="find the least limit that serves this share, such as 95%%")
-    side_flags.add_arguments(parser, _SUPPLY)
+    add("--power", metavar="POWER", help="every session could draw this much")
+    side_flags.add_arguments(parser, _FILES)
+    control_flags.add_arguments(parser, "the run's")
     mains_flags.add_arguments(parser)
 
 
@@ -93,7 +98,7 @@ def run(args: argparse.Namespace) -> int:
         warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
         options = {key: value for key, value in vars(args).items() if key not in _NOT_OPTIONS}
         answer = Answer(
-            args.archives, options | side_flags.overrides(args, _SUPPLY) | mains_flags.overrides(args)
+            args.archives, options | side_flags.overrides(args, _FILES) | mains_flags.overrides(args)
         )
     if args.output is not None:
         write_table(answer.frames(), check_output(args.output, answer.archives))

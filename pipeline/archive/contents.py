@@ -16,6 +16,7 @@ from pipeline.compute.recipe import Recipe
 from pipeline.compute.stored import StoredChunk, model_class
 from pipeline.compute.tensors import labelled
 from pipeline.errors import InputError
+from pipeline.model.instances import Arrays
 from pipeline.storage.arrays import CheckedArray, Group, marker, read, read_attributes
 from pipeline.storage.seal import open_sealed
 from pipeline.storage.store import open_store
@@ -39,7 +40,7 @@ class Contents:
         self._last_model: dict[Chunk, Model] = {}
 
     @cached_property
-    def variables(self) -> Group:
+    def variables(self) -> Arrays:
         """The arrays at the root."""
         return Group(self.store, "", sorted(name for name in ROOT if marker(name) in self.store.checksums))
 

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.archive.balancer import balancer_caveats, balancer_verdict
 from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of, qualified
 from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import as_dict, heading, result_columns, results_of
 from pipeline.compute.analysis import Shown
-from pipeline.text import cell, counted, printable
+from pipeline.text import cell, counted, energy_text, printable
 
 WORST_ROWS = 12
 GRID_ROWS = 40
@@ -46,10 +47,6 @@ class Summary:
         return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'
 
 
-def _kwh(amount: float) -> str:
-    return f"{cell(amount) if 0 < amount < 1 else format(amount, ',.2f')} kWh"
-
-
 def _verdict(short: int, total: int, noun: str, gap: str) -> str:
     if not short:
         return f"The {noun} is adequate." if total == 1 else f"All {total:,} {noun}s are adequate."
@@ -63,7 +60,9 @@ def _data_quality(result: dict[str, Any]) -> list[str]:
         return []
     lines = [f"{counted(result['rows_read'], 'row')} read, {result['rows_set_aside']:,} set aside."]
     for group in result["set_aside"]:
-        lines.append(f"  {group['reason']}: {counted(group['rows'], 'row')}, {_kwh(group['energy_kwh'])}")
+        lines.append(
+            f"  {group['reason']}: {counted(group['rows'], 'row')}, {energy_text(group['energy_kwh'])}"
+        )
     if changes := [f"{count:,} {kind}" for kind, count in result["clock_changes"].items() if count]:
         lines.append(f"Local times at a clock change: {', '.join(changes)}.")
     return lines
@@ -77,12 +76,14 @@ def _audit(archive: Contents) -> Summary:
     result = as_dict(archive)
     sites = sorted(result["sites"], key=lambda site: (-site["gap_kwh"], site["headroom_kw"], site["site"]))
     short = [site for site in sites if not site["adequate"]]
-    verdict = _verdict(len(short), len(sites), "site", _kwh(sum(site["gap_kwh"] for site in short)))
+    verdict = _verdict(len(short), len(sites), "site", energy_text(sum(site["gap_kwh"] for site in short)))
     remarks = _rest(WORST_ROWS, len(sites), "site")
     if unservable := sum(site["unservable_kwh"] for site in sites):
-        remarks.append(f"Apart from any gap, {_kwh(unservable)} is unservable: more than power times stay.")
+        remarks.append(
+            f"Apart from any gap, {energy_text(unservable)} is unservable: more than power times stay."
+        )
     if left := sum(site.get("short_after_purchase_kwh", 0) for site in sites):
-        remarks.append(f"Under the purchase limit, {_kwh(left)} stays short.")
+        remarks.append(f"Under the purchase limit, {energy_text(left)} stays short.")
     if episode := worst_episode(archive):
         remarks.append(episode)
     headings = {key: heading(archive, each) for key, each in results_of(archive, Shown.RUN).items()}
@@ -112,6 +113,9 @@ def _sweep(archive: Contents) -> Summary:
     level = max(points[0]["cvar"], key=float)
     headers = [f"{name} {unit}".strip() for name, unit in parameters.items()]
     headers += ["P(gap)", "95% interval", "mean gap", "s.e.", f"quantile {level}", f"CVaR {level}"]
+    under_rule = {"control_probability": "P(balancer short)", "control_mean_gap": "its mean"}
+    under_rule = {name: title for name, title in under_rule.items() if name in points[0]}
+    headers += under_rule.values()
     shown = points if len(points) <= GRID_ROWS else sorted(points, key=lambda point: -point["mean_gap"])
     rows = [
         [
@@ -122,6 +126,7 @@ def _sweep(archive: Contents) -> Summary:
             point["mean_gap_se"],
             point["gap_quantile"][level],
             point["cvar"][level],
+            *(point[name] for name in under_rule),
         ]
         for point in shown[:GRID_ROWS]
     ]
@@ -140,5 +145,8 @@ def summarise(archive: Contents) -> Summary:
         if archive.kind == "sweep":
             verdict = f"{summary.verdict[0]} {qualified('That is', doubts)}"
         summary.verdict[:1] = [f"{verdict}:", *(f"  Doubt: {doubt['message']}" for doubt in doubts)]
+    if balancer := balancer_verdict(archive):
+        summary.verdict.insert(1 + len(doubts), f"That is with the best possible schedule. {balancer}")
+    summary.remarks += balancer_caveats(archive)
     summary.remarks.append(f"Archive: {archive.location}")
     return summary

@@ -83,6 +83,7 @@ class Table:
 class Analysis:
     stage: Stage | None = None
     prove: Callable[[Any], None] = lambda _: None  # takes the model, and raises `CertificateError`
+    warm_up: Callable[[Recipe], None] = lambda _: None  # compiles kernels that the model's own does not
     #: Takes a whole run's stored results, and a function that gives its `input/sites`.
     doubts: Callable[[Arrays, Callable[[], Arrays]], Iterable[Doubt]] = lambda *_: ()
     results: list[Result] = field(default_factory=list)

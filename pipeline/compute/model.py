@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,9 +33,16 @@ class Model(ABC):
 
     def __init__(self, recipe: Recipe, kept: Kept) -> None:
         self.recipe, self.kept = recipe, kept
+        self._products: dict[str, Arrays] = {}
 
     def product(self, stage: str, find: Callable[[], Arrays], block: int = 0) -> Arrays:
         return self.kept(stage, block) or find()
+
+    def cached_product(self, stage: str, find: Callable[[Any], Arrays]) -> Arrays:
+        """For an analysis, whose `find` takes the model."""
+        if stage not in self._products:
+            self._products[stage] = self.product(stage, lambda: find(self))
+        return self._products[stage]
 
     @cached_property
     def instances(self) -> Arrays:

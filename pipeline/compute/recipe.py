@@ -1,6 +1,6 @@
 """What the stages know of a run, and the units in which its numbers are shown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +50,13 @@ class Recipe:
     keep_tensors: bool = True
     keep_purchases: bool = True
     keep_allocations: bool = True
+    control: str = ""  # the rules to replay, with commas between; a site's own comes before them
+    min_power: int = 0  # watts, at the sites that have none of their own
+
+    def in_fingerprint(self) -> "Recipe":
+        """The default rule is left out, so that a command of release 0.1.0 still finds its archive."""
+        spelling = {"equal": "", "": "none"}.get(self.control, self.control)
+        return replace(self, control=spelling) if self.slot_seconds else self
 
     @property
     def units(self) -> Units:

@@ -12,6 +12,7 @@ from pipeline.model.sizing import GapCurve
 from tensorcore import flow
 from tensorcore.batch import Batch, Ints, Schedule, offsets_of, sums_by
 from tensorcore.certificate import shortfall, unserved
+from tensorcore.control import Replays, Stays
 
 
 class SiteModel(Model):
@@ -46,6 +47,21 @@ class SiteModel(Model):
     def peak(self, energy: Ints) -> Ints:
         """For each site, the least whole watts that cover every slot's energy."""
         return -(-maxima_by(energy, self.batch.slot_offsets) // self.seconds)
+
+    def at_limit(self, limit: Ints) -> Batch:
+        batch = self.batch
+        return batch.with_supply(supply_at(limit, self.instances["offset"], batch.slot_offsets, self.seconds))
+
+    def own(self, name: str, otherwise: int) -> Ints:
+        """Each site's setting, or the run's where it has none."""
+        given = self.instances.get(name, np.full(len(self.batch), -1))
+        return np.where(given < 0, otherwise, given)
+
+    @cached_property
+    def replays(self) -> Replays:
+        lead, floor = self.instances["lead"], self.own("min_power", self.recipe.min_power)
+        late, added = self.instances.get("late", 0 * lead), self.instances["offset"] // self.seconds
+        return Replays(Stays.of(self.batch, self.seconds, lead, late, floor, added))
 
     def _purchase_cap(self, batch: Batch) -> Ints | None:
         if (watts := self.recipe.purchase_limit) is None:
@@ -89,10 +105,6 @@ class AuditModel(SiteModel):
     @cached_property
     def sessions(self) -> Arrays:
         return self.kept("sessions", 0) or {}
-
-    def at_limit(self, limit: Ints) -> Batch:
-        batch = self.batch
-        return batch.with_supply(supply_at(limit, self.instances["offset"], batch.slot_offsets, self.seconds))
 
     def prove(self) -> None:
         """A schedule at the least limit serves all, and a tail is short at one watt less."""

@@ -22,7 +22,7 @@ from pipeline.config.values import (
 )
 from pipeline.text import flag_of
 
-LOOKUP_FIELDS = ("site", "charger", "limit", "power", "tz")
+LOOKUP_FIELDS = ("site", "charger", "limit", "power", "tz", "control", "min_power")
 #: Where several files may be given, and add up.
 ADDING_UP = ("supply", "base_load")
 

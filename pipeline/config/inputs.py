@@ -27,7 +27,18 @@ from pipeline.config.values import (
 )
 from pipeline.units import JOULES_IN, Seconds, Watts
 
-LOG_FIELDS = ("site", "arrival", "departure", "duration", "energy", "power", "charger", "connector", "id")
+LOG_FIELDS: tuple[str, ...] = (
+    "site",
+    "arrival",
+    "departure",
+    "duration",
+    "energy",
+    "power",
+    "charger",
+    "connector",
+    "id",
+)
+LOG_FIELDS += ("stated_departure",)
 _CLOCKS = {"hh:mm": "h:mm", "m:ss": "mm:ss"}
 
 _SIDE_FILES: dict[str, type[SideFile]] = {

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field, PositiveInt
 
+from pipeline.config.control import ControlOptions
 from pipeline.config.deployment import ClusterOptions, ScheduleOptions
 from pipeline.config.doubts import DoubtOptions
 from pipeline.config.inputs import LogOptions
@@ -35,11 +36,12 @@ class RunOptions(Settings):
 
     def recorded(self) -> dict[str, Any]:
         """The config as the archive keeps it: nothing of where it ran, which could hold credentials."""
-        private = {*RunOptions.model_fields, "schedule"} - {"entry_budget"}
+        private = {*RunOptions.model_fields, "schedule", "fail_on_control_short"} - {"entry_budget"}
         return self.model_dump(mode="json", by_alias=True, exclude=private, exclude_none=True)
 
 
-class AuditConfig(LogOptions, RunOptions):
+class AuditConfig(LogOptions, RunOptions, ControlOptions):
+    fail_on_control_short: bool = False
     purchase_limit: Watts | None = None
     share: Share = 0.99
     schedule: ScheduleOptions | None = None

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from pipeline.config.control import rule_name
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import Settings, SettingsType, as_written, reason_of
 from pipeline.units import Watts, parse_duration
@@ -20,6 +21,7 @@ ROW_KINDS = ("paper", "all", "staircase", "full")
 _SHOWN_IN = {
     "limit": ("kW", 1000),
     "power": ("kW", 1000),
+    "min_power": ("kW", 1000),
     "arrival_noise": ("min", 60),
     "departure_noise": ("min", 60),
 }
@@ -41,6 +43,14 @@ def _rows(value: Any) -> str:
     ):
         raise ValueError(f'use {", ".join(ROW_KINDS)}, or windows between segments such as "0-2,0-3,1-2"')
     return text
+
+
+def _one_rule(value: Any) -> str:
+    if isinstance(value, list) or "," in str(value) or value == "all":
+        raise ValueError(
+            'a sweep has one rule at a time. List several under [grid], as control = ["equal", ...]'
+        )
+    return "none" if value == "none" else rule_name(value)
 
 
 def _grid_value(value: Any) -> Any:
@@ -110,6 +120,8 @@ class LogParameters(Settings):
     arrival_noise: Annotated[int, BeforeValidator(_spread)] = 0
     departure_noise: Annotated[int, BeforeValidator(_spread)] = 0
     supply_noise: float = Field(0.0, ge=0, le=10)
+    control: Annotated[str, BeforeValidator(_one_rule)] | None = None
+    min_power: Watts | None = None
 
 
 class SweptLog(LogOptions, LogParameters):
@@ -164,6 +176,8 @@ class SweepOptions(Settings):
                 f"{points:,} grid points times {self.samples:,} samples is over the limit of 100,000 points "
                 f"and {MAX_INSTANCES:,} instances. Split the sweep"
             )
+        if "none" in self.axes().get("control", ()):
+            raise ValueError("grid.control cannot hold none: the risk at best is given beside every rule's")
         if self.generate:
             for point in grid_points(self.generate, self.axes()):
                 point.windows()

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pipeline.compute.plan import Chunk, read_chunks, write_plan
 from pipeline.compute.recipe import Recipe
-from pipeline.errors import RunError
+from pipeline.errors import ArchiveError, RunError
 from pipeline.execution.executor import DirectExecutor, Executor
 from pipeline.execution.stages import StageOfRun, chunk_stages, stored_results, tasks_of, warm_up
 from pipeline.jobs.base import Job
@@ -40,6 +40,12 @@ class Run:
         # A run that an older release began is finished as it was begun.
         self.header = seal.read_header(self.store) or {}
         self.recipe = Recipe(**self.header["recipe"])
+        if job.asks_for_balancer and not self.recipe.control:
+            self._exit.close()
+            raise ArchiveError(
+                f"{self.store.location} is from a release that replayed no balancer. Add --overwrite, choose "
+                "another --out, or ask it with 'adequacy query --control RULE'."
+            )
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -118,8 +124,9 @@ class Run:
             raise RunError(
                 f"The results of {missing.pop()} never arrived. Run the same command again to resume."
             )
+        # Chunks that an older release certified lack newer results.
+        results = {name: values for name, values in results.items() if counts[name] == len(self._chunks)}
         for name, values in results.items():
-            if counts[name] == len(self._chunks):  # chunks that an older release certified lack newer results
-                write_variable(self.store, "", name, values, self.recipe.units.stored)
+            write_variable(self.store, "", name, values, self.recipe.units.stored)
         self.job.write_statistics(self.store, results)
         seal.write_seal(self.store)

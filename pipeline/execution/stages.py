@@ -39,6 +39,8 @@ def warm_up(recipe: Recipe) -> None:
     """Compile the kernels now, so that workers find them in the cache."""
     ends, two = np.array([0, 2]), np.array([1, 1])
     model_class(recipe).warm_up(Batch(ends, ends, np.array([1, 0]), two, two * 0, two * 2, two))
+    for analysis in analyses.ANALYSES:
+        analysis.warm_up(recipe)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from pipeline.compute.plan import Sizes
 from pipeline.compute.recipe import Recipe
 from pipeline.config.inputs import LogOptions
 from pipeline.config.runs import AuditConfig
+from pipeline.jobs.balancers import balancer_notes
 from pipeline.jobs.base import Job, stem_of
 from pipeline.model.fleet import Fleet
 from pipeline.model.instances import Instances
@@ -71,9 +72,17 @@ class AuditJob(Job):
         self.config = config
         self.fleet = fleet = read_fleet(config, frame)
         self.name = stem_of(config.logs[0] if config.logs else None, "audit")
-        self.recipe = Recipe(fleet.slot_seconds, config.purchase_limit, config.share)
-        self.labels, self.notes, self.warnings = fleet.sites, fleet.notes, fleet.warnings
-        self.doubts = fleet.doubts
+        self.recipe = Recipe(
+            fleet.slot_seconds,
+            config.purchase_limit,
+            config.share,
+            control=config.rules,
+            min_power=config.min_power or 0,
+        )
+        self.labels, self.warnings = fleet.sites, fleet.warnings
+        given = ["--fail-on-control-short"] * config.fail_on_control_short
+        self.notes = [*fleet.notes, *balancer_notes(fleet, config, config.rules, given)]
+        self.doubts, self.asks_for_balancer = fleet.doubts, bool(config.rules and (given or config.control))
         self.make = partial(_instances, slot_seconds=fleet.slot_seconds)
         self.sizes = Sizes.of_sections(*site_sizes(fleet))
 

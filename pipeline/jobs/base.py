@@ -58,6 +58,7 @@ class Job(ABC):
     sizes: Sizes
     make: Maker
     in_memory = False  # `make` holds the instances, so it stays in this process
+    asks_for_balancer = False  # so an archive from before there were any will not do
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     doubts: Sequence[Doubt] = ()
@@ -78,7 +79,10 @@ class Job(ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        digest, recipe = hashlib.sha256(), bearing(asdict(self.recipe), asdict(Recipe()), "keep_allocations")
+        digest, recipe = (
+            hashlib.sha256(),
+            bearing(asdict(self.recipe.in_fingerprint()), asdict(Recipe()), "keep_allocations"),
+        )
         _digest({"kind": self.kind, "recipe": recipe, **self.identity()}, digest)
         return digest.hexdigest()
 

@@ -12,6 +12,7 @@ from pipeline.config.runs import SweepConfig
 from pipeline.config.sweeps import MAX_INSTANCES, LogParameters, SweptLog
 from pipeline.errors import InputError
 from pipeline.jobs.audit import fleet_facts, fleet_identity, site_sizes
+from pipeline.jobs.balancers import balancer_notes
 from pipeline.jobs.base import bearing
 from pipeline.jobs.sweep import SweepJob
 from pipeline.model.fleet import Fleet
@@ -21,6 +22,9 @@ from pipeline.storage.store import Store
 from pipeline.sweeps.resample import Resampler
 from pipeline.units import JOULES_IN
 from tensorcore.batch import MAX_TOTAL, Ints, sums_by
+
+# Under [log] these hold only where a site or a session has none of its own. In the grid they hold for all.
+_NOT_FIXED = {"limit", "power", "control", "min_power"}
 
 
 def _check_series(fleet: Fleet, points: list[LogParameters]) -> None:
@@ -75,10 +79,8 @@ class LogSweepJob(SweepJob):
         self.options: SweptLog = config.log.model_copy(update=stand_ins)
         self.fleet = fleet = read_fleet(self.options)
         unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
-        self.notes, self.warnings, self.doubts = fleet.notes, fleet.warnings + unused, fleet.doubts
-        fixed = {
-            name: getattr(config.log, name) for name in LogParameters.model_fields.keys() - {"limit", "power"}
-        }
+        self.warnings, self.doubts = fleet.warnings + unused, fleet.doubts
+        fixed = {name: getattr(config.log, name) for name in LogParameters.model_fields.keys() - _NOT_FIXED}
         base = LogParameters.model_construct(**fixed)
         self.make = Resampler(base, axes, config.seed, config.samples, len(fleet.sites), fleet.slot_seconds)
         points = self.make.points
@@ -88,7 +90,15 @@ class LogSweepJob(SweepJob):
                 f"Points times samples times sites is {math.prod(self.counts):,}, over the limit of "
                 f"{MAX_INSTANCES:,} instances. Split the sweep."
             )
-        self._set_up(config, math.prod(self.counts), slot_seconds=fleet.slot_seconds)
+        rule, floor = config.log.control, config.log.min_power
+        rules = "" if rule == "none" else rule or "equal"
+        given = [f"grid.{name}" for name in ("control", "min_power") if name in axes] + ["min_power"] * bool(
+            floor
+        )
+        self.notes = [*fleet.notes, *balancer_notes(fleet, config.log, rules, given)]
+        self.asks_for_balancer = bool(rules and rule)
+        count = math.prod(self.counts)
+        self._set_up(config, count, slot_seconds=fleet.slot_seconds, control=rules, min_power=floor or 0)
         slots, cost = site_sizes(fleet)
         _check_series(fleet, points)
         _check_totals(fleet, points, slots)
@@ -112,9 +122,10 @@ class LogSweepJob(SweepJob):
     def write_statistics(self, store: Store, results: dict[str, NDArray[Any]]) -> None:
         point, sample, site = np.unravel_index(np.arange(len(self.labels)), self.counts)
         self._write_coordinates(store, point=point, sample=sample, site=site)
-        by_site = [
-            results[name].reshape(self.counts).swapaxes(1, 2) / JOULES_IN["kWh"]
-            for name in ("gap", "unservable")
-        ]
-        self._write_risk(store, "risk", by_site[0].sum(axis=1), by_site[1].sum(axis=1), "kWh")
-        self._write_risk(store, "site_risk", by_site[0], by_site[1], "kWh", site=self.fleet.sites)
+        by_site: dict[str, Any] = {
+            name: results[name].reshape(self.counts).swapaxes(1, 2) / JOULES_IN["kWh"]
+            for name in ("gap", "unservable", "control_short")
+            if name in results
+        }
+        self._write_risk(store, "risk", {name: each.sum(axis=1) for name, each in by_site.items()})
+        self._write_risk(store, "site_risk", by_site, site=self.fleet.sites)

@@ -52,4 +52,4 @@ class SlotSweepJob(SweepJob):
         self._write_coordinates(store, point=point, sample=sample)
         gap = np.empty((counts[0] * counts[2], counts[1]))
         gap[point, sample] = results["gap"]
-        self._write_risk(store, "risk", gap, np.zeros_like(gap), "units")
+        self._write_risk(store, "risk", {"gap": gap, "unservable": np.zeros_like(gap)})

@@ -41,12 +41,16 @@ class SweepJob(Job):
         for name, values in coordinates.items():
             write_variable(store, "", name, values, self.recipe.units.stored)
 
-    def _write_risk(
-        self, store: Store, group: str, gap: Any, unservable: Any, unit: str, **more: list[str]
-    ) -> None:
-        """`gap` and `unservable` run over grid points, then the dimensions in `more`, then samples."""
+    def _write_risk(self, store: Store, group: str, results: dict[str, Any], **more: list[str]) -> None:
+        """Each of `results` runs over grid points, then the dimensions in `more`, then samples."""
         shown = {name: in_shown_unit(name, values) for name, values in self.config.axes().items()}
         shown |= {name: (values, "") for name, values in more.items()}
         shape = [*(len(values) for values, _ in shown.values()), self.config.samples]
-        risk = risk_of(gap.reshape(shape), unservable.reshape(shape), self.config.levels)
-        write_risk(store, group, risk, {**shown, "level": (self.config.levels, "")}, unit)
+        levels, unservable = self.config.levels, results["unservable"].reshape(shape)
+        risk = risk_of(results["gap"].reshape(shape), unservable, levels)
+        if "control_short" in results:
+            under_rule = risk_of(results["control_short"].reshape(shape), unservable, levels)
+            risk |= {
+                f"control_{name}": each for name, each in under_rule.items() if name != "mean_unservable"
+            }
+        write_risk(store, group, risk, {**shown, "level": (levels, "")}, self.recipe.units.shown)

@@ -1,7 +1,7 @@
 """Instances as every stage sees them, whatever their source."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,11 @@ class Instances:
     slot_start: Ints | None = None
     offset: Ints | None = None
     price: NDArray[np.float64] | None = None
+    lead: Ints | None = None
+    late: Ints | None = None
     base_peak: Ints | None = None
     base_peak_time: Ints | None = None
+    own: Arrays = field(default_factory=dict)
 
     def arrays(self) -> Arrays:
         """The variables to store."""
@@ -34,7 +37,11 @@ class Instances:
         for name in ("supply", *_PER_LOAD):
             if name not in optional or len(getattr(batch, name)):
                 arrays[name] = getattr(batch, name)
-        return arrays | {name: v for name, v in vars(self).items() if name != "batch" and v is not None}
+        return {
+            **arrays,
+            **{name: v for name, v in vars(self).items() if isinstance(v, np.ndarray)},
+            **self.own,
+        }
 
 
 def batch_of(group: Arrays) -> Batch:

@@ -1,6 +1,6 @@
 """Charging sessions, site by site."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,9 +19,10 @@ class Sessions:
     power: Ints  # watts
     file: Ints  # index into `Fleet.files`
     row: Ints  # data row of that file, from 1
+    stated: Ints | None = None  # the departure that the driver gave
 
     def columns(self) -> dict[str, Ints]:
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "offsets"}
+        return {name: each for name, each in vars(self).items() if name != "offsets" and each is not None}
 
     def take(self, sites: Ints) -> "Sessions":
         rows = rows_of(self.offsets, sites)

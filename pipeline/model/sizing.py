@@ -2,11 +2,11 @@
 
 import bisect
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from pipeline.model.series import Series
+from tensorcore.balancing import allowed_short
 from tensorcore.batch import Batch, Ints, offsets_of
 
 
@@ -39,8 +39,7 @@ class GapCurve:
 
     def limit_for_share(self, share: float) -> int:
         """The least limit in watts that serves at least `share` of the servable energy."""
-        servable = int(self.supply.sum() - self.section[0])
-        allowed = int(servable * (1 - Fraction(str(share))))
+        allowed = allowed_short(int(self.supply.sum() - self.section[0]), share)
         return bisect.bisect_left(range(self.min_limit), True, key=lambda limit: self.gap(limit) <= allowed)
 
     def breakpoints(self) -> tuple[Ints, Ints]:

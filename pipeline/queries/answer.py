@@ -20,7 +20,7 @@ from pipeline.queries.refine import explained, known, refined, run_sql
 from pipeline.queries.runs import Places, open_runs
 from pipeline.queries.selection import Frames, Selection, check_names
 from pipeline.queries.tables import table_frames, table_name
-from pipeline.queries.what_if import supposing
+from pipeline.queries.what_if import Supposed
 from pipeline.reading.remarks import Remarks
 
 
@@ -78,7 +78,9 @@ class Answer:
     def _supposed(self) -> dict[str, Contents]:
         """Each run as the question supposes it."""
         return {
-            run: supposing(each, self.question, self.remarks) if self.question.what_if else each.archive
+            run: Supposed(each, self.question, self.remarks)
+            if self.question.what_if and each.chosen.any()
+            else each.archive
             for run, each in self.selections.items()
         }
 
@@ -103,20 +105,16 @@ class Answer:
         )
 
     def _summaries(self, labelled: bool) -> pl.DataFrame:
-        return pl.concat([self._summary(run, labelled) for run in self.selections], how="diagonal_relaxed")
+        return pl.concat([self._summary(run, labelled) for run in self._supposed], how="diagonal_relaxed")
 
     def _table(self, text: str) -> pl.LazyFrame:
         name, question = table_name(text), self.question
         if name == "summary" and not (question.without_purchase and question.table):
             return self._summaries(self.several).lazy()
-        if question.what_if and not (question.sql and name in ("sessions", "set-aside")):
-            raise InputError(
-                f"A what-if answers only for the summary, not for {name}. Run again with those settings to "
-                "get that table."
-            )
         without_purchase = question.without_purchase and (name == "schedule" or question.sql is None)
         tables = []
-        for run, selection in self.selections.items():
+        for run, archive in self._supposed.items():
+            selection = Selection(archive, question.site, question.instance)
             frames = partial(table_frames, selection, name, without_purchase)
             table = lazy(frames, next(frames()).schema)
             tables.append(table.select(pl.lit(run).alias("run"), pl.all()) if self.several else table)

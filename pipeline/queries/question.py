@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
 from pipeline.archive.contents import Contents
+from pipeline.config.control import ControlOptions
 from pipeline.config.doubts import DoubtOptions
-from pipeline.config.files import gather_side_files
+from pipeline.config.files import LookupOptions, gather_side_files
 from pipeline.config.loading import load_settings
 from pipeline.config.mains import MainsOptions
 from pipeline.config.series import SeriesFiles, SeriesOptions
@@ -33,10 +34,11 @@ Columns = Annotated[tuple[str, ...], BeforeValidator(_columns)]
 
 _SOURCES = ("table", "sql", "trend", "diff", "tensor")
 _REFINEMENTS = ("where", "group_by", "sort", "columns")
-WHAT_IFS = ("limit", "share", "supply")
+WHAT_IFS = ("limit", "share", "supply", "power", "sites", "control", "min_power")
+_SHOWN_IN = dict.fromkeys(("limit", "power", "min_power"), ("kw", 1000))
 
 
-class Question(MainsOptions, DoubtOptions):
+class Question(MainsOptions, DoubtOptions, ControlOptions):
     site: Names = ()
     instance: Names = ()
 
@@ -57,28 +59,30 @@ class Question(MainsOptions, DoubtOptions):
     limit: Watts | None = None
     share: Share | None = None
     supply: SeriesFiles | None = None
+    power: Watts | None = Field(None, gt=0)
+    sites: LookupOptions | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _gather_supply(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return gather_side_files(values, {"supply": SeriesOptions}, flag_of)
+        return gather_side_files(values, {"supply": SeriesOptions, "sites": LookupOptions}, flag_of)
 
-    def _given(self, *names: str) -> list[str]:
+    def given(self, *names: str) -> list[str]:
         fields = type(self).model_fields
         return [flag_of(name) for name in names if getattr(self, name) != fields[name].default]
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
-        sources = self._given(*_SOURCES, *(["tightest"] if self.tensor is None else []))
+        sources = self.given(*_SOURCES, *(["tightest"] if self.tensor is None else []))
         if len(sources) > 1:
             raise ValueError(f"{sources[0]} and {sources[1]} ask different questions. Give one")
-        if self.sql is not None and (others := self._given(*_REFINEMENTS)):
+        if self.sql is not None and (others := self.given(*_REFINEMENTS)):
             raise ValueError(f"{others[0]} does not go with --sql. Say it in the SQL")
         if self.without_purchase and self.table is None and self.sql is None:
             raise ValueError("--without-purchase changes only the schedule. Add --table schedule")
-        if self.of_tensor and (what_ifs := self._given(*WHAT_IFS)):
+        if self.of_tensor and (what_ifs := self.given(*WHAT_IFS)):
             raise ValueError(f"a stored tensor is of the stored supply, so it does not go with {what_ifs[0]}")
-        if (mains := self._given(*MainsOptions.model_fields)) and not self._given(*WHAT_IFS):
+        if (mains := self.given(*MainsOptions.model_fields)) and not self.given(*WHAT_IFS):
             raise ValueError(
                 f"{mains[0]} converts only the powers of a what-if. Add one, such as --limit 3x63A, or audit "
                 f"again with {mains[0]}"
@@ -92,24 +96,27 @@ class Question(MainsOptions, DoubtOptions):
     @property
     def of_summary(self) -> bool:
         """Whether the answer has a row for each site or instance, as a run's own results have."""
-        changed = self._given("sql", "trend", "diff", "tensor", "tightest", "group_by")
+        changed = self.given("sql", "trend", "diff", "tensor", "tightest", "group_by")
         return not changed and (self.table or "summary").lower() == "summary"
 
     @property
     def narrows(self) -> bool:
-        return bool(self._given("site", "instance", "top", *_REFINEMENTS))
+        return bool(self.given("site", "instance", "top", *_REFINEMENTS))
 
     @property
     def what_if(self) -> dict[str, Any]:
         """What is supposed, as JSON shows it."""
         supposed: dict[str, Any] = {}
-        if self.limit is not None:
-            supposed["limit_kw"] = self.limit / 1000
-        if self.share is not None:
-            supposed["share"] = self.share
-        if self.supply is not None:
-            several = self.supply if isinstance(self.supply, list) else [self.supply]
-            supposed["supply"] = " + ".join(s.file if isinstance(s.file, str) else "<frame>" for s in several)
+        for name in WHAT_IFS:
+            if (value := getattr(self, name)) is None:
+                continue
+            if name in ("supply", "sites"):
+                files = [each.file for each in (value if isinstance(value, list) else [value])]
+                supposed[name] = " + ".join(file if isinstance(file, str) else "<frame>" for file in files)
+            elif name in _SHOWN_IN:
+                supposed[f"{name}_{_SHOWN_IN[name][0]}"] = value / _SHOWN_IN[name][1]
+            else:
+                supposed[name] = value
         return supposed
 
 

@@ -12,7 +12,6 @@ from pipeline.errors import InputError
 from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
 from pipeline.model.occupancy import occupancy
-from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.reading import bounds
 from pipeline.reading.cells.zones import local_time, seconds_of
@@ -27,6 +26,7 @@ from pipeline.reading.sessions.log import Log, read_log
 from pipeline.reading.sessions.lookups import Lookup, read_lookup
 from pipeline.reading.sessions.rows import Rows, gather_rows
 from pipeline.reading.sessions.sifting import sift
+from pipeline.reading.sessions.stated import stated_departures
 from pipeline.reading.sessions.time_doubts import is_plausible
 from tensorcore.batch import MAX_TOTAL, Flags, Ints, offsets_of, sums_by
 
@@ -185,12 +185,13 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         power=power[order].astype(np.int64),
         file=file,
         row=row,
+        stated=stated_departures(rows, order, remarks),
     )
     rows_read, clock_changes = len(kept), rows.clock_changes
     del logs, rows, sifted, power, order  # the tables are as large as all the rest
     _check_size(sites, sessions, origin, limit, options.slot)
 
-    series: dict[str, Series | None] = dict.fromkeys(SERIES_KINDS)
+    series: dict[str, Any] = dict.fromkeys(SERIES_KINDS)
     for kind in SERIES_KINDS:
         if source := getattr(options, kind):
             series[kind] = read_series(
@@ -212,6 +213,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         slot_seconds=options.slot,
         sessions=sessions,
         **series,
+        own=site_table.own(sites),
         currency=remarks.currency,
         files=files,
         rows_read=rows_read,

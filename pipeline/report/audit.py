@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.archive.balancer import balancer_caveats, balancer_verdict
 from pipeline.archive.contents import Contents
 from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import Columns, heading, result_columns, results_of
 from pipeline.compute.analysis import Shown, WhatIf
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
-from pipeline.report.drawing import BLUE, GREEN, INK, PALE_BLUE, RED, SILVER
+from pipeline.report.drawing import AMBER, BLUE, GREEN, INK, PALE_BLUE, RED, SILVER
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
 from pipeline.report.site import has_series, site_detail
@@ -36,6 +37,9 @@ def _tiles(total: dict[str, float], log: dict[str, Any], currency: str) -> list[
             f"in all, against {amount(total['unmanaged_kw'])} kW of uncontrolled peaks",
         ),
     ]
+    if "control_short_kwh" in total:
+        needs = f"it needs {amount(total['control_limit_kw'])} kW in all"
+        tiles.append(energy("Short with the balancer", "control_short_kwh", needs))
     if "purchase_cost" in total:
         bought = f"for the cheapest purchase of {amount(total['purchase_kwh'])} kWh"
         tiles.append(Tile("Cost", number(total["purchase_cost"], 2), currency, bought))
@@ -71,6 +75,15 @@ def _fleet_charts(top: Columns, count: int) -> list[Chart]:
     axes = drawing.new_axes("Power (kW)", "Site", height=drawing.rows_height(len(names)))
     rows = np.arange(len(names))
     axes.barh(rows, top["unmanaged_kw"], height=0.6, color=SILVER)
+    if balanced := "control_limit_kw" in top:
+        # A balancer holds its limit at every second, so it can need more than a peak of slot averages.
+        axes.barh(rows, top["control_limit_kw"], height=0.6, color=AMBER)
+        axes.barh(
+            rows,
+            np.where(top["unmanaged_kw"] < top["control_limit_kw"], top["unmanaged_kw"], 0),
+            height=0.25,
+            color=SILVER,
+        )
     carries_building = (top["connection_kw"] > top["min_limit_kw"]).any()
     if carries_building:
         axes.barh(rows, top["connection_kw"], height=0.6, color=PALE_BLUE)
@@ -83,6 +96,7 @@ def _fleet_charts(top: Columns, count: int) -> list[Chart]:
         Key("Limit", INK, "tick"),
         Key("Least limit", BLUE, "area"),
         *[Key("With the base load's own peak", PALE_BLUE, "area")] * int(carries_building),
+        *[Key("The balancer needs", AMBER, "area")] * balanced,
         Key("Uncontrolled peak", SILVER, "area"),
     ]
     return [first, drawing.finish(axes, "Connection size", legend, remark)]
@@ -110,7 +124,7 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
         (-results["connection_kw"] / np.maximum(results["limit_kw"], 0.001), -results["gap_kwh"])
     )
     detailed = chosen_rows(results["site"], order, detail)
-    total = {name: float(values.sum()) for name, values in results.items() if name != "site"}
+    total = {name: float(values.sum()) for name, values in results.items() if values.dtype.kind != "T"}
     count, short = len(order), int((~results["adequate"]).sum())
     if count == 1:
         verdict = "The site is short of supply" if short else "The site's supply is adequate"
@@ -127,6 +141,8 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
         "share": share,
         "has_series": has_series(archive),
         "currency": currency,
+        "balancer": balancer_verdict(archive),
+        "caveats": balancer_caveats(archive),
         "worst_episode": worst_episode(archive),
         "tiles": _tiles(total, log, currency),
         "charts": _fleet_charts(rows_of(results, order[:_MOST_BARS]), count),

@@ -42,6 +42,9 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
             settings[label] = " + ".join(map(file_name, _side_files(config, key)))
         elif key in _SERIES:
             settings[label] = "none"
+    if recipe.control and "control" not in archive.axes:
+        settings["Balancer, where a site names none"] = recipe.control.partition(",")[0]
+        settings["Its least charging power"] = kilowatts(recipe.min_power / 1000)
     if recipe.purchase_limit is not None:
         settings["Most power that can be bought"] = kilowatts(recipe.purchase_limit / 1000)
     return settings

@@ -33,6 +33,8 @@ _PARAMETERS = {
     "solar_scale": ("Added supply", "times the series"),
     "energy_scale": ("Energy a session", "times the log's"),
     "growth": ("Sessions", "times the log's"),
+    "control": ("Balancer", ""),
+    "min_power": ("Least charging power", "kW"),
 }
 
 
@@ -88,7 +90,7 @@ class Measure(NamedTuple):
 
 
 def measures(risk: "xarray.Dataset", unit: str) -> list[Measure]:
-    """The chance of a gap, its mean, and its quantile and CVaR at the highest level."""
+    """The chance of a gap, its mean, and its quantile and CVaR at the highest level; then a balancer's."""
     import xarray
 
     level = float(risk["level"].max())
@@ -102,7 +104,7 @@ def measures(risk: "xarray.Dataset", unit: str) -> list[Measure]:
             [risk[name], *(risk[name] + z * risk[f"{name}_se"] for z in (-_Z, _Z))], "part"
         ).clip(0)
 
-    return [
+    found = [
         Measure("Chance of a gap", "Chance of a gap", "%", 100 * between("probability")),
         Measure("Mean gap", "Mean gap", unit, about("mean_gap")),
         Measure(
@@ -115,6 +117,13 @@ def measures(risk: "xarray.Dataset", unit: str) -> list[Measure]:
             about("cvar"),
         ),
     ]
+    if "control_probability" in risk:
+        chance, mean = 100 * between("control_probability"), about("control_mean_gap")
+        found.append(
+            Measure("Chance that the balancer leaves a vehicle short", "Balancer short", "%", chance)
+        )
+        found.append(Measure("Mean shortfall with the balancer", "Balancer's mean", unit, mean))
+    return found
 
 
 def curve_chart(measure: Measure, x: Parameter, lines: Parameter | None) -> Chart:

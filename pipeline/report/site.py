@@ -8,11 +8,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from pipeline.archive.balancer import has_stated_departures
 from pipeline.archive.contents import Contents
 from pipeline.archive.episodes import episode_sentence, worst_episodes
 from pipeline.compute.recipe import kwh
 from pipeline.model.sizing import GapCurve
 from pipeline.report import drawing
+from pipeline.report.balancer_chart import balancer_chart
 from pipeline.report.drawing import AMBER, BLUE, GREEN, INK
 from pipeline.report.load_chart import Profile, site_load_chart
 from pipeline.report.parts import Chart, Key, evenly
@@ -107,5 +109,8 @@ def site_detail(archive: Contents, index: int, result: dict[str, Any]) -> SiteDe
         charts.append(load_chart(None, "The whole period"))
     limit, share_limit = (int(archive.variables[name][index]) for name in ("limit", "share_limit"))
     charts.append(limit_chart(curve, limit, share_limit, share))
+    if "control" in result:
+        needed, flattered = int(archive.variables["control_limit"][index]), not has_stated_departures(archive)
+        charts.append(balancer_chart(model, row, result["control"], needed, flattered))
     charts.append(tail_chart(curve.level, curve.section, curve.supply, seconds))
     return SiteDetail(result, sentences, charts)

@@ -194,7 +194,7 @@ def _settings(config: dict[str, Any], parameters: list[Parameter]) -> dict[str, 
         fixed = config["generate"]
     else:
         defaults = LogParameters.model_construct().model_dump(exclude={"limit", "power"})
-        fixed = {name: config["log"][name] for name in defaults if config["log"][name] != defaults[name]}
+        fixed = {name: value for name, value in config["log"].items() if value != defaults.get(name, value)}
     for name, value in fixed.items():
         if name not in swept:
             parameter = Parameter.named(name, in_shown_unit(name, [value])[0])

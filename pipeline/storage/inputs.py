@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.model.fleet import Fleet
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
-from pipeline.model.sites import SERIES, Sites
+from pipeline.model.sites import OWN, SERIES, Sites
 from pipeline.storage.arrays import Group, mark_group, read, read_attributes, write_group
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of
@@ -21,6 +21,7 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
             "limit": fleet.limit,
             "origin": fleet.origin,
             "sessions": np.diff(fleet.sessions.offsets),
+            **fleet.own,
         },
         "sessions": dict(fleet.sessions.columns()),
         "set_aside": {"file": aside.file, "row": aside.row, "reason": aside.reason, "energy": aside.energy},
@@ -69,10 +70,13 @@ def _read_series(store: Store, name: str, start: int, stop: int) -> Series | Non
 def read_sites(store: Store, indices: Ints, slot_seconds: int) -> Sites:
     """The sites with these numbers, which should lie close together."""
     start, stop = int(indices.min()), int(indices.max()) + 1
-    origin, limit = (read(store, f"input/sites/{name}", slice(start, stop)) for name in ("origin", "limit"))
-    series = [_read_series(store, name, start, stop) for name in SERIES]
-    period = None
+    stored = Group(store, "input/sites")
+    own, period = {name: stored[name][start:stop] for name in OWN.values() if name in stored}, None
     if read_attributes(store, "input/period") is not None:
         period = np.column_stack(list(Group(store, "input/period").values()))[start:stop]
-    sites = Sites(read_sessions(store, start, stop), origin, slot_seconds, limit, *series, period=period)
+    origin, limit = (stored[name][start:stop] for name in ("origin", "limit"))
+    series = [_read_series(store, name, start, stop) for name in SERIES]
+    sites = Sites(
+        read_sessions(store, start, stop), origin, slot_seconds, limit, *series, period=period, own=own
+    )
     return sites if np.array_equal(indices, np.arange(start, stop)) else sites.take(indices - start)

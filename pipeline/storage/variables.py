@@ -54,6 +54,12 @@ _RISK = {
     "cvar_se": _risk(ENERGY, "Its standard error", "level"),
 }
 
+_RISK |= {
+    f"control_{name}": variable._replace(meaning=f"As `{name}`, for what the balancer leaves short (logs)")
+    for name, variable in _RISK.items()
+    if name != "mean_unservable"
+}
+
 GROUPS: dict[str, dict[str, Variable]] = {
     "/": ROOT,
     "input/sites": over(
@@ -63,6 +69,8 @@ GROUPS: dict[str, dict[str, Variable]] = {
         limit=("int64", "W", "Its limit"),
         origin=("int64", UTC, "The start of a slot; all others are whole steps from it"),
         sessions=("int64", "", "Its number of rows in `input/sessions`"),
+        rule=("int", "", "Its balancer's rule, if a table gives any; -1 for the run's"),
+        min_power=("int", "W", "Its least charging power, likewise"),
     ),
     "input/period": over(
         "site", start=("int64", UTC, "`from` at the site, if a period is given"), end=("int64", UTC, "`to`")
@@ -75,6 +83,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         power=("int", "W", "The most that the session can draw"),
         file=("int", "", "Its file, as an index into the root attribute `files`"),
         row=("int", "", "Its data row in that file, from 1"),
+        stated=("int64", UTC, "The departure that the driver gave, if the log has any"),
     ),
     "input/set_aside": over(
         "set_aside",
@@ -98,6 +107,8 @@ GROUPS: dict[str, dict[str, Variable]] = {
             slot_count=("int", "", "Its number of rows over `slot`"),
             loads=("int", "", "Its number of loads before pooling (pooled sweeps)"),
             limit=("int", "W", "Its limit (logs)"),
+            rule=("int", "", "Its own rule, as in `input/sites`"),
+            min_power=("int", "W", "Its own least charging power"),
             base_peak=(
                 "int",
                 "W",
@@ -114,6 +125,8 @@ GROUPS: dict[str, dict[str, Variable]] = {
             rate=("int", ENERGY, "The most that it can take in a slot"),
             first_cap=("int", ENERGY, "The most that it can take in its first slot (logs)"),
             last_cap=("int", ENERGY, "The most that it can take in its last slot (logs)"),
+            lead=("int", "s", "How long after the start of its first slot it arrives (logs)"),
+            late=("int", "s", "How long after its stated departure it leaves"),
         ),
         **over("window_slot", mask=("int", "", "For each slot of each window, 0 if a pattern forbids it")),
         **over(

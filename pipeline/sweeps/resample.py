@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline.config.control import RULES
 from pipeline.config.sweeps import LogParameters, grid_points
 from pipeline.model.instances import Instances
 from pipeline.model.sessions import Sessions
-from pipeline.model.sites import Scenario, scaled
+from pipeline.model.sites import OWN, Scenario, scaled
 from pipeline.storage.inputs import read_sites
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of
@@ -47,14 +48,14 @@ def _varied(log: Sessions, site: int, point: LogParameters, key: tuple[int, ...]
     early, late = np.rint(noise * (point.arrival_noise, point.departure_noise)).astype(np.int64).T
     arrival = np.clip(log.arrival[rows] + moves + early, first, last - 1)
     departure = np.clip(log.departure[rows] + moves + late, arrival + 1, last)
-    power = log.power[rows] if point.power is None else np.full(len(rows), point.power)
     columns = (
         arrival,
         departure,
         scaled(log.energy[rows], point.energy_scale),
-        power,
+        log.power[rows],
         log.file[rows],
         log.row[rows],
+        *([] if log.stated is None else [log.stated[rows] + moves]),  # noise does not change what was said
     )
     order = np.argsort(arrival, kind="stable")
     return [column[order] for column in columns]
@@ -105,10 +106,10 @@ class Resampler:
                 scale *= np.maximum(1 + np.array(spread)[row] * weather, 0)
             return scale
 
-        limit = [
-            own if each.limit is None else each.limit for each, own in zip(points, sites.limit, strict=True)
-        ]
-        scenario = Scenario(
-            np.array(limit), np.array([each.limit_scale for each in points]), None, supply_scale
-        )
-        return replace(sites, sessions=sessions, prices=None).instances(scenario)
+        def swept(name: str) -> Ints:
+            values = [getattr(each, name) for each in points]
+            return np.array([RULES.index(v) if name == "control" else -1 if v is None else v for v in values])
+
+        own = {stored: swept(name) for name, stored in OWN.items() if name in self.axes}
+        scenario = Scenario(swept("limit"), swept("limit_scale").astype(float), None, swept("power"), own)
+        return replace(sites, sessions=sessions, prices=None).under(scenario).instances(supply_scale)

@@ -18,7 +18,7 @@ _GROUP = record("power", "side", "clock", "since")
 _CAPPED, _SHARING = 0, 1
 _SIDE = record("now", "weight")  # the weight is the watts of the capped, or the number of those sharing
 _BY_POWER, _BY_END, _MEMBERS = 0, 2, 4  # where the heaps of each kind begin
-_AWAY, _WAITING, _ADMITTED = 0, 1, 2
+_AWAY, _WAITING, _ADMITTED = np.arange(3)  # plain literals would compile their callee once each
 #: The sessions, the groups, the two sides and the heaps.
 State = tuple[Table, Table, Table, Heaps]
 
@@ -65,7 +65,7 @@ def _change(state: State, number: int, before: int, side: int) -> None:
 
 
 @kernel
-def _set_state(state: State, index: int, new: int) -> None:
+def _set_state(state: State, index: int, new: np.integer) -> None:
     sessions, groups, _, store = state
     session = sessions[index]
     number, was_admitted = session["group"], session["state"] == _ADMITTED
@@ -79,7 +79,9 @@ def _set_state(state: State, index: int, new: int) -> None:
     else:
         session["rank"] = clock + session["lack"]
         push(store, _MEMBERS + number, index, session["rank"])
-    _change(state, number, before, groups[number]["side"])
+    # Every capped group has a lower power than every sharing one.
+    is_capped = groups[number]["power"] <= -least_key(store, _BY_POWER + _CAPPED)
+    _change(state, number, before, _CAPPED if is_capped else _SHARING)
 
 
 @kernel
@@ -89,7 +91,7 @@ def _share(state: State, offer: int) -> int:
     while True:
         spare, sharing = offer - sides[_CAPPED]["weight"], sides[_SHARING]["weight"]
         highest, lowest = -least_key(store, _BY_POWER + _CAPPED), least_key(store, _BY_POWER + _SHARING)
-        if highest > 0 and (highest > lowest or highest * sharing > spare):
+        if highest > 0 and highest * sharing > spare:
             side = _CAPPED
         elif sharing and lowest * sharing <= spare:
             side = _SHARING
@@ -139,7 +141,7 @@ def _replay(
                 if is_gone:
                     continue
             session = sessions[index]
-            _set_state(state, index, np.int64(_AWAY))
+            _set_state(state, index, _AWAY)
             note(session, session["lack"], slot, slots, energies)
             before, after = session["before"], session["after"]
             floors -= session["floor"] if index < waiting else 0
@@ -187,16 +189,16 @@ def _replay(
         offer = max(limit + here["added"], 0)
         index = waiting if has_extras else end
         while index < end:
-            _set_state(state, index, np.int64(_WAITING))
+            _set_state(state, index, _WAITING)
             index = sessions[index]["after"]
         while floors > offer:
             waiting = tail if waiting == end else sessions[waiting]["before"]
             floors -= sessions[waiting]["floor"]
-            _set_state(state, waiting, np.int64(_WAITING))
+            _set_state(state, waiting, _WAITING)
         index, room, has_extras = waiting, offer - floors, False
         while index < end and room >= period["least_floor"]:
             if sessions[index]["floor"] <= room:
-                _set_state(state, index, np.int64(_ADMITTED))
+                _set_state(state, index, _ADMITTED)
                 room -= sessions[index]["floor"]
                 if index == waiting:
                     waiting, floors = sessions[index]["after"], offer - room

@@ -1,5 +1,7 @@
 """The rules that serve a queue from its front: first come, earliest departure and least slack."""
 
+from typing import Any
+
 import numpy as np
 
 from tensorcore.batch import Ints
@@ -39,7 +41,8 @@ def _replay(
     energies: Ints,
 ) -> None:
     """Leave in `lack` what each session is short of."""
-    coming, end, count, now = period["first"], period["end"], np.int64(0), 0
+    coming, end, now = period["first"], period["end"], 0
+    count: Any = np.int64(0)  # a literal would compile `_sort` twice
     while coming < end or count:
         now = now if count else sessions[coming]["arrival"]
         while True:

@@ -1,6 +1,7 @@
 """What a rule leaves short, the schedule that it makes, and the limit that it needs."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Replays:
     ) -> Ints:
         """What is left of `allowed`. A site is given up as soon as that is negative."""
         spare = np.where(limit < 0, -1, allowed)
-        common = (
+        common: Any = (
             periods,
             np.array(limit, np.int64),
             spare,
@@ -58,6 +59,10 @@ class Replays:
         self._run(rule, self._periods.copy(), limit, np.full(len(limit), NEVER))
         return self._sessions["lack"].copy()
 
+    def total_short(self, rule: int, limit: Ints) -> Ints:
+        """For each site. Busy periods that fit under the limit are not replayed."""
+        return NEVER - self._run(rule, self._crowded(limit), limit, np.full(len(limit), NEVER))
+
     def schedule(self, rule: int, limit: Ints) -> Schedule:
         sessions, stays = self._sessions, self.stays
         room = (stays.departure - stays.arrival) // stays.slot_seconds + 2
@@ -75,11 +80,14 @@ class Replays:
         self._run(_EQUAL, periods, unlimited, unlimited)
         return periods[np.lexsort((-periods["need"], periods["site"]))]
 
-    def is_within(self, rule: int, limit: Ints, allowed: Ints) -> Flags:
-        """Whether each site is short by no more than its `allowed` joules."""
+    def _crowded(self, limit: Ints) -> Table:
         periods = self._hardest_first
         trial = limit[periods["site"]]
-        return self._run(rule, periods[(periods["need"] > trial) & (trial >= 0)], limit, allowed) >= 0
+        return periods[(periods["need"] > trial) & (trial >= 0)]
+
+    def is_within(self, rule: int, limit: Ints, allowed: Ints) -> Flags:
+        """Whether each site is short by no more than its `allowed` joules."""
+        return self._run(rule, self._crowded(limit), limit, allowed) >= 0
 
     def limit_for(self, rule: int, allowed: Ints, enough: Ints | None = None) -> Ints:
         """A limit that leaves at most `allowed` short, while a watt less leaves more.

@@ -12,7 +12,9 @@ from tools import docs
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("page", ["README", "docs/audits", "docs/sweeps", "docs/archive", "docs/queries"])
+@pytest.mark.parametrize(
+    "page", ["README", "docs/audits", "docs/sweeps", "docs/archive", "docs/queries", "docs/balancers"]
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     monkeypatch.chdir(tmp_path)

@@ -107,6 +107,8 @@ def _other_unit(text: str, words: list[str]) -> str | None:
 def parse_header(text: str) -> Header:
     text = re.sub(r" #\d+$", "", text[:200])
     words = _words(re.sub(r"[(\[][AV][)\]]", " ", _OFFSET.sub(" ", _AREA.sub(" ", text))))
+    if {"power", "current", "kw", "w"} & set(words):  # and so not minutes
+        words = ["minimum" if word == "min" else word for word in words]
     units = [_UNITS[word] for word in words if word in _UNITS]
     kept = [
         word

@@ -122,6 +122,8 @@ _NAMES = {
         "grense)(power)?",
         "(grid|contract(ed)?)(connection|power)*|connection",
     ),
+    "control": ("(load)?(control|balancer|balancing)(rule)?|rule",),
+    "min_power": (f"minimum(charg(e|ing))?({_POWER}|{_CURRENT})?a?|({_POWER}|{_CURRENT})minimuma?",),
     "power in other units": (f"{_RATED}(apparent)?({_POWER}|{_CURRENT}(limit)?)?{_RATED}",),
     "limit in other units": (
         f"(site|grid|mains?|import|supply|contract(ed)?|max|power|{_CURRENT})*"

@@ -35,6 +35,7 @@ _SHOWN = (
     "charger",
     "connector",
     "id",
+    "stated_departure",
 )
 
 
@@ -47,6 +48,7 @@ class Log:
     energy: Numbers  # joules
     power: Numbers | None  # watts
     meters: Meters | None
+    stated: Stamps | None  # the departures that drivers gave
 
     def names(self, field: str) -> pl.Series | None:
         return name_column(self.table, self.columns[field]) if self.columns[field] else None
@@ -91,13 +93,16 @@ def _in_stated_zone(
 
 def _read_window(
     table: Table, columns: dict[str, list[str]], options: LogOptions
-) -> tuple[Stamps, Stamps | Durations]:
+) -> tuple[Stamps, Stamps | Durations, Stamps | None]:
     texts, clock = [joined(table, columns["arrival"])], columns.get("time of departure")
     if clock:
         texts.append(date_text(texts[0]) + " " + clock_text(table.frame[clock[0]]))
     elif columns["departure"]:
         texts.append(joined(table, columns["departure"]))
+    if said := columns.get("stated_departure"):
+        texts.append(joined(table, said))
     arrival, *ends = read_times(table.origin, texts, options.date_order, options.tz)
+    stated = _in_stated_zone(table, ends.pop(), said, columns["arrival"], options) if said else None
     if clock:
         overnight = arrival.valid & ends[0].valid & (ends[0].seconds < arrival.seconds)
         ends[0] = replace(ends[0], seconds=ends[0].seconds + DAY * overnight)
@@ -114,8 +119,8 @@ def _read_window(
     start, end = columns["arrival"], clock or columns["departure"]
     arrival = _in_stated_zone(table, arrival, start, end, options)
     if not ends:
-        return arrival, read_durations(table, columns["duration"][0], options.duration_unit)
-    return arrival, _in_stated_zone(table, ends[0], end, start, options)
+        return arrival, read_durations(table, columns["duration"][0], options.duration_unit), stated
+    return arrival, _in_stated_zone(table, ends[0], end, start, options), stated
 
 
 def _is_power_like(header: str) -> bool:
@@ -128,7 +133,7 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
         table, columns["energy"] = with_difference(table, *columns["meter"])
     table = _without_sum(table, columns)
     energy, power, units = read_amounts(table, columns, options)
-    arrival, end = _read_window(table, columns, options)
+    arrival, end, stated = _read_window(table, columns, options)
     if not (power or "power" in options.columns) and (
         unused := list(filter(_is_power_like, filled(table, table.headers)))
     ):
@@ -143,6 +148,5 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
         if columns.get(field)
     ]
     table.origin.note(", ".join(mapping) + ".")
-    return Log(
-        table, columns, arrival, end, energy, power, read_meters(table, columns, energy.values, options)
-    )
+    meters = read_meters(table, columns, energy.values, options)
+    return Log(table, columns, arrival, end, energy, power, meters, stated)

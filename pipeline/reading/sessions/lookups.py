@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.config.control import RULES, rule_name
 from pipeline.config.files import LookupOptions
 from pipeline.config.values import is_frame
 from pipeline.config.zones import meaning_of, zone_name
+from pipeline.model.sites import OWN
 from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent
 from pipeline.reading.cells.names import name_column
 from pipeline.reading.cells.numbers import holds_numbers
@@ -25,8 +27,9 @@ from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import Table, as_text, first, is_nothing
 from pipeline.reading.files.vocabulary import names_in_other_units
 from pipeline.reading.remarks import Remarks, argument, listed, shown
-from pipeline.text import did_you_mean
+from pipeline.text import did_you_mean, flag_of
 from pipeline.units import MAX_WATTS, POWER_UNITS, WATTS_IN
+from tensorcore.batch import Ints
 
 _ZONE = "^(UTC|(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc)/.+)$"
 _MOST = "(max(imum)?|peak)(power)?a?"
@@ -41,18 +44,31 @@ class Lookup:
     limit: dict[tuple[str, str], int] = field(default_factory=dict)
     power: dict[tuple[str, str], int] = field(default_factory=dict)
     tz: dict[tuple[str, str], str] = field(default_factory=dict)
+    control: dict[tuple[str, str], int] = field(default_factory=dict)  # a place in `RULES`
+    min_power: dict[tuple[str, str], int] = field(default_factory=dict)
     sites: dict[str, str] = field(default_factory=dict)  # all that have a row, each as it is written
 
     @property
     def by_charger(self) -> bool:
         return any(charger for _, charger in self.power)
 
+    def by_site(self, name: str, sites: list[str]) -> Ints:
+        """With -1 where a site has no value."""
+        return np.array([getattr(self, name).get((loosely(site), ""), -1) for site in sites], np.int64)
+
+    def own(self, sites: list[str]) -> dict[str, Ints]:
+        """As `Sites.own`."""
+        return {stored: self.by_site(name, sites) for name, stored in OWN.items() if getattr(self, name)}
+
+    def strangers(self, sites: list[str]) -> list[str]:
+        """Those of its sites that are not among `sites`."""
+        audited = set(map(loosely, sites))
+        return [name for key, name in self.sites.items() if key and key not in audited]
+
     def warn_unlisted(self, sites: list[str]) -> None:
         if not self.origin or not (absent := [site for site in sites if loosely(site) not in self.sites]):
             return
-        audited = set(map(loosely, sites))
-        spare = [name for key, name in self.sites.items() if key not in audited]
-        hint = did_you_mean(absent[0], spare)
+        hint = did_you_mean(absent[0], self.strangers(sites))
         if self.origin.name in self.origin.remarks.not_unicode:
             hint += f" If its names are garbled, add {self.origin.flag('encoding')} NAME, such as cp1250."
         self.origin.doubt(
@@ -93,11 +109,19 @@ def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[st
     chosen = {
         name: table.named(text, f"{flag} {name}") if text else [] for name, text in options.columns.items()
     }
-    for name in dict.fromkeys((key, "site", "charger", "limit", "power", "tz")):
+    if key != "site" and (strangers := chosen.keys() & OWN):
+        raise table.origin.error(
+            f"{flag} {min(strangers)} belongs to a table of sites. Give it with --sites."
+        )
+    for name in dict.fromkeys(
+        (key, "site", "charger", *(OWN if key == "site" else ()), "limit", "power", "tz")
+    ):
         if name not in chosen:
             free = [h for h in filled(table, table.headers) if not any(h in used for used in chosen.values())]
             headers = best_named("zone" if name == "tz" else name, free)
-            if name == "tz":
+            if name == "min_power":
+                headers = [h for h in headers if unit_of(h) or parse_header(h).name != "minimum"]
+            elif name == "tz":
                 headers = headers or [h for h in free if table.text(h).str.contains(_ZONE).all()]
             elif name == key:
                 headers = headers or best_named("name", free)
@@ -129,7 +153,7 @@ def _choose(table: Table, options: LookupOptions, key: str) -> dict[str, list[st
         )
     if not chosen[needed]:
         powers = [header for header in numeric if parse_header(header).unit in WATTS_IN]
-        if powers or key == "charger" or not (chosen["power"] or chosen["tz"]):
+        if powers or key == "charger" or not any(chosen[name] for name in ("power", "tz", *OWN)):
             likely = [h for h in powers or numeric if not re.search(_OTHER_THINGS, parse_header(h).name)]
             refuse_absent(table, f"the {needed}", f"{flag} {needed}=", likely)
     lacking = [name for name in ("limit", "power") if not chosen[name] and name not in options.columns]
@@ -164,7 +188,7 @@ def _powers(
     table: Table, chosen: dict[str, list[str]], options: LookupOptions
 ) -> dict[str, tuple[list[int | None], str]]:
     """The limits and the powers. The option of the unit is for the columns that state none, if any."""
-    headers = {name: chosen[name][0] for name in ("limit", "power") if chosen[name]}
+    headers = {name: chosen[name][0] for name in ("limit", "power", "min_power") if chosen.get(name)}
     bare = [name for name, header in headers.items() if not unit_of(header, table.headers)]
     if options.unit == "A":
         bare = [n for n in bare if is_current(headers[n]) or is_of_the_mains(table, headers[n])] or bare
@@ -173,7 +197,7 @@ def _powers(
     for name, header in headers.items():
         unit = options.unit if name in bare or not bare else None
         spare = has_other_use and name not in options.columns and not unit
-        instead = f"--{name}" if spare and getattr(table.origin.remarks.mains, name, None) else None
+        instead = flag_of(name) if spare and getattr(table.origin.remarks.mains, name, None) else None
         try:
             found[name] = _watts(table, header, unit, int(name == "power"), instead, len(bare) < 2)
         except MissingUnitError as fault:
@@ -196,6 +220,20 @@ def _zones(table: Table, header: str) -> list[str | None]:
     return zones
 
 
+def _rules(table: Table, header: str) -> list[int | None]:
+    rules: list[int | None] = []
+    for index, name in enumerate(table.text(header)):
+        try:
+            rules.append(None if name in (None, "-", "n/a") else RULES.index(rule_name(name)))
+        except ValueError as error:
+            raise table.origin.error(
+                f"{shown(header)}: {error}. Mend or empty the cell; or if the column is something else, add "
+                f"{table.origin.flag('column')} control= to leave it out.",
+                index,
+            ) from None
+    return rules
+
+
 def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks) -> Lookup:
     """Read the table of sites or of chargers; `key` is "site" or "charger"."""
     if options is None:
@@ -216,12 +254,14 @@ def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks) -> Lo
     )
     lookup, units = Lookup(origin, sites={loosely(site): site for site in sites}), {}
     powers = _powers(table, chosen, options)
-    for name in ("limit", "power", "tz"):
-        if not chosen[name]:
+    for name in ("limit", "power", "tz", *OWN):
+        if not chosen.get(name):
             continue
         values: list[Any]
         if name == "tz":
             values = _zones(table, chosen[name][0])
+        elif name == "control":
+            values = _rules(table, chosen[name][0])
         else:
             values, units[name] = powers[name]
         known = getattr(lookup, name)

@@ -106,7 +106,7 @@ def _sites(logs: list[Log], remarks: Remarks) -> tuple[list[str], list[Ints]]:
     return sites, [np.append(piece, -1)[codes] for piece, (_, codes) in zip(pieces, found, strict=True)]
 
 
-def _to_utc(
+def to_utc(
     log: Log, field: str, stamps: Stamps, site: Ints, sites: list[str], zones: list[str | None]
 ) -> tuple[Ints, Ints]:
     """UTC seconds, and how far the clock goes back at each."""
@@ -138,10 +138,10 @@ def gather_rows(logs: list[Log], table: Lookup, options: LogOptions, remarks: Re
     zones = [table.tz.get((loosely(name), ""), options.tz) for name in sites]
     arrivals, departures, has_departure, changes = [], [], [], {"repeated": 0, "skipped": 0}
     for log, site in zip(logs, codes, strict=True):
-        arrival, back = _to_utc(log, "arrival", log.arrival, site, sites, zones)
+        arrival, back = to_utc(log, "arrival", log.arrival, site, sites, zones)
         shifts = [back[back != 0]]
         if isinstance(log.end, Stamps):
-            departure, back = _to_utc(log, "departure", log.end, site, sites, zones)
+            departure, back = to_utc(log, "departure", log.end, site, sites, zones)
             second = np.flatnonzero((back > 0) & (departure <= arrival))
             departure[second] += back[second]
             shifts.append(back[back != 0])

@@ -1,0 +1,59 @@
+"""What a load balancer does, in plain words."""
+
+from pipeline.archive.contents import Contents
+from pipeline.archive.results import result_columns
+from pipeline.storage.arrays import Group
+from pipeline.text import counted, energy_text, power_text
+from tensorcore.control import RULES
+
+_CALLED = dict(
+    zip(
+        RULES,
+        ("An equal-share", "A first-come", "An earliest-departure", "A least-slack"),
+        strict=True,
+    )
+)
+
+
+def has_stated_departures(archive: Contents) -> bool:
+    return "stated" in Group(archive.store, "input/sessions")
+
+
+def balancer_verdict(archive: Contents) -> str | None:
+    """For an audit; it follows a sentence on the best schedule."""
+    results = result_columns(archive)
+    if "control_limit_kw" not in results:
+        return None
+    rules, short = set(results["control"].tolist()), results["control_short_kwh"]
+    who = f"{_CALLED[rules.pop()]} balancer" if len(rules) == 1 else "Each site's own balancer"
+    total, count, amount = len(short), int((short > 0).sum()), energy_text(short.sum())
+    if not count:
+        outcome = "serves every vehicle too"
+    elif total == 1:
+        outcome = f"leaves it {amount} short"
+    else:
+        outcome = f"leaves {count:,} of {counted(total, 'site')} short, by {amount} in all"
+    needs, least = (power_text(results[name].sum()) for name in ("control_limit_kw", "min_limit_kw"))
+    in_all = " over all sites" * (total > 1)
+    return f"{who} {outcome}. It needs {needs}{in_all}, and the best schedule {least}."
+
+
+def balancer_caveats(archive: Contents) -> list[str]:
+    """What a reader of a replay's results must know."""
+    stored, recipe, caveats = archive.variables, archive.recipe, []
+    if "control_rule" not in stored:
+        return []
+    used = {*recipe.control.split(","), *(RULES[rule] for rule in set(stored["control_rule"].tolist()))}
+    seeing = [rule for rule in RULES[2:] if rule in used]
+    if seeing and not has_stated_departures(archive):
+        caveats.append(
+            f"{' and '.join(seeing).capitalize()} {'know' if seeing[1:] else 'knows'} each true "
+            "departure, which flatters the result. To use what drivers said, audit with "
+            "--column stated_departure=HEADER."
+        )
+    if "starved" in stored and (starved := int(stored["starved"].sum())):
+        caveats.append(
+            f"At {counted(starved, 'site')} the minimum charging power is above all that is on offer, so "
+            "a balancer charges nothing there. Check --min-power; a bare number is in kW, and 6 A is 1x6A."
+        )
+    return caveats

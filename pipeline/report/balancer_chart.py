@@ -1,0 +1,41 @@
+"""One site's shortfall against its limit, under each rule and at best."""
+
+import numpy as np
+
+from pipeline.compute.recipe import kwh
+from pipeline.compute.site_models import SiteModel
+from pipeline.report import drawing
+from pipeline.report.drawing import AMBER, BLUE, GREEN, INK, RED, SERIES
+from pipeline.report.parts import Chart, Key
+from pipeline.report.text import kilowatts
+from tensorcore.control import RULES
+
+_POINTS = 24
+_COLOURS = (AMBER, RED, SERIES[4], GREEN)
+
+
+def balancer_chart(model: SiteModel, site: int, own_rule: str, needed: int, flattered: bool) -> Chart:
+    """From below the least limit to the one that the site's own rule needs."""
+    curve, limit = model.curve(site), int(model.instances["limit"][site])
+    low = int(0.8 * min(limit, curve.min_limit))
+    high = int(1.05 * max(needed, min(limit, 2 * needed))) + 10
+    limits = np.union1d(
+        np.linspace(low, high, _POINTS).astype(np.int64), [min(limit, high), curve.min_limit, needed]
+    )
+    only = np.arange(len(model.batch)) == site
+    axes = drawing.new_axes("Limit (kW)", "Short (kWh)")
+    legend = [Key("Best schedule", BLUE)]
+    for rule, (name, colour) in enumerate(zip(RULES, _COLOURS, strict=True)):
+        short = [model.replays.total_short(rule, np.where(only, watts, -1))[site] for watts in limits]
+        is_own = name == own_rule
+        axes.plot(limits / 1000, kwh(np.array(short)), color=colour, lw=2.4 if is_own else 1.2, clip_on=False)
+        legend.append(Key(name.capitalize() + f": needs {kilowatts(needed / 1000)}" * is_own, colour))
+    gaps = np.array([curve.gap(watts) for watts in limits.tolist()])
+    axes.plot(limits / 1000, kwh(gaps), color=BLUE, lw=2.4, clip_on=False, zorder=1.9)
+    if limit <= high:
+        axes.axvline(limit / 1000, color=INK, linewidth=1.3)
+        legend.append(Key(f"Limit: {kilowatts(limit / 1000)}", INK))
+    axes.set_xlim(low / 1000, high / 1000)
+    drawing.from_zero(axes)
+    remark = "The two rules that go by departures know the true ones, which flatters them." * flattered
+    return drawing.finish(axes, "What each balancer leaves short", legend, remark)
