@@ -24,6 +24,7 @@ from tensorcore import Between as Between
 from tensorcore import CertificateError as CertificateError
 from tensorcore import Cut as Cut
 from tensorcore import Demand as Demand
+from tensorcore import Replay as Replay
 from tensorcore import adequacy_gap as adequacy_gap
 from tensorcore import allocate as allocate
 from tensorcore import check_gap as check_gap
@@ -38,6 +39,8 @@ from tensorcore import is_weakly_supermajorized as is_weakly_supermajorized
 from tensorcore import least_limit as least_limit
 from tensorcore import minimum_cut as minimum_cut
 from tensorcore import minimum_purchase as minimum_purchase
+from tensorcore import replay as replay
+from tensorcore import replay_limit as replay_limit
 from tensorcore import slot_levels as slot_levels
 from tensorcore import structure_tensor as structure_tensor
 from tensorcore import supply_tails as supply_tails
@@ -54,6 +57,7 @@ __all__ = [
     "Cut",
     "Demand",
     "InputError",
+    "Replay",
     "RunError",
     "__version__",
     "adequacy_gap",
@@ -75,6 +79,8 @@ __all__ = [
     "minimum_purchase",
     "open_archive",
     "query",
+    "replay",
+    "replay_limit",
     "slot_levels",
     "solve",
     "structure_tensor",
@@ -99,6 +105,8 @@ def audit(
     sessions: _Path | Iterable[_Path] | _Frame,
     *,
     client: Client | None = None,
+    control: str | None = None,
+    min_power: str | float | None = None,
     out: _Path | None = None,
     overwrite: bool | None = None,
     chunk_cost: int | None = None,
