@@ -133,5 +133,5 @@ def replay_limit(
     sessions = arrival, departure, departure if stated_departure is None else stated_departure, energy, power
     site = _Site(rule, slot_seconds, min_power, added, *sessions)
     allowed = allowed_short(int(site.replays.stays.energy.sum()), share)
-    full = site.replays.limit_for(site.rule, np.zeros(1, np.int64))
-    return int(site.replays.limit_for(site.rule, np.array([allowed]), full)[0] if allowed else full[0])
+    full = site.replays.full_limit(site.rule, np.array([True]))
+    return int(site.replays.share_limit(site.rule, np.array([allowed]), full)[0])

@@ -50,8 +50,8 @@ def _find(model: SiteModel) -> Arrays:
         rows = {"instance": np.arange(len(first)), "rule": np.full(len(first), rule)}
         rows |= {"short": sums_by(short, offsets), "short_sessions": sums_by(short > 0, offsets)}
         if isinstance(model, AuditModel):
-            rows["full_limit"] = full = replays.limit_for(rule, np.where(used, 0, -1))
-            rows["share_limit"] = replays.limit_for(rule, np.where(used, _allowed(model), -1), full)
+            rows["full_limit"] = full = replays.full_limit(rule, used)
+            rows["share_limit"] = replays.share_limit(rule, _allowed(model), full)
         parts.append({name: values[used] for name, values in rows.items()})
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     order = np.lexsort((rows["rule"] != first[rows["instance"]], rows["instance"]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from tensorcore.batch import Ints
 from tensorcore.control.heaps import NEVER, Heaps, least_item, least_key, new_heaps, push, rekey, remove
-from tensorcore.control.stays import Table, note, record
+from tensorcore.control.stays import Table, add_up, note, record
 from tensorcore.jit import kernel
 
 # The clock read `clock` when that of its side read `since`.
@@ -234,8 +234,6 @@ def replay_periods(
     for period in periods:
         site = period["site"]
         if spare[site] >= 0:
-            period["need"] = _replay(
-                state, by_departure, period, limits[site], supply, seconds, slots, energies
-            )
-            for index in range(period["first"], period["end"]):
-                spare[site] -= state[0][index]["lack"]
+            peak = _replay(state, by_departure, period, limits[site], supply, seconds, slots, energies)
+            period["need"] = max(period["need"], peak)
+            spare[site] -= add_up(period, state[0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from tensorcore.batch import Ints
 from tensorcore.control.heaps import NEVER
-from tensorcore.control.stays import Table, note
+from tensorcore.control.stays import Table, add_up, note
 from tensorcore.jit import kernel
 
 FIRST_COME, EARLIEST_DEPARTURE, LEAST_SLACK = 1, 2, 3
@@ -101,5 +101,4 @@ def replay_periods(
         site = period["site"]
         if spare[site] >= 0:
             _replay(sessions, queue, rule, period, limits[site], supply, seconds, slots, energies)
-            for index in range(period["first"], period["end"]):
-                spare[site] -= sessions[index]["lack"]
+            spare[site] -= add_up(period, sessions)

@@ -13,7 +13,15 @@ from tensorcore.control.stays import Stays, Table, close_up
 #: A rule is given by its place here.
 RULES = ("equal", "first-come", "earliest-departure", "least-slack")
 _EQUAL = 0
+# A search gives a trial up once it is this many times too short, and after so many guesses only bisects.
+_PATIENCE, _GUESSES = 8, 14
 _NO_SCHEDULE = np.empty(0, np.int64)
+
+
+def _crowded(periods: Table, limit: Ints) -> Table:
+    """Those in which the limit holds someone back."""
+    trial = limit[periods["site"]]
+    return periods[(periods["need"] > trial) & (trial >= 0)]
 
 
 class Replays:
@@ -61,7 +69,9 @@ class Replays:
 
     def total_short(self, rule: int, limit: Ints) -> Ints:
         """For each site. Busy periods that fit under the limit are not replayed."""
-        return NEVER - self._run(rule, self._crowded(limit), limit, np.full(len(limit), NEVER))
+        return NEVER - self._run(
+            rule, _crowded(self._hardest_first, limit), limit, np.full(len(limit), NEVER)
+        )
 
     def schedule(self, rule: int, limit: Ints) -> Schedule:
         sessions, stays = self._sessions, self.stays
@@ -80,26 +90,46 @@ class Replays:
         self._run(_EQUAL, periods, unlimited, unlimited)
         return periods[np.lexsort((-periods["need"], periods["site"]))]
 
-    def _crowded(self, limit: Ints) -> Table:
-        periods = self._hardest_first
-        trial = limit[periods["site"]]
-        return periods[(periods["need"] > trial) & (trial >= 0)]
-
     def is_within(self, rule: int, limit: Ints, allowed: Ints) -> Flags:
         """Whether each site is short by no more than its `allowed` joules."""
-        return self._run(rule, self._crowded(limit), limit, allowed) >= 0
+        return self._run(rule, _crowded(self._hardest_first, limit), limit, allowed) >= 0
 
-    def limit_for(self, rule: int, allowed: Ints, enough: Ints | None = None) -> Ints:
-        """A limit that leaves at most `allowed` short, while a watt less leaves more.
-
-        It is no higher than `enough`, which must itself suffice. A site whose `allowed` is negative gets -1.
-        """
-        if enough is None:
-            enough = np.zeros(len(allowed), np.int64)
-            np.maximum.at(enough, self._hardest_first["site"], self._hardest_first["need"])
-        low, high = np.full(len(allowed), -1), np.where(allowed < 0, -1, enough)
+    def full_limit(self, rule: int, wanted: Flags) -> Ints:
+        """A limit that leaves nothing short, while a watt less does; -1 at a site that is not `wanted`."""
+        enough, suspects = np.zeros(len(wanted), np.int64), self._hardest_first
+        np.maximum.at(enough, suspects["site"], suspects["need"])
+        low, high = np.full(len(wanted), -1), np.where(wanted, enough, -1)
         while (is_open := high - low > 1).any():
-            middle = (low + high) // 2
-            suffices = self.is_within(rule, np.where(is_open, middle, -1), allowed)
-            low, high = np.where(is_open & ~suffices, middle, low), np.where(suffices, middle, high)
+            # A period that a lower limit served is left out, until a last look at all of them.
+            while (is_narrowing := high - low > 1).any():
+                trial = np.where(is_narrowing, (low + high) // 2, -1)
+                fails, short = self._short_periods(rule, suspects, trial)
+                low, high = np.where(fails, trial, low), np.where(is_narrowing & ~fails, trial, high)
+                suspects = np.concatenate((suspects[~fails[suspects["site"]]], short))
+            fails, suspects = self._short_periods(rule, self._hardest_first, np.where(is_open, high, -1))
+            low, high = np.where(fails, high, low), np.where(fails, enough, high)
+        return high
+
+    def _short_periods(self, rule: int, periods: Table, limit: Ints) -> tuple[Flags, Table]:
+        """The sites, and those of the given periods, that a limit leaves short."""
+        periods = _crowded(periods, limit)
+        spare = self._run(rule, periods, limit, np.full(len(limit), NEVER))
+        return (spare < NEVER) & (limit >= 0), periods[periods["short"] > 0]
+
+    def share_limit(self, rule: int, allowed: Ints, full_limit: Ints) -> Ints:
+        """A limit that leaves at most `allowed` short, while a watt less leaves more, by secant steps."""
+        low, high = np.where(allowed > 0, -1, full_limit - 1), full_limit
+        known = np.full((2, 2, len(allowed)), np.nan)  # the last two trials, and their shortfalls' roots
+        steps, patience = 0, np.minimum(allowed, NEVER // _PATIENCE) * _PATIENCE
+        while (is_open := high - low > 1).any():
+            (before, last), (then, now) = known
+            with np.errstate(all="ignore"):
+                guess = last + (np.sqrt(allowed) - now) * (last - before) / (now - then)
+            is_fair = (low - 1 < guess) & (guess < high + 1) & ((steps := steps + 1) < _GUESSES)
+            trial = np.where(is_fair, np.ceil(guess), 0).astype(np.int64).clip(low + 1, high - 1)
+            trial = np.where(is_open, np.where(is_fair, trial, (low + high) // 2), -1)
+            short = patience - self._run(rule, _crowded(self._hardest_first, trial), trial, patience)
+            suffices, tells = is_open & (short <= allowed), is_open & (short > 0) & (short <= patience)
+            low, high = np.where(is_open & ~suffices, trial, low), np.where(suffices, trial, high)
+            known[..., tells] = np.array([[last, trial], [now, np.sqrt(short.clip(0))]])[..., tells]
         return high

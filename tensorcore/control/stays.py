@@ -22,7 +22,7 @@ SESSION = record(
     *("state", "before", "after", "group", "rank", "rate"),
 )
 # A run of sessions that no other overlaps. At a limit of `need` or more, nobody in it is held back.
-PERIOD = record("site", "first", "end", "first_slot", "least_floor", "need")
+PERIOD = record("site", "first", "end", "first_slot", "least_floor", "need", "short")
 # `added` is the watts beyond the limit, which stay the same up to the slot `until`.
 SLOT = record("added", "until")
 
@@ -89,6 +89,15 @@ def note(session: np.void, lack: int, slot: int, slots: Ints, energies: Ints) ->
         slots[session["cursor"]], energies[session["cursor"]] = slot, session["noted"] - lack
         session["cursor"] += 1
         session["noted"] = lack
+
+
+@kernel
+def add_up(period: np.void, sessions: Table) -> int:
+    """What a period's replay left short."""
+    period["short"] = 0
+    for index in range(period["first"], period["end"]):
+        period["short"] += sessions[index]["lack"]
+    return period["short"]
 
 
 @kernel

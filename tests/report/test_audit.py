@@ -43,6 +43,7 @@ def test_the_verdict_comes_first(page):
     assert {label: texts[0] for label, texts in page.tiles().items()} == {
         "Gap": "12 kWh",
         "Least limits": "18.5 kW",
+        "Short with the balancer": "12 kWh",
         "Cost": "6.00 EUR",
         "Unservable": "1 kWh",
         "Rows set aside": "1",
@@ -83,7 +84,7 @@ def test_every_chart_names_its_units(page):
 
 def test_the_drawn_values_are_the_answers(archive):
     with house_style():
-        episode, _, curve, tails = site_detail(archive, 0, archive.to_dict()["sites"][0]).charts
+        episode, _, curve, _, tails = site_detail(archive, 0, archive.to_dict()["sites"][0]).charts
     purchase = episode.figure.axes[0].patches[0].get_data()
     assert np.dot(purchase.values - purchase.baseline, 24 * np.diff(purchase.edges)) == pytest.approx(10)
     limit, gap = curve.figure.axes[0].lines[0].get_data()
@@ -163,7 +164,7 @@ def test_the_share_is_said_to_be_of_servable_energy(tmp_path):
 def test_a_site_with_no_energy_and_no_limit(tmp_path):
     page = page_of(audit(("Idle", *NIGHT, 0.0), limit=0, accept="zero-energy"), tmp_path)
     assert page.one("h1").text == "The site's supply is adequate"
-    assert len(page.one("article").all("figure")) == 4
+    assert len(page.one("article").all("figure")) == 5
 
 
 def test_the_callers_matplotlib_settings_neither_matter_nor_change(archive, tmp_path):
