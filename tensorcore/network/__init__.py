@@ -4,7 +4,6 @@
 """
 
 from tensorcore.network.answers import floor_gaps, gaps, solve
-from tensorcore.network.bounds import ample
 from tensorcore.network.cuts import episodes
 from tensorcore.network.levels import section, slot_levels
 from tensorcore.network.plant import (
@@ -19,6 +18,7 @@ from tensorcore.network.plant import (
 )
 from tensorcore.network.purchases import draw, purchase
 from tensorcore.network.sizing import default_rate, least_capacities, least_limits, limits_for
+from tensorcore.network.unlimited import ample
 from tensorcore.network.warming import warm_up
 
 __all__ = [

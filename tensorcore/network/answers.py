@@ -5,11 +5,12 @@ from fractions import Fraction
 import numpy as np
 
 from tensorcore.batch import Ints, ranges
-from tensorcore.network.bounds import ample, owners
 from tensorcore.network.flows import gaps_in, lacking, maximum_flow, ranks, recover_roundings, roundings
 from tensorcore.network.graph import Graph
 from tensorcore.network.plant import MILLION, WORTHLESS, Plant, Proof, Solution
+from tensorcore.network.ragged import owners
 from tensorcore.network.schedules import run_batteries, schedule_of
+from tensorcore.network.unlimited import ample
 
 
 def solve(plant: Plant) -> Solution:
@@ -69,7 +70,7 @@ def _proof(graph: Graph) -> Proof:
     run = graph.circuit_run[binding - first]
     origin = graph.starts[graph.run_offsets[owners(graph.run_offsets)[run]]]
     return Proof(
-        rank[graph.load_nodes],
+        rank[graph.node_of_load],
         np.repeat(rank[: len(weight)], weight),
         np.repeat(battery, weight),
         np.repeat(graph.circuit[binding - first], weight[run]),

@@ -4,8 +4,8 @@ import numpy as np
 
 from tensorcore.batch import Flags, Ints, ranges
 from tensorcore.jit import kernel
-from tensorcore.network.bounds import ancestry, owners, through_plant
 from tensorcore.network.plant import MILLION, WORTHLESS, Episodes, Plant, Solution
+from tensorcore.network.ragged import owners, through_plant
 
 
 def episodes(plant: Plant, solution: Solution) -> Episodes:
@@ -22,7 +22,7 @@ def episodes(plant: Plant, solution: Solution) -> Episodes:
     keys = np.append(proof.circuit * slots + circuit_slot, np.iinfo(np.int64).max)
     circuit_of_load, steps = (
         through_plant(plant.circuit_of_load, plant.circuit_offsets, site),
-        ancestry(plant),
+        plant.ancestry(),
     )
 
     def feeders(load: Ints, slot: Ints) -> list[Ints]:

@@ -5,10 +5,12 @@ from numpy.typing import NDArray
 
 from tensorcore.batch import Flags, Ints, sums_by
 from tensorcore.jit import kernel
-from tensorcore.network.graph import Graph, Indices, Table, build, install_batteries
+from tensorcore.network.building import build
+from tensorcore.network.graph import Graph, Indices, Table, install_batteries
+from tensorcore.network.greedy import start_greedily
 from tensorcore.network.losses import millionths_of
 from tensorcore.network.plant import MILLION, WORTHLESS, Plant
-from tensorcore.network.push import in_cut, maximise, start_greedily
+from tensorcore.network.push import in_cut, maximise
 
 #: Joules of rounding that are worth one more flow.
 NOTICEABLE = 1000
@@ -22,9 +24,7 @@ def without_batteries(plant: Plant, with_battery: Flags | None = None) -> Graph:
     maximise(graph._replace(lossy=np.zeros_like(graph.lossy)), np.ones(len(plant), np.bool_))
     if graph.lossy.any():
         # What lies outside the cut can now help only through a battery.
-        lossy = np.empty(len(graph.nodes), np.bool_)
-        lossy[graph.in_time] = np.repeat(graph.lossy, np.diff(graph.node_offsets))
-        graph.nodes["rank"] = lossy & ~in_cut(graph)
+        graph.nodes["rank"] = graph.lossy[graph.node_sites()] & ~in_cut(graph)
         graph.nodes["rank"][graph.batteries] = 0
     return graph
 
@@ -39,7 +39,7 @@ def maximum_flow(plant: Plant) -> Graph:
 
 def lacking(graph: Graph) -> Ints:
     """The energy that each load lacks."""
-    return np.maximum(-graph.nodes["excess"][graph.load_nodes], 0)
+    return np.maximum(-graph.nodes["excess"][graph.node_of_load], 0)
 
 
 def gaps_in(graph: Graph, plant: Plant) -> Ints:

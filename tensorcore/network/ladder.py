@@ -10,10 +10,11 @@ import numpy as np
 
 from tensorcore.batch import Flags, Ints
 from tensorcore.jit import kernel
-from tensorcore.network.bounds import owners
-from tensorcore.network.graph import Graph, Table, build, install_batteries
+from tensorcore.network.building import build
+from tensorcore.network.graph import Graph, Table, install_batteries
+from tensorcore.network.greedy import start_greedily
 from tensorcore.network.plant import Plant
-from tensorcore.network.push import IN_CUT, maximise, start_greedily
+from tensorcore.network.push import IN_CUT, maximise
 
 
 class Offers(NamedTuple):
@@ -42,26 +43,18 @@ def lossless_graph(plant: Plant, merge_by: Ints | None, wanted: str) -> Graph:
     return graph
 
 
-def node_sites(graph: Graph) -> Ints:
-    site = np.empty(len(graph.nodes), np.int64)
-    site[graph.in_time] = owners(graph.node_offsets)
-    return site
-
-
 def climb(graph: Graph, offers: Offers, top: Ints) -> tuple[Ints, Ints]:
     """Each node's level, from 0 to its site's `top`, and what each offer gives one level below its own.
 
     The graph is left with that supply, and with no arc between nodes of different levels.
     """
-    high = top[node_sites(graph)]
+    high = top[graph.node_sites()]
     low, probe, given = np.zeros_like(high), np.zeros_like(high), np.zeros_like(offers.cap)
     sites, settled = np.ones(len(top), np.bool_), high == 0
     # The first round is at the level 0, which most nodes have if the site has supply of its own.
     while not settled.all():
         _offer(graph.nodes, graph.weight, *offers, probe, given)
-        start_greedily(
-            graph._replace(by_deadline=graph.by_deadline[~settled[graph.load_nodes][graph.by_deadline]])
-        )
+        start_greedily(graph, settled)
         maximise(graph, sites, settled)
         _divide(graph.nodes, graph.arcs, low, high, probe, settled)
     _offer(graph.nodes, graph.weight, *offers, np.maximum(low - 1, 0), given)

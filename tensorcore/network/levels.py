@@ -4,11 +4,12 @@ import numpy as np
 
 from tensorcore.batch import Ints, offsets_of
 from tensorcore.network.answers import floor_gaps
-from tensorcore.network.bounds import ample_supply, owners
 from tensorcore.network.ladder import Offers, climb, lossless_graph
 from tensorcore.network.plant import Plant
 from tensorcore.network.purchases import draw
+from tensorcore.network.ragged import owners
 from tensorcore.network.sizing import checked_offset, least_limits
+from tensorcore.network.unlimited import ample_supply
 
 
 def slot_levels(plant: Plant, offset: Ints, slot_seconds: int) -> Ints:

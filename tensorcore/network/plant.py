@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tensorcore.batch import Batch, Flags, Ints, Schedule, offsets_of, ranges
+from tensorcore.batch import MAX_TOTAL, Batch, Flags, Ints, Schedule, offsets_of, ranges
+from tensorcore.network.ragged import owners, require_countable, through_plant
 
 #: The efficiency of a battery with no losses.
 MILLION = 1_000_000
@@ -60,6 +61,7 @@ class Plant:
             if array.shape != (size,):
                 raise ValueError(f"expected {size} entries in {name}, got the shape {array.shape}")
             object.__setattr__(self, name, array)
+        _require_valid(self)
 
     def __len__(self) -> int:
         return len(self.batch)
@@ -68,6 +70,16 @@ class Plant:
     def lossy(self) -> Flags:
         """For each site, whether it has a battery that loses energy."""
         return (self.capacity > 0) & (self.efficiency < MILLION)
+
+    def ancestry(self) -> list[Ints]:
+        """For each circuit: itself, its parent, and so on, counted through the plant, and -1 beyond the top."""
+        parent = np.append(through_plant(self.parent, self.circuit_offsets, owners(self.circuit_offsets)), -1)
+        steps: list[Ints] = []
+        above = np.arange(len(self.parent))
+        while len(steps) <= MAX_DEPTH and (above >= 0).any():
+            steps.append(above)
+            above = parent[above]
+        return steps
 
     def with_supply(self, supply: Ints) -> "Plant":
         """The same sites against another supply."""
@@ -92,6 +104,37 @@ class Plant:
             self.initial[loads],
             self.cyclic,
         )
+
+
+def _require_valid(plant: Plant) -> None:
+    """Raise `ValueError` for anything that would make a kernel overflow or leave its arrays."""
+    batch, offsets = plant.batch, plant.circuit_offsets
+    if len(batch.mask):
+        raise ValueError("a plant's batch cannot have a mask")
+    if offsets[0] or offsets[-1] != len(plant.parent) or (np.diff(offsets) < 0).any():
+        raise ValueError("circuit_offsets must rise from 0 to the number of circuits")
+    for name in ("circuit_cap", "capacity", "battery_rate", "carry_cap", "initial"):
+        if getattr(plant, name).min(initial=0) < 0:
+            raise ValueError(f"{name} cannot be negative")
+    if ((plant.efficiency < 1) | (plant.efficiency > MILLION)).any():
+        raise ValueError("efficiency must be from 1 to 1,000,000 parts per million")
+    site = owners(batch.load_offsets)
+    ends = {
+        "parent": np.arange(len(plant.parent)) - offsets[owners(offsets)],
+        "circuit_of_load": np.diff(offsets)[site],
+        "successor": np.diff(batch.load_offsets)[site],
+    }
+    for name, end in ends.items():
+        if ((getattr(plant, name) < -1) | (getattr(plant, name) >= end)).any():
+            raise ValueError(f"{name} must be -1 or count within its site; parents come before children")
+    if len(plant.ancestry()) > MAX_DEPTH:
+        raise ValueError(f"circuits are nested more than {MAX_DEPTH} deep")
+    slots = np.diff(batch.slot_offsets)
+    if ((batch.arrival < 0) | (batch.deadline < batch.arrival) | (batch.deadline > slots[site])).any():
+        raise ValueError("each window must lie within its site's slots")
+    require_countable(plant.initial, batch.load_offsets, "the initial energy")
+    if (plant.capacity >= MAX_TOTAL // 2).any():
+        raise ValueError("a battery is too large to count exactly: it must stay below 2**60")
 
 
 class Proof(NamedTuple):

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tensorcore.batch import Ints, offsets_of
-from tensorcore.network.bounds import ample_supply, owners, require_countable
 from tensorcore.network.graph import Graph
-from tensorcore.network.ladder import Offers, climb, lossless_graph, node_sites
+from tensorcore.network.ladder import Offers, climb, lossless_graph
 from tensorcore.network.plant import Plant
+from tensorcore.network.ragged import owners, require_countable
+from tensorcore.network.unlimited import ample_supply
 
 
 def draw(plant: Plant, slot: Ints, amount: Ints, price: NDArray[Any]) -> Ints:
@@ -82,7 +83,7 @@ def _price_ranks(prices: NDArray[Any], site: Ints) -> Ints:
 
 def _take_in_order(graph: Graph, slot: Ints, amount: Ints) -> Ints:
     """What each offer adds to those before it. They are sorted by site, and the graph has a run for each slot."""
-    node_site = node_sites(graph)
+    node_site = graph.node_sites()
     site = node_site[slot]
     counts = np.bincount(site, minlength=len(graph.lossy))
     firsts = offsets_of(counts)

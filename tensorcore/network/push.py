@@ -8,7 +8,7 @@ import numpy as np
 
 from tensorcore.batch import MAX_TOTAL, Flags, Ints
 from tensorcore.jit import kernel
-from tensorcore.network.graph import Graph, Indices, Table
+from tensorcore.network.graph import Graph, Indices, Table, move
 from tensorcore.network.losses import charge_for, kept_of
 
 #: In `seen`, above the stamp of any search.
@@ -17,18 +17,13 @@ IN_CUT = 2**31 - 1
 _STRETCH = 4096
 
 
-def start_greedily(graph: Graph) -> None:
-    """Let the loads take their earliest spare supply, in the order of their deadlines."""
-    _take_earliest(graph.nodes, graph.arcs, graph.loads, graph.by_deadline)
-
-
 def maximise(graph: Graph, sites: Flags, left_out: Flags | None = None) -> None:
     """Serve all that can be served at `sites`. Then the nodes that are `IN_CUT` are the smallest minimum cut.
 
     The nodes that are `left_out` take no part. At a lossy site the ranks in the cut are its dual values.
     """
     left_out = np.zeros(len(graph.nodes), np.bool_) if left_out is None else left_out
-    queue, roots = np.empty((2, len(graph.nodes) + 1), np.int32)
+    queue, roots = np.empty((2, len(graph.nodes) + 1), np.uint32)
     tables = graph.nodes, graph.arcs, graph.in_time, graph.node_offsets
     _maximise(*tables, sites, graph.lossy, left_out, queue, roots, _STRETCH)
 
@@ -38,45 +33,8 @@ def in_cut(graph: Graph) -> Flags:
 
 
 @kernel
-def _move(arcs: Table, a: int, amount: int) -> None:
-    """Send energy along arc a, or back if it is negative."""
-    arc = arcs[a]
-    mate = arcs[arc["mate"]]
-    mate["back"] = arc["room"] = arc["room"] - amount
-    mate["room"] = arc["back"] = arc["back"] + amount
-
-
-@kernel
-def _take_earliest(nodes: Table, arcs: Table, loads: Table, by_deadline: Ints) -> None:
-    for i in by_deadline:
-        load = loads[i]
-        node, carry = nodes[load["node"]], load["carry"]
-        hands_on = carry >= 0 and nodes[arcs[carry]["head"]]["rank"] == node["rank"]
-        wanted = -node["excess"]
-        if hands_on:
-            wanted += max(min(load["ahead"] - arcs[carry]["back"], arcs[carry]["room"]), 0)
-        for run in range(load["start"], load["end"]):
-            if wanted <= 0:
-                break
-            own = node["first"] + run - load["start"]
-            amount, a = min(wanted, nodes[run]["excess"]), np.int64(own)
-            while a >= 0 and amount > 0:
-                above = nodes[arcs[a]["head"]]
-                amount = min(amount, arcs[a]["back"]) if above["rank"] == node["rank"] else 0
-                a = above["up"]
-            if amount > 0:
-                a = own
-                while a >= 0:
-                    _move(arcs, a, -amount)
-                    a = nodes[arcs[a]["head"]]["up"]
-                nodes[run]["excess"] -= amount
-                node["excess"] += amount
-                wanted -= amount
-        if hands_on and node["excess"] > 0:
-            amount = min(node["excess"], arcs[carry]["room"])
-            _move(arcs, carry, amount)
-            node["excess"] -= amount
-            nodes[arcs[carry]["head"]]["excess"] += amount
+def _degree(node: np.void) -> int:
+    return int(np.int64(node["end"]) - node["first"])
 
 
 @kernel
@@ -101,15 +59,15 @@ def _search(
     while done < count and work < most_work:
         node = nodes[queue[done]]
         done += 1
-        work += node["end"] - node["first"]
+        work += _degree(node)
         for a in range(node["first"], node["end"]):
-            if arcs[a]["back"]:
-                other = nodes[arcs[a]["head"]]
-                if other["seen"] < stamp and other["rank"] == _rank_beyond(node, a):
-                    other["seen"], other["distance"] = stamp, node["distance"] + 1
-                    queue[count] = arcs[a]["head"]
-                    count += 1
-                    found = min(found + max(other["excess"], 0), MAX_TOTAL)
+            other = nodes[arcs[a]["head"]]
+            # One branch, which is seldom taken, is much quicker than two.
+            if (arcs[a]["back"] > 0) & (other["seen"] < stamp) and other["rank"] == _rank_beyond(node, a):
+                other["seen"], other["distance"] = stamp, node["distance"] + 1
+                queue[count] = arcs[a]["head"]
+                count += 1
+                found = min(found + max(other["excess"], 0), MAX_TOTAL)
         if found >= enough:
             most_work = min(most_work, 2 * work)
     return count, work if found else -1
@@ -131,16 +89,14 @@ def _push(
         node["queued"] = 0
         if node["excess"] <= 0:
             continue
-        nearest = count
+        nearest, own = count, node["distance"]
         for a in range(node["first"], node["end"]):
             arc = arcs[a]
-            if not arc["room"]:
-                continue
             other = nodes[arc["head"]]
-            if other["seen"] != stamp or other["rank"] != _rank_beyond(node, a):
-                continue
-            if other["distance"] >= node["distance"]:
-                nearest = min(nearest, other["distance"])
+            usable = (arc["room"] > 0) & (other["seen"] == stamp) & (other["rank"] == _rank_beyond(node, a))
+            distance = other["distance"] + (0 if usable else IN_CUT)
+            if distance >= own:
+                nearest = min(nearest, distance)
                 continue
             spent = moved = gained = min(node["excess"], arc["room"])
             if other["rank"] < node["rank"]:
@@ -149,7 +105,7 @@ def _push(
                 kept = kept_of(arc["room"], other["gain"])
                 spent = min(node["excess"], kept)
                 moved = gained = arc["room"] - charge_for(kept - spent, 0, other["gain"])
-            _move(arcs, a, moved)
+            move(arcs, np.int64(a), moved)
             if other["excess"] < 0 and not other["distance"]:
                 lacking -= min(gained, -other["excess"])
             node["excess"] -= spent
@@ -161,7 +117,7 @@ def _push(
                 break
         if node["excess"]:
             node["distance"] = nearest + 1
-            budget -= node["end"] - node["first"]
+            budget -= _degree(node)
             if nearest < count:
                 node["queued"], queue[rear] = 1, v
                 rear, waiting = rear - 1 if rear else count, waiting + 1
@@ -192,7 +148,7 @@ def _serve(nodes: Table, arcs: Table, roots: Indices, count: int, queue: Indices
 
 
 @kernel
-def _raise_ranks(nodes: Table, arcs: Table, own: Ints, left_out: Flags) -> bool:
+def _raise_ranks(nodes: Table, arcs: Table, own: Indices, left_out: Flags) -> bool:
     """Make energy outside the cut cheaper until some can enter it. Returns False if none ever could."""
     rise = IN_CUT
     for v in own:
@@ -214,7 +170,7 @@ def _raise_ranks(nodes: Table, arcs: Table, own: Ints, left_out: Flags) -> bool:
 def _maximise(
     nodes: Table,
     arcs: Table,
-    in_time: Ints,
+    in_time: Indices,
     node_offsets: Ints,
     sites: Flags,
     lossy: Flags,
@@ -236,7 +192,7 @@ def _maximise(
                     roots[count] = own[k]
                     count += 1
                 if count:
-                    span += node["end"] - node["first"]
+                    span += _degree(node)
                     if span > stretch or k == len(own) - 1:
                         stamp = _serve(nodes, arcs, roots, count, queue, stamp)
                         count = span = 0

@@ -4,25 +4,25 @@ import numpy as np
 
 from tensorcore.batch import MAX_TOTAL, Ints, Schedule, offsets_of
 from tensorcore.jit import kernel
-from tensorcore.network.bounds import ancestry, owners, through_plant
-from tensorcore.network.graph import Graph, Table
+from tensorcore.network.graph import Graph, Indices, Table
 from tensorcore.network.losses import charge_for, kept_of, millionths_of
 from tensorcore.network.plant import MILLION, Plant
+from tensorcore.network.ragged import owners, through_plant
 
 
 def schedule_of(graph: Graph, plant: Plant) -> tuple[Schedule, Ints, Ints]:
     """The schedule, what each load hands on, and what each slot's loads draw. It spends the graph."""
     batch, site = plant.batch, owners(plant.batch.load_offsets)
     counts = np.zeros(len(site), np.int64)
-    _return_surplus(graph.nodes, graph.arcs, graph.loads, graph.by_deadline, plant.initial.copy())
+    _return_surplus(graph.nodes, graph.arcs, graph.loads, plant.initial.copy())
     _count_entries(graph.nodes, graph.arcs, graph.loads, graph.weight, counts)
     places = offsets_of(counts)
     slot, energy = np.empty(places[-1], np.int64), np.empty(places[-1], np.int64)
     drawn, turn = np.zeros(len(batch.supply), np.int64), np.zeros(len(graph.weight), np.int64)
-    tables, order = (graph.nodes, graph.arcs, graph.loads), _by_circuit(plant, site)
+    tables, order = (graph.nodes, graph.arcs, graph.loads), _by_circuit(plant, site, graph.loads["index"])
     _deal(*tables, order, graph.starts, batch.slot_offsets[site], places, turn, slot, energy, drawn)
     carried, givers = np.zeros(len(site), np.int64), graph.loads["carry"] >= 0
-    carried[givers] = graph.arcs["back"][graph.loads["carry"][givers]]
+    carried[graph.loads["index"][givers]] = graph.arcs["back"][graph.loads["carry"][givers]]
     return Schedule(np.repeat(np.arange(len(site)), counts), slot, energy), carried, drawn
 
 
@@ -37,30 +37,31 @@ def run_batteries(plant: Plant, drawn: Ints) -> Ints:
     return battery
 
 
-def _by_circuit(plant: Plant, site: Ints) -> Ints:
-    """The loads in an order in which those under any one circuit are neighbours."""
+def _by_circuit(plant: Plant, site: Ints, index: Indices) -> Ints:
+    """The rows of the graph's loads, in an order in which those under any one circuit are neighbours."""
     if not len(plant.parent):
         return np.arange(len(site))
-    above = np.array(ancestry(plant))
+    above = np.array(plant.ancestry())
     depth = (above >= 0).sum(axis=0)
     from_top = [above[np.maximum(depth - 1 - k, 0), above[0]] for k in range(len(above))]
     place = np.append(np.argsort(np.lexsort(from_top[::-1])), -1)
-    return np.argsort(place[through_plant(plant.circuit_of_load, plant.circuit_offsets, site)], kind="stable")
+    return np.argsort(
+        place[through_plant(plant.circuit_of_load, plant.circuit_offsets, site)[index]], kind="stable"
+    )
 
 
 @kernel
-def _return_surplus(nodes: Table, arcs: Table, loads: Table, by_deadline: Ints, initial: Ints) -> None:
+def _return_surplus(nodes: Table, arcs: Table, loads: Table, initial: Ints) -> None:
     """Take back what loads hold and do not use: their latest charge, their own start, then what they got."""
     again = True
     while again:
         again = False
         for k in range(len(loads) - 1, -1, -1):
-            i = by_deadline[k]
-            load = loads[i]
-            node = nodes[load["node"]]
+            load = loads[k]
+            i, node = load["index"], nodes[load["node"]]
             if node["excess"] <= 0:
                 continue
-            first_link = node["first"] + load["end"] - load["start"]
+            first_link = np.int64(node["first"]) + load["end"] - load["start"]
             for a in range(first_link - 1, node["first"] - 1, -1):
                 if node["excess"] <= 0:
                     break
@@ -82,10 +83,10 @@ def _return_surplus(nodes: Table, arcs: Table, loads: Table, by_deadline: Ints, 
 
 @kernel
 def _count_entries(nodes: Table, arcs: Table, loads: Table, weight: Ints, counts: Ints) -> None:
-    for i in range(len(loads)):
-        base = nodes[loads[i]["node"]]["first"] - loads[i]["start"]
-        for run in range(loads[i]["start"], loads[i]["end"]):
-            counts[i] += min(arcs[base + run]["room"], weight[run])
+    for load in loads:
+        base = np.int64(nodes[load["node"]]["first"]) - load["start"]
+        for run in range(load["start"], load["end"]):
+            counts[load["index"]] += min(arcs[base + run]["room"], weight[run])
 
 
 @kernel
@@ -103,9 +104,11 @@ def _deal(
     drawn: Ints,
 ) -> None:
     """Deal each run's joules round its slots, so that each load, circuit and site has them within one of even."""
-    for i in order:
-        base, place = nodes[loads[i]["node"]]["first"] - loads[i]["start"], places[i]
-        for run in range(loads[i]["start"], loads[i]["end"]):
+    for row in order:
+        load = loads[row]
+        i, base = load["index"], np.int64(nodes[load["node"]]["first"]) - load["start"]
+        place = places[i]
+        for run in range(load["start"], load["end"]):
             total, weight = arcs[base + run]["room"], starts[run + 1] - starts[run]
             if not total:
                 continue

@@ -12,11 +12,14 @@ from numpy.typing import NDArray
 from tensorcore.batch import MAX_TOTAL, Ints
 from tensorcore.jit import kernel
 from tensorcore.network.answers import floor_gaps
-from tensorcore.network.bounds import ample_supply, owners
+from tensorcore.network.building import build
 from tensorcore.network.flows import gaps_in, ranks, rounded_off, without_batteries, worth
-from tensorcore.network.graph import Graph, build, install_batteries
+from tensorcore.network.graph import Graph, install_batteries
+from tensorcore.network.greedy import start_greedily
 from tensorcore.network.plant import MILLION, WORTHLESS, Plant
-from tensorcore.network.push import maximise, start_greedily
+from tensorcore.network.push import maximise
+from tensorcore.network.ragged import owners
+from tensorcore.network.unlimited import ample_supply
 
 Floats = NDArray[np.float64]
 
