@@ -82,7 +82,10 @@ def fast_charger() -> Plant:
 
 
 def trucks(battery_kwh: int | None = None) -> Plant:
-    """A repeating day at 2,500 kW. Each stay is two linked loads, before and after midnight."""
+    """A repeating day at 2,500 kW. Each stay is two linked loads, before and after midnight.
+
+    A trip is cut to what the battery holds.
+    """
     trips: dict[str, list[tuple[int, ...]]] = {}
     for row in _rows("trucks.csv"):
         times = (np.array(row[name].split(":"), int) @ (HOUR, 60, 1) for name in ("departure", "arrival"))
@@ -94,6 +97,7 @@ def trucks(battery_kwh: int | None = None) -> Plant:
             start = own[k - 1][1] % DAY
             end = start + (departure - start) % DAY
             room = (battery_kwh or 0) * KWH
+            energy = min(energy, room or energy)
             loads.append((start, min(end, DAY), 0, len(loads) + 1, room or energy))
             following = len(loads) + 1 if k + 1 < len(own) else first
             loads.append((0, max(end - DAY, 0), energy, following, max(room - energy, 0)))

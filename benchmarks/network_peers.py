@@ -158,7 +158,9 @@ class _Program:
         cost = np.zeros(len(upper))
         cost[columns] = costs
         matrix = sparse.csr_array((values.astype(float), (rows, where)), (len(bound), len(upper)))
-        result = linprog(cost, matrix, bound, bounds=np.column_stack((np.zeros_like(upper), upper)), method="highs")
+        result = linprog(
+            cost, matrix, bound, bounds=np.column_stack((np.zeros_like(upper), upper)), method="highs"
+        )
         if result.status not in (0, 2):
             raise ArithmeticError(f"HiGHS ended with: {result.message}")
         return result.fun * self.unit if result.status == 0 else np.inf

@@ -6,7 +6,7 @@ from tensorcore.batch import MAX_TOTAL, Flags, Ints
 from tensorcore.jit import kernel
 from tensorcore.network.graph import ARC, LOAD, NODE, Graph, Indices, Table
 from tensorcore.network.plant import MILLION, Plant
-from tensorcore.network.ragged import owners, through_plant
+from tensorcore.network.ragged import owners
 from tensorcore.network.unlimited import useful_rates
 
 # The offsets of the loads and of the slots, then each load's arrival, deadline, rate, first cap and last cap.
@@ -47,7 +47,7 @@ def build(plant: Plant, merge_by: Ints | None, with_battery: Flags | None = None
         np.zeros(runs + 2, np.int64),
     )
     first_carry = _tabulate(windows, run_at, first_load, 3 * stores, tally, loads, node_of_load)
-    above = plant.ancestry()
+    above = plant.ancestry
     most_circuits = min(len(above) * (first_carry - 3 * stores), len(plant.parent) * runs)
     size = first_carry + count + most_circuits
     if 2 * size + runs >= 2**31:
@@ -62,16 +62,13 @@ def build(plant: Plant, merge_by: Ints | None, with_battery: Flags | None = None
     first_circuit, added = _lay_loads(windows, links, loads, weight, first_carry, edges), 0
     circuit, circuit_run = np.empty((2, most_circuits), np.int64)
     if most_circuits:
-        circuit_of_load = through_plant(
-            plant.circuit_of_load, plant.circuit_offsets, owners(batch.load_offsets)
+        first_of_site = plant.circuit_offsets[:-1].repeat(batch.load_offsets[1:] - batch.load_offsets[:-1])
+        waiting = np.flatnonzero(
+            (plant.circuit_of_load[loads["index"]] >= 0) & (loads["start"] < loads["end"])
         )
-        waiting = np.flatnonzero((circuit_of_load[loads["index"]] >= 0) & (loads["start"] < loads["end"]))
-        waiting = waiting[np.argsort(loads["start"][waiting])]
-        tree = (
-            circuit_of_load,
-            above[1] if len(above) > 1 else np.full(len(plant.parent), -1),
-            plant.circuit_cap,
-        )
+        waiting = waiting[loads["start"][waiting].argsort(kind="stable")]
+        parent = above[1] if len(above) > 1 else np.full(len(plant.parent), -1)
+        tree = first_of_site + plant.circuit_of_load, parent, plant.circuit_cap
         scratch, so_far = np.full((3, len(plant.parent)), -1), (*edges, first_circuit, plain)
         added = _lay_circuits(loads, waiting, weight, tree, scratch, so_far, circuit, circuit_run)
 

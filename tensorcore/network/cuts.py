@@ -22,7 +22,7 @@ def episodes(plant: Plant, solution: Solution) -> Episodes:
     keys = np.append(proof.circuit * slots + circuit_slot, np.iinfo(np.int64).max)
     circuit_of_load, steps = (
         through_plant(plant.circuit_of_load, plant.circuit_offsets, site),
-        plant.ancestry(),
+        plant.ancestry,
     )
 
     def feeders(load: Ints, slot: Ints) -> list[Ints]:

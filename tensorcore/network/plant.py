@@ -1,6 +1,7 @@
 """The arrays that the network engine takes and returns: sites with circuits, a battery or carried energy."""
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +72,7 @@ class Plant:
         """For each site, whether it has a battery that loses energy."""
         return (self.capacity > 0) & (self.efficiency < MILLION)
 
+    @cached_property
     def ancestry(self) -> list[Ints]:
         """For each circuit: itself, its parent, and so on, counted through the plant, and -1 beyond the top."""
         parent = np.append(through_plant(self.parent, self.circuit_offsets, owners(self.circuit_offsets)), -1)
@@ -127,7 +129,7 @@ def _require_valid(plant: Plant) -> None:
     for name, end in ends.items():
         if ((getattr(plant, name) < -1) | (getattr(plant, name) >= end)).any():
             raise ValueError(f"{name} must be -1 or count within its site; parents come before children")
-    if len(plant.ancestry()) > MAX_DEPTH:
+    if len(plant.ancestry) > MAX_DEPTH:
         raise ValueError(f"circuits are nested more than {MAX_DEPTH} deep")
     slots = np.diff(batch.slot_offsets)
     if ((batch.arrival < 0) | (batch.deadline < batch.arrival) | (batch.deadline > slots[site])).any():

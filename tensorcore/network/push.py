@@ -13,8 +13,8 @@ from tensorcore.network.losses import charge_for, kept_of
 
 #: In `seen`, above the stamp of any search.
 IN_CUT = 2**31 - 1
-#: The nodes that lack energy are served together if they lie within so many arcs.
-_STRETCH = 4096
+#: The nodes that lack energy are served together if they lie within so many arcs, or so many crowded slots.
+_STRETCH, _CROWDED_SLOTS = 1536, 40
 
 
 def maximise(graph: Graph, sites: Flags, left_out: Flags | None = None) -> None:
@@ -25,7 +25,7 @@ def maximise(graph: Graph, sites: Flags, left_out: Flags | None = None) -> None:
     left_out = np.zeros(len(graph.nodes), np.bool_) if left_out is None else left_out
     queue, roots = np.empty((2, len(graph.nodes) + 1), np.uint32)
     tables = graph.nodes, graph.arcs, graph.in_time, graph.node_offsets
-    _maximise(*tables, sites, graph.lossy, left_out, queue, roots, _STRETCH)
+    _maximise(*tables, sites, graph.lossy, left_out, queue, roots)
 
 
 def in_cut(graph: Graph) -> Flags:
@@ -51,7 +51,7 @@ def _search(
 ) -> tuple[int, int]:
     """Label the nodes that can send energy to the first `count` in the queue, breadth first.
 
-    It looks twice as far as it must to find `enough`, so that energy from afar comes in few large loads.
+    It looks a quarter further than it must to find `enough`, so that energy from afar comes in bulk.
     Returns the nodes in the queue, and the arcs visited, or -1 if there is no spare energy to find.
     """
     done = work = found = 0
@@ -69,7 +69,7 @@ def _search(
                 count += 1
                 found = min(found + max(other["excess"], 0), MAX_TOTAL)
         if found >= enough:
-            most_work = min(most_work, 2 * work)
+            most_work = min(most_work, work + work // 4)
     return count, work if found else -1
 
 
@@ -143,7 +143,7 @@ def _serve(nodes: Table, arcs: Table, roots: Indices, count: int, queue: Indices
             for k in range(labelled):
                 nodes[queue[k]]["seen"] = IN_CUT
             return stamp
-        _push(nodes, arcs, queue, labelled, stamp, lacking, work)
+        _push(nodes, arcs, queue, labelled, stamp, lacking, work // 3 + 1)
         factor *= 2
 
 
@@ -177,7 +177,6 @@ def _maximise(
     left_out: Flags,
     queue: Indices,
     roots: Indices,
-    stretch: int,
 ) -> None:
     for site in range(len(sites)):
         own = in_time[node_offsets[site] : node_offsets[site + 1]]
@@ -185,15 +184,15 @@ def _maximise(
         while again:
             for v in own:
                 nodes[v]["seen"] = IN_CUT if left_out[v] else 0
-            stamp = count = span = np.int64(0)
+            stamp = count = span = widest = np.int64(0)
             for k in range(len(own)):
                 node = nodes[own[k]]
                 if node["excess"] < 0 and node["seen"] != IN_CUT:
                     roots[count] = own[k]
                     count += 1
                 if count:
-                    span += _degree(node)
-                    if span > stretch or k == len(own) - 1:
+                    span, widest = span + _degree(node), max(widest, _degree(node))
+                    if span > max(_STRETCH, _CROWDED_SLOTS * widest) or k == len(own) - 1:
                         stamp = _serve(nodes, arcs, roots, count, queue, stamp)
-                        count = span = 0
+                        count = span = widest = 0
             again = lossy[site] and _raise_ranks(nodes, arcs, own, left_out)

@@ -41,7 +41,7 @@ def _by_circuit(plant: Plant, site: Ints, index: Indices) -> Ints:
     """The rows of the graph's loads, in an order in which those under any one circuit are neighbours."""
     if not len(plant.parent):
         return np.arange(len(site))
-    above = np.array(plant.ancestry())
+    above = np.array(plant.ancestry)
     depth = (above >= 0).sum(axis=0)
     from_top = [above[np.maximum(depth - 1 - k, 0), above[0]] for k in range(len(above))]
     place = np.append(np.argsort(np.lexsort(from_top[::-1])), -1)
