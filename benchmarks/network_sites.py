@@ -95,10 +95,13 @@ def run(tiny: bool = False) -> list[Row]:
     if tiny:
         plant = inputs.busy_site(3, 20, 40)
         return [*rows, gap_row("a synthetic site", plant, None, tiny), limit_row("it", plant, QUARTER, tiny)]
-    for work, kw, kwh in (("battery often full", 30, 50), ("battery never full again", 20, 200)):
-        rows.append(
-            growth_row(f"synthetic, {work}", *(inputs.busy_site(days, kw, kwh) for days in (36, 360)))
-        )
+    for work, kw, sizes in (
+        ("battery often full", 30, (50, 50)),
+        ("battery never full again", 20, (200, 200)),
+        ("a first charge that lasts most of the period", 20, (3600, 36_000)),
+    ):
+        plants = (inputs.busy_site(days, kw, kwh) for days, kwh in zip((36, 360), sizes, strict=True))
+        rows.append(growth_row(f"synthetic, {work}", *plants))
     return rows
 
 

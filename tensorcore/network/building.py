@@ -83,6 +83,7 @@ def build(plant: Plant, merge_by: Ints | None, with_battery: Flags | None = None
     if stores:
         gain = (plant.efficiency * lossy)[site]
         nodes["gain"][battery_runs], nodes["gain"][runs:first_load] = gain, -gain
+        nodes["is_battery"][runs:first_load] = 1
     node_offsets = np.zeros(len(plant) + 1, np.int64)
     _order_in_time(
         run_offsets, batch.load_offsets, battery_runs, loads, circuit_run[:added], in_time, node_offsets

@@ -7,7 +7,7 @@ from tensorcore.batch import Flags, Ints, sums_by
 from tensorcore.jit import kernel
 from tensorcore.network.building import build
 from tensorcore.network.graph import Graph, Indices, Table, install_batteries
-from tensorcore.network.greedy import start_greedily
+from tensorcore.network.greedy import start_batteries, start_greedily
 from tensorcore.network.losses import millionths_of
 from tensorcore.network.plant import MILLION, WORTHLESS, Plant
 from tensorcore.network.push import in_cut, maximise
@@ -33,6 +33,7 @@ def maximum_flow(plant: Plant) -> Graph:
     graph = without_batteries(plant)
     if len(graph.battery_runs):
         install_batteries(graph, plant.capacity, plant.battery_rate, plant.cyclic)
+        start_batteries(graph)
         maximise(graph, plant.capacity > 0)
     return graph
 

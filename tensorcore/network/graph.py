@@ -19,10 +19,11 @@ Indices = NDArray[np.uint32]
 # `excess` is spare energy or, if negative, energy that is lacking. The node's arcs are `first:end`. Where a
 # battery loses energy, the first arc of its node and of its connection is the one that charges it, and `gain`
 # is the efficiency: positive at the connection and negative at the battery. `up` leads from a circuit towards
-# the connection. `seen`, `distance` and `queued` belong to the search.
+# the connection. `seen`, `distance`, `queued` and a battery's `up` belong to the search.
 NODE = np.dtype(
     [("excess", np.int64), ("first", np.uint32), ("end", np.uint32)]  # unsigned indices need no check of sign
-    + [(name, np.int32) for name in ("rank", "gain", "up", "seen", "distance", "queued")],
+    + [(name, np.int32) for name in ("rank", "gain", "up", "seen", "distance")]
+    + [("queued", np.int16), ("is_battery", np.int16)],
     align=True,
 )
 # `room` is what more can go to `head`, and `back` what can come from it. `mate` is the same arc, seen from there.

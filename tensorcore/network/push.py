@@ -15,6 +15,8 @@ from tensorcore.network.losses import charge_for, kept_of
 IN_CUT = 2**31 - 1
 #: The nodes that lack energy are served together if they lie within so many arcs, or so many crowded slots.
 _STRETCH, _CROWDED_SLOTS = 1536, 40
+#: So many arcs cost less to visit than to come back to in another round.
+_LITTLE = 512
 
 
 def maximise(graph: Graph, sites: Flags, left_out: Flags | None = None) -> None:
@@ -46,6 +48,34 @@ def _rank_beyond(node: np.void, a: int) -> int:
 
 
 @kernel
+def _follow_battery(
+    nodes: Table, arcs: Table, queue: Indices, count: int, stamp: int, enough: int
+) -> tuple[int, int]:
+    """Label the battery's earlier and later nodes as no further off than the one that was just queued.
+
+    Otherwise energy from long before would take shorter but narrower ways, from load to load. Returns the
+    nodes in the queue, and the spare energy in those that it added.
+    """
+    done, stored, chargeable = count - 1, 0, 0
+    nodes[queue[done]]["up"] = -1
+    while done < count and stored + chargeable < enough:
+        node = nodes[queue[done]]
+        done += 1
+        charge = arcs[node["first"]]
+        connection = nodes[charge["head"]]
+        if connection["rank"] == _rank_beyond(node, np.int64(node["first"])):
+            chargeable += max(min(connection["excess"], charge["back"]), 0)
+        for a in range(np.int64(node["first"]) + 2, node["end"]):
+            other = nodes[arcs[a]["head"]]
+            if arcs[a]["back"] and other["seen"] < stamp and other["rank"] == node["rank"]:
+                other["seen"], other["distance"], other["up"] = stamp, node["distance"], arcs[a]["mate"]
+                queue[count] = arcs[a]["head"]
+                count += 1
+                stored += max(other["excess"], 0)
+    return count, stored
+
+
+@kernel
 def _search(
     nodes: Table, arcs: Table, queue: Indices, count: int, stamp: int, enough: int
 ) -> tuple[int, int]:
@@ -68,8 +98,11 @@ def _search(
                 queue[count] = arcs[a]["head"]
                 count += 1
                 found = min(found + max(other["excess"], 0), MAX_TOTAL)
+                if other["is_battery"]:
+                    count, stored = _follow_battery(nodes, arcs, queue, count, stamp, enough - found)
+                    found = min(found + stored, MAX_TOTAL)
         if found >= enough:
-            most_work = min(most_work, work + work // 4)
+            most_work = min(most_work, max(work + work // 4, _LITTLE))
     return count, work if found else -1
 
 
@@ -82,20 +115,22 @@ def _push(
         nodes[queue[k]]["queued"] = 1
     # The queue is a ring that runs backwards.
     front, rear, waiting = count - 1, count, count
-    while waiting and lacking > 0 and budget > 0:
+    unswept = count
+    while waiting and lacking > 0 and (unswept > 0 or budget > 0):
+        unswept -= 1
         v = queue[front]
         node = nodes[v]
         front, waiting = front - 1 if front else count, waiting - 1
         node["queued"] = 0
         if node["excess"] <= 0:
             continue
-        nearest, own = count, node["distance"]
+        nearest, own, along = count, node["distance"], node["up"] if node["is_battery"] else -1
         for a in range(node["first"], node["end"]):
             arc = arcs[a]
             other = nodes[arc["head"]]
             usable = (arc["room"] > 0) & (other["seen"] == stamp) & (other["rank"] == _rank_beyond(node, a))
             distance = other["distance"] + (0 if usable else IN_CUT)
-            if distance >= own:
+            if distance >= own + (a == along):
                 nearest = min(nearest, distance)
                 continue
             spent = moved = gained = min(node["excess"], arc["room"])
@@ -143,7 +178,7 @@ def _serve(nodes: Table, arcs: Table, roots: Indices, count: int, queue: Indices
             for k in range(labelled):
                 nodes[queue[k]]["seen"] = IN_CUT
             return stamp
-        _push(nodes, arcs, queue, labelled, stamp, lacking, work // 3 + 1)
+        _push(nodes, arcs, queue, labelled, stamp, lacking, work // 3 + _LITTLE)
         factor *= 2
 
 

@@ -15,7 +15,7 @@ from tensorcore.network.answers import floor_gaps
 from tensorcore.network.building import build
 from tensorcore.network.flows import gaps_in, ranks, rounded_off, without_batteries, worth
 from tensorcore.network.graph import Graph, install_batteries
-from tensorcore.network.greedy import start_greedily
+from tensorcore.network.greedy import start_batteries, start_greedily
 from tensorcore.network.plant import MILLION, WORTHLESS, Plant
 from tensorcore.network.push import maximise
 from tensorcore.network.ragged import owners
@@ -24,7 +24,7 @@ from tensorcore.network.unlimited import ample_supply
 Floats = NDArray[np.float64]
 
 #: With losses, a size is ruled out only if that is clear by more than floating point could be wrong.
-_CLEARLY = 1 + 1e-10
+_CLEARLY = 1 + 1e-12
 _LARGEST_BATTERY = MAX_TOTAL // 2 - 1
 
 
@@ -89,6 +89,7 @@ def least_capacities(plant: Plant, *, slot_seconds: int | None = None, allowed: 
         watts = np.clip(capacity // 7200, 0, MAX_TOTAL // (slot_seconds or 1))
         rate = plant.battery_rate if slot_seconds is None else watts * slot_seconds
         install_batteries(graph, np.maximum(capacity, 0), rate, plant.cyclic)
+        start_batteries(graph)
         maximise(graph, sites)
         over, rounding = gaps_in(graph, plant) - allowed, rounded_off(graph, plant)
         by_capacity, by_rate = _slopes(graph, plant)

@@ -7,7 +7,7 @@ from benchmarks import network_peers as peers
 from tensorcore import network
 from tensorcore.network import flows
 from tensorcore.network_certificate import check_floor, check_solution
-from tests.tensorcore.network.cases import by_site, random_plant, small_site
+from tests.tensorcore.network.cases import at_limits, by_site, random_plant, small_site
 
 
 def proved(plant):
@@ -47,6 +47,23 @@ def test_many_lossy_sites_are_proved_also_when_roundings_are_pooled(seed, monkey
     pooled = proved(plant)
     assert (pooled.gap <= plain.gap).all()
     assert pooled.gap.sum() < plain.gap.sum()
+
+
+def test_energy_may_have_to_pass_through_the_battery_twice():
+    plant = random_plant(0, 1500, lossy=True, scale=1000, slots=40, loads=30)
+    plant = network.Plant(
+        plant.batch,
+        capacity=plant.capacity * 3,
+        battery_rate=plant.battery_rate * 9,
+        efficiency=plant.efficiency,
+    )
+    zero = np.zeros_like(plant.batch.supply)
+    plant = at_limits(plant, network.least_limits(plant, zero, 1) * 9 // 10, zero, 1)
+    solution = proved(plant)
+    deep = np.flatnonzero([rank.max() >= 2 for rank in by_site(plant, solution.proof.slot_rank)])[:10]
+    theirs = [peers.highs_gap(site) for site in peers.sites_of(plant.take(deep))]
+    assert len(deep) >= 3
+    assert ((solution.bound[deep] - 1 <= theirs) & (theirs <= solution.gap[deep] + 0.01)).all()
 
 
 def test_roundings_do_not_add_up_over_a_long_charge():

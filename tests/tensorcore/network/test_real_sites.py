@@ -55,7 +55,7 @@ def test_the_synthetic_overloaded_site_never_fills_its_battery_again():
 
 
 @pytest.mark.parametrize("cyclic", [False, True])
-def test_energy_may_pass_through_the_battery_many_times(cyclic):
+def test_a_busy_site_under_its_least_limit_agrees_with_highs(cyclic):
     plant = replace(inputs.busy_site(5, 0, 60), cyclic=cyclic)
     zero = np.zeros_like(plant.batch.supply)
     for watts in network.least_limits(plant, zero, 900) - [1, 500, 3000]:
