@@ -54,7 +54,7 @@ def sites_of(plant: Any) -> list[Site]:
 
 
 def _ortools(site: Site) -> SimpleMaxFlow:
-    """The nodes are the slots, each circuit's slots, the battery's slots, the loads, the source and the sink."""
+    """Nodes: the slots, those of each circuit and of the battery, the loads, the source and the sink."""
     slots, count, circuits = len(site.supply), len(site.initial), len(site.parent)
     slot, arcs = np.arange(slots), site.loads.arcs()
     battery = (1 + circuits) * slots + slot

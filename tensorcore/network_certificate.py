@@ -1,8 +1,8 @@
 """The checker for circuits, batteries and carried energy: NumPy and exact numbers, and no engine's code.
 
 A schedule shows that the gap is at most what it leaves unserved. Any worth from 0 to 1 that is put on a joule
-in each place shows that the gap is at least the worth of the demand, less that of the energy on hand, and less
-what each link could add by moving energy to where it is worth more.
+in each place shows that the gap is at least the worth of the demand, less that of the energy on hand, and
+less what each link could add by moving energy to where it is worth more.
 """
 
 import math

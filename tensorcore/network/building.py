@@ -4,7 +4,7 @@ import numpy as np
 
 from tensorcore.batch import MAX_TOTAL, Flags, Ints
 from tensorcore.jit import kernel
-from tensorcore.network.graph import ARC, LOAD, NODE, Graph, Indices, Table
+from tensorcore.network.graph import ARC, LOAD, NODE, Graph, Indices, Table, signed
 from tensorcore.network.plant import MILLION, Plant
 from tensorcore.network.ragged import owners
 from tensorcore.network.unlimited import useful_rates
@@ -147,7 +147,7 @@ def _tabulate(
             tally[end] += 1
     for load in loads:
         load["edge"] = edge
-        edge += np.int64(load["end"]) - load["start"]
+        edge += signed(load["end"]) - load["start"]
     return edge
 
 
@@ -172,7 +172,7 @@ def _lay_loads(
     tail, head, cap = edges
     for site in range(len(load_offsets) - 1):
         for load in loads[load_offsets[site] : load_offsets[site + 1]]:
-            i, node, edge = load["index"], load["node"], np.int64(load["edge"])
+            i, node, edge = load["index"], load["node"], signed(load["edge"])
             each = rate[i]
             for run in range(load["start"], load["end"]):
                 tail[edge], head[edge], cap[edge] = run, node, _over_run(each, weight[run])
@@ -247,7 +247,7 @@ def _link(tail: Indices, head: Indices, cap: Ints, nodes: Table, arcs: Table, pl
         nodes[head[edge]]["end"] += 1
     total = 0
     for node in nodes:
-        degree = np.int64(node["end"])
+        degree = signed(node["end"])
         node["first"] = node["end"] = total
         total += degree
     for edge in range(len(place)):

@@ -4,7 +4,8 @@ Neighbouring slots that nothing tells apart are one *run*. The nodes are the run
 batteries, then the loads, and then each circuit in each run where its loads could overload it.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,22 +15,24 @@ from tensorcore.jit import kernel
 from tensorcore.network.ragged import owners
 
 Table = NDArray[np.void]
-Indices = NDArray[np.uint32]
+Indices = NDArray[np.uint32]  # a kernel need not check their sign
+#: Widens an index, so that differences may be negative and each kernel is compiled for one type.
+signed = cast(Callable[[Any], int], np.int64)
 
 # `excess` is spare energy or, if negative, energy that is lacking. The node's arcs are `first:end`. Where a
 # battery loses energy, the first arc of its node and of its connection is the one that charges it, and `gain`
 # is the efficiency: positive at the connection and negative at the battery. `up` leads from a circuit towards
 # the connection. `seen`, `distance`, `queued` and a battery's `up` belong to the search.
 NODE = np.dtype(
-    [("excess", np.int64), ("first", np.uint32), ("end", np.uint32)]  # unsigned indices need no check of sign
+    [("excess", np.int64), ("first", np.uint32), ("end", np.uint32)]
     + [(name, np.int32) for name in ("rank", "gain", "up", "seen", "distance")]
     + [("queued", np.int16), ("is_battery", np.int16)],
     align=True,
 )
-# `room` is what more can go to `head`, and `back` what can come from it. `mate` is the same arc, seen from there.
+# `room` is what more can go to `head`, and `back` what can come from it. `mate` is the same arc at `head`.
 ARC = np.dtype([("head", np.uint32), ("mate", np.uint32), ("room", np.int64), ("back", np.int64)], align=True)
 # `index` is the load's place in the plant. Its first `end - start` arcs lead to the runs `start:end`, and
-# `carry` is the arc to its successor, or -1. `edge` is the first of its window's edges while the graph is built.
+# `carry` is the arc to its successor, or -1. `edge` is its window's first, while the graph is built.
 LOAD = np.dtype(
     [(name, np.uint32) for name in ("index", "node", "start", "end", "edge")] + [("carry", np.int32)],
     align=True,

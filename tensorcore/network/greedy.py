@@ -4,7 +4,7 @@ import numpy as np
 
 from tensorcore.batch import Flags, Ints, ranges
 from tensorcore.jit import kernel
-from tensorcore.network.graph import Graph, Indices, Table, move
+from tensorcore.network.graph import Graph, Indices, Table, move, signed
 from tensorcore.network.losses import charge_for, kept_of
 from tensorcore.network.plant import MILLION
 
@@ -57,7 +57,7 @@ def _take_earliest(nodes: Table, arcs: Table, loads: Table, left_out: Flags, sha
             continue
         node, carry = nodes[load["node"]], load["carry"]
         hands_on = carry >= 0 and nodes[arcs[carry]["head"]]["rank"] == node["rank"]
-        wanted, base = -node["excess"], np.int64(node["first"]) - load["start"]
+        wanted, base = -node["excess"], signed(node["first"]) - load["start"]
         if hands_on:
             room = arcs[carry]["room"]
             wanted += max(room - int((1 - share) * (room + arcs[carry]["back"])), 0)
@@ -70,7 +70,7 @@ def _take_earliest(nodes: Table, arcs: Table, loads: Table, left_out: Flags, sha
                 wanted -= amount
         if hands_on and node["excess"] > 0:
             amount = min(node["excess"], arcs[carry]["room"])
-            move(arcs, np.int64(carry), amount)
+            move(arcs, signed(carry), amount)
             node["excess"] -= amount
             nodes[arcs[carry]["head"]]["excess"] += amount
 
@@ -83,9 +83,9 @@ def _sweep_batteries(
     cell = 0
     for k in range(len(runs)):
         charge, discharge, keep = (
-            np.int64(battery_arcs[0, k]),
-            np.int64(battery_arcs[1, k]),
-            np.int64(battery_arcs[2, k]),
+            signed(battery_arcs[0, k]),
+            signed(battery_arcs[1, k]),
+            signed(battery_arcs[2, k]),
         )
         connection, battery = nodes[runs[k]], nodes[arcs[charge]["head"]]
         while cell < len(run) and run[cell] <= runs[k]:
@@ -101,7 +101,7 @@ def _sweep_batteries(
             arcs[keep]["room"] - battery["excess"],
         )
         if amount > 0 and empty > 0:
-            efficiency = np.int64(connection["gain"] or MILLION)
+            efficiency = signed(connection["gain"] or MILLION)
             if kept_of(amount, efficiency) > empty:
                 amount = charge_for(empty, 0, efficiency)
             move(arcs, charge, amount)

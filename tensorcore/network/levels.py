@@ -31,7 +31,7 @@ def section(plant: Plant, level: Ints) -> Ints:
     """T + 1 entries for each site, along its slots in the order of (level, slot).
 
     Entry k is the supply in `order[k:]`, less what stays short with unlimited supply in `order[:k]` and none
-    elsewhere. The last entry is minus the floor, and with the levels of `slot_levels` the least is minus the gap.
+    elsewhere. The last is minus the floor, and with the levels of `slot_levels` the least is minus the gap.
     """
     batch = plant.batch
     if plant.lossy.any():

@@ -74,7 +74,7 @@ class Plant:
 
     @cached_property
     def ancestry(self) -> list[Ints]:
-        """For each circuit: itself, its parent, and so on, counted through the plant, and -1 beyond the top."""
+        """For each circuit: itself, its parent, and so on, counted through the plant, and then -1."""
         parent = np.append(through_plant(self.parent, self.circuit_offsets, owners(self.circuit_offsets)), -1)
         steps: list[Ints] = []
         above = np.arange(len(self.parent))

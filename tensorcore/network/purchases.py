@@ -1,4 +1,4 @@
-"""Which energy to take, where there is a choice: the greedy bases of the polymatroid on the slots' supplies."""
+"""Which energy to take, where there is a choice: greedy bases of the polymatroid on the supplies."""
 
 from typing import Any
 
@@ -82,7 +82,7 @@ def _price_ranks(prices: NDArray[Any], site: Ints) -> Ints:
 
 
 def _take_in_order(graph: Graph, slot: Ints, amount: Ints) -> Ints:
-    """What each offer adds to those before it. They are sorted by site, and the graph has a run for each slot."""
+    """What each offer adds to those before it. They are sorted by site, and no slots are merged."""
     node_site = graph.node_sites()
     site = node_site[slot]
     counts = np.bincount(site, minlength=len(graph.lossy))

@@ -8,7 +8,7 @@ import numpy as np
 
 from tensorcore.batch import MAX_TOTAL, Flags, Ints
 from tensorcore.jit import kernel
-from tensorcore.network.graph import Graph, Indices, Table, move
+from tensorcore.network.graph import Graph, Indices, Table, move, signed
 from tensorcore.network.losses import charge_for, kept_of
 
 #: In `seen`, above the stamp of any search.
@@ -36,7 +36,7 @@ def in_cut(graph: Graph) -> Flags:
 
 @kernel
 def _degree(node: np.void) -> int:
-    return int(np.int64(node["end"]) - node["first"])
+    return signed(node["end"]) - node["first"]
 
 
 @kernel
@@ -63,9 +63,9 @@ def _follow_battery(
         done += 1
         charge = arcs[node["first"]]
         connection = nodes[charge["head"]]
-        if connection["rank"] == _rank_beyond(node, np.int64(node["first"])):
+        if connection["rank"] == _rank_beyond(node, signed(node["first"])):
             chargeable += max(min(connection["excess"], charge["back"]), 0)
-        for a in range(np.int64(node["first"]) + 2, node["end"]):
+        for a in range(signed(node["first"]) + 2, node["end"]):
             other = nodes[arcs[a]["head"]]
             if arcs[a]["back"] and other["seen"] < stamp and other["rank"] == node["rank"]:
                 other["seen"], other["distance"], other["up"] = stamp, node["distance"], arcs[a]["mate"]
@@ -140,7 +140,7 @@ def _push(
                 kept = kept_of(arc["room"], other["gain"])
                 spent = min(node["excess"], kept)
                 moved = gained = arc["room"] - charge_for(kept - spent, 0, other["gain"])
-            move(arcs, np.int64(a), moved)
+            move(arcs, signed(a), moved)
             if other["excess"] < 0 and not other["distance"]:
                 lacking -= min(gained, -other["excess"])
             node["excess"] -= spent
@@ -164,7 +164,7 @@ def _serve(nodes: Table, arcs: Table, roots: Indices, count: int, queue: Indices
     factor = 1.0
     while True:
         stamp += 1
-        left = lacking = 0
+        left = lacking = signed(0)
         for k in range(count):
             node = nodes[roots[k]]
             if node["excess"] < 0:
@@ -219,7 +219,7 @@ def _maximise(
         while again:
             for v in own:
                 nodes[v]["seen"] = IN_CUT if left_out[v] else 0
-            stamp = count = span = widest = np.int64(0)
+            stamp = count = span = widest = signed(0)
             for k in range(len(own)):
                 node = nodes[own[k]]
                 if node["excess"] < 0 and node["seen"] != IN_CUT:

@@ -4,7 +4,7 @@ import numpy as np
 
 from tensorcore.batch import MAX_TOTAL, Ints, Schedule, offsets_of
 from tensorcore.jit import kernel
-from tensorcore.network.graph import Graph, Indices, Table
+from tensorcore.network.graph import Graph, Indices, Table, signed
 from tensorcore.network.losses import charge_for, kept_of, millionths_of
 from tensorcore.network.plant import MILLION, Plant
 from tensorcore.network.ragged import owners, through_plant
@@ -61,7 +61,7 @@ def _return_surplus(nodes: Table, arcs: Table, loads: Table, initial: Ints) -> N
             i, node = load["index"], nodes[load["node"]]
             if node["excess"] <= 0:
                 continue
-            first_link = np.int64(node["first"]) + load["end"] - load["start"]
+            first_link = signed(node["first"]) + load["end"] - load["start"]
             for a in range(first_link - 1, node["first"] - 1, -1):
                 if node["excess"] <= 0:
                     break
@@ -84,7 +84,7 @@ def _return_surplus(nodes: Table, arcs: Table, loads: Table, initial: Ints) -> N
 @kernel
 def _count_entries(nodes: Table, arcs: Table, loads: Table, weight: Ints, counts: Ints) -> None:
     for load in loads:
-        base = np.int64(nodes[load["node"]]["first"]) - load["start"]
+        base = signed(nodes[load["node"]]["first"]) - load["start"]
         for run in range(load["start"], load["end"]):
             counts[load["index"]] += min(arcs[base + run]["room"], weight[run])
 
@@ -103,10 +103,10 @@ def _deal(
     energy: Ints,
     drawn: Ints,
 ) -> None:
-    """Deal each run's joules round its slots, so that each load, circuit and site has them within one of even."""
+    """Deal each run's joules round its slots, so that each load, circuit and site is within one of even."""
     for row in order:
         load = loads[row]
-        i, base = load["index"], np.int64(nodes[load["node"]]["first"]) - load["start"]
+        i, base = load["index"], signed(nodes[load["node"]]["first"]) - load["start"]
         place = places[i]
         for run in range(load["start"], load["end"]):
             total, weight = arcs[base + run]["room"], starts[run + 1] - starts[run]

@@ -1,7 +1,7 @@
 """The least connection and the least battery, by Newton's method.
 
-The ranks of one solve bound the gap at every other size. So the next size to try is the least that they do not
-rule out, and the search ends at a size that its own ranks allow.
+The ranks of one solve bound the gap at every other size. So the next size to try is the least that they do
+not rule out, and the search ends at a size that its own ranks allow.
 """
 
 from bisect import bisect_left
@@ -117,7 +117,7 @@ def checked_offset(plant: Plant, offset: Ints, slot_seconds: int) -> Ints:
     return offset
 
 
-def _slopes(graph: Graph, plant: Plant) -> tuple[Floats, Floats]:
+def _slopes(graph: Graph, plant: Plant) -> Floats:
     """What a joule more of capacity, and of rate, would serve at each site. All runs have a battery."""
     site = owners(graph.run_offsets)
     efficiency = plant.efficiency[site]
@@ -129,7 +129,7 @@ def _slopes(graph: Graph, plant: Plant) -> tuple[Floats, Floats]:
     before[firsts] = battery[graph.run_offsets[site[firsts] + 1] - 1] * plant.cyclic
     by_rate = (np.maximum(connection - battery, 0) + np.maximum(charged - connection, 0)) * graph.weight
     by_capacity = np.maximum(battery - before, 0)
-    return np.bincount(site, by_capacity, len(plant)), np.bincount(site, by_rate, len(plant))
+    return np.array([np.bincount(site, slope, len(plant)) for slope in (by_capacity, by_rate)], np.float64)
 
 
 def _next_capacity(capacity: int, over: int, by_capacity: float, by_watt: float, rounding: float) -> int:

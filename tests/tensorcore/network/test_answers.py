@@ -7,7 +7,7 @@ from benchmarks import network_peers as peers
 from tensorcore import network
 from tensorcore.network import flows
 from tensorcore.network_certificate import check_floor, check_solution
-from tests.tensorcore.network.cases import at_limits, by_site, random_plant, small_site
+from tests.tensorcore.network.cases import by_site, random_plant, small_site
 
 
 def proved(plant):
@@ -50,20 +50,12 @@ def test_many_lossy_sites_are_proved_also_when_roundings_are_pooled(seed, monkey
 
 
 def test_energy_may_have_to_pass_through_the_battery_twice():
-    plant = random_plant(0, 1500, lossy=True, scale=1000, slots=40, loads=30)
-    plant = network.Plant(
-        plant.batch,
-        capacity=plant.capacity * 3,
-        battery_rate=plant.battery_rate * 9,
-        efficiency=plant.efficiency,
-    )
-    zero = np.zeros_like(plant.batch.supply)
-    plant = at_limits(plant, network.least_limits(plant, zero, 1) * 9 // 10, zero, 1)
+    # Slot 3 charges for the last load, which so leaves more of slot 1 to charge for the second.
+    battery = {"capacity": [500], "battery_rate": [500], "efficiency": [500_000]}
+    plant = small_site([0, 100, 0, 140, 0], (500, 0, 1, 500), (100, 2, 3, 100), (130, 1, 5, 100), **battery)
     solution = proved(plant)
-    deep = np.flatnonzero([rank.max() >= 2 for rank in by_site(plant, solution.proof.slot_rank)])[:10]
-    theirs = [peers.highs_gap(site) for site in peers.sites_of(plant.take(deep))]
-    assert len(deep) >= 3
-    assert ((solution.bound[deep] - 1 <= theirs) & (theirs <= solution.gap[deep] + 0.01)).all()
+    assert solution.gap == solution.bound == round(peers.highs_gap(*peers.sites_of(plant))) == 55
+    assert solution.proof.slot_rank.tolist() == [0, 1, 0, 2, 1]
 
 
 def test_roundings_do_not_add_up_over_a_long_charge():
@@ -169,3 +161,10 @@ def test_a_mask_is_refused():
     plant = small_site([1], (1, 0, 1, 1))
     with pytest.raises(ValueError, match="mask"):
         network.solve(replace(plant, batch=replace(plant.batch, mask=np.ones(1, np.uint8))))
+
+
+def test_warming_up_reaches_the_rarest_kernel(monkeypatch):
+    calls = []
+    monkeypatch.setattr(flows, "_pool_roundings", lambda *arguments: calls.append(arguments))
+    network.warm_up()
+    assert len(calls) == 1
