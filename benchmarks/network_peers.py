@@ -212,14 +212,20 @@ def pypsa_gap(site: Site) -> float:
     """The gap of a site with a battery and no circuits."""
     import pandas as pd
     import pypsa
+    from xarray import DataArray
 
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.ERROR)
     pypsa.options.general.allow_network_requests = False
     unit, arcs, slots = 3.6e6, site.loads.arcs(), len(site.supply)
-    names = pd.Index([f"session {i}" for i in range(len(site.initial))])
+    # Sessions that do not overlap share a component, which keeps the model small.
+    charger, free_from = np.zeros(len(site.initial), np.int64), np.zeros(len(site.initial), np.int64)
+    for i in np.argsort(site.loads.arrival):
+        charger[i] = np.argmax(free_from <= site.loads.arrival[i])
+        free_from[charger[i]] = site.loads.deadline[i]
+    names = pd.Index([f"charger {c}" for c in range(charger.max() + 1)])
     caps = np.zeros((slots, len(names)))
-    caps[arcs.slot, arcs.load] = arcs.cap / unit
+    caps[arcs.slot, charger[arcs.load]] = arcs.cap / unit
     network = pypsa.Network()
     network.set_snapshots(range(slots))
     network.add("Bus", "site")
@@ -241,8 +247,15 @@ def pypsa_gap(site: Site) -> float:
         p_nom=1,
         p_max_pu=0,
         p_min_pu=pd.DataFrame(-caps, network.snapshots, names),
-        e_sum_min=-site.loads.energy / unit,
         marginal_cost=1,
     )
-    network.optimize(solver_name="highs", log_to_console=False)
+    model = network.optimize.create_model(include_objective_constant=False)
+    when, where = (
+        DataArray(arcs.slot, dims="arc"),
+        DataArray(names[charger[arcs.load]].to_numpy(), dims="arc"),
+    )
+    taken = (-1 * model["Generator-p"]).sel(snapshot=when, name=where).drop_vars(["snapshot", "name"])
+    by_session = taken.groupby(DataArray(arcs.load, dims="arc", name="session")).sum()
+    model.add_constraints(by_session <= pd.Series(site.loads.energy / unit).rename_axis("session"))
+    network.optimize.solve_model(solver_name="highs", io_api="direct", log_to_console=False)
     return site.loads.energy.sum() + network.objective * unit
