@@ -1,6 +1,10 @@
 """Cleaned input, as the readers hand it to a run."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
 
 from pipeline.model.doubts import Doubt
 from pipeline.model.sites import Sites
@@ -32,6 +36,8 @@ class Fleet(Sites):
     notes: list[str]  # the columns, units and formats that were chosen, one sentence each
     warnings: list[str]
     doubts: list[Doubt]
+    # The text of each session's `id`, `charger` and `vehicle`, where the log has them; empty if a cell is.
+    labels: Mapping[str, NDArray[Any]] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,11 @@ class Sessions:
     file: Ints  # index into `Fleet.files`
     row: Ints  # data row of that file, from 1
     stated: Ints | None = None  # the departure that the driver gave
+    circuit: Ints | None = None  # counted within the site; -1 for the connection
+    # Of a timetable. A stay's energy is that of the trip after it.
+    vehicle: Ints | None = None  # counted within the site
+    battery: Ints | None = None  # the vehicle's, in joules; -1 where no energy carries over
+    on_board: Ints | None = None  # joules that it arrives with, in a dated vehicle's first stay; else 0
 
     def columns(self) -> dict[str, Ints]:
         return {name: each for name, each in vars(self).items() if name != "offsets" and each is not None}

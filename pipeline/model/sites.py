@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.model.circuits import Circuits
 from pipeline.model.instances import Instances
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
@@ -15,7 +16,7 @@ from pipeline.model.slotting import slot_sessions
 from tensorcore.batch import MAX_TOTAL, Ints
 
 #: The options that a site may have in place of the run's, and their names in an archive.
-OWN = {"control": "rule", "min_power": "min_power"}
+OWN = {"control": "rule", "min_power": "min_power", "battery": "battery", "battery_power": "battery_power"}
 SERIES = ("supply", "base_load", "prices")
 
 
@@ -60,6 +61,8 @@ class Sites:
     prices: Series | None
     period: Ints | None = field(default=None, kw_only=True)  # each site's --from and --to, in UTC seconds
     own: Mapping[str, Ints] = field(default_factory=dict, kw_only=True)  # of `OWN`; -1 where a site has none
+    circuits: Circuits | None = field(default=None, kw_only=True)
+    repeating: bool = field(default=False, kw_only=True)  # one day from `origin`; a stay may end in the next
 
     def take(self, sites: Ints) -> "Sites":
         """The given sites, which may repeat."""

@@ -102,6 +102,39 @@ def _share(state: State, offer: int) -> int:
 
 
 @kernel
+def _note_slots(
+    state: State,
+    index: int,
+    end: int,
+    first: int,
+    last: int,
+    share: int,
+    seconds: int,
+    slots: Ints,
+    energies: Ints,
+) -> None:
+    """Note the slots `first:last` for the sessions linked from `index`, whose rates hold until those end."""
+    while index < end:
+        session = state[0][index]
+        lack, rate = session["lack"], 0
+        if session["state"] == _ADMITTED:
+            is_capped = state[1][session["group"]]["side"] == _CAPPED
+            lack, rate = (
+                session["rank"] - _clock(state, session["group"]),
+                session["power"] if is_capped else share,
+            )
+        for slot in range(first, last):
+            note(
+                session,
+                lack - rate * ((slot + 1) * seconds - state[2][_CAPPED]["now"]),
+                slot,
+                slots,
+                energies,
+            )
+        index = session["after"]
+
+
+@kernel
 def _replay(
     state: State,
     by_departure: Ints,
@@ -158,13 +191,9 @@ def _replay(
             return peak
 
         if now >= (slot + 1) * seconds:
-            index = head if len(slots) else end
-            while index < end:
-                session = sessions[index]
-                is_admitted = session["state"] == _ADMITTED
-                lack = session["rank"] - _clock(state, session["group"]) if is_admitted else session["lack"]
-                note(session, lack, slot, slots, energies)
-                index = session["after"]
+            _note_slots(
+                state, head if len(slots) else end, end, slot, slot + 1, 0 * slot, seconds, slots, energies
+            )
             slot = now // seconds
         while coming < end and sessions[coming]["arrival"] <= now:
             session = sessions[coming]
@@ -208,13 +237,16 @@ def _replay(
         share = _share(state, offer)
         peak = max(peak, sides[_CAPPED]["weight"] - here["added"])
 
-        boundary = slot + 1 if len(slots) else here["until"] - period["first_slot"]
+        boundary = here["until"] - period["first_slot"]
         following = min(following, boundary * seconds, sessions[by_departure[leaving]]["departure"])
         following = min(following, least_key(store, _BY_END + _CAPPED))
         if share:
             lack = least_key(store, _BY_END + _SHARING) - sides[_SHARING]["now"]
             following = min(following, now + (lack + share - 1) // share)
-            sides[_SHARING]["now"] += share * (following - now)
+        if len(slots) and following > (slot + 1) * seconds:
+            before, slot = slot, (following - 1) // seconds
+            _note_slots(state, head, end, before, slot, share, seconds, slots, energies)
+        sides[_SHARING]["now"] += share * (following - now)
         now = following
 
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from tensorcore.batch import Flags, Ints, Schedule
-from tensorcore.control import equal_share, queues
+from tensorcore.control import any_rule, equal_share
+from tensorcore.control.division import EQUAL
 from tensorcore.control.heaps import NEVER
 from tensorcore.control.stays import Stays, Table, close_up
 
 #: A rule is given by its place here.
 RULES = ("equal", "first-come", "earliest-departure", "least-slack")
-_EQUAL = 0
 # A search gives a trial up once it is this many times too short, and after so many guesses only bisects.
 _PATIENCE, _GUESSES = 8, 14
-_NO_SCHEDULE = np.empty(0, np.int64)
+NO_SCHEDULE = np.empty(0, np.int64)
 
 
 def _crowded(periods: Table, limit: Ints) -> Table:
@@ -35,14 +35,18 @@ class Replays:
     def _equal_share(self) -> tuple[equal_share.State, Ints]:
         return equal_share.prepare(self._sessions, self._periods)
 
+    @cached_property
+    def _any_rule(self) -> any_rule.State:
+        return any_rule.prepare(self._sessions, self.stays.offsets)
+
     def _run(
         self,
         rule: int,
         periods: Table,
         limit: Ints,
         allowed: Ints,
-        slots: Ints = _NO_SCHEDULE,
-        energies: Ints = _NO_SCHEDULE,
+        slots: Ints = NO_SCHEDULE,
+        energies: Ints = NO_SCHEDULE,
     ) -> Ints:
         """What is left of `allowed`. A site is given up as soon as that is negative."""
         spare = np.where(limit < 0, -1, allowed)
@@ -55,10 +59,10 @@ class Replays:
             slots,
             energies,
         )
-        if rule == _EQUAL:
+        if rule == EQUAL:
             equal_share.replay_periods(*self._equal_share, *common)
         else:
-            queues.replay_periods(self._sessions, np.empty(len(self._sessions) + 1, np.int64), rule, *common)
+            any_rule.replay_periods(self._any_rule, rule, *common)
         return spare
 
     def short(self, rule: int, limit: Ints) -> Ints:
@@ -87,7 +91,7 @@ class Replays:
     def _hardest_first(self) -> Table:
         """The busy periods with their needs, so that a limit that is too low shows it soon."""
         periods, unlimited = self._periods.copy(), np.full(len(self.stays.min_power), NEVER)
-        self._run(_EQUAL, periods, unlimited, unlimited)
+        self._run(EQUAL, periods, unlimited, unlimited)
         return periods[np.lexsort((-periods["need"], periods["site"]))]
 
     def is_within(self, rule: int, limit: Ints, allowed: Ints) -> Flags:
@@ -117,8 +121,11 @@ class Replays:
         return (spare < NEVER) & (limit >= 0), periods[periods["short"] > 0]
 
     def share_limit(self, rule: int, allowed: Ints, full_limit: Ints) -> Ints:
-        """A limit that leaves at most `allowed` short, while a watt less leaves more, by secant steps."""
-        low, high = np.where(allowed > 0, -1, full_limit - 1), full_limit
+        """A limit that leaves at most `allowed` short, while a watt less leaves more."""
+        return self._search(rule, allowed, np.where(allowed > 0, -1, full_limit - 1), full_limit)
+
+    def _search(self, rule: int, allowed: Ints, low: Ints, high: Ints) -> Ints:
+        """By secant steps, between a limit that is too low and one that suffices."""
         known = np.full((2, 2, len(allowed)), np.nan)  # the last two trials, and their shortfalls' roots
         steps, patience = 0, np.minimum(allowed, NEVER // _PATIENCE) * _PATIENCE
         while (is_open := high - low > 1).any():

@@ -19,7 +19,7 @@ def record(*names: str) -> np.dtype:
 # all but `noted`. The other fields belong to one replay or the other.
 SESSION = record(
     *("arrival", "departure", "stated", "energy", "power", "floor", "lack", "noted", "entries", "cursor"),
-    *("state", "before", "after", "group", "rank", "rate"),
+    *("state", "before", "after", "group", "rank"),
 )
 # A run of sessions that no other overlaps. At a limit of `need` or more, nobody in it is held back.
 PERIOD = record("site", "first", "end", "first_slot", "least_floor", "need", "short")

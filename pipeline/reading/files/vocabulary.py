@@ -124,6 +124,8 @@ _NAMES = {
     ),
     "control": ("(load)?(control|balancer|balancing)(rule)?|rule",),
     "min_power": (f"minimum(charg(e|ing))?({_POWER}|{_CURRENT})?a?|({_POWER}|{_CURRENT})minimuma?",),
+    "battery": ("(site)?(battery|storage|bess)(capacity|size|energy)?",),
+    "battery_power": ("(site)?(battery|storage|bess)(max)?power",),
     "power in other units": (f"{_RATED}(apparent)?({_POWER}|{_CURRENT}(limit)?)?{_RATED}",),
     "limit in other units": (
         f"(site|grid|mains?|import|supply|contract(ed)?|max|power|{_CURRENT})*"

@@ -46,6 +46,8 @@ class Lookup:
     tz: dict[tuple[str, str], str] = field(default_factory=dict)
     control: dict[tuple[str, str], int] = field(default_factory=dict)  # a place in `RULES`
     min_power: dict[tuple[str, str], int] = field(default_factory=dict)
+    battery: dict[tuple[str, str], int] = field(default_factory=dict)  # joules
+    battery_power: dict[tuple[str, str], int] = field(default_factory=dict)
     sites: dict[str, str] = field(default_factory=dict)  # all that have a row, each as it is written
 
     @property

@@ -1,0 +1,26 @@
+"""The circuits under each site's connection."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.model.instances import rows_of
+from tensorcore.batch import Ints, offsets_of
+
+
+@dataclass(frozen=True)
+class Circuits:
+    """Site s has the circuits `offsets[s]:offsets[s + 1]`, each after its parent."""
+
+    offsets: Ints
+    name: NDArray[Any]  # of NumPy's `StringDType`
+    parent: Ints  # counted within the site; -1 for the connection
+    limit: Ints  # watts
+
+    def take(self, sites: Ints) -> "Circuits":
+        rows = rows_of(self.offsets, sites)
+        return Circuits(
+            offsets_of(np.diff(self.offsets)[sites]), self.name[rows], self.parent[rows], self.limit[rows]
+        )
