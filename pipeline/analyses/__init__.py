@@ -5,7 +5,17 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from pipeline.analyses import control, episodes, gaps, purchases, schedules, sizing, tensor_form
+from pipeline.analyses import (
+    batteries,
+    control,
+    episodes,
+    gaps,
+    purchases,
+    remedies,
+    schedules,
+    sizing,
+    tensor_form,
+)
 from pipeline.compute.analysis import Analysis, Result, Stage, Table
 from pipeline.compute.model import Model
 from pipeline.compute.recipe import Recipe
@@ -47,5 +57,5 @@ def prove(model: Model) -> None:
         analysis.prove(model)
 
 
-for _module in (gaps, sizing, purchases, schedules, episodes, control, tensor_form):
+for _module in (gaps, sizing, purchases, schedules, episodes, control, batteries, remedies, tensor_form):
     register(_module.ANALYSIS)

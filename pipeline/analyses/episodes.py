@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.analyses.gaps import LOAD_UNITS, lacks_loads, load_columns
 from pipeline.compute.analysis import Analysis, Shown, WhatIf
 from pipeline.compute.model import Model, require
+from pipeline.compute.network_models import NetworkModel
 from pipeline.compute.site_models import AuditModel
 from pipeline.model.instances import Arrays, maxima_by, owners, rows_of
 from pipeline.units import COUNT, ENERGY, TIME
@@ -38,13 +39,30 @@ def _numbers(model: Model, episode: Ints) -> Ints:
     return np.ma.masked_equal(numbers[episode], 0)
 
 
+def _causes(model: Model, rows: Ints) -> Arrays:
+    """What binds, in runs that have circuits or a battery."""
+    found, recipe = model.episodes, model.recipe
+    circuits, battery = np.full((2, len(rows)), "", np.dtypes.StringDType())
+    for at, row in enumerate(rows.tolist() if isinstance(model, NetworkModel) else ()):
+        if len(own := found.circuits[slice(*found.circuit_offsets[row : row + 2])]):
+            first = model.plant.circuit_offsets[found.instance[row]]
+            circuits[at] = "; ".join(model.instances["circuit_name"][first + own].tolist())
+        battery[at] = (
+            "ran empty" if found.battery_empty[row] else "at its power" * bool(found.battery_at_power[row])
+        )
+    binds = found.connection_binds[rows] if isinstance(model, NetworkModel) else np.ones(len(rows), bool)
+    causes = {"connection_binds": binds, "circuits": circuits} if recipe.circuits else {}
+    return causes | ({"battery": battery} if recipe.efficiency else {})
+
+
 @ANALYSIS.table("episodes", _UNITS)
 def _episodes(model: Model, chosen: Ints) -> Iterator[Arrays]:
     """An independent part of a bottleneck"""
     found = model.episodes
     rows = np.flatnonzero(np.isin(found.instance, chosen))
     base = model.batch.slot_offsets[found.instance[rows]]
-    loads = np.bincount(found.of_load + 1, minlength=len(found.gap) + 1)[1:]
+    of_stay = found.of_load[model.stays_among(np.arange(len(found.of_load)))]
+    loads = np.bincount(of_stay + 1, minlength=len(found.gap) + 1)[1:]
     yield {
         "instance": found.instance[rows],
         "episode": _numbers(model, rows),
@@ -52,6 +70,7 @@ def _episodes(model: Model, chosen: Ints) -> Iterator[Arrays]:
         "end": model.times(base + found.last_slot[rows], 1),
         **({} if model.recipe.pooled else {"loads": loads[rows]}),
         **{name: getattr(found, name)[rows] for name in ("needed", "supply", "gap")},
+        **_causes(model, rows),
     }
 
 
@@ -59,13 +78,19 @@ def _episodes(model: Model, chosen: Ints) -> Iterator[Arrays]:
 def _sessions(model: Model, chosen: Ints) -> Iterator[Arrays]:
     """A session that causes an episode"""
     found, loads = model.episodes, rows_of(model.batch.load_offsets, chosen)
+    needed = found.load_needed.copy()
+    if "is_evening" in model.instances:  # its morning stands for it
+        evenings = np.flatnonzero(model.instances["is_evening"])
+        first = model.batch.load_offsets[owners(model.batch.load_offsets, evenings)]
+        needed[first + model.instances["successor"][evenings]] += needed[evenings]
+    loads = model.stays_among(loads)
     loads = loads[found.of_load[loads] >= 0]
     loads = loads[np.argsort(found.of_load[loads], kind="stable")]
     rows = {
         "instance": owners(model.batch.load_offsets, loads),
         "episode": _numbers(model, found.of_load[loads]),
     }
-    yield {**rows, **load_columns(model, loads), "needed": found.load_needed[loads]}
+    yield {**rows, **load_columns(model, loads), "needed": needed[loads], **model.load_labels(loads)}
 
 
 @ANALYSIS.table("slots", _UNITS)

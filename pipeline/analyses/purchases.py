@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
 
 from pipeline.compute.analysis import Analysis, Shown, Stage, WhatIf
 from pipeline.compute.model import Model
+from pipeline.compute.network_models import LossyModel
 from pipeline.compute.site_models import AuditModel
 from pipeline.model.instances import Arrays, owners, rows_of
 from pipeline.storage.variables import over
@@ -15,35 +17,49 @@ from pipeline.units import CURRENCY, ENERGY, JOULES_IN, POWER, TIME
 from tensorcore.batch import Ints, sums_by
 
 _STORED = over("slot", purchase=("int", ENERGY, "The energy to buy"))
-ANALYSIS = Analysis(Stage("purchase", Model.find_purchase, _STORED, lambda recipe: recipe.keep_purchases))
+ANALYSIS = Analysis(Stage("purchase", methodcaller("find_purchase"), _STORED, attrgetter("keep_purchases")))
 _result = partial(ANALYSIS.result, what_if=WhatIf.LEFT_OUT, shown=Shown.NOWHERE)
 
 
-@_result("purchase", ENERGY, "Purchase")
+def _if_defined(model: Model, values: Any, empty: float = -1) -> Any:
+    """A battery with losses rules a purchase out, unless there is nothing to buy."""
+    return np.where(model.gap > 0, empty, values) if isinstance(model, LossyModel) else values
+
+
+@_result("purchase", ENERGY, "Purchase", may_be_empty=True)
 def _size(model: Model) -> Ints:
-    """The size of the purchase"""
-    return sums_by(model.purchase, model.batch.slot_offsets)
+    """The least energy to buy above the limit"""
+    return _if_defined(model, sums_by(model.purchase, model.batch.slot_offsets))
 
 
-@_result("purchase_peak", POWER, "Purchase peak", of=AuditModel, is_peak=True)
+@_result("purchase_peak", POWER, "Purchase peak", of=AuditModel, is_peak=True, may_be_empty=True)
 def _peak(model: AuditModel) -> Ints:
     """The purchase's highest slot average"""
-    return model.peak(model.purchase)
+    return _if_defined(model, model.peak(model.purchase))
 
 
-@_result("purchase_cost", CURRENCY, "Cost", of=AuditModel, shown=Shown.ALWAYS & ~Shown.TREND, decimals=2)
+@_result(
+    "purchase_cost",
+    CURRENCY,
+    "Cost above the limit",
+    of=AuditModel,
+    shown=Shown.QUERY | Shown.REPORT,
+    decimals=2,
+)
 def _cost(model: AuditModel) -> Any:
-    """With prices, the purchase's cost"""
+    """With prices, what the energy that is bought above the limit costs"""
     if "price" not in model.instances:
         return None
-    cost = model.purchase * model.instances["price"]
-    return np.add.reduceat(cost, model.batch.slot_offsets[:-1]) / JOULES_IN["kWh"] + 0.0
+    cost = model.purchase * np.nan_to_num(model.instances["price"])
+    return _if_defined(
+        model, np.add.reduceat(cost, model.batch.slot_offsets[:-1]) / JOULES_IN["kWh"] + 0.0, np.nan
+    )
 
 
-@_result("short_after_purchase", ENERGY, "Still short", shown=Shown.QUERY | Shown.REPORT)
+@_result("short_after_purchase", ENERGY, "Still short", shown=Shown.QUERY | Shown.REPORT, may_be_empty=True)
 def _still_short(model: Model) -> Ints | None:
     """With a purchase limit, what stays unserved"""
-    return None if model.recipe.purchase_limit is None else model.unserved
+    return None if model.recipe.purchase_limit is None else _if_defined(model, model.unserved)
 
 
 @ANALYSIS.table("purchase", {"slot": TIME, "energy": ENERGY, "cost": CURRENCY})

@@ -11,10 +11,11 @@ from pipeline.compute.recipe import Recipe
 from pipeline.compute.site_models import AuditModel, SiteModel
 from pipeline.model.doubts import Doubt
 from pipeline.model.instances import Arrays
-from pipeline.model.sizing import uncontrolled_load
+from pipeline.model.sites import NO_SUPPLY
 from pipeline.text import counted, weekday_and_date
 from pipeline.units import ENERGY, POWER, TIME
-from tensorcore.batch import Ints
+from tensorcore.balancing import allowed_short
+from tensorcore.batch import Ints, sums_by
 
 
 def _doubts(results: Arrays, sites: Callable[[], Arrays]) -> Iterator[Doubt]:
@@ -37,6 +38,11 @@ def _doubts(results: Arrays, sites: Callable[[], Arrays]) -> Iterator[Doubt]:
 ANALYSIS = Analysis(doubts=_doubts)
 
 
+def allowed_by_share(model: SiteModel) -> Ints:
+    servable = sums_by(model.servable, model.batch.load_offsets).tolist()
+    return np.array([allowed_short(total, model.recipe.share or 0) for total in servable])
+
+
 def lacks_sites(recipe: Recipe) -> str | None:
     reason = "it holds slot instances, and that table is for session logs. Use summary"
     return None if recipe.slot_seconds else reason
@@ -52,7 +58,7 @@ def _limit(model: SiteModel) -> Ints:
     "min_limit", POWER, "Least limit", of=SiteModel, shown=Shown.ALWAYS, decimals=3, is_peak=True
 )
 def _min_limit(model: SiteModel) -> Ints:
-    """The least limit with no gap, in whole watts"""
+    """The least limit with no gap, or with none but the circuits', in whole watts"""
     return model.reduction["min_limit"]
 
 
@@ -93,14 +99,16 @@ def _headroom(limit: Ints, min_limit: Ints) -> Ints:
 @ANALYSIS.result("share_limit", POWER, "Limit for {share}", of=AuditModel, decimals=3, is_peak=True)
 def _share_limit(model: AuditModel) -> Ints:
     """The least limit that serves the given share of the servable energy"""
-    assert model.recipe.share is not None
-    return np.array([model.curve(site).limit_for_share(model.recipe.share) for site in range(len(model.gap))])
+    return np.array(
+        [model.curve(site).limit_for(most) for site, most in enumerate(allowed_by_share(model).tolist())]
+    )
 
 
 @ANALYSIS.result("uncontrolled_peak", POWER, "Uncontrolled peak", of=AuditModel, is_peak=True)
 def _uncontrolled_peak(model: AuditModel) -> Ints:
     """The limit needed if every vehicle charged at full power on arrival, as a slot average"""
-    return model.peak(uncontrolled_load(model.batch) - model.instances["offset"])
+    offset = model.instances["offset"]
+    return model.peak(np.where(offset > NO_SUPPLY, model.uncontrolled - offset, 0))
 
 
 @ANALYSIS.table("curve", {"limit": POWER, "gap": ENERGY}, refusal=lacks_sites)

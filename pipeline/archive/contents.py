@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline import analyses  # noqa: F401  (they register the results)
+from pipeline.compute.choice import model_class
 from pipeline.compute.model import Model
 from pipeline.compute.plan import Chunk, read_chunks
 from pipeline.compute.recipe import Recipe
-from pipeline.compute.stored import StoredChunk, model_class
+from pipeline.compute.stored import StoredChunk
 from pipeline.compute.tensors import labelled
 from pipeline.errors import InputError
 from pipeline.model.instances import Arrays
@@ -37,7 +38,7 @@ class Contents:
         self.kind: str = self.header["kind"]
         self.recipe = Recipe(**self.header["recipe"])
         self.units, self.model_class = self.recipe.units, model_class(self.recipe)
-        self._last_model: dict[Chunk, Model] = {}
+        self._last_model: dict[int, Model] = {}
 
     @cached_property
     def variables(self) -> Arrays:
@@ -138,6 +139,6 @@ class Contents:
     def locate(self, instance: str | int) -> tuple[Any, int]:
         """The same with the chunk's model, which is kept until another chunk is asked for."""
         stored, row = self.place_of(instance)
-        if stored.chunk not in self._last_model:
-            self._last_model = {stored.chunk: stored.open_model()}
-        return self._last_model[stored.chunk], row
+        if (key := int(stored.indices[0])) not in self._last_model:
+            self._last_model = {key: stored.open_model()}
+        return self._last_model[key], row

@@ -28,9 +28,9 @@ def parameter_units(archive: Contents) -> dict[str, str]:
 
 
 def parameter_columns(archive: Contents) -> dict[str, str]:
-    """The column of each of a sweep's parameters. One that shares a result's name is the grid's."""
+    """The column of each of a sweep's parameters. The limit is told from the result of that name."""
     return {
-        name: f"{'grid_' * (name in RESULTS)}{name}_{unit.lower()}" if unit else name
+        name: f"{'grid_' * (name == 'limit')}{name}_{unit.lower().replace('/', '_per_')}" if unit else name
         for name, unit in parameter_units(archive).items()
     }
 
@@ -79,6 +79,11 @@ def result_columns(archive: Contents) -> Columns:
     columns = _labels(archive)
     for column, result in results_of(archive).items():
         values = archive.units.values(_exact(archive, result), result.unit)
+        values = (
+            np.where(values < 0, np.nan, values)
+            if result.may_be_empty and archive.recipe.slot_seconds
+            else values
+        )
         columns[column] = np.round(values, 9) if values.dtype.kind == "f" else values
     return columns
 
@@ -87,14 +92,14 @@ def result_frame(archive: Contents) -> "polars.DataFrame":
     import polars
 
     columns = result_columns(archive)
-    return polars.DataFrame({name: v.tolist() if v.dtype.kind == "T" else v for name, v in columns.items()})
+    frame = polars.DataFrame({name: v.tolist() if v.dtype.kind == "T" else v for name, v in columns.items()})
+    return frame.fill_nan(None)
 
 
 def records(columns: Columns) -> list[dict[str, Any]]:
-    return [
-        dict(zip(columns, row, strict=True))
-        for row in zip(*(v.tolist() for v in columns.values()), strict=True)
-    ]
+    """An empty value is None."""
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [{name: v if v == v else None for name, v in zip(columns, row, strict=True)} for row in rows]
 
 
 def data_quality(archive: Contents) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Check a sealed archive from nothing but itself."""
 
 import os
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def verify_archive(archive: Contents | str | os.PathLike[str]) -> dict[str, Any]
             label = claimed["instance"].tolist()[stored.indices[error.instance]]
             raise damaged(store, f"the certificate of {label!r} fails: {error.reason}") from None
         for name, proved in analyses.find_results(model, lambda result: result.name in claimed).items():
-            same = np.allclose if proved.dtype.kind == "f" else np.array_equal
+            same = partial(np.allclose, equal_nan=True) if proved.dtype.kind == "f" else np.array_equal
             if not same(claimed[name][stored.indices], proved):
                 raise damaged(store, f"`{name}` differs from what {chunk} proves")
     return {

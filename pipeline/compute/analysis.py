@@ -1,7 +1,7 @@
 """What an analysis is made of: a stage, results and tables, each defined once."""
 
 import enum
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -52,6 +52,7 @@ class Result:
     shown: Shown = Shown.REPORT
     unless_like: str = ""  # it is not shown while it equals this stored result throughout
     decimals: int = 1  # in the report
+    may_be_empty: bool = False  # it is where its stored value is negative
     is_peak: bool = False  # a group of rows has the largest
     what_if: WhatIf = WhatIf.FOUND_AGAIN
 
@@ -76,6 +77,7 @@ class Table:
     rows: Rows
     units: Mapping[str, str]  # of the columns that have one
     refusal: Callable[[Recipe], str | None] = lambda _: None  # why a run has no such table, and what to do
+    may_be_empty: Collection[str] = ()  # columns that are, where their value is negative
     rows_without_purchase: Rows | None = None
 
 

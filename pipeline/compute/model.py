@@ -11,13 +11,14 @@ from pipeline.compute.recipe import Recipe
 from pipeline.model.instances import Arrays, batch_of, maxima_by, owners, rows_of
 from tensorcore import flow
 from tensorcore.batch import Batch, Flags, Ints, Schedule
-from tensorcore.certificate import CertificateError, check_gaps, shortfall
+from tensorcore.certificate import CertificateError, check_gaps, shortfall, unserved
 
 #: What is at hand for a model's instances, by the name of a stage and the number of a block.
-Kept = Callable[[str, int], Arrays | None]
+Kept = Callable[[str, int], Any]
+_UNBOUGHT = "the schedule without a purchase fails: "
 
 
-def held(products: Mapping[str, Arrays]) -> Kept:
+def held(products: Mapping[str, Any]) -> Kept:
     """For a model that lives in memory alone."""
     return lambda stage, _: products.get(stage)
 
@@ -88,7 +89,7 @@ class Model(ABC):
         return self.reduction["tail"].astype(bool)
 
     @cached_property
-    def episodes(self) -> flow.Episodes:
+    def episodes(self) -> Any:
         return flow.episodes(self.batch, self.tail)
 
     def purchase_for(self, short: Batch, slots: Ints) -> Ints:
@@ -115,8 +116,23 @@ class Model(ABC):
         return self.schedule_for(self.classes.with_supply(self.batch.supply + self.purchase))._asdict()
 
     @cached_property
+    def allocation(self) -> Arrays:
+        return self.product("allocate", self.find_schedule)
+
+    @cached_property
     def schedule(self) -> Schedule:
-        return Schedule(**self.product("allocate", self.find_schedule))
+        return Schedule(*(self.allocation[name] for name in Schedule._fields))
+
+    def without_purchase(self, chosen: Ints) -> Schedule:
+        """The most that the supply alone can serve, shared fairly. It is checked, and its loads are the model's."""
+        batch = self.batch.take(chosen)
+        found, left = flow.fair_schedule(batch), self.gap.copy()
+        try:
+            left[chosen] = unserved(batch, found)
+        except CertificateError as error:
+            raise CertificateError(int(chosen[error.instance]), _UNBOUGHT + error.reason) from None
+        require(left == self.gap, _UNBOUGHT + "it serves less than the supply can")
+        return found._replace(load=rows_of(self.batch.load_offsets, chosen)[found.load])
 
     # Proving. A failure raises `CertificateError`.
 
@@ -136,6 +152,19 @@ class Model(ABC):
 
     # Telling
 
+    @property
+    def unservable(self) -> Ints:
+        """For each load."""
+        return self.instances["unservable"]
+
+    @property
+    def servable(self) -> Ints:
+        return self.batch.energy + self.instances["unservable"] - self.unservable
+
+    def stays_among(self, loads: Ints) -> Ints:
+        """One load for each session: a stay that is two loads has its energy in the second."""
+        return loads[self.instances["is_evening"][loads] == 0] if "is_evening" in self.instances else loads
+
     @abstractmethod
     def times(self, slots: Ints, later: int = 0) -> Ints:
         """When each slot starts, or the one `later` slots on."""
@@ -143,6 +172,9 @@ class Model(ABC):
     def load_names(self, loads: Ints) -> Arrays:
         offsets = self.batch.load_offsets
         return {"load": loads - offsets[owners(offsets, loads)]}
+
+    def load_labels(self, loads: Ints) -> Arrays:
+        return {}
 
     def stays(self, loads: Ints) -> Arrays:
         return {}

@@ -1,5 +1,6 @@
 """Cut a run's instances into chunks of similar cost, so that each chunk owns whole Zarr chunks."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.compute.tensors import Shape, axis_names, block_grid, block_shape, block_slices, tensor_dtype
+from pipeline.model.sites import LOSSY, PLAIN
 from pipeline.storage.arrays import (
     CHUNK_ENTRIES,
     create_array,
@@ -42,6 +44,7 @@ class Chunk:
     stop: int
     pieces: tuple[Piece, ...]  # empty where the tensors are sections
     block: Shape = ()  # for one tensor that is too large to handle at once
+    engine: int = PLAIN  # the one that all its sites need
 
     def __str__(self) -> str:
         return f"chunk {self.number}"
@@ -65,7 +68,7 @@ class Chunk:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Chunk":
         pieces = tuple(Piece(tuple(shape), row, size) for shape, row, size in stored["pieces"])
-        return cls(stored["number"], stored["start"], stored["stop"], pieces, tuple(stored["block"]))
+        return cls(**stored | {"pieces": pieces, "block": tuple(stored["block"])})
 
 
 class Stack(NamedTuple):
@@ -86,10 +89,11 @@ class Sizes(NamedTuple):
     slots: Ints
     cost: Ints
     largest_total: Ints  # no less than the total supply or the total demand
+    engine: Ints | None = None
 
     @classmethod
-    def of_sections(cls, slots: Ints, cost: Ints) -> "Sizes":
-        return cls([], np.full(len(cost), -1), slots, cost, np.zeros(len(cost), np.int64))
+    def of_sections(cls, slots: Ints, cost: Ints, engine: Ints) -> "Sizes":
+        return cls([], np.full(len(cost), -1), slots, cost, np.zeros(len(cost), np.int64), engine)
 
 
 class Plan(NamedTuple):
@@ -119,8 +123,9 @@ def _stack(shape: Shape, start: int, cost: Ints, largest_total: int, chunk_cost:
 
 
 def make_plan(sizes: Sizes, chunk_cost: int) -> Plan:
-    """Sections come first, and then the instances of each shape together, each in their given order."""
-    order = np.argsort(sizes.shape_of, kind="stable")
+    """Sections come first, by engine, and then the instances of each shape, each in their given order."""
+    engine = np.zeros_like(sizes.shape_of) if sizes.engine is None else sizes.engine
+    order = np.lexsort((engine, sizes.shape_of))
     cost = np.maximum(sizes.cost[order], 1)
     bounds = np.searchsorted(sizes.shape_of[order], np.arange(len(sizes.shapes) + 1)).tolist()
     stacks = [
@@ -131,7 +136,7 @@ def make_plan(sizes: Sizes, chunk_cost: int) -> Plan:
     chunks: list[Chunk] = []
 
     def add(start: int, stop: int, pieces: tuple[Piece, ...] = (), block: Shape = ()) -> None:
-        chunks.append(Chunk(len(chunks), start, stop, pieces, block))
+        chunks.append(Chunk(len(chunks), start, stop, pieces, block, int(engine[order[start]])))
 
     def add_rows(starts: list[tuple[Stack, int]]) -> None:
         """`starts` are adjacent Zarr chunks. Pack them into chunks of work."""
@@ -144,8 +149,11 @@ def make_plan(sizes: Sizes, chunk_cost: int) -> Plan:
                     pieces.append(Piece(stack.shape, start - stack.start, stop - start))
                 add(edges[first], edges[last], tuple(pieces))
 
-    for start, stop in _runs(cost[: bounds[0]], chunk_cost):
-        add(start, stop)
+    for first, end in itertools.pairwise(
+        np.searchsorted(engine[order[: bounds[0]]], range(LOSSY + 2)).tolist()
+    ):
+        for start, stop in _runs(cost[first:end], chunk_cost):
+            add(first + start, first + stop)
     waiting: list[tuple[Stack, int]] = []
     for stack in stacks:
         if stack.chunks[1:] == stack.shape:

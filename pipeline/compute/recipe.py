@@ -52,6 +52,10 @@ class Recipe:
     keep_allocations: bool = True
     control: str = ""  # the rules to replay, with commas between; a site's own comes before them
     min_power: int = 0  # watts, at the sites that have none of their own
+    circuits: bool = False
+    efficiency: int | None = None  # of batteries, in parts per million; None where none is in question
+    repeating: bool = False
+    cheapest: bool = False  # the schedule is the cheapest within the limit, and uses no purchase
 
     def in_fingerprint(self) -> "Recipe":
         """The default rule is left out, so that a command of release 0.1.0 still finds its archive."""

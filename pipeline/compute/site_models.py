@@ -6,12 +6,12 @@ import numpy as np
 
 from pipeline.compute.model import Kept, Model, require
 from pipeline.compute.recipe import Recipe
-from pipeline.model.instances import Arrays, maxima_by
-from pipeline.model.sites import supply_at
-from pipeline.model.sizing import GapCurve
+from pipeline.model.instances import Arrays, maxima_by, owners
+from pipeline.model.sites import Sites, supply_at
+from pipeline.model.sizing import GapCurve, uncontrolled_load
 from tensorcore import flow
 from tensorcore.batch import Batch, Ints, Schedule, offsets_of, sums_by
-from tensorcore.certificate import shortfall, unserved
+from tensorcore.certificate import check_gaps, shortfall, unserved
 from tensorcore.control import Replays, Stays
 
 
@@ -34,7 +34,8 @@ class SiteModel(Model):
             "min_limit": maxima_by(level, offsets_of(slots)),
         }
 
-    def curve(self, site: int) -> GapCurve:
+    def curve(self, site: int) -> Any:
+        """A `GapCurve`, or what stands in for one."""
         start, stop = self.batch.slot_offsets[site : site + 2]
         return GapCurve(
             self.sections["level"][start:stop],
@@ -43,6 +44,27 @@ class SiteModel(Model):
             self.instances["offset"][start:stop],
             self.seconds,
         )
+
+    @property
+    def circuit_gap(self) -> Ints:
+        """What stays short at any limit."""
+        return np.zeros_like(self.gap)
+
+    @property
+    def bound(self) -> Ints:
+        return self.gap
+
+    @cached_property
+    def uncontrolled(self) -> Ints:
+        """Each slot's energy if every vehicle charged at full power on arrival."""
+        return uncontrolled_load(self.batch)
+
+    def drawn(self, schedule: Schedule) -> Ints:
+        """What the loads take in each slot."""
+        batch, drawn = self.batch, np.zeros_like(self.batch.supply)
+        first = np.repeat(batch.slot_offsets[:-1], np.diff(batch.load_offsets))
+        np.add.at(drawn, first[schedule.load] + schedule.slot, schedule.energy)
+        return drawn
 
     def peak(self, energy: Ints) -> Ints:
         """For each site, the least whole watts that cover every slot's energy."""
@@ -58,10 +80,20 @@ class SiteModel(Model):
         return np.where(given < 0, otherwise, given)
 
     @cached_property
-    def replays(self) -> Replays:
+    def stays_in_time(self) -> Stays:
         lead, floor = self.instances["lead"], self.own("min_power", self.recipe.min_power)
         late, added = self.instances.get("late", 0 * lead), self.instances["offset"] // self.seconds
-        return Replays(Stays.of(self.batch, self.seconds, lead, late, floor, added))
+        return Stays.of(self.batch, self.seconds, lead, late, floor, added)
+
+    @cached_property
+    def replays(self) -> Replays:
+        return Replays(self.stays_in_time)
+
+    def checked_replay(self, rule: int, limit: Ints) -> tuple[Schedule, Ints, Ints]:
+        """A rule's schedule, and what the checker finds that it leaves short at each site and of each load."""
+        schedule, short = self.replays.schedule(rule, limit), self.batch.energy.copy()
+        np.subtract.at(short, schedule.load, schedule.energy)
+        return schedule, unserved(self.at_limit(limit), schedule), short
 
     def _purchase_cap(self, batch: Batch) -> Ints | None:
         if (watts := self.recipe.purchase_limit) is None:
@@ -76,6 +108,36 @@ class SiteModel(Model):
     def schedule_for(self, supplied: Batch) -> Schedule:
         return flow.smooth_schedule(supplied)
 
+    @cached_property
+    def free(self) -> Ints:
+        """What the supply series leaves after the base load, in each slot."""
+        return np.clip(self.instances["offset"], 0, self.batch.supply)
+
+    def cheapest_supply(self) -> Ints:
+        """As much of each slot's supply as serves the most at the least cost, taken in order of price."""
+        price, priced, taken = self.instances["price"], self.batch.supply - self.free, 0 * self.free
+        for cap, prices in ((priced * (price < 0), price), (self.free, None), (priced * (price >= 0), price)):
+            if cap.any():
+                taken += flow.purchase(self.batch.with_supply(taken), prices=prices, cap=cap)
+        return taken
+
+    @property
+    def scheduled_supply(self) -> Ints:
+        """What the stored schedule may draw on."""
+        return self.batch.supply + (0 if self.recipe.cheapest else self.purchase)
+
+    def find_schedule(self) -> Arrays:
+        supply = self.cheapest_supply() if self.recipe.cheapest else self.scheduled_supply
+        return self.schedule_for(self.batch.with_supply(supply))._asdict()
+
+    @cached_property
+    def unserved(self) -> Ints:
+        schedule = self.schedule
+        if self.recipe.cheapest:
+            check_gaps(self.batch, self.gap, schedule, self.tail)
+            schedule = flow.max_flow(self.batch.with_supply(self.batch.supply + self.purchase)).schedule
+        return check_gaps(self.batch, self.gap, schedule, self.tail, self.purchase)
+
     def prove(self) -> None:
         """Nothing stays short, or no purchase within the cap could leave less."""
         batch = self.batch
@@ -84,6 +146,15 @@ class SiteModel(Model):
         left, at_cap = self.unserved, batch.with_supply(batch.supply + cap)
         require(sums_by(self.purchase > cap, batch.slot_offsets) == 0, "the purchase is above its cap")
         require(shortfall(at_cap, flow.max_flow(at_cap).tail) == left, "more could be bought within the cap")
+
+    def prove_least_limit(self) -> None:
+        """A schedule at the least limit serves all, and a tail is short at one watt less."""
+        limit = self.reduction["min_limit"]
+        enough = self.at_limit(limit)
+        require(unserved(enough, flow.max_flow(enough).schedule) == 0, "the least limit leaves a gap")
+        tail = self.sections["level"] == np.repeat(limit, self.instances["slot_count"])
+        is_least = (shortfall(self.at_limit(limit - 1), tail) > 0) | (limit == 0)
+        require(is_least, "a lower limit than the least leaves no gap")
 
     def times(self, slots: Ints, later: int = 0) -> Ints:
         return self.instances["slot_start"][slots] + later * self.seconds
@@ -103,21 +174,33 @@ class AuditModel(SiteModel):
     """The sessions are the log's own, and each connection is sized."""
 
     @cached_property
-    def sessions(self) -> Arrays:
-        return self.kept("sessions", 0) or {}
+    def sites(self) -> Sites:
+        return self.kept("sites", 0)
+
+    @cached_property
+    def _labels(self) -> Arrays:
+        return self.kept("labels", 0) or {}
+
+    def _rows(self, loads: Ints) -> Ints:
+        """The loads' rows among the sessions."""
+        if "session" not in self.instances:
+            return loads
+        return (
+            self.instances["session"][loads]
+            + self.sites.sessions.offsets[owners(self.batch.load_offsets, loads)]
+        )
 
     def prove(self) -> None:
-        """A schedule at the least limit serves all, and a tail is short at one watt less."""
         super().prove()
-        limit = self.reduction["min_limit"]
-        enough = self.at_limit(limit)
-        require(unserved(enough, flow.max_flow(enough).schedule) == 0, "the least limit leaves a gap")
-        tail = self.sections["level"] == np.repeat(limit, self.instances["slot_count"])
-        is_least = (shortfall(self.at_limit(limit - 1), tail) > 0) | (limit == 0)
-        require(is_least, "a lower limit than the least leaves no gap")
+        self.prove_least_limit()
 
     def load_names(self, loads: Ints) -> Arrays:
-        return {name: self.sessions[name][loads] for name in ("file", "row")}
+        return {name: getattr(self.sites.sessions, name)[self._rows(loads)] for name in ("file", "row")}
+
+    def load_labels(self, loads: Ints) -> Arrays:
+        return {name: texts[self._rows(loads)] for name, texts in self._labels.items()}
 
     def stays(self, loads: Ints) -> Arrays:
-        return {name: self.sessions[name][loads] for name in ("arrival", "departure")}
+        return {
+            name: getattr(self.sites.sessions, name)[self._rows(loads)] for name in ("arrival", "departure")
+        }

@@ -4,25 +4,21 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+from pipeline.compute.choice import model_class
 from pipeline.compute.model import Model
 from pipeline.compute.plan import Chunk, tensor_group
 from pipeline.compute.recipe import Recipe
-from pipeline.compute.site_models import AuditModel, SiteModel
-from pipeline.compute.slot_models import SlotModel, WholeTensorModel
+from pipeline.compute.slot_models import WholeTensorModel
+from pipeline.errors import InputError
 from pipeline.model.instances import Arrays, Instances
+from pipeline.model.sites import LOSSY
 from pipeline.storage.arrays import CheckedArray, Group, open_array, read, read_attributes, write_group
-from pipeline.storage.inputs import read_sessions
+from pipeline.storage.inputs import read_labels, read_sites
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints
 
 #: Makes the instances with the given indices, from the store or from a seed.
 Maker = Callable[[Store, Ints], Instances]
-
-
-def model_class(recipe: Recipe) -> type[Model]:
-    if not recipe.slot_seconds:
-        return SlotModel
-    return SiteModel if recipe.share is None else AuditModel
 
 
 class StoredChunk:
@@ -37,12 +33,14 @@ class StoredChunk:
     def open_model(self) -> Model:
         if self.chunk.pieces:
             return WholeTensorModel(self.recipe, self.read, self.chunk)
-        return model_class(self.recipe)(self.recipe, self.read)
+        return model_class(self.recipe, self.chunk.engine)(self.recipe, self.read)
 
-    def read(self, stage: str, block: int = 0) -> Arrays | None:
-        """What a stage stored, or None if the run had no such stage. An audit also has "sessions"."""
-        if stage == "sessions":
-            return read_sessions(self.store, int(self.indices[0]), int(self.indices[-1]) + 1).columns()
+    def read(self, stage: str, block: int = 0) -> Any:
+        """What a stage stored, or None if the run had no such stage. An audit has its input too."""
+        if stage == "sites":
+            return read_sites(self.store, self.indices, self.recipe.slot_seconds or 0)
+        if stage == "labels":
+            return read_labels(self.store, self.indices)
         path = self.chunk.stage_path(stage, block)
         attributes = read_attributes(self.store, path)
         if attributes is None and stage not in ("instances", "reduce"):
@@ -72,6 +70,10 @@ class StoredChunk:
 
     def tensor_place(self, row: int) -> tuple[str, Any, str]:
         """The array that holds an instance's tensor, where in it, and whether that is whole or a section."""
+        if self.chunk.engine == LOSSY:
+            raise InputError(
+                "A battery with losses has no tensor. With --battery-efficiency 100% it has a section."
+            )
         for piece in self.chunk.pieces:
             if row < piece.size:
                 return f"{tensor_group(piece.shape)}/tensor", piece.row + row, "whole"

@@ -1,16 +1,18 @@
 """The configs of `audit`, `solve` and `sweep`."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveInt, model_validator
 
+from pipeline.config.battery import BatteryOptions
 from pipeline.config.control import ControlOptions
 from pipeline.config.deployment import ClusterOptions, ScheduleOptions
 from pipeline.config.doubts import DoubtOptions
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import Location, Settings
 from pipeline.config.sweeps import SweepOptions
-from pipeline.config.values import Share, Source
+from pipeline.config.values import Share, Source, one_of
 from pipeline.units import Watts
 
 #: The most entries that a whole tensor may have, by default.
@@ -40,11 +42,20 @@ class RunOptions(Settings):
         return self.model_dump(mode="json", by_alias=True, exclude=private, exclude_none=True)
 
 
-class AuditConfig(LogOptions, RunOptions, ControlOptions):
+class AuditConfig(LogOptions, RunOptions, ControlOptions, BatteryOptions):
+    charging: Annotated[str, one_of("cheapest")] | None = None
     fail_on_control_short: bool = False
     purchase_limit: Watts | None = None
     share: Share = 0.99
     schedule: ScheduleOptions | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _schedule_as_text(cls, values: Any) -> Any:
+        """As a table, `schedule` says when to audit. As text it is `charging`, like the flag --schedule."""
+        if isinstance(values, Mapping) and isinstance(values.get("schedule"), str):
+            return {"charging": values["schedule"], **values, "schedule": None}
+        return values
 
 
 class SolveConfig(RunOptions, DoubtOptions):

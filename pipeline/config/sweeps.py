@@ -10,10 +10,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from pipeline.config.battery import BatteryOptions
 from pipeline.config.control import rule_name
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import Settings, SettingsType, as_written, reason_of
-from pipeline.units import Watts, parse_duration
+from pipeline.config.trips import Consumption
+from pipeline.units import JOULES_IN, Joules, Watts, parse_duration
 
 MAX_INSTANCES = 50_000_000
 ROW_KINDS = ("paper", "all", "staircase", "full")
@@ -21,7 +23,9 @@ ROW_KINDS = ("paper", "all", "staircase", "full")
 _SHOWN_IN = {
     "limit": ("kW", 1000),
     "power": ("kW", 1000),
-    "min_power": ("kW", 1000),
+    **dict.fromkeys(("min_power", "battery_power", "circuit_limit"), ("kW", 1000)),
+    "battery": ("kWh", JOULES_IN["kWh"]),
+    "consumption": ("kWh/km", JOULES_IN["kWh"]),
     "arrival_noise": ("min", 60),
     "departure_noise": ("min", 60),
 }
@@ -122,9 +126,15 @@ class LogParameters(Settings):
     supply_noise: float = Field(0.0, ge=0, le=10)
     control: Annotated[str, BeforeValidator(_one_rule)] | None = None
     min_power: Watts | None = None
+    battery: Joules | None = None
+    battery_power: Watts | None = Field(None, gt=0, le=10**9)
+    circuit_limit: Watts | None = None
+    circuit_scale: Scale = 1.0
+    fleet_size: int | None = Field(None, ge=1, le=100_000)
+    consumption: Consumption | None = None
 
 
-class SweptLog(LogOptions, LogParameters):
+class SweptLog(LogOptions, BatteryOptions, LogParameters):
     """`[log]`: the keys of an audit, and the values of the parameters that the grid leaves out."""
 
 

@@ -62,7 +62,7 @@ class Run:
         return partial(require_own, self.store, self.job.fingerprint)
 
     def warm_up(self) -> None:
-        warm_up(self.recipe)
+        warm_up(self.recipe, {chunk.engine for chunk in self.job.plan.chunks})
 
     def execute(self, stage: str, executor: Executor, progress: Progress | None = None) -> None:
         report = progress or (lambda done, total: None)

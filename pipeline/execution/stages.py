@@ -1,16 +1,19 @@
 """What each stage does to one chunk. Workers and `--direct` call the same functions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline import analyses
+from pipeline.compute.choice import model_class
 from pipeline.compute.plan import Chunk
 from pipeline.compute.recipe import Recipe
-from pipeline.compute.stored import Maker, StoredChunk, model_class
+from pipeline.compute.stored import Maker, StoredChunk
 from pipeline.errors import ProofError
 from pipeline.model.instances import Arrays
+from pipeline.model.sites import PLAIN
 from pipeline.storage.arrays import Group, mark_group, read
 from pipeline.storage.claim import require_own
 from pipeline.storage.store import Store
@@ -35,10 +38,11 @@ def tasks_of(stage: str, chunks: list[Chunk]) -> list[Task]:
     return [Task(chunk, block) for chunk in chunks for block in range(chunk.blocks if by_block else 1)]
 
 
-def warm_up(recipe: Recipe) -> None:
+def warm_up(recipe: Recipe, engines: Iterable[int] = (PLAIN,)) -> None:
     """Compile the kernels now, so that workers find them in the cache."""
     ends, two = np.array([0, 2]), np.array([1, 1])
-    model_class(recipe).warm_up(Batch(ends, ends, np.array([1, 0]), two, two * 0, two * 2, two))
+    for engine in engines:
+        model_class(recipe, engine).warm_up(Batch(ends, ends, np.array([1, 0]), two, two * 0, two * 2, two))
     for analysis in analyses.ANALYSES:
         analysis.warm_up(recipe)
 

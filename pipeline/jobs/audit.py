@@ -13,6 +13,7 @@ from pipeline.config.inputs import LogOptions
 from pipeline.config.runs import AuditConfig
 from pipeline.jobs.balancers import balancer_notes
 from pipeline.jobs.base import Job, stem_of
+from pipeline.jobs.plants import battery_notes, check_combination, plant_settings, with_batteries
 from pipeline.model.fleet import Fleet
 from pipeline.model.instances import Instances
 from pipeline.reading.assemble import read_fleet
@@ -28,7 +29,7 @@ def site_sizes(fleet: Fleet) -> tuple[Ints, Ints]:
     window_slots = sums_by((sessions.departure - sessions.arrival) // seconds + 2, sessions.offsets)
     starts = sessions.offsets[:-1]
     span = (np.maximum.reduceat(sessions.departure, starts) - sessions.arrival[starts]) // seconds + 2
-    slots = np.minimum(window_slots, span)
+    slots = np.where(fleet.has_battery, span, np.minimum(window_slots, span))
     return slots, window_slots + 2 * slots
 
 
@@ -70,7 +71,7 @@ class AuditJob(Job):
 
     def __init__(self, config: AuditConfig, frame: Any = None) -> None:
         self.config = config
-        self.fleet = fleet = read_fleet(config, frame)
+        self.fleet = fleet = with_batteries(read_fleet(config, frame), config)
         self.name = stem_of(config.logs[0] if config.logs else None, "audit")
         self.recipe = Recipe(
             fleet.slot_seconds,
@@ -78,13 +79,16 @@ class AuditJob(Job):
             config.share,
             control=config.rules,
             min_power=config.min_power or 0,
+            cheapest=config.charging == "cheapest",
+            **plant_settings(fleet, config),
         )
-        self.labels, self.warnings = fleet.sites, fleet.warnings
+        self.labels, self.warnings = fleet.sites, [*fleet.warnings, *check_combination(fleet, self.recipe)]
         given = ["--fail-on-control-short"] * config.fail_on_control_short
         self.notes = [*fleet.notes, *balancer_notes(fleet, config, config.rules, given)]
+        self.notes += battery_notes(fleet, self.recipe)
         self.doubts, self.asks_for_balancer = fleet.doubts, bool(config.rules and (given or config.control))
         self.make = partial(_instances, slot_seconds=fleet.slot_seconds)
-        self.sizes = Sizes.of_sections(*site_sizes(fleet))
+        self.sizes = Sizes.of_sections(*site_sizes(fleet), fleet.engines(self.recipe.efficiency))
 
     def identity(self) -> dict[str, Any]:
         return fleet_identity(self.fleet, self.config)

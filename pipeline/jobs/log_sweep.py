@@ -14,8 +14,10 @@ from pipeline.errors import InputError
 from pipeline.jobs.audit import fleet_facts, fleet_identity, site_sizes
 from pipeline.jobs.balancers import balancer_notes
 from pipeline.jobs.base import bearing
+from pipeline.jobs.plants import plant_settings, with_batteries
 from pipeline.jobs.sweep import SweepJob
 from pipeline.model.fleet import Fleet
+from pipeline.model.scenario import Scenario
 from pipeline.reading.assemble import read_fleet
 from pipeline.storage.inputs import write_fleet
 from pipeline.storage.store import Store
@@ -24,7 +26,24 @@ from pipeline.units import JOULES_IN
 from tensorcore.batch import MAX_TOTAL, Ints, sums_by
 
 # Under [log] these hold only where a site or a session has none of its own. In the grid they hold for all.
-_NOT_FIXED = {"limit", "power", "control", "min_power"}
+_NOT_FIXED = {"limit", "power", "control", "min_power", "battery", "battery_power", "consumption"}
+
+
+def _check_parameters(fleet: Fleet, points: list[LogParameters]) -> None:
+    """Refuse a parameter that has nothing to act on."""
+    is_timetable, usual = fleet.sessions.vehicle is not None, LogParameters.model_construct()
+    needs = {
+        ("circuit_limit", "circuit_scale"): (fleet.circuits, "circuits. Add circuits = FILE under [log]"),
+        ("fleet_size",): (is_timetable, "a timetable. For a log, use growth"),
+        ("growth", "arrival_noise", "departure_noise"): (
+            not is_timetable,
+            "a log. For trips, use fleet_size",
+        ),
+    }
+    for names, (is_there, what) in needs.items():
+        for name in () if is_there else names:
+            if any(getattr(point, name) != getattr(usual, name) for point in points):
+                raise InputError(f"{name} acts only on {what}.")
 
 
 def _check_series(fleet: Fleet, points: list[LogParameters]) -> None:
@@ -59,9 +78,10 @@ def _check_totals(fleet: Fleet, points: list[LogParameters], slots: Ints) -> Non
     solar = float(np.abs(fleet.supply.value).sum(dtype=float)) if fleet.supply else 0.0
     for point in points:
         limit = (float(fleet.limit.max()) if point.limit is None else point.limit) * point.limit_scale
+        more = max(point.growth, point.fleet_size or 1)
         supply = limit * fleet.slot_seconds * int(slots.max()) * max(1, point.growth)
         supply += solar * point.solar_scale * (1 + 10 * point.supply_noise)
-        added = float(sessions.energy.max()) * max(0, point.growth - 1) * int(np.diff(sessions.offsets).max())
+        added = float(sessions.energy.max()) * max(0, more - 1) * int(np.diff(sessions.offsets).max())
         if max(supply, (energy + added) * point.energy_scale) >= MAX_TOTAL / 4:
             raise InputError(
                 "At the grid's largest values a site's energy would overflow. Use smaller scales."
@@ -75,14 +95,25 @@ class LogSweepJob(SweepJob):
         assert config.log
         axes = config.axes()
         # A swept limit or power replaces every site's own, so the log need not state one.
-        stand_ins: dict[str, Any] = {name: max(axes[name]) for name in ("limit", "power") if name in axes}
+        stand_ins: dict[str, Any] = {
+            name: max(axes[name]) for name in ("limit", "power", "consumption") if name in axes
+        }
         self.options: SweptLog = config.log.model_copy(update=stand_ins)
-        self.fleet = fleet = read_fleet(self.options)
+        swept = {name: max(axes[name]) for name in ("battery", "battery_power") if name in axes}
+        self.fleet = fleet = with_batteries(read_fleet(self.options), self.options.model_copy(update=swept))
         unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
         self.warnings, self.doubts = fleet.warnings + unused, fleet.doubts
         fixed = {name: getattr(config.log, name) for name in LogParameters.model_fields.keys() - _NOT_FIXED}
         base = LogParameters.model_construct(**fixed)
-        self.make = Resampler(base, axes, config.seed, config.samples, len(fleet.sites), fleet.slot_seconds)
+        self.make = Resampler(
+            base,
+            axes,
+            config.seed,
+            config.samples,
+            len(fleet.sites),
+            fleet.slot_seconds,
+            self.options.consumption,
+        )
         points = self.make.points
         self.counts = len(points), config.samples, len(fleet.sites)
         if math.prod(self.counts) > MAX_INSTANCES:
@@ -98,14 +129,27 @@ class LogSweepJob(SweepJob):
         self.notes = [*fleet.notes, *balancer_notes(fleet, config.log, rules, given)]
         self.asks_for_balancer = bool(rules and rule)
         count = math.prod(self.counts)
-        self._set_up(config, count, slot_seconds=fleet.slot_seconds, control=rules, min_power=floor or 0)
+        self._set_up(
+            config,
+            count,
+            slot_seconds=fleet.slot_seconds,
+            control=rules,
+            min_power=floor or 0,
+            **plant_settings(fleet, self.options),
+        )
         slots, cost = site_sizes(fleet)
+        _check_parameters(fleet, points)
         _check_series(fleet, points)
         _check_totals(fleet, points, slots)
         growth = np.array([point.growth for point in points])[:, np.newaxis, np.newaxis]
+        batteries = [
+            Scenario(own={} if each.battery is None else {"battery": each.battery}) for each in points
+        ]
+        engines = [each.apply(fleet).engines(self.recipe.efficiency) for each in batteries]
         self.sizes = Sizes.of_sections(
             np.broadcast_to(slots, self.counts).ravel(),
             np.broadcast_to(cost * growth, self.counts).astype(np.int64).ravel(),
+            np.broadcast_to(np.array(engines)[:, np.newaxis], self.counts).ravel(),
         )
 
     def identity(self) -> dict[str, Any]:

@@ -24,11 +24,7 @@ class Instances:
     slot_start: Ints | None = None
     offset: Ints | None = None
     price: NDArray[np.float64] | None = None
-    lead: Ints | None = None
-    late: Ints | None = None
-    base_peak: Ints | None = None
-    base_peak_time: Ints | None = None
-    own: Arrays = field(default_factory=dict)
+    more: Arrays = field(default_factory=dict)  # what only some sites have
 
     def arrays(self) -> Arrays:
         """The variables to store."""
@@ -40,7 +36,7 @@ class Instances:
         return {
             **arrays,
             **{name: v for name, v in vars(self).items() if isinstance(v, np.ndarray)},
-            **self.own,
+            **self.more,
         }
 
 

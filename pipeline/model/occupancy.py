@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.model.sessions import Sessions
-from tensorcore.batch import Ints, sums_by
+from tensorcore.batch import Flags, Ints, sums_by
 
 _APART = 2**39  # more seconds than lie between any two times
 
@@ -28,7 +28,10 @@ class Occupancy:
         return self.start[mine], self.end[mine]
 
 
-def occupancy(sessions: Sessions, origin: Ints, slot_seconds: int) -> Occupancy:
+def occupancy(
+    sessions: Sessions, origin: Ints, slot_seconds: int, unbroken: Flags | None = None
+) -> Occupancy:
+    """An `unbroken` site has one stretch, from its first slot to its last."""
     counts = np.diff(sessions.offsets)
     zero = np.repeat(origin, counts)
     start = sessions.arrival - (sessions.arrival - zero) % slot_seconds
@@ -39,6 +42,8 @@ def occupancy(sessions: Sessions, origin: Ints, slot_seconds: int) -> Occupancy:
     end -= lift
     opens = np.ones(len(start) + 1, bool)
     opens[1:-1] = start[1:] > end[:-1]
+    if unbroken is not None:
+        opens[:-1] &= ~np.repeat(unbroken, counts)
     opens[sessions.offsets] = True
     at = np.flatnonzero(opens)
     return Occupancy(np.searchsorted(at, sessions.offsets), start[at[:-1]], end[at[1:] - 1], np.diff(at))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tensorcore.batch import Ints, offsets_of
+from tensorcore.batch import Flags, Ints, offsets_of
 
 
 def _energy_between(start: Ints, end: Ints, joules: NDArray[Any], begin: Ints, seconds: int | Ints) -> Ints:
@@ -52,6 +52,10 @@ class Series:
         """The starts, ends and values of one curve."""
         rows = slice(*self.offsets[index : index + 2])
         return self.start[rows], self.end[rows], self.value[rows]
+
+    def covers(self, site_of_slot: Ints, slot_start: Ints, seconds: int) -> Flags:
+        lengths = replace(self, value=self.end - self.start)
+        return lengths.in_slots(site_of_slot, slot_start, seconds) == seconds
 
     def in_slots(self, site_of_slot: Ints, slot_start: Ints, seconds: int) -> NDArray[Any]:
         """The joules in each slot, or the mean price over its time."""

@@ -1,4 +1,4 @@
-"""Sites with all that supplies them, and the scenario that changes it: for audits, sweeps and what-ifs."""
+"""Sites with all that supplies them, and the instances that they make."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,14 +9,21 @@ from numpy.typing import NDArray
 
 from pipeline.model.circuits import Circuits
 from pipeline.model.instances import Instances
+from pipeline.model.loads import DAY, loads_of
+from pipeline.model.occupancy import occupancy
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.model.sizing import net_peak
 from pipeline.model.slotting import slot_sessions
-from tensorcore.batch import MAX_TOTAL, Ints
+from tensorcore.batch import MAX_TOTAL, Flags, Ints, sums_by
+from tensorcore.network import MILLION
 
 #: The options that a site may have in place of the run's, and their names in an archive.
 OWN = {"control": "rule", "min_power": "min_power", "battery": "battery", "battery_power": "battery_power"}
+#: The engines that a site may need.
+PLAIN, NETWORK, LOSSY = range(3)
+#: The offset of a slot that has no supply at any limit.
+NO_SUPPLY = -MAX_TOTAL
 SERIES = ("supply", "base_load", "prices")
 
 
@@ -29,25 +36,6 @@ def supply_at(limit: Ints, offset: Ints, slot_offsets: Ints, slot_seconds: int) 
     slots = np.diff(slot_offsets)
     countable = np.minimum(limit, MAX_TOTAL // 2 // (slots * slot_seconds))
     return np.maximum(np.repeat(countable * slot_seconds, slots) + offset, 0)
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """Changes to the sites. Each number holds for all, or has a value for each, with -1 for no change."""
-
-    limit: int | Ints | None = None
-    limit_scale: float | NDArray[np.float64] = 1.0
-    supply: Series | None = None  # in place of the sites' own
-    power: int | Ints | None = None  # of every session
-    own: Mapping[str, int | Ints] = field(default_factory=dict)
-
-    def take(self, sites: Ints) -> "Scenario":
-        def of(each: Any) -> Any:
-            return each[sites] if np.ndim(each) else each
-
-        own = {name: of(each) for name, each in self.own.items()}
-        supply = self.supply and self.supply.take(sites)
-        return Scenario(of(self.limit), of(self.limit_scale), supply, of(self.power), own)
 
 
 @dataclass(frozen=True)
@@ -68,45 +56,71 @@ class Sites:
         """The given sites, which may repeat."""
         series = {name: whole and whole.take(sites) for name in SERIES for whole in [getattr(self, name)]}
         columns = self.sessions.take(sites), self.origin[sites], self.slot_seconds, self.limit[sites]
-        period = None if self.period is None else self.period[sites]
         return Sites(
-            *columns, **series, period=period, own={name: each[sites] for name, each in self.own.items()}
+            *columns,
+            **series,
+            period=None if self.period is None else self.period[sites],
+            own={name: each[sites] for name, each in self.own.items()},
+            circuits=self.circuits and self.circuits.take(sites),
+            repeating=self.repeating,
         )
 
-    def under(self, scenario: Scenario) -> "Sites":
-        def changed(before: Ints, supposed: int | Ints | None) -> Ints:
-            return before if supposed is None else np.where(np.less(supposed, 0), before, supposed)
+    @property
+    def has_battery(self) -> Flags:
+        return self.own.get("battery", 0 * self.limit) > 0
 
-        sessions, none = self.sessions, np.full_like(self.limit, -1)
-        if scenario.power is not None:
-            power = np.repeat(changed(none, scenario.power), np.diff(sessions.offsets))
-            sessions = replace(sessions, power=changed(sessions.power, power))
-        own = {name: changed(self.own.get(name, none), each) for name, each in scenario.own.items()}
-        limit, supply = scaled(changed(self.limit, scenario.limit), scenario.limit_scale), scenario.supply
-        return replace(
-            self, sessions=sessions, limit=limit, supply=supply or self.supply, own={**self.own, **own}
+    def engines(self, efficiency: int | None) -> Ints:
+        """Which of `PLAIN`, `NETWORK` and `LOSSY` each site needs."""
+        is_network, sessions = self.has_battery | self.repeating, self.sessions
+        if self.circuits:
+            is_network |= np.diff(self.circuits.offsets) > 0
+        if sessions.battery is not None:
+            is_network |= sums_by(sessions.battery >= 0, sessions.offsets) > 0
+        return np.where(
+            self.has_battery & (efficiency != MILLION), LOSSY, np.where(is_network, NETWORK, PLAIN)
         )
+
+    def _extras(self, stays: Sessions) -> dict[str, Any]:
+        more = {"lead": (stays.arrival - np.repeat(self.origin, np.diff(stays.offsets))) % self.slot_seconds}
+        if stays.stated is not None:
+            more["late"] = stays.departure - stays.stated
+        if self.circuits:
+            more["circuit"] = np.full_like(stays.power, -1) if stays.circuit is None else stays.circuit
+            more |= {f"circuit_{name}": getattr(self.circuits, name) for name in ("name", "parent", "limit")}
+            more["circuit_count"] = np.diff(self.circuits.offsets)
+        return {**more, **self.own}
 
     def instances(self, supply_scale: Callable[[Ints, Ints], NDArray[np.float64]] | None = None) -> Instances:
         """One for each site. `supply_scale` takes each slot's site and start."""
-        sessions, seconds = self.sessions, self.slot_seconds
-        batch, slot_start = slot_sessions(self.sessions, self.origin, seconds)
-        site = np.repeat(np.arange(len(batch)), np.diff(batch.slot_offsets))
+        (stays, unservable, links), seconds = (
+            loads_of(self.sessions, self.origin, self.repeating),
+            self.slot_seconds,
+        )
+        occupied = occupancy(stays, self.origin, seconds, self.has_battery | self.repeating)
+        if self.repeating:
+            occupied = replace(occupied, start=self.origin, end=self.origin + DAY)
+        batch, slot_start = slot_sessions(stays, occupied, seconds)
+        slots = np.repeat(np.arange(len(batch)), np.diff(batch.slot_offsets)), slot_start, seconds
         added, base_load = (
-            series.in_slots(site, slot_start, seconds) if series else np.zeros_like(slot_start)
+            series.in_slots(*slots) if series else np.zeros_like(slot_start)
             for series in (self.supply, self.base_load)
         )
-        offset = (scaled(added, supply_scale(site, slot_start)) if supply_scale else added) - base_load
+        offset = (scaled(added, supply_scale(*slots[:2])) if supply_scale else added) - base_load
+        price = self.prices.in_slots(*slots) if self.prices else None
+        if self.has_battery.any():  # its site has idle slots, which no series need cover
+            for series in filter(None, (self.supply, self.base_load)):
+                offset[~series.covers(*slots)] = NO_SUPPLY
+            if self.prices and price is not None:
+                price[~self.prices.covers(*slots)] = np.nan
         return Instances(
             batch.with_supply(supply_at(self.limit, offset, batch.slot_offsets, seconds)),
-            unservable=sessions.energy - batch.energy,
+            unservable=unservable,
+            loads=np.diff(self.sessions.offsets) if links else None,
             limit=self.limit,
             slot_start=slot_start,
             offset=offset,
-            price=self.prices.in_slots(site, slot_start, seconds) if self.prices else None,
-            lead=(sessions.arrival - np.repeat(self.origin, np.diff(sessions.offsets))) % seconds,
-            late=None if sessions.stated is None else sessions.departure - sessions.stated,
-            own=self.own,
+            price=price,
+            more=self._extras(stays) | links,
         )
 
     def audited(self) -> Instances:
@@ -120,4 +134,7 @@ class Sites:
                 if (key := (*curves, origin, period)) not in found:
                     found[key] = net_peak(self.base_load, added, site, origin, self.slot_seconds, period)
                 peaks[site] = found[key]
-        return replace(self.instances(), base_peak=peaks[:, 0], base_peak_time=peaks[:, 1])
+        instances = self.instances()
+        return replace(
+            instances, more={**instances.more, "base_peak": peaks[:, 0], "base_peak_time": peaks[:, 1]}
+        )

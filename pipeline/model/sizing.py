@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.model.series import Series
-from tensorcore.balancing import allowed_short
 from tensorcore.batch import Batch, Ints, offsets_of
 
 
@@ -27,8 +26,6 @@ class GapCurve:
     def gap(self, limit: int) -> int:
         """The gap in joules at a limit in watts."""
         tail = np.flatnonzero(self.level > limit)
-        if len(tail) == 0:
-            return 0
         demand_tail = self.supply[tail].sum() - self.section[len(self.level) - len(tail)]
         return int(demand_tail - np.maximum(limit * self.slot_seconds + self.offset[tail], 0).sum())
 
@@ -37,9 +34,8 @@ class GapCurve:
         change = (supply - self.supply)[np.argsort(self.level, kind="stable")]
         return self.section + offsets_of(change[::-1])[::-1]
 
-    def limit_for_share(self, share: float) -> int:
-        """The least limit in watts that serves at least `share` of the servable energy."""
-        allowed = allowed_short(int(self.supply.sum() - self.section[0]), share)
+    def limit_for(self, allowed: int) -> int:
+        """The least limit in watts whose gap is at most `allowed`, or else as low as it can be."""
         return bisect.bisect_left(range(self.min_limit), True, key=lambda limit: self.gap(limit) <= allowed)
 
     def breakpoints(self) -> tuple[Ints, Ints]:

@@ -1,18 +1,17 @@
 """Sessions become loads in slots and joules. Nothing is rounded.
 
-Only slots in which a vehicle is plugged in are kept, so idle years cost nothing.
+Only slots with a vehicle plugged in are kept, so idle years cost nothing. A battery needs them all.
 """
 
 import numpy as np
 
-from pipeline.model.occupancy import occupancy
+from pipeline.model.occupancy import Occupancy
 from pipeline.model.sessions import Sessions
 from tensorcore.batch import Batch, Ints, offsets_of, ranges, sums_by
 
 
-def slot_sessions(sessions: Sessions, origin: Ints, slot_seconds: int) -> tuple[Batch, Ints]:
+def slot_sessions(sessions: Sessions, occupied: Occupancy, slot_seconds: int) -> tuple[Batch, Ints]:
     """An instance for each site, with no supply yet, and the start of each slot."""
-    occupied = occupancy(sessions, origin, slot_seconds)
     lengths = (occupied.end - occupied.start) // slot_seconds
     slot_offsets = offsets_of(sums_by(lengths, occupied.offsets))
     # Times count from the site's first slot, with the idle stretches taken out.
@@ -25,7 +24,7 @@ def slot_sessions(sessions: Sessions, origin: Ints, slot_seconds: int) -> tuple[
         load_offsets=sessions.offsets,
         slot_offsets=slot_offsets,
         supply=np.zeros(slot_offsets[-1], np.int64),
-        energy=np.minimum(sessions.energy, power * (departure - arrival)),
+        energy=sessions.energy,
         arrival=first,
         deadline=end,
         rate=power * slot_seconds,

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
 from pipeline.archive.contents import Contents
+from pipeline.config.battery import BatteryOptions
 from pipeline.config.control import ControlOptions
 from pipeline.config.doubts import DoubtOptions
 from pipeline.config.files import LookupOptions, gather_side_files
@@ -14,7 +15,7 @@ from pipeline.config.mains import MainsOptions
 from pipeline.config.series import SeriesFiles, SeriesOptions
 from pipeline.config.values import Share
 from pipeline.text import flag_of
-from pipeline.units import Watts
+from pipeline.units import JOULES_IN, Watts
 
 
 def _names(value: Any) -> list[str]:
@@ -34,11 +35,21 @@ Columns = Annotated[tuple[str, ...], BeforeValidator(_columns)]
 
 _SOURCES = ("table", "sql", "trend", "diff", "tensor")
 _REFINEMENTS = ("where", "group_by", "sort", "columns")
-WHAT_IFS = ("limit", "share", "supply", "power", "sites", "control", "min_power")
-_SHOWN_IN = dict.fromkeys(("limit", "power", "min_power"), ("kw", 1000))
+WHAT_IFS = (
+    "limit",
+    "share",
+    "supply",
+    "power",
+    "sites",
+    "control",
+    "min_power",
+    *BatteryOptions.model_fields,
+)
+_SHOWN_IN = dict.fromkeys(("limit", "power", "min_power", "battery_power"), ("kw", 1000))
+_SHOWN_IN |= {"battery": ("kwh", JOULES_IN["kWh"]), "battery_efficiency": ("percent", 10**4)}
 
 
-class Question(MainsOptions, DoubtOptions, ControlOptions):
+class Question(MainsOptions, DoubtOptions, ControlOptions, BatteryOptions):
     site: Names = ()
     instance: Names = ()
 

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pipeline.analyses.batteries import DEFAULT_EFFICIENCY
 from pipeline.archive.contents import Contents
 from pipeline.compute.recipe import Recipe
 from pipeline.config.control import RULES
 from pipeline.config.series import SeriesFiles
 from pipeline.errors import InputError
+from pipeline.model.scenario import Scenario
 from pipeline.model.series import Series
-from pipeline.model.sites import OWN, Scenario
+from pipeline.model.sites import OWN
 from pipeline.queries.question import Question
 from pipeline.queries.selection import Selection, column
 from pipeline.reading.remarks import Remarks, listed
@@ -66,8 +68,14 @@ def site_scenario(archive: Contents, question: Question, remarks: Remarks) -> Sc
 
 def site_recipe(recipe: Recipe, question: Question, scenario: Scenario) -> Recipe:
     has_balancer = question.control or (not recipe.control and scenario.own.keys() & {"rule", "min_power"})
+    efficiency = question.battery_efficiency or recipe.efficiency
+    if "battery" in scenario.own:
+        efficiency = efficiency or DEFAULT_EFFICIENCY
+    elif not recipe.efficiency and (idle := question.given("battery_power", "battery_efficiency")):
+        raise InputError(f"{idle[0]} needs a battery. Add --battery 50kWh, or --battery 0 to size one.")
     return replace(
         recipe,
+        efficiency=efficiency,
         share=recipe.share if question.share is None else question.share,
         control=question.rules if has_balancer else recipe.control,
     )

@@ -26,8 +26,10 @@ _AGREED = range(315_532_800, 2**31)  # 1980 to 2038, in UTC seconds
 
 def column(values: NDArray[Any]) -> pl.Series:
     if isinstance(values, np.ma.MaskedArray):
-        return pl.Series(values.data).scatter(np.flatnonzero(values.mask), None)
-    return pl.Series(values.tolist(), dtype=pl.String) if values.dtype.kind in "OT" else pl.Series(values)
+        return pl.Series(values.data).scatter(np.flatnonzero(np.ma.getmaskarray(values)), None)
+    if values.dtype.kind in "OT":
+        return pl.Series(values.tolist(), dtype=pl.String)
+    return pl.Series(values, nan_to_null=True)
 
 
 def _iso_times(seconds: Ints, zone: str) -> pl.Series:
@@ -121,7 +123,9 @@ class Selection:
         return np.unique(self.archive.sites["zone"].tolist(), return_inverse=True)
 
     def _times(self, site: Ints, seconds: Ints) -> pl.Series:
-        """UTC seconds as ISO 8601 text, each in the zone of its site."""
+        """UTC seconds as ISO 8601 text, each in the zone of its site. A repeating day has clock times."""
+        if self.archive.recipe.repeating:
+            return pl.Series(seconds * 1000).cast(pl.Datetime("ms")).dt.strftime("%H:%M:%S")
         names, zone_of_site = self._zones
         zone, place = zone_of_site[site], np.empty(len(site), np.int64)
         texts = pl.Series(dtype=pl.String)

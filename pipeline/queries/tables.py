@@ -86,6 +86,9 @@ def _by_chunk(selection: Selection, table: Table, without_purchase: bool) -> Fra
             for rows in rows_of(model, chosen):
                 for start in range(0, len(rows["instance"]) or 1, FRAME_ROWS):
                     some = {name: values[start : start + FRAME_ROWS] for name, values in rows.items()}
+                    some |= {
+                        name: np.ma.masked_less(some[name], 0) for name in table.may_be_empty if name in some
+                    }
                     yield selection.frame(some | {"instance": indices[some["instance"]]}, table.units)
 
 

@@ -9,18 +9,21 @@ import numpy as np
 from pipeline import analyses
 from pipeline.archive.contents import Contents
 from pipeline.compute.analysis import Result, WhatIf
+from pipeline.compute.choice import model_class, model_of
 from pipeline.compute.model import Model, held
 from pipeline.compute.slot_models import SlotModel
-from pipeline.compute.stored import StoredChunk, model_class
+from pipeline.compute.stored import StoredChunk
 from pipeline.errors import InputError
 from pipeline.model.doubts import as_told
 from pipeline.model.instances import Instances, rows_of
+from pipeline.model.sites import LOSSY, PLAIN, Sites
 from pipeline.model.sizing import GapCurve
 from pipeline.queries.question import WHAT_IFS, Question
 from pipeline.queries.scenarios import site_recipe, site_scenario, slot_supplies
 from pipeline.queries.selection import Selection
+from pipeline.reading.assemble import check_spans
 from pipeline.reading.remarks import Remarks
-from pipeline.storage.inputs import read_sites
+from pipeline.storage.inputs import read_labels, read_sites
 from tensorcore.batch import Ints
 
 
@@ -79,20 +82,31 @@ class Supposed(Contents):
         self.header = archive.header | {"doubts": archive.header.get("doubts", []) + raised}
         del remarks.doubts[known:]  # those of the question itself hold for every run
 
+    def _sites(self, indices: Ints) -> Sites:
+        stored = read_sites(self.store, indices, self.recipe.slot_seconds or 0)
+        return self._scenario.take(indices).apply(stored)
+
     def _site_model(self, before: StoredChunk, chosen: Ints) -> tuple[Model, bool]:
-        old: Any = before.open_model()
-        scenario = self._scenario.take(before.indices[chosen])
-        sites = read_sites(self.store, before.indices[chosen], old.seconds).under(scenario)
-        instances = sites.audited()
-        at_hand = {"instances": instances.arrays(), "sessions": sites.sessions.columns()}
-        if scenario.supply is None and scenario.power is None:  # levels do not depend on the limit
-            supplies = np.split(instances.batch.supply, instances.batch.slot_offsets[1:-1])
-            curves = [old.curve(site) for site in chosen.tolist()]
-            at_hand["tensors"] = {
-                "level": np.concatenate([curve.level for curve in curves]),
-                "section": np.concatenate(list(map(GapCurve.section_on, curves, supplies))),
-            }
-        return self.model_class(self.recipe, held(at_hand)), "tensors" not in at_hand
+        indices, scenario = before.indices[chosen], self._scenario
+        sites, recipe = self._sites(indices), self.recipe
+        engine = sites.engines(recipe.efficiency)[0]
+        if engine == LOSSY and recipe.cheapest:
+            raise InputError(
+                "The cheapest schedule does not go with a battery that has losses. Audit without it."
+            )
+        model = model_of(sites, recipe, labels=read_labels(self.store, indices))
+        if not (
+            engine == before.chunk.engine == PLAIN and scenario.supply is None and scenario.power is None
+        ):
+            return model, True
+        old: Any = before.open_model()  # levels do not depend on the limit
+        curves = [old.curve(site) for site in chosen.tolist()]
+        supplies = np.split(model.batch.supply, model.batch.slot_offsets[1:-1])
+        model.sections = {
+            "level": np.concatenate([curve.level for curve in curves]),
+            "section": np.concatenate(list(map(GapCurve.section_on, curves, supplies))),
+        }
+        return model, False
 
     def _slot_model(self, before: StoredChunk, chosen: Ints) -> Model:
         old, indices, (given, place) = before.open_model(), before.indices[chosen], self._supplies
@@ -115,15 +129,23 @@ class Supposed(Contents):
             return self._site_model(before, chosen)
         return self._slot_model(before, chosen), True
 
+    def _chunks_of(self, before: StoredChunk) -> list[_SupposedChunk]:
+        """One for each engine that the chosen instances now need."""
+        chosen = np.flatnonzero(self.selection.chosen[before.indices])
+        engines = np.zeros_like(chosen)
+        if len(chosen) and self.recipe.efficiency:
+            sites = self._sites(before.indices[chosen])
+            check_spans(sites, self._stored.sites["site"][before.indices[chosen]].tolist())
+            engines = sites.engines(self.recipe.efficiency)
+        return [_SupposedChunk(self, before, chosen[engines == engine]) for engine in np.unique(engines)]
+
     def stored_chunks(self) -> Iterator[_SupposedChunk]:
-        for before in self._stored.stored_chunks():
-            if len(chosen := np.flatnonzero(self.selection.chosen[before.indices])):
-                yield _SupposedChunk(self, before, chosen)
+        return (chunk for before in self._stored.stored_chunks() for chunk in self._chunks_of(before))
 
     def place_of(self, instance: str | int) -> tuple[StoredChunk, int]:
         before, row = self._stored.place_of(instance)
-        chosen = np.flatnonzero(self.selection.chosen[before.indices])
-        return _SupposedChunk(self, before, chosen), int(np.searchsorted(chosen, row))
+        chunk = next(each for each in self._chunks_of(before) if row in each.chosen)
+        return chunk, int(np.searchsorted(chunk.chosen, row))
 
     @cached_property
     def variables(self) -> Any:

@@ -238,10 +238,10 @@ class Group(Mapping[str, NDArray[Any]]):
             self._arrays[name] = read(self._store, f"{self._path}/{name}".lstrip("/"))
         return self._arrays[name]
 
-    def pieces(self) -> Iterator[dict[str, NDArray[Any]]]:
+    def pieces(self, names: Sequence[str]) -> Iterator[dict[str, NDArray[Any]]]:
         """Integer arrays of one length, a part at a time. There is at least one part."""
-        arrays = {name: CheckedArray(self._store, f"{self._path}/{name}") for name in self._names}
-        first = arrays[self._names[0]]
+        arrays = {name: CheckedArray(self._store, f"{self._path}/{name}") for name in names}
+        first = arrays[names[0]]
         for start in range(0, first.shape[0] or 1, step := first.chunks[0]):
             yield {name: array[start : start + step].astype(np.int64) for name, array in arrays.items()}
 

@@ -1,8 +1,12 @@
 """A cleaned fleet in the archive's `input` groups."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pipeline.model.circuits import Circuits
 from pipeline.model.fleet import Fleet
+from pipeline.model.instances import Arrays, rows_of
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.model.sites import OWN, SERIES, Sites
@@ -12,7 +16,7 @@ from tensorcore.batch import Ints, offsets_of
 
 
 def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
-    """The variables of each `input` group."""
+    """The variables of the `input` groups that bear on results."""
     aside = fleet.set_aside
     groups: dict[str, dict[str, object]] = {
         "sites": {
@@ -26,6 +30,15 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
         "sessions": dict(fleet.sessions.columns()),
         "set_aside": {"file": aside.file, "row": aside.row, "reason": aside.reason, "energy": aside.energy},
     }
+    if fleet.repeating:
+        groups["sites"]["repeating"] = np.ones_like(fleet.limit)
+    if circuits := fleet.circuits:
+        groups["sites"]["circuits"] = np.diff(circuits.offsets)
+        groups["circuits"] = {
+            "name": circuits.name.tolist(),
+            "parent": circuits.parent,
+            "limit": circuits.limit,
+        }
     for name in SERIES:
         if series := getattr(fleet, name):
             groups[name] = {
@@ -43,6 +56,8 @@ def write_fleet(store: Store, fleet: Fleet) -> None:
         write_group(store, f"input/{name}", arrays, "J")
     if fleet.period is not None:
         write_group(store, "input/period", {"start": fleet.period[:, 0], "end": fleet.period[:, 1]}, "J")
+    if fleet.labels:
+        write_group(store, "input/labels", fleet.labels, "J")
     mark_group(store, "input")
 
 
@@ -52,6 +67,16 @@ def read_sessions(store: Store, start: int, stop: int) -> Sessions:
     rows = slice(int(offsets[0]), int(offsets[-1]))
     columns = {name: read(store, f"input/sessions/{name}", rows) for name in Group(store, "input/sessions")}
     return Sessions(offsets - offsets[0], **columns)
+
+
+def read_labels(store: Store, indices: Ints) -> Arrays:
+    """The text of the given sites' sessions, where the log had any."""
+    rows = rows_of(offsets_of(read(store, "input/sites/sessions")), indices)
+    names, span = (
+        (read_attributes(store, "input/labels") or {}).get("variables", ()),
+        slice(rows[0], rows[-1] + 1),
+    )
+    return {name: read(store, f"input/labels/{name}", span)[rows - rows[0]] for name in names}
 
 
 def _read_series(store: Store, name: str, start: int, stop: int) -> Series | None:
@@ -76,7 +101,9 @@ def read_sites(store: Store, indices: Ints, slot_seconds: int) -> Sites:
         period = np.column_stack(list(Group(store, "input/period").values()))[start:stop]
     origin, limit = (stored[name][start:stop] for name in ("origin", "limit"))
     series = [_read_series(store, name, start, stop) for name in SERIES]
-    sites = Sites(
-        read_sessions(store, start, stop), origin, slot_seconds, limit, *series, period=period, own=own
-    )
+    sites = Sites(read_sessions(store, start, stop), origin, slot_seconds, limit, *series)
+    sites = replace(sites, period=period, own=own, repeating="repeating" in stored)
+    if "circuits" in stored:
+        circuits = Circuits(offsets_of(stored["circuits"]), **Group(store, "input/circuits"))
+        sites = replace(sites, circuits=circuits.take(np.arange(start, stop)))
     return sites if np.array_equal(indices, np.arange(start, stop)) else sites.take(indices - start)

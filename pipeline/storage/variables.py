@@ -34,6 +34,13 @@ _SERIES = {
     **over("interval", start=("int64", UTC, "The interval's start"), end=("int64", UTC, "Its end")),
 }
 _ENERGY_SERIES = {**_SERIES, **over("interval", value=("int", "J", "The energy in the interval"))}
+LABELS = ("id", "charger", "vehicle")
+_CIRCUITS = over(
+    "circuit",
+    name=("text", "", "The circuit's name"),
+    parent=("int", "", "Its parent, counted within the site; -1 for the connection"),
+    limit=("int", "W", "Its limit"),
+)
 
 
 def _risk(unit: str, meaning: str, *dims: str) -> Variable:
@@ -71,9 +78,17 @@ GROUPS: dict[str, dict[str, Variable]] = {
         sessions=("int64", "", "Its number of rows in `input/sessions`"),
         rule=("int", "", "Its balancer's rule, if a table gives any; -1 for the run's"),
         min_power=("int", "W", "Its least charging power, likewise"),
+        battery=("int", "J", "What its battery can deliver from full, if the run has any"),
+        battery_power=("int", "W", "That battery's power; -1 for half the capacity an hour"),
+        circuits=("int", "", "Its number of rows in `input/circuits`"),
+        repeating=("int", "", "1 where the day from `origin` repeats"),
     ),
     "input/period": over(
         "site", start=("int64", UTC, "`from` at the site, if a period is given"), end=("int64", UTC, "`to`")
+    ),
+    "input/circuits": _CIRCUITS,
+    "input/labels": over(
+        "session", **{name: ("text", "", f"The session's {name}, if the log has any") for name in LABELS}
     ),
     "input/sessions": over(
         "session",
@@ -84,6 +99,10 @@ GROUPS: dict[str, dict[str, Variable]] = {
         file=("int", "", "Its file, as an index into the root attribute `files`"),
         row=("int", "", "Its data row in that file, from 1"),
         stated=("int64", UTC, "The departure that the driver gave, if the log has any"),
+        circuit=("int", "", "Its circuit, counted within the site; -1 for the connection"),
+        vehicle=("int", "", "Its vehicle, counted within the site (timetables)"),
+        battery=("int", "J", "That vehicle's battery; -1 where no energy carries over"),
+        on_board=("int", "J", "What it arrives with, in a dated vehicle's first stay"),
     ),
     "input/set_aside": over(
         "set_aside",
@@ -105,10 +124,13 @@ GROUPS: dict[str, dict[str, Variable]] = {
             "instance",
             load_count=("int", "", "The instance's number of rows over `load`"),
             slot_count=("int", "", "Its number of rows over `slot`"),
-            loads=("int", "", "Its number of loads before pooling (pooled sweeps)"),
+            loads=("int", "", "Its number of loads before pooling, or of stays before splitting"),
             limit=("int", "W", "Its limit (logs)"),
             rule=("int", "", "Its own rule, as in `input/sites`"),
             min_power=("int", "W", "Its own least charging power"),
+            battery=("int", "J", "Its battery's capacity"),
+            battery_power=("int", "W", "Its battery's power, as in `input/sites`"),
+            circuit_count=("int", "", "Its number of rows over `circuit`"),
             base_peak=(
                 "int",
                 "W",
@@ -127,13 +149,20 @@ GROUPS: dict[str, dict[str, Variable]] = {
             last_cap=("int", ENERGY, "The most that it can take in its last slot (logs)"),
             lead=("int", "s", "How long after the start of its first slot it arrives (logs)"),
             late=("int", "s", "How long after its stated departure it leaves"),
+            circuit=("int", "", "Its circuit, as in `input/sessions`"),
+            session=("int", "", "Its stay, counted within the site (timetables)"),
+            is_evening=("int", "", "1 for the part before midnight of a stay that is two loads"),
+            successor=("int", "", "The load that gets what it has to spare, or -1"),
+            carry_cap=("int", ENERGY, "The most that it can hand on"),
+            initial=("int", ENERGY, "What it starts with"),
         ),
+        **{f"circuit_{name}": variable for name, variable in _CIRCUITS.items()},
         **over("window_slot", mask=("int", "", "For each slot of each window, 0 if a pattern forbids it")),
         **over(
             "slot",
             supply=("int", ENERGY, "The supply"),
-            slot_start=("int64", UTC, "The slot's start; slots with no vehicle are left out (logs)"),
-            offset=("int", "J", "The supply series less the base load (logs)"),
+            slot_start=("int64", UTC, "The slot's start; with no battery, idle slots are left out (logs)"),
+            offset=("int", "J", "The supply series less the base load; -2**61 in a hole (logs)"),
             price=("float64", "currency/kWh", "The mean price (audits with prices)"),
         ),
     },
@@ -146,6 +175,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
             "instance",
             gap=("int", ENERGY, "Minus the least entry"),
             min_limit=("int", "W", "The highest level (logs)"),
+            bound=("int", ENERGY, "A gap that no schedule can beat (batteries with losses)"),
             entry=("int", "", "The last flat index at which a whole tensor takes that value"),
         ),
         **over("slot", tail=("int", "", "1 for the slots of a section's bottleneck")),

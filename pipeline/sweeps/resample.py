@@ -1,14 +1,16 @@
 """Random variations of a stored log, each a function of the seed and its number."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pipeline.config.control import RULES
 from pipeline.config.sweeps import LogParameters, grid_points
-from pipeline.model.instances import Instances
+from pipeline.model.instances import Instances, rows_of
+from pipeline.model.scenario import Scenario
 from pipeline.model.sessions import Sessions
-from pipeline.model.sites import OWN, Scenario, scaled
+from pipeline.model.sites import OWN, scaled
 from pipeline.storage.inputs import read_sites
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of
@@ -36,7 +38,7 @@ def _grown(arrival: Ints, departure: Ints, growth: float, random: np.random.Gene
     return np.concatenate((np.arange(count), copy)), np.concatenate((np.zeros(count, np.int64), moves * step))
 
 
-def _varied(log: Sessions, site: int, point: LogParameters, key: tuple[int, ...]) -> list[Ints]:
+def _varied(log: Sessions, site: int, point: LogParameters, key: tuple[int, ...]) -> dict[str, Ints]:
     """One site's columns. Sessions stay within the time from its first arrival to its last departure."""
     rows = np.arange(log.offsets[site], log.offsets[site + 1])
     first, last = log.arrival[rows].min(), log.departure[rows].max()
@@ -48,17 +50,38 @@ def _varied(log: Sessions, site: int, point: LogParameters, key: tuple[int, ...]
     early, late = np.rint(noise * (point.arrival_noise, point.departure_noise)).astype(np.int64).T
     arrival = np.clip(log.arrival[rows] + moves + early, first, last - 1)
     departure = np.clip(log.departure[rows] + moves + late, arrival + 1, last)
-    columns = (
-        arrival,
-        departure,
-        scaled(log.energy[rows], point.energy_scale),
-        log.power[rows],
-        log.file[rows],
-        log.row[rows],
-        *([] if log.stated is None else [log.stated[rows] + moves]),  # noise does not change what was said
-    )
+    columns = {name: values[rows] for name, values in log.columns().items()}
+    columns |= {
+        "arrival": arrival,
+        "departure": departure,
+        "energy": scaled(log.energy[rows], point.energy_scale),
+    }
+    if log.stated is not None:
+        columns["stated"] += moves  # noise does not change what was said
     order = np.argsort(arrival, kind="stable")
-    return [column[order] for column in columns]
+    return {name: values[order] for name, values in columns.items()}
+
+
+def _varied_fleet(
+    log: Sessions, site: int, size: int | None, scale: float, key: tuple[int, ...]
+) -> dict[str, Ints]:
+    """One site's timetable. A fleet is whole copies of it, and a random choice of its vehicles for the rest."""
+    own = {name: values[slice(*log.offsets[site : site + 2])] for name, values in log.columns().items()}
+    order = np.argsort(own["vehicle"], kind="stable")
+    stays = offsets_of(np.unique(own["vehicle"], return_counts=True)[1])
+    vehicles = np.arange(len(stays) - 1)
+    if size is not None:
+        chosen = np.resize(np.random.default_rng((*key, _GROWTH)).permutation(vehicles), size)
+        vehicles = np.sort(chosen)
+    rows = order[rows_of(stays, vehicles)]
+    columns = {name: values[rows] for name, values in own.items()}
+    columns["vehicle"] = np.repeat(np.arange(len(vehicles)), np.diff(stays)[vehicles])
+    columns["energy"] = scaled(columns["energy"], scale)
+    if "on_board" in columns:
+        battery, on_board = columns["battery"], columns["on_board"]
+        columns["on_board"] = np.maximum(battery - scaled(battery - on_board, scale), 0) * (on_board > 0)
+    order = np.lexsort((rows, columns["arrival"]))
+    return {name: values[order] for name, values in columns.items()}
 
 
 @dataclass(frozen=True)
@@ -71,6 +94,7 @@ class Resampler:
     samples: int
     sites: int
     slot_seconds: int
+    consumption: float | None  # at which a timetable's distances were turned into energy
 
     @property
     def points(self) -> list[LogParameters]:
@@ -92,12 +116,20 @@ class Resampler:
         point, sample, site = np.unravel_index(indices, (len(grid), self.samples, self.sites))
         points = [grid[number] for number in point]
         sites = read_sites(store, site, self.slot_seconds)
-        varied = [
-            _varied(sites.sessions, row, points[row], (self.seed, number, at))
-            for row, (number, at) in enumerate(zip(sample.tolist(), site.tolist(), strict=True))
-        ]
-        counts = np.array([len(columns[0]) for columns in varied])
-        sessions = Sessions(offsets_of(counts), *map(np.concatenate, zip(*varied, strict=True)))
+        varied = []
+        for row, (each, number, at) in enumerate(zip(points, sample.tolist(), site.tolist(), strict=True)):
+            if sites.sessions.vehicle is None:
+                varied.append(_varied(sites.sessions, row, each, (self.seed, number, at)))
+            else:
+                scale = each.energy_scale * (
+                    each.consumption / self.consumption if each.consumption and self.consumption else 1
+                )
+                varied.append(
+                    _varied_fleet(sites.sessions, row, each.fleet_size, scale, (self.seed, number, at))
+                )
+        counts = np.array([len(columns["arrival"]) for columns in varied])
+        columns = {name: np.concatenate([each[name] for each in varied]) for name in varied[0]}
+        sites = replace(sites, sessions=Sessions(offsets_of(counts), **columns), prices=None)
 
         def supply_scale(row: Ints, slot_start: Ints) -> np.ndarray:
             scale = np.array([each.solar_scale for each in points])[row]
@@ -106,10 +138,12 @@ class Resampler:
                 scale *= np.maximum(1 + np.array(spread)[row] * weather, 0)
             return scale
 
-        def swept(name: str) -> Ints:
+        def swept(name: str) -> Any:
             values = [getattr(each, name) for each in points]
             return np.array([RULES.index(v) if name == "control" else -1 if v is None else v for v in values])
 
+        changes = {
+            name: swept(name) for name in ("limit", "limit_scale", "power", "circuit_limit", "circuit_scale")
+        }
         own = {stored: swept(name) for name, stored in OWN.items() if name in self.axes}
-        scenario = Scenario(swept("limit"), swept("limit_scale").astype(float), None, swept("power"), own)
-        return replace(sites, sessions=sessions, prices=None).under(scenario).instances(supply_scale)
+        return Scenario(**changes, own=own).apply(sites).instances(supply_scale)

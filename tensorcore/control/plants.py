@@ -88,7 +88,10 @@ class PlantReplays(Replays):
         batch, drawn = self.plant.batch, np.zeros_like(supply)
         first = np.repeat(batch.slot_offsets[:-1], np.diff(batch.load_offsets))
         np.add.at(drawn, first[schedule.load] + schedule.slot, schedule.energy)
-        served, carried = batch.energy - self._sessions["lack"], self._any_rule[1]["carried"].copy()
+        served, carried = (
+            batch.energy - self._sessions["lack"],
+            self._any_rule[1]["carried"] * (self.plant.successor >= 0),
+        )
         return *run_batteries(self.plant.with_supply(supply), drawn), served, carried
 
     def _enough(self, rule: int, wanted: Flags, allowed: Ints) -> Ints:

@@ -1,0 +1,137 @@
+"""The ways to close each site's shortfall. Every row is a solve or a replay, and is checked."""
+
+import bisect
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.analyses.batteries import Sizer
+from pipeline.analyses.control import first_rule
+from pipeline.analyses.sizing import lacks_sites
+from pipeline.compute.analysis import Analysis
+from pipeline.compute.network_models import NetworkModel, checked
+from pipeline.compute.recipe import Recipe
+from pipeline.compute.site_models import AuditModel
+from pipeline.model.instances import Arrays
+from pipeline.units import ENERGY, JOULES_IN
+from tensorcore import network
+from tensorcore.batch import Ints
+from tensorcore.certificate import CertificateError
+from tensorcore.control import RULES
+
+ANALYSIS = Analysis()
+BEST, BALANCER = "best schedule", "balancer"
+_MOST_CIRCUITS = 3
+_MOST_SLOTS = 2_000_000  # beyond this span, as with a stray date, no battery is sized
+_TENTH = JOULES_IN["kWh"] // 10
+
+
+class Remedy(NamedTuple):
+    remedy: str
+    value: str
+    unit: str
+    short: int
+    serves: str = BEST  # whose shortfall that is
+    circuit: str = ""
+    note: str = ""
+
+
+def _kilo(amount: int, size: int = 1000) -> str:
+    return f"{(Decimal(amount) / size).normalize():f}"
+
+
+def _limits(model: AuditModel, site: int) -> Iterator[Remedy]:
+    building = int(model.instances["base_peak"][site]) if "base_peak" in model.instances else 0
+    if model.gap[site] > model.circuit_gap[site]:
+        least = max(int(model.reduction["min_limit"][site]), building)
+        yield Remedy("limit", _kilo(least), "kW", model.curve(site).gap(least))
+    short, needed = (first_rule(model, name) for name in ("short", "full_limit"))
+    if short is not None and needed is not None and short[site] and needed[site] >= 0:
+        yield Remedy("limit", _kilo(int(needed[site])), "kW", 0, BALANCER)
+
+
+def _circuits(model: NetworkModel, site: int) -> Iterator[Remedy]:
+    """Those that bind in the largest episodes, each raised alone as far as that helps."""
+    found, plant, seconds = model.episodes, model.plant.take(np.array([site])), model.seconds
+    weight = np.zeros(len(plant.parent), np.int64)
+    for episode in np.flatnonzero(found.instance == site):
+        weight[found.circuits[slice(*found.circuit_offsets[episode : episode + 2])]] += found.gap[episode]
+    top = int(network.ample(plant).batch.supply.max()) // seconds + 1
+    for circuit in np.argsort(-weight, kind="stable")[: min(_MOST_CIRCUITS, np.count_nonzero(weight))]:
+
+        def raised(watts: int, circuit: int = circuit) -> network.Plant:
+            is_raised = np.arange(len(plant.parent)) == circuit
+            return replace(plant, circuit_cap=np.where(is_raised, watts * seconds, plant.circuit_cap))
+
+        least = network.gaps(raised(top))[0] + model.tolerance
+        if least < model.gap[site] + model.lost[site]:
+            watts = bisect.bisect_left(
+                range(top), True, key=lambda w, gap=least: network.gaps(raised(w))[0] <= gap
+            )  # type: ignore[misc]
+            name = str(model.instances["circuit_name"][model.plant.circuit_offsets[site] + circuit])
+            yield Remedy(
+                "circuit",
+                _kilo(watts),
+                "kW",
+                int(checked(raised(watts)).gap[0] - model.lost[site]),
+                BEST,
+                name,
+            )
+
+
+def _battery(model: AuditModel, site: int) -> Iterator[Remedy]:
+    ends = model.times(model.batch.slot_offsets[site : site + 2] - np.arange(2))
+    if model.gap[site] > model.circuit_gap[site] and np.ptp(ends) // model.seconds < _MOST_SLOTS:
+        sizer = Sizer(model, site)
+        if (capacity := -(-sizer.least() // _TENTH) * _TENTH) > 0:
+            short = int(checked(sizer.plant(capacity)).gap[0] - sizer.model.lost[0])
+            note = "it is never full again" * sizer.leans_on_first_charge(capacity)
+            yield Remedy("battery", _kilo(capacity, JOULES_IN["kWh"]), "kWh", short, note=note)
+
+
+def _rules(model: AuditModel, chosen: Ints) -> dict[int, list[Remedy]]:
+    now, found = first_rule(model, "short"), {site: [] for site in chosen.tolist()}  # type: ignore[var-annotated]
+    if now is not None and (wanted := np.isin(np.arange(len(now)), chosen) & (now > 0)).any():
+        note = "with true departures" * (
+            model.sites.sessions.stated is None and model.sites.sessions.vehicle is None
+        )
+        for rule, name in enumerate(RULES):
+            short = model.checked_replay(rule, np.where(wanted, model.instances["limit"], -1))[1]
+            for site in np.flatnonzero(wanted & (short < now)).tolist():
+                found[site].append(
+                    Remedy("control", name, "", int(short[site]), BALANCER, note=note * (rule > 1))
+                )
+    return {site: sorted(rows, key=lambda row: row.short) for site, rows in found.items()}
+
+
+def remedies_of(model: AuditModel, chosen: Ints, thorough: bool = True) -> dict[int, list[Remedy]]:
+    """Unless `thorough`, only those that need no further solve."""
+    rules, found = _rules(model, chosen) if thorough else {}, {}
+    for site in chosen.tolist():
+        try:
+            found[site] = list(_limits(model, site))
+            if thorough:
+                circuits = (
+                    _circuits(model, site) if isinstance(model, NetworkModel) and model.gap[site] else ()
+                )
+                found[site] += [*circuits, *_battery(model, site), *rules[site]]
+        except CertificateError as error:
+            raise CertificateError(site, error.reason) from None
+    return found
+
+
+def _refusal(recipe: Recipe) -> str | None:
+    return lacks_sites(recipe) or (None if recipe.share is not None else "it is a sweep. Use risk")
+
+
+@ANALYSIS.table("remedies", {"short": ENERGY}, refusal=_refusal)
+def _table(model: AuditModel, chosen: Ints) -> Iterator[Arrays]:
+    """A way to close a site's shortfall, with what then stays short"""
+    rows = [(site, *row) for site, own in remedies_of(model, chosen).items() for row in own]
+    yield {
+        name: np.array([row[at] for row in rows], np.int64 if name in ("instance", "short") else object)
+        for at, name in enumerate(("instance", *Remedy._fields))
+    }
