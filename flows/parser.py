@@ -17,7 +17,7 @@ _UNIT = (
 )
 _QUANTITY = re.compile(rf"(\d ?[x\u00d7*] ?)?[\d.,]+ ?({_UNIT})", re.IGNORECASE)
 _NAMES = ("FILE", "ARCHIVE", "NAME")  # the metavars of values that have no unit
-_BY_FIELD = ("--column", "--sites-column", "--chargers-column")
+_BY_FIELD = ("--column", "--sites-column", "--chargers-column", "--circuits-column")
 # Names that look like no flag, or like the wrong one.
 _MEANT = {
     "timezone": "tz",
@@ -34,6 +34,14 @@ _MEANT = {
     "fuse": "limit",
     "power-limit": "limit",
     "site-limit": "limit",
+    "storage": "battery",
+    "bess": "battery",
+    "battery-kwh": "battery",
+    "battery-size": "battery",
+    "battery-capacity": "battery",
+    "battery-kw": "battery-power",
+    "efficiency": "battery-efficiency",
+    "panels": "circuits",
     "pf": "power-factor",
     "force": "overwrite",
     "o": "out",

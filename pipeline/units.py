@@ -1,4 +1,4 @@
-"""Powers and lengths of time as people write them, turned into whole watts and whole seconds."""
+"""Quantities as people write them, turned into whole watts, joules, seconds and parts per million."""
 
 import math
 import re
@@ -34,6 +34,9 @@ ENERGY, POWER, CURRENCY, COUNT, TIME, FILE = "energy", "W", "currency", "count",
 # The product of these two fits int64.
 MAX_WATTS = 10**11
 MAX_SECONDS = 1000 * 86400
+
+MAX_BATTERY_JOULES = JOULES_IN["GWh"]
+MAX_BATTERY_WATTS = WATTS_IN["GW"]
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?)\s*([a-z]*)\s*", re.IGNORECASE)
 
@@ -138,6 +141,39 @@ def _watts(text: str | float, info: ValidationInfo) -> int:
     return parse_power(text, CONVERSIONS.get(None), info.field_name or "power")
 
 
+def parse_energy(text: str | float) -> int:
+    """The nearest whole joules in a battery of "50kWh". A bare number is in kWh."""
+    number, word = _split(text, "50kWh")
+    if word in map(str.lower, POWER_UNITS):
+        raise InputError(
+            "that is a power, and a battery's size is an energy. Write, for example, "
+            f"{number}{next((unit for unit in JOULES_IN if unit.lower() == word + 'h'), 'kWh')}, and give "
+            "its power with --battery-power"
+        )
+    size = {unit.lower(): joules for unit, joules in JOULES_IN.items()}.get(word or "kwh")
+    if size is None:
+        raise InputError("give an energy in Wh, kWh or MWh, such as 50kWh")
+    if (joules := round(number * size)) > MAX_BATTERY_JOULES:
+        raise InputError("the most that can be given is 1 GWh. A bare number is in kWh")
+    return joules
+
+
+def parse_efficiency(text: str | float) -> int:
+    """The nearest parts per million in "90%" or 0.9."""
+    written = str(text).strip()
+    number, word = _split(written.removesuffix("%"), "90%")
+    if word:
+        raise InputError("write a share, such as 90% or 0.9")
+    if not written.endswith("%") and 2 <= number <= 100:
+        raise InputError(f"a bare number is a share of 1. Write {number}% or {number / 100}")
+    share = number / 100 if written.endswith("%") else number
+    if share > 1:
+        raise InputError("a battery cannot give back more than it takes. Give at most 100%, such as 90%")
+    if not (parts := round(share * 10**6)):
+        raise InputError("such a battery would give nothing back. Give a share above 0%, such as 90%")
+    return parts
+
+
 def parse_duration(text: str | timedelta) -> int:
     """The whole seconds in "15min", "1h" or "31d"."""
     number, unit = _split(f"{text.total_seconds()}s" if isinstance(text, timedelta) else text, "15min")
@@ -150,4 +186,6 @@ def parse_duration(text: str | timedelta) -> int:
 
 
 Watts = Annotated[int, BeforeValidator(_watts)]
+Joules = Annotated[int, BeforeValidator(parse_energy)]
+Efficiency = Annotated[int, BeforeValidator(parse_efficiency)]
 Seconds = Annotated[int, BeforeValidator(parse_duration)]

@@ -1,4 +1,4 @@
-"""The flags of the files that go with a log: series, and tables of sites and chargers."""
+"""The flags of the files that go with a log: series, and tables of sites, chargers and circuits."""
 
 import argparse
 import functools
@@ -15,8 +15,10 @@ _SERIES = {
     "prices": "series of prices, to find the cheapest purchase",
 }
 _LOOKUPS = {
-    "sites": "table that gives each site its limit, power and zone",
-    "chargers": "table that gives each charger its power",
+    "sites": "table that gives each site its limit, power, zone and battery",
+    "chargers": "table that gives each charger its power, its circuit, and a limit that its connectors share",
+    "circuits": "table of the circuits under the connection: circuit, parent, limit_kw, and site if there "
+    "are several",
 }
 _FILES = _LOOKUPS | _SERIES
 _ADDING_UP = ("supply", "base_load")

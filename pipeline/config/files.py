@@ -22,7 +22,19 @@ from pipeline.config.values import (
 )
 from pipeline.text import flag_of
 
-LOOKUP_FIELDS = ("site", "charger", "limit", "power", "tz", "control", "min_power")
+LOOKUP_FIELDS = (
+    "site",
+    "charger",
+    "limit",
+    "power",
+    "tz",
+    "control",
+    "min_power",
+    "battery",
+    "battery_power",
+    "circuit",
+)
+CIRCUIT_FIELDS = ("site", "circuit", "parent", "limit")
 #: Where several files may be given, and add up.
 ADDING_UP = ("supply", "base_load")
 
@@ -59,6 +71,12 @@ class LookupOptions(SideFile):
 
     columns: Annotated[dict[str, str], known_fields(*LOOKUP_FIELDS)] = Field(default_factory=dict)
     unit: PowerUnit | None = None
+
+
+class CircuitOptions(LookupOptions):
+    """A table of circuits."""
+
+    columns: Annotated[dict[str, str], known_fields(*CIRCUIT_FIELDS)] = Field(default_factory=dict)
 
 
 def _tables(given: Any) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from pipeline.config.doubts import DoubtOptions
-from pipeline.config.files import FileFormat, LookupOptions, SideFile, gather_side_files
+from pipeline.config.files import CircuitOptions, FileFormat, LookupOptions, SideFile, gather_side_files
 from pipeline.config.loading import Location
 from pipeline.config.mains import MainsOptions
 from pipeline.config.series import SERIES_KINDS, SeriesFiles, SeriesOptions
@@ -38,12 +38,13 @@ LOG_FIELDS: tuple[str, ...] = (
     "connector",
     "id",
 )
-LOG_FIELDS += ("stated_departure",)
+LOG_FIELDS += ("stated_departure", "circuit", "vehicle")
 _CLOCKS = {"hh:mm": "h:mm", "m:ss": "mm:ss"}
 
 _SIDE_FILES: dict[str, type[SideFile]] = {
     "sites": LookupOptions,
     "chargers": LookupOptions,
+    "circuits": CircuitOptions,
     **dict.fromkeys(SERIES_KINDS, SeriesOptions),
 }
 
@@ -73,6 +74,7 @@ class LogOptions(FileFormat, MainsOptions, DoubtOptions):
     columns: Annotated[dict[str, str], known_fields(*LOG_FIELDS)] = Field(default_factory=dict)
     sites: LookupOptions | None = None
     chargers: LookupOptions | None = None
+    circuits: CircuitOptions | None = None
     supply: SeriesFiles | None = None
     base_load: SeriesFiles | None = None
     prices: SeriesFiles | None = None
@@ -106,6 +108,13 @@ class LogOptions(FileFormat, MainsOptions, DoubtOptions):
         if watts == 0:
             raise ValueError("give the most that a vehicle can draw, such as 7.2kW")
         return watts
+
+    @model_validator(mode="after")
+    def _circuits_are_listed(self) -> Self:
+        for flag, table in (("--column", self), ("--chargers-column", self.chargers)):
+            if table and table.columns.get("circuit") and not self.circuits:
+                raise ValueError(f"{flag} circuit needs the circuits' limits. Add --circuits FILE")
+        return self
 
     @model_validator(mode="after")
     def _ordered_period(self) -> Self:

@@ -22,8 +22,9 @@ from pipeline.reading.files.source import Origin, expand
 from pipeline.reading.files.table import first
 from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.series.read import read_series
+from pipeline.reading.sessions.labels import labels_of
 from pipeline.reading.sessions.log import Log, read_log
-from pipeline.reading.sessions.lookups import Lookup, read_lookup
+from pipeline.reading.sessions.lookups import Lookup, read_chargers, read_lookup
 from pipeline.reading.sessions.rows import Rows, gather_rows
 from pipeline.reading.sessions.sifting import sift
 from pipeline.reading.sessions.stated import stated_departures
@@ -147,6 +148,10 @@ def _check_size(sites: list[str], sessions: Sessions, origin: Ints, limit: Ints,
         f"Site {shown(sites[slots.argmax()])}", int(slots.max()), bounds.MAX_SITE_SLOTS, what, remedy
     )
     bounds.check_limit("The fleet", int(slots.sum()), bounds.MAX_FLEET_SLOTS, what, remedy)
+    _check_supply(sites, limit, seconds)
+
+
+def _check_supply(sites: list[str], limit: Ints, seconds: Ints) -> None:
     if (over := limit.astype(float) * seconds >= MAX_TOTAL / 2).any():
         raise InputError(
             f"A limit of {limit[first(over)] / 1000:,.0f} kW at {shown(sites[first(over)])} makes more "
@@ -154,17 +159,37 @@ def _check_size(sites: list[str], sessions: Sessions, origin: Ints, limit: Ints,
         )
 
 
+def check_spans(fleet: Fleet, sites: Flags) -> None:
+    """Refuse those of `sites` that are too long to keep every slot, as a site with a battery does."""
+    if not len(at := np.flatnonzero(sites)):
+        return
+    sessions, seconds, origin = fleet.sessions, fleet.slot_seconds, fleet.origin[at]
+    start = sessions.arrival[sessions.offsets[at]]
+    end = np.maximum.reduceat(sessions.departure, sessions.offsets[:-1])[at]
+    slots = -((origin - end) // seconds) - (start - origin) // seconds
+    longest = int(slots.argmax())
+    days = (local_time(int(each[longest]), fleet.zones[at[longest]]).date() for each in (start, end))
+    what = f"slots from {' to '.join(map(str, days))}, all of which a battery needs"
+    remedy = "Use a longer --slot, or a shorter period with --from and --to"
+    place = f"Site {shown(fleet.sites[at[longest]])}"
+    bounds.check_limit(place, int(slots[longest]), bounds.MAX_SITE_SLOTS, what, remedy)
+    what = "slots at sites with a battery"
+    bounds.check_limit("The fleet", int(slots.sum()), bounds.MAX_FLEET_SLOTS, what, remedy)
+    _check_supply([fleet.sites[site] for site in at], fleet.limit[at], slots * seconds)
+
+
 def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     """Read and check the logs that `options` name, or `frame` in their place, and all that goes with them."""
     remarks = Remarks(options, notes=options.conversions())
     site_table = read_lookup(options.sites, "site", remarks)
-    charger_table = read_lookup(options.chargers, "charger", remarks)
-    logs = _read_logs(options, frame, site_table.by_charger or charger_table.by_charger, remarks)
+    charger_table = read_chargers(options, remarks)
+    needs_charger = site_table.by_charger or charger_table.by_charger or charger_table.wires_chargers
+    logs = _read_logs(options, frame, needs_charger, remarks)
     files = [log.table.origin.name for log in logs]
     sifted = sift(
         gather_rows(logs, site_table, options, remarks), site_table, charger_table, options, remarks
     )
-    rows, kept, used, counts, power, aside = sifted
+    rows, kept, used, counts, power, aside, circuits, circuit = sifted
     present = np.flatnonzero(counts).tolist()
     sites, stated_zones = [rows.sites[i] for i in present], [rows.zones[i] for i in present]
     zones = [zone or "UTC" for zone in stated_zones]
@@ -186,9 +211,11 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         file=file,
         row=row,
         stated=stated_departures(rows, order, remarks),
+        circuit=None if circuit is None else circuit[order],
     )
+    labels = labels_of(rows, order)
     rows_read, clock_changes = len(kept), rows.clock_changes
-    del logs, rows, sifted, power, order  # the tables are as large as all the rest
+    del logs, rows, sifted, power, circuit, order  # the tables are as large as all the rest
     _check_size(sites, sessions, origin, limit, options.slot)
 
     series: dict[str, Any] = dict.fromkeys(SERIES_KINDS)
@@ -214,6 +241,8 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         sessions=sessions,
         **series,
         own=site_table.own(sites),
+        circuits=circuits,
+        labels=labels,
         currency=remarks.currency,
         files=files,
         rows_read=rows_read,

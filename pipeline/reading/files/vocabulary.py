@@ -53,6 +53,7 @@ _RATED = (
 )
 _CURRENT = "(current|amperage|strom(starke)?|stroom|courant|intensite|corriente)"
 _FUSE = "(fuse|breaker|(haupt|ab)?sicherung|(hoved)?sikring|(huvud)?sakring|(hoofd)?zekering|disjoncteur)"
+_BATTERY = "(site|stationary)?(batter(y|ie|i)(storage|speicher)?|(energy)?storage|b?ess|speicher)"
 _LENGTH = "(duration|time|dauer|duur|duree|varighet|varighed|duracion|length|zeit|tijd|tid)"
 _METER = "(meter|zahler|zaehler|maler|compteur)(stand|value|reading)?"
 _PLUGGED = "(plug(ged)?(in)?|connect(ed|ion)?|dwell|stay|occup(ied|ancy)|stand|steck|anschluss)"
@@ -124,8 +125,20 @@ _NAMES = {
     ),
     "control": ("(load)?(control|balancer|balancing)(rule)?|rule",),
     "min_power": (f"minimum(charg(e|ing))?({_POWER}|{_CURRENT})?a?|({_POWER}|{_CURRENT})minimuma?",),
-    "battery": ("(site)?(battery|storage|bess)(capacity|size|energy)?",),
-    "battery_power": ("(site)?(battery|storage|bess)(max)?power",),
+    "battery": (f"(usable)?{_BATTERY}(usable)?(energy)?(capacity|size|kapazitat)?",),
+    "battery_power": (f"(max)?{_BATTERY}(max(imum)?|rated)?({_POWER}|inverter|rating)(limit|rating)?",),
+    "circuit": (
+        _labelled("(circuit|stromkreis|circuito)"),
+        _labelled("((sub)?panel|feeder|(distribution|switch)board|(unter)?verteiler|groep|kurs)"),
+    ),
+    "parent": (f"(parent|upstream|(fed|supplied)(from|by))(circuit|panel)?{_LABEL}",),
+    "own limit": ("(circuit|panel|charger|shared|total)+(power)?(limit|capacity|rating)a?|rating",),
+    "vehicle": (
+        "(vehicle|bus|truck|lorry|fahrzeug|voertuig|vehicule|kjoretoy)(id|name|no|nr|num|number)?"
+        "|(car|van|ev|fleet)(no|nr|number)|(car|van|ev)id",
+        "(vehicle)?((licen[cs]e|number|registration)?plate(no|number)?|vin)|vehiclereg(istration)?|kennzeichen"
+        "|kenteken",
+    ),
     "power in other units": (f"{_RATED}(apparent)?({_POWER}|{_CURRENT}(limit)?)?{_RATED}",),
     "limit in other units": (
         f"(site|grid|mains?|import|supply|contract(ed)?|max|power|{_CURRENT})*"

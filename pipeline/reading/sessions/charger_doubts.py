@@ -120,7 +120,7 @@ def remark_on_one_site(
 def shared_chargers(
     rows: Rows, outlets: Outlets, distinct: Flags, powers: Powers, table: Lookup, options: LogOptions
 ) -> list[Doubt]:
-    """Sessions that each have the whole power of one charger at once."""
+    """Those of the `distinct` sessions that each have the whole power of one charger at once."""
     if not outlets.has_chargers or not powers.of_charger.any():
         return []
     at = np.flatnonzero(distinct & powers.of_charger & (outlets.charger > 0) & (rows.energy > 0))
@@ -134,9 +134,10 @@ def shared_chargers(
     message = (
         f"Sessions overlap on {counted(len(np.unique(outlets.charger_key[at])), 'charger')} "
         f"{rows.where(at)}, and each was given its charger's whole power, such as {kw} kW on "
-        f"{log.table.cell(headers, row)}. If the connectors share that power, the gap may be larger."
+        f"{log.table.cell(headers, row)}. If the connectors share that power, the gap may be larger. "
+        "Give what they can draw together in a column limit_kw of the table of --chargers."
     )
-    if len(headers) == 1 and not (options.sites or options.supply or options.base_load):
+    if len(headers) == 1 and not (options.sites or options.circuits or options.supply or options.base_load):
         only = argument(f"{headers[0]}={log.table.text(headers[0])[row]}")
         message += f" To see what that charger alone leaves short, use --only {only} --limit {kw}kW."
     return [Doubt("shared-charger-power", message, rows.sites_of(at))]

@@ -36,6 +36,8 @@ _SHOWN = (
     "connector",
     "id",
     "stated_departure",
+    "vehicle",
+    "circuit",
 )
 
 
@@ -128,7 +130,7 @@ def _is_power_like(header: str) -> bool:
 
 
 def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
-    columns = choose_columns(table, options.columns, needs_charger)
+    columns = choose_columns(table, options.columns, needs_charger, options.circuits is not None)
     if "meter" in columns:
         table, columns["energy"] = with_difference(table, *columns["meter"])
     table = _without_sum(table, columns)

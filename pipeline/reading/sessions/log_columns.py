@@ -10,9 +10,9 @@ from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_
 from pipeline.reading.cells.numbers import holds_numbers
 from pipeline.reading.cells.quantities import named_in_other_units
 from pipeline.reading.cells.time_columns import Shape, shape_of
-from pipeline.reading.files.headers import parse_header
+from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table, as_text
-from pipeline.reading.files.vocabulary import fit
+from pipeline.reading.files.vocabulary import fit, tier
 from pipeline.reading.remarks import listed, shown
 from pipeline.reading.sessions.meter_columns import meter_headers
 
@@ -184,8 +184,10 @@ def _refuse_no_energy(table: Table, free: list[str]) -> NoReturn:
     refuse_absent(table, "the energy", "--column energy=", numeric, _SUBTRACT)
 
 
-def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool) -> dict[str, list[str]]:
-    """The headers of each field; none for a field that the log lacks."""
+def choose_columns(
+    table: Table, columns: Mapping[str, str], needs_charger: bool, wired: bool = False
+) -> dict[str, list[str]]:
+    """The headers of each field; none for a field that the log lacks. A circuit is sought only if `wired`."""
     chosen: dict[str, list[str]] = {}
     for field, name in columns.items():
         stop, minus, start = name.partition("-")
@@ -230,4 +232,12 @@ def choose_columns(table: Table, columns: Mapping[str, str], needs_charger: bool
         chosen["readings"] = meter_headers(table, free())
     elif "meter" not in chosen:
         chosen["meter"] = meter_headers(table, free()) or _refuse_no_energy(table, free())
+    names = [header for header in free() if not unit_of(header)]
+    if "vehicle" not in chosen:
+        chosen["vehicle"] = best_named(
+            "vehicle", filled(table, (h for h in names if tier("vehicle", h) is not None))
+        )[:1]
+    if "circuit" not in chosen:
+        plain = filled(table, (header for header in names if wired and tier("circuit", header) == 0))
+        chosen["circuit"] = only_one(table, "circuit", plain, "--column circuit=")
     return chosen

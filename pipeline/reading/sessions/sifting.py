@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
+from pipeline.model.circuits import Circuits
 from pipeline.model.fleet import SetAside
 from pipeline.reading import bounds
 from pipeline.reading.cells.numbers import Floats
@@ -22,6 +23,7 @@ from pipeline.reading.sessions.repeats import repeat_doubts
 from pipeline.reading.sessions.rows import Rows
 from pipeline.reading.sessions.set_aside import Verdicts
 from pipeline.reading.sessions.time_doubts import overlap_doubts, remark_on_years, swap_doubts, trip_doubts
+from pipeline.reading.sessions.wiring import Wiring, circuits_of
 from pipeline.reading.sessions.zone_doubts import check_zone_labels
 from tensorcore.batch import MAX_TOTAL, Flags, Ints
 
@@ -33,6 +35,8 @@ class Sifted(NamedTuple):
     counts: Ints  # of each site's used rows
     watts: Floats
     set_aside: SetAside
+    circuits: Circuits | None  # of the sites that have a used row
+    circuit: Ints | None  # of each row
 
 
 def _check_energy(rows: Rows, used: Flags, corrupt: Ints) -> None:
@@ -47,6 +51,23 @@ def _check_energy(rows: Rows, used: Flags, corrupt: Ints) -> None:
             f"{rows.describe(row, 'energy')} makes more energy than can be counted exactly. Mend the value, "
             f"or {remedy}."
         )
+
+
+def _wire(
+    rows: Rows, at: Ints, counts: Ints, chargers: Lookup, options: LogOptions, remarks: Remarks
+) -> Wiring | None:
+    circuit, charger = (rows.texts(field) for field in ("circuit", "charger"))
+    return circuits_of(
+        options.circuits,
+        chargers,
+        remarks,
+        sites=[rows.sites[site] for site in np.flatnonzero(counts)],
+        site=(np.cumsum(counts > 0) - 1)[rows.site[at]],
+        circuit=None if circuit is None else circuit.gather(at),
+        charger=None if charger is None else charger.gather(at),
+        idle_sites=[rows.sites[site] for site in np.flatnonzero(counts == 0)],
+        describe=lambda session: rows.describe(int(at[session])),
+    )
 
 
 def sift(rows: Rows, sites: Lookup, chargers: Lookup, options: LogOptions, remarks: Remarks) -> Sifted:
@@ -70,6 +91,13 @@ def sift(rows: Rows, sites: Lookup, chargers: Lookup, options: LogOptions, remar
     counts = np.bincount(rows.site[used], minlength=len(rows.sites))
     distinct = used.copy()
     distinct[verdicts.repeats.at] = False
+    circuits, circuit, unshared = None, None, distinct
+    if options.circuits or chargers.wires_chargers:
+        at = np.flatnonzero(used)
+        if wiring := _wire(rows, at, counts, chargers, options, remarks):
+            circuits, circuit, unshared = wiring.circuits, np.full(len(used), -1), distinct.copy()
+            circuit[at] = wiring.circuit
+            unshared[at] &= ~wiring.on_limited_charger & (wiring.tightest > powers.watts[at])
 
     for log in rows.logs:
         check_zone_labels(log, sorted(set(filter(None, rows.zones))))
@@ -83,6 +111,6 @@ def sift(rows: Rows, sites: Lookup, chargers: Lookup, options: LogOptions, remar
         *repeat_doubts(rows, verdicts.repeats, used),
         *verdicts.doubts(used),
         *energy_doubts(rows, used, counts, corrupt, powers, metered, options),
-        *shared_chargers(rows, outlets, distinct, powers, sites, options),
+        *shared_chargers(rows, outlets, unshared, powers, sites, options),
     ]
-    return Sifted(rows, kept, used, counts, powers.watts, verdicts.set_aside())
+    return Sifted(rows, kept, used, counts, powers.watts, verdicts.set_aside(), circuits, circuit)

@@ -1,0 +1,156 @@
+"""The columns of a table of sites or of chargers."""
+
+import re
+
+from pipeline.config.files import LookupOptions
+from pipeline.model.sites import OWN
+from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent
+from pipeline.reading.cells.numbers import holds_numbers, read_numbers_in_any_unit
+from pipeline.reading.cells.quantities import is_current, is_of_the_mains, named_in_other_units
+from pipeline.reading.cells.stated_units import ENERGY_UNITS
+from pipeline.reading.files.headers import parse_header, unit_named, unit_of
+from pipeline.reading.files.table import Table
+from pipeline.reading.files.vocabulary import fit, names_in_other_units
+from pipeline.reading.remarks import argument, shown
+from pipeline.units import POWER_UNITS, WATTS_IN
+
+_ZONE = "^(UTC|(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc)/.+)$"
+_MOST = "(max(imum)?|peak)(power)?a?"
+_OTHER_THINGS = "solar|pv|batter|storage|spaces|bays|vehicles|count|price|tarif"
+_OF_THE_SITE = "site|grid|main|connection|import|supply|contract"
+
+
+def could_be_power(table: Table, header: str) -> bool:
+    unit = unit_of(header, table.headers)
+    return unit in POWER_UNITS or (
+        not unit and (holds_numbers(table, header) or is_of_the_mains(table, header))
+    )
+
+
+def _doubt_unused(table: Table, field: str, spare: list[str]) -> None:
+    """Of a column that may be the "limit" or the "power", which the table otherwise lacks."""
+    for header in spare:
+        name = parse_header(header).name
+        electrical = unit_of(header) or is_current(header) or is_of_the_mains(table, header)
+        if not (electrical or re.search("power|limit|rat[ei]|capac|max", name)):
+            continue
+        flag = table.origin.flag("column")
+        message = (
+            f"{shown(header)} is not used. If it is the {field}, add {flag} {argument(f'{field}={header}')}."
+        )
+        of_the_site = names_in_other_units("limit", header) or re.search("transformer|grid|contract", name)
+        if re.search(_OTHER_THINGS, name) or (field == "power" and of_the_site):
+            table.origin.note(f"{shown(header)} is not used.")
+        else:
+            table.origin.doubt("unused-column", message)
+
+
+def circuit_headers(free: list[str]) -> list[str]:
+    """Those that name circuits. "Circuit (A)" rates one."""
+    return best_named("circuit", (header for header in free if not unit_of(header)))
+
+
+def _battery_field(table: Table, header: str) -> str | None:
+    """Whether a column is the "battery" or its "battery_power". Its unit says more than its name."""
+    named = next((name for name in ("battery", "battery_power") if fit(name, header) is not None), None)
+    unit = unit_of(header)
+    if named and not unit:
+        if not holds_numbers(table, header, any_unit=True):
+            return None
+        numbers = read_numbers_in_any_unit(table, header)
+        if numbers.units is not None and numbers.units.count():
+            unit = unit_named(numbers.units.drop_nulls()[0])
+        elif set(numbers.values[~numbers.missing]) <= {0, 1}:  # no or yes
+            return None
+    if not (named and unit):
+        return named
+    return "battery" if unit in ENERGY_UNITS else "battery_power" if unit in POWER_UNITS else None
+
+
+def _shared_limits(table: Table, free: list[str]) -> list[str]:
+    """The columns that may be what a charger's connectors share, and are not its site's limit."""
+    own = [h for h in free if not re.search(_OF_THE_SITE, parse_header(h).name) and could_be_power(table, h)]
+    limits = [header for header in own if "limit" in parse_header(header).name]
+    return (
+        best_named("limit", (header for header in own if header in limits or unit_of(header)))
+        or best_named("own limit", limits)
+        or [h for h in named_in_other_units(table, "limit", limits) if not names_in_other_units("power", h)]
+    )
+
+
+def choose_lookup_columns(
+    table: Table, options: LookupOptions, key: str, wired: bool
+) -> dict[str, list[str]]:
+    """The headers of each field. A charger's circuit counts only if the circuits are `wired`."""
+    flag = table.origin.flag("column")
+    chosen = {
+        name: table.named(text, f"{flag} {name}") if text else [] for name, text in options.columns.items()
+    }
+    if key != "site" and (strangers := chosen.keys() & OWN):
+        raise table.origin.error(
+            f"{flag} {min(strangers)} belongs to a table of sites. Give it with --sites."
+        )
+    if key == "site" and "circuit" in chosen:
+        raise table.origin.error(f"{flag} circuit belongs to a table of chargers. Give it with --chargers.")
+    for name in dict.fromkeys(
+        (key, "site", "charger", *(OWN if key == "site" else ["circuit"]), "limit", "power", "tz")
+    ):
+        if name not in chosen:
+            free = [h for h in filled(table, table.headers) if not any(h in used for used in chosen.values())]
+            headers = best_named("zone" if name == "tz" else name, free)
+            if name == "min_power":
+                headers = [h for h in headers if unit_of(h) or parse_header(h).name != "minimum"]
+            elif name in ("battery", "battery_power"):
+                headers = [header for header in free if _battery_field(table, header) == name]
+            elif name == "circuit":
+                headers = circuit_headers(free)
+                if headers and not wired:
+                    table.origin.doubt(
+                        "unused-column",
+                        f"{shown(headers[0])} is not used, so no circuit limits its chargers. Give the "
+                        f"circuits' limits with --circuits FILE, or add {flag} circuit= to leave them out.",
+                    )
+                    headers = []
+            elif name == "tz":
+                headers = headers or [h for h in free if table.text(h).str.contains(_ZONE).all()]
+            elif name == key:
+                headers = headers or best_named("name", free)
+            elif name == "limit" and key == "site":
+                headers = headers or named_in_other_units(table, name, free)
+            elif name == "limit":
+                headers = _shared_limits(table, free)
+            elif name == "power":  # beside a site, a bare current may as well be its limit
+                others = named_in_other_units(table, name, free)
+                headers = headers or [h for h in others if chosen["charger"] or "power" in h.lower()]
+            elif name == "charger":  # only beside a site, and not a count of chargers
+                site = chosen["site"]
+                headers = headers if headers and site and table.text(site[0]).is_duplicated().any() else []
+            chosen[name] = only_one(table, name, headers, f"{flag} {name}=")
+    if not chosen[key]:
+        taken = [header for headers in chosen.values() for header in headers]
+        names = [h for h in filled(table, table.headers) if h not in taken and not unit_of(h)]
+        refuse_absent(table, f"the {key}", f"{flag} {key}=", names)
+    used = [header for headers in chosen.values() for header in headers]
+    numeric = [header for header in table.headers if header not in used and could_be_power(table, header)]
+    needed = "limit" if key == "site" else "power"
+    power = chosen["power"][0] if chosen["power"] and "power" not in options.columns else ""
+    if (
+        key == "site"
+        and not (chosen["limit"] or chosen["charger"])
+        and re.fullmatch(_MOST, parse_header(power).name)
+    ):
+        raise table.origin.error(
+            f"{shown(power)} may be the site's limit, or the most that one vehicle can draw. Add "
+            f"{flag} {argument('limit=' + power)} or {flag} {argument('power=' + power)}."
+        )
+    if not chosen[needed] and not (key == "charger" and (chosen["limit"] or chosen["circuit"])):
+        powers = [header for header in numeric if parse_header(header).unit in WATTS_IN]
+        if powers or key == "charger" or not any(chosen[name] for name in ("power", "tz", *OWN)):
+            likely = [h for h in powers or numeric if not re.search(_OTHER_THINGS, parse_header(h).name)]
+            refuse_absent(table, f"the {needed}", f"{flag} {needed}=", likely)
+    lacking = [name for name in ("limit", "power") if not chosen[name] and name not in options.columns]
+    if key == "site" and lacking:
+        _doubt_unused(table, lacking[0], numeric)
+    elif "power" in lacking:
+        _doubt_unused(table, "power", numeric)
+    return chosen

@@ -1,0 +1,152 @@
+"""The cells of a table of sites, chargers or circuits. An empty one is None."""
+
+import numpy as np
+
+from pipeline.config.control import RULES, rule_name
+from pipeline.config.files import LookupOptions
+from pipeline.config.zones import meaning_of, zone_name
+from pipeline.reading.cells.names import name_column
+from pipeline.reading.cells.quantities import MissingUnitError, is_current, is_of_the_mains, read_quantity
+from pipeline.reading.files.headers import unit_of
+from pipeline.reading.files.table import Table, as_text, first, is_nothing
+from pipeline.reading.remarks import listed, shown
+from pipeline.text import flag_of
+from pipeline.units import JOULES_IN, MAX_BATTERY_JOULES, MAX_BATTERY_WATTS, MAX_WATTS, WATTS_IN
+
+_LARGE_BATTERY = 10_000 * JOULES_IN["kWh"]
+
+
+def read_names(table: Table, headers: list[str]) -> list[str]:
+    """With "" where a row has none."""
+    if not headers:
+        return [""] * table.frame.height
+    return as_text(name_column(table, headers)).fill_null("").to_list()
+
+
+def note_columns(table: Table, chosen: dict[str, list[str]], units: dict[str, str]) -> None:
+    mapping = [
+        f"{name} = {listed(headers)} {units.get(name, '')}".strip()
+        for name, headers in chosen.items()
+        if headers
+    ]
+    table.origin.note(", ".join(mapping) + ".")
+
+
+def read_watts(
+    table: Table,
+    header: str,
+    unit: str | None,
+    least: int,
+    instead: str | None,
+    alone: bool,
+    may_be_empty: bool = True,
+) -> tuple[list[int | None], str]:
+    """`alone` says that the option of the unit would bear on no other column."""
+    numbers, words = read_quantity(table, header, WATTS_IN, unit, "unit", instead)
+    watts = np.rint(numbers.values)
+    if (bad := ~numbers.missing & ~((watts >= least) & (watts <= MAX_WATTS))).any():
+        raise table.origin.error(
+            f"{table.cell([header], first(bad))} in {shown(header)} is not a usable power. Write one such as "
+            f"22kW, 3x32A or 50kVA{', or leave the cell empty' * may_be_empty}.",
+            first(bad),
+        )
+    if words.startswith("taken") and (watts >= 3e6).any():
+        remedy = f"add {table.origin.flag('unit')} W" if alone else f"name it {shown(header + ' (W)')}"
+        table.origin.doubt(
+            "unit-assumed",
+            f"{shown(header)} states no unit, and {table.cell([header], first(watts >= 3e6))} in row "
+            f"{table.origin.row(first(watts >= 3e6))} is large for kW. If it is in watts, {remedy}.",
+        )
+    return [None if np.isnan(value) else int(value) for value in watts], words
+
+
+def read_powers(
+    table: Table, chosen: dict[str, list[str]], options: LookupOptions, key: str
+) -> dict[str, tuple[list[int | None], str]]:
+    """The limits and the powers. The option of the unit is for the columns that state none, if any."""
+    fields = ("limit", "power", "min_power", "battery_power")
+    headers = {name: chosen[name][0] for name in fields if chosen.get(name)}
+    bare = [name for name, header in headers.items() if not unit_of(header, table.headers)]
+    if options.unit == "A":
+        bare = [n for n in bare if is_current(headers[n]) or is_of_the_mains(table, headers[n])] or bare
+    has_other_use = len(headers) + bool(chosen["tz"]) > 1
+    found, faults = {}, []
+    for name, header in headers.items():
+        unit = options.unit if name in bare or not (bare or name == "battery_power") else None
+        spare = has_other_use and name not in options.columns and not unit
+        instead = flag_of(name) if spare and getattr(table.origin.remarks.mains, name, None) else None
+        if spare and (key, name) == ("charger", "limit"):
+            instead = "no shared limit"
+        try:
+            found[name] = read_watts(table, header, unit, int(name == "power"), instead, len(bare) < 2)
+        except MissingUnitError as fault:
+            faults.append(str(fault))
+    if faults:
+        raise MissingUnitError("\n".join(faults))
+    return found
+
+
+def read_zones(table: Table, header: str) -> list[str | None]:
+    zones: list[str | None] = []
+    text = table.text(header)
+    for index, (name, blank) in enumerate(zip(text, is_nothing(text), strict=True)):
+        try:
+            zones.append(None if blank else zone_name(name))
+        except ValueError as error:
+            raise table.origin.error(f"{shown(name)} in {shown(header)}: {error}.", index) from None
+    for meaning in filter(None, map(meaning_of, sorted(set(filter(None, zones))))):
+        table.origin.note(meaning)
+    return zones
+
+
+def read_rules(table: Table, header: str) -> list[int | None]:
+    rules: list[int | None] = []
+    for index, name in enumerate(table.text(header)):
+        try:
+            rules.append(None if name in (None, "-", "n/a") else RULES.index(rule_name(name)))
+        except ValueError as error:
+            raise table.origin.error(
+                f"{shown(header)}: {error}. Mend or empty the cell; or if the column is something else, add "
+                f"{table.origin.flag('column')} control= to leave it out.",
+                index,
+            ) from None
+    return rules
+
+
+def read_capacities(table: Table, header: str) -> tuple[list[int | None], str]:
+    """Of batteries, in joules."""
+    if (unit := unit_of(header)) in WATTS_IN:
+        raise table.origin.error(
+            f"{shown(header)} is in {unit}, and a battery's size is an energy. Name a column in kWh, or give "
+            f"this one as {table.origin.flag('column')} battery_power=HEADER."
+        )
+    numbers, words = read_quantity(table, header, JOULES_IN, None, "unit")
+    joules = np.rint(numbers.values)
+    if (bad := ~numbers.missing & ~((joules >= 0) & (joules <= MAX_BATTERY_JOULES))).any():
+        raise table.origin.error(
+            f"{table.cell([header], first(bad))} in {shown(header)} is not a usable size of a battery. Write "
+            "one such as 50kWh, of at most 1 GWh, or leave the cell empty.",
+            first(bad),
+        )
+    if words.startswith("taken") and (large := joules >= _LARGE_BATTERY).any():
+        table.origin.doubt(
+            "unit-assumed",
+            f"{shown(header)} states no unit, and {table.cell([header], first(large))} in row "
+            f"{table.origin.row(first(large))} is large for kWh. Name it {shown(header + ' (Wh)')} or "
+            f"{shown(header + ' (kWh)')}.",
+        )
+    return [None if np.isnan(value) else int(value) for value in joules], words
+
+
+def usable_battery_powers(
+    table: Table, header: str, powers: list[int | None], capacities: list[int | None]
+) -> list[int | None]:
+    """A power of 0 beside no capacity only says that the site has no battery."""
+    for index, (watts, joules) in enumerate(zip(powers, capacities, strict=True)):
+        if (watts == 0 and joules) or (watts or 0) > MAX_BATTERY_WATTS:
+            raise table.origin.error(
+                f"{table.cell([header], index)} in {shown(header)} is not a usable power of a battery. Write "
+                "one above 0 and of at most 1 GW, or leave the cell empty.",
+                index,
+            )
+    return [watts or None for watts in powers]
