@@ -27,6 +27,7 @@ DOUBT_KINDS = {
     "duration-format": "Stays such as 45:30 are read as hours and minutes, and also fit minutes and seconds",
     "stays-may-be-longer": "The end of the stay is from a column that may not tell when the vehicle left",
     "trips-not-stays": "The rows seem to be trips",
+    "trip-over-battery": "A trip needs more energy than its vehicle's battery holds",
     "overlapping-stays": "Many sessions begin while their connector is in use",
     "date-order": "Day and month seem to be swapped in some dates",
     "implausible-year": "A session is dated before 1990 or after 2079",

@@ -348,7 +348,8 @@ def test_hours_and_minutes_that_are_plain(write):
 def test_trips_are_named(write):
     path = write(lines("vehicle,departure_time,arrival_time,kWh,kW", f"Van,{stay(17)},5,7"))
     assert "look like trips" in refusal(path)
-    assert "--" not in refusal(path)
+    assert "Add --trips" in refusal(path)
+    assert refusal(path).count("--") == 1
     swapped = {"arrival": "departure_time", "departure": "arrival_time"}
     assert "while they drive" in doubt_of(fleet_of(path, columns=swapped), "trips-not-stays")
     path = write(lines("trip_id,start,end,kWh,kW", f"1,{stay(17)},5,7"))

@@ -28,6 +28,9 @@ def _fills(layout: Layout, has_previous: bool) -> str:
 def _refuse_hole(layout: Layout, part: Part | None, raw: Curve, hit: Hit) -> NoReturn:
     table, origin, moment = layout.table, layout.table.origin, hit.moment
     when = f"{hit.when}, when {shown(hit.site)} has a vehicle plugged in"
+    narrow = "narrow the period with --from and --to, "
+    if layout.whole_day:
+        when, narrow = f"{local_time(moment, hit.zone):%H:%M}, and a repeating day needs all 24 hours", ""
     if part is None:
         raise origin.error(
             f"it has nothing for {shown(hit.site)}, so no value for {when}. Add that site or, if its value "
@@ -56,8 +59,7 @@ def _refuse_hole(layout: Layout, part: Part | None, raw: Curve, hit: Hit) -> NoR
             f"{standard_time_remedy(origin, layout.zones)}."
         )
     raise origin.error(
-        f"there is no value for {when}.{facts} Add the values, narrow the period with --from and --to, or "
-        f"{_fills(layout, has_previous)}."
+        f"there is no value for {when}.{facts} Add the values, {narrow}or {_fills(layout, has_previous)}."
     )
 
 

@@ -41,6 +41,7 @@ class Layout:
     timing: Timing
     parts: list[Part]
     part_of_site: list[int]  # -1 for a site that the series lacks
+    whole_day: bool = False  # it goes with a repeating day, all of which it must cover
 
 
 def _by_time_of_day(table: Table, options: SeriesOptions) -> tuple[Table, SeriesOptions]:

@@ -20,6 +20,7 @@ from pipeline.reading.series.holes import covering
 from pipeline.reading.series.intervals import curve_of, years_needed
 from pipeline.reading.series.layout import Layout, Part, read_layout
 from pipeline.reading.series.needs import Need
+from pipeline.reading.series.repeating_day import on_repeating_day, whole_day
 from pipeline.reading.series.repeats import check_repeats
 from pipeline.reading.series.symptoms import Use, check_symptoms
 from pipeline.reading.series.tables import read_series_table
@@ -134,14 +135,17 @@ def read_series(
     sessions: Sessions,
     remarks: Remarks | None = None,
     idle_sites: Sequence[str] = (),
+    repeating: bool = False,
 ) -> Series:
     """Read a series, or the sum of several, that must cover every slot in which a session is plugged in.
 
     `kind` is "supply", "base_load" or "prices". Notes, warnings, doubts and the currency go to `remarks`.
-    `idle_sites` are the log's other sites, which have no session in the period.
+    `idle_sites` are the log's other sites, which have no session in the period. For a `repeating` day, it
+    must be a typical day, and cover all of it.
     """
     remarks, sources = remarks or Remarks(), source if isinstance(source, list) else [source]
-    occupied, terms, several = occupancy(sessions, origin, slot_seconds), [], len(sources) > 1
+    occupied = whole_day(origin) if repeating else occupancy(sessions, origin, slot_seconds)
+    terms, several = [], len(sources) > 1
     words = kind.replace("_", " ")
     for number, options in enumerate(sources, 1):
         frame = f"frame {number} of {words}" if several else f"the frame of {words}"
@@ -151,6 +155,7 @@ def read_series(
         if several and _named_before(file, options, sources[: number - 1]):
             continue
         layout = read_layout(read_series_table(file, options), options, kind, [*sites, *idle_sites], zones)
+        layout = on_repeating_day(layout) if repeating else layout
         terms.append(_series_of(layout, sites, zones, occupied, len(sources)))
     if len(terms) == 1:
         return terms[0]

@@ -25,8 +25,8 @@ _SWAP_REMEDIES = {
 }
 _TRIP = "(trip|journey)(id|no|nr|number)?"
 _STAYS_OF_TRIPS = (
-    "Give a row for each stay, from a vehicle's arrival to its next departure, with the energy of the trip "
-    "that follows."
+    "Add --trips, and each stay is built from a vehicle's arrival to its next departure, with the energy of "
+    "the trip that follows."
 )
 
 
@@ -121,13 +121,14 @@ def trip_doubts(rows: Rows) -> list[Doubt]:
         trips += [h for h in (arrival, departure) if re.fullmatch(_TRIP, parse_header(h).name[:4])]
         if fit("departure", arrival) == 0 and fit("arrival", departure) == 0:
             seen = f"each runs from {shown(arrival)} to {shown(departure)}"
+            also = " Then leave out the --column flags that exchange the two times."
         elif trips and not log.columns["charger"] and fit("arrival", arrival) != 0:
-            seen = f"there is a column {shown(trips[0])}"
+            seen, also = f"there is a column {shown(trips[0])}", ""
         else:
             continue
         message = (
             f"{log.table.origin.name}: the rows look like trips, since {seen}. Read as stays, they charge "
-            f"the vehicles while they drive. {_STAYS_OF_TRIPS}"
+            f"the vehicles while they drive. {_STAYS_OF_TRIPS}{also}"
         )
         doubts.append(Doubt("trips-not-stays", message, rows.sites_of(np.arange(start, end))))
     return doubts

@@ -1,0 +1,1 @@
+"""Timetables: from rows of trips to the stays between them."""

@@ -1,0 +1,200 @@
+"""From trips to the stays between them, which are audited as sessions."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from pipeline.config.inputs import LogOptions
+from pipeline.errors import InputError
+from pipeline.model.fleet import SetAside
+from pipeline.reading.cells.zones import DAY
+from pipeline.reading.files.table import first
+from pipeline.reading.remarks import Remarks, listed
+from pipeline.reading.sessions.lookups import Lookup
+from pipeline.reading.sessions.period import in_period
+from pipeline.reading.sessions.powers import powers_of
+from pipeline.reading.sessions.rows import Rows, end_to_end
+from pipeline.reading.sessions.sifting import Sifted
+from pipeline.reading.sessions.time_doubts import remark_on_years
+from pipeline.reading.sessions.zone_doubts import check_zone_labels
+from pipeline.reading.trips.doubts import energy_doubts, oversized_trips
+from pipeline.reading.trips.rounds import REPEATING_DAY, Rounds, gather_rounds, last_known
+from pipeline.reading.trips.timetable import Timetable
+from pipeline.text import counted, duration
+from pipeline.units import JOULES_IN, MAX_SECONDS
+from tensorcore.batch import MAX_TOTAL, Flags, Ints
+
+
+@dataclass(frozen=True)
+class Stays:
+    """A stay stands in the row of the trip before it, which has its site, power and circuit."""
+
+    sifted: Sifted
+    rounds: Rounds
+    battery: Ints
+    on_board: Ints
+
+    def order(self) -> Ints:
+        """The stays that are used, by site, arrival and then the row of the trip after."""
+        rows, at = self.sifted.rows, np.flatnonzero(self.sifted.used)
+        return at[np.lexsort((self.rounds.following[at], rows.arrival[at], rows.site[at]))]
+
+    def columns(self, order: Ints) -> dict[str, Ints]:
+        """What `Sessions` holds of a timetable alone."""
+        site, count = self.sifted.rows.site[order], len(self.rounds.names)
+        pairs, pair = np.unique(site * count + self.rounds.vehicle[order], return_inverse=True)
+        columns = {"vehicle": pair - np.searchsorted(pairs, site * count)}
+        if (self.battery[order] >= 0).any():
+            columns |= {"battery": self.battery[order], "on_board": self.on_board[order]}
+        return columns
+
+    def vehicle_names(self, order: Ints) -> pl.Series:
+        return pl.Series(self.rounds.names).gather(self.rounds.vehicle[order])
+
+
+def _batteries(timetables: list[Timetable], rounds: Rounds, default: int | None, remarks: Remarks) -> Ints:
+    """For each trip, its vehicle's. One row is enough to state it."""
+    stated = end_to_end([each.battery for each in timetables])
+    at = np.flatnonzero(~np.isnan(stated))
+    vehicles, heads, own = np.unique(rounds.vehicle[at], return_index=True, return_inverse=True)
+    if (differs := stated[at] != stated[at[heads]][own]).any():
+        one, other = int(at[heads[own[first(differs)]]]), int(at[first(differs)])
+        places = " and ".join(rounds.trips.describe(trip, "battery") for trip in (one, other))
+        raise InputError(f"Vehicle {rounds.name(one)} has two batteries ({places}). Give it one.")
+    battery = np.full(len(rounds.names), default or -1, np.int64)
+    battery[vehicles] = stated[at[heads]]
+    if default and len(vehicles) == len(battery):
+        remarks.notes.append(
+            "Every vehicle states its battery, so --vehicle-battery is not used. To ignore the column, add "
+            "--column battery= with no header."
+        )
+    if lacking := int(np.count_nonzero(battery < 0)):
+        remarks.notes.append(
+            f"No battery is given for {counted(lacking, 'vehicle')}, so each stay must supply the trip after "
+            "it. To let energy carry over, add --vehicle-battery."
+        )
+    return battery[rounds.vehicle]
+
+
+def _check_options(timetables: list[Timetable], rounds: Rounds, battery: Ints, options: LogOptions) -> None:
+    if options.consumption and not any(each.by_distance for each in timetables):
+        raise InputError(
+            "--consumption is not used, since every trip states its energy. Leave it out or, to go by "
+            "distance, add --column energy= with no header."
+        )
+    if options.energy_unit and not any(each.columns["energy"] + each.columns["battery"] for each in timetables):
+        raise InputError("--energy-unit is not used, since no column has an energy. Leave it out.")
+    if options.power_unit and not any(each.power for each in timetables):
+        raise InputError("--power-unit is not used, since no column has a power. Leave it out.")
+    period = "--from" if options.from_ else "--to" if options.to else None
+    if rounds.repeating and (flag := period or (options.date_order and "--date-order")):
+        raise InputError(f"{flag} needs dates, but the trips have none, so their day repeats. Leave it out.")
+    if period and (battery >= 0).any():
+        raise InputError(
+            f"{period} cannot cut a timetable whose vehicles have batteries, since their charge depends on "
+            "the trips before. Leave it out, and give only the period's trips; each vehicle then starts full."
+        )
+    if rounds.repeating and DAY % options.slot:
+        raise InputError(
+            f"A slot of {duration(options.slot)} does not divide a repeating day of 24 hours. Use one that "
+            "does, such as --slot 15min."
+        )
+
+
+def _sites_of_stays(rounds: Rounds, kept: Flags, battery: Ints) -> Ints:
+    """A stay at no charger is at the site where its vehicle last stayed."""
+    trips, order = rounds.trips, rounds.order
+    vehicle, site = rounds.vehicle[order], np.empty_like(order)
+    stayed = last_known(np.where(kept, trips.site, -1)[order], vehicle, rounds.repeating)
+    site[order] = np.where(stayed < 0, last_known(trips.site[order], vehicle, wrap=False), stayed)
+    if len(trips.sites) == 1:
+        return np.zeros_like(site)
+    if (homeless := kept & (site < 0)).any():
+        raise InputError(
+            f"{trips.describe(first(homeless))}: no trip of vehicle {rounds.name(first(homeless))} ends at a "
+            "site, so it never charges. Name the site where it does, or remove its trips."
+        )
+    if (moves := kept & (battery >= 0) & (site != site[rounds.following])).any():
+        one = first(moves)
+        places = f"{trips.describe(one, 'site')} and {trips.describe(int(rounds.following[one]), 'site')}"
+        raise InputError(
+            f"Vehicle {rounds.name(one)} has a battery and stays at both "
+            f"{listed(trips.sites[site[trip]] for trip in (one, rounds.following[one]))} ({places}). It "
+            "would carry energy between them, and sites are audited one by one. Empty the site where it "
+            "does not charge; or give it no battery, so that each stay supplies the trip after it; or, if "
+            "they share one connection, add --merge-sites OLD=NEW."
+        )
+    return site
+
+
+def _stay_rows(rounds: Rounds, kept: Flags, battery: Ints) -> Rows:
+    trips, rest = rounds.trips, rounds.rest
+    if not kept.any():
+        raise InputError(
+            "No vehicle has a second trip, so there is no stay between two. Add the trips that follow or, "
+            "for a day that repeats, give times of day without dates."
+        )
+    if (long := rest > MAX_SECONDS).any():
+        one = first(long)
+        raise InputError(
+            f"Vehicle {rounds.name(one)} stays over {duration(MAX_SECONDS)} ({trips.describe(one, 'arrival')}"
+            f", until {trips.describe(int(rounds.following[one]), 'departure')}). Mend the dates."
+        )
+    if trips.energy.sum() >= 0.99 * MAX_TOTAL or battery.sum(dtype=float) >= 0.99 * MAX_TOTAL:
+        row = int(np.maximum(trips.energy, battery).argmax())
+        raise InputError(
+            f"{trips.describe(row)}: the trips or batteries make more energy than can be counted exactly. "
+            f"This row has {max(trips.energy[row], battery[row]) / JOULES_IN['kWh']:,.0f} kWh: check its unit."
+        )
+    arrival = REPEATING_DAY + trips.arrival % DAY if rounds.repeating else trips.arrival
+    return replace(
+        trips,
+        site=_sites_of_stays(rounds, kept, battery),
+        arrival=arrival,
+        departure=arrival + np.maximum(rest, 1),
+        energy=trips.energy[rounds.following],
+    )
+
+
+def _note_the_day(rounds: Rounds, zone_is_given: bool, remarks: Remarks) -> None:
+    trips = f"{counted(len(rounds.order), 'trip')} of {counted(len(rounds.names), 'vehicle')}"
+    if not rounds.repeating:
+        remarks.notes.append(
+            f"The timetable has {trips}. Each has its first trip on board, and needs nothing after its last."
+        )
+        return
+    remarks.notes.append(
+        f"The timetable has {trips} and no dates, so its day repeats. Results show it as 2001-01-01."
+    )
+    if zone_is_given:
+        remarks.notes.append("A repeating day has one clock, so --tz and the sites' zones have no bearing.")
+
+
+def find_stays(
+    timetables: list[Timetable], sites: Lookup, chargers: Lookup, options: LogOptions, remarks: Remarks
+) -> Stays:
+    rounds = gather_rounds(timetables, sites, options, remarks)
+    _note_the_day(rounds, bool(options.tz or sites.tz), remarks)
+    battery = _batteries(timetables, rounds, options.vehicle_battery, remarks)
+    _check_options(timetables, rounds, battery, options)
+    kept = ~rounds.is_last | rounds.repeating
+    rows = _stay_rows(rounds, kept, battery)
+    used = in_period(rows, kept, options)
+    charging = used & (rounds.trips.site >= 0) & (rounds.rest > 0)
+    # With a battery, a stay may charge for later trips, however little the next one needs.
+    needy = replace(rows, energy=rows.energy + (battery >= 0))
+    watts = np.where(charging, powers_of(needy, charging, sites, chargers, options.power, remarks).watts, 0)
+    on_board = np.zeros_like(battery)
+    if not rounds.repeating:
+        firsts = rounds.following[rounds.is_last]
+        on_board[firsts] = np.maximum(battery[firsts] - rounds.trips.energy[firsts], 0)
+        remark_on_years(rows, kept, used, remarks)
+        for each in timetables:
+            check_zone_labels(each, sorted(set(filter(None, rows.zones))))
+    remarks.doubts += oversized_trips(rounds, rows, battery)
+    remarks.doubts += energy_doubts(rounds, rows, used, watts, battery, on_board)
+    none = np.empty(0, np.int64)
+    counts = np.bincount(rows.site[used], minlength=len(rows.sites))
+    sifted = Sifted(rows, kept, used, counts, watts, SetAside(none, none, none, none, []))
+    return Stays(sifted, rounds, battery, on_board)
