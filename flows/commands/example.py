@@ -5,7 +5,7 @@ import shlex
 
 from flows import terminal
 
-HELP = "write a synthetic fleet and its config, to start from"
+HELP = "write a synthetic log and timetable with their configs, to start from"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,9 +13,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pipeline.example import SITES, write_example
+    from pipeline.example import CONFIGS, write_example
 
-    config = write_example(args.folder)
-    terminal.say(f"Wrote a synthetic fleet of {len(SITES)} sites to {config.parent}. Audit it with:")
-    terminal.say(f"  adequacy audit {shlex.quote(str(config))}")
+    folder = write_example(args.folder).parent
+    terminal.say(f"Wrote synthetic examples to {folder}.")
+    for name, what in CONFIGS.items():
+        terminal.say(f"To audit {what}:")
+        terminal.say(f"  adequacy audit {shlex.quote(str(folder / name))}")
     return 0

@@ -142,9 +142,11 @@ def test_verify_tells_damage_from_a_wrong_path(here, undisturbed, capsys):
     assert main(["verify", "nothing.zarr"]) == 2
 
 
-def test_the_shipped_example_is_what_the_command_writes(here):
+def test_the_shipped_example_is_what_the_command_writes(here, capsys):
     assert main(["example", "demo"]) == main(["example", "demo"]) == 0
     assert files_of(here / "demo") == {name: (EXAMPLE.parent / name).read_bytes() for name in example_files()}
+    said = capsys.readouterr().out
+    assert all(f"adequacy audit demo/{name}.toml" in said for name in ("audit", "wired", "depot"))
 
 
 def test_the_example_replaces_no_file(here, capsys):

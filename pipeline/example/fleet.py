@@ -5,9 +5,6 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from pathlib import Path
-
-from pipeline.errors import InputError
 
 SEED = 7
 START = datetime(2025, 9, 1)  # a Monday
@@ -54,6 +51,9 @@ SITES = (
     Site("Office Riverside", OFFICE, 16, 30),
 )
 
+SITE_WITH_CIRCUITS, CIRCUITS_KW = "Depot Harbour", {"Quay": 40, "Shed": 35}
+SITE_WITH_BATTERY, BATTERY_KWH, BATTERY_KW = "Garage Mill Lane", 30, 15
+
 CONFIG = """\
 # A synthetic fleet. Run it with: adequacy audit audit.toml
 # Every key is also a flag, and flags win. Paths are relative to this file.
@@ -74,26 +74,48 @@ fill = "zero"             # most sites have no panels
 # history = "history"
 """
 
+WIRED_CONFIG = f"""\
+# The synthetic fleet of audit.toml, with circuits at {SITE_WITH_CIRCUITS} and a battery at {SITE_WITH_BATTERY}.
+# Run it with: adequacy audit wired.toml
 
-def _normal(draw: random.Random, spread: Spread) -> float:
+logs = ["wired-sessions.csv"]       # the same sessions, each with its circuit
+columns = {{ circuit = "circuit" }}   # with an empty cell, a session hangs on the connection
+tz = "Europe/Berlin"
+circuits = "wired-circuits.csv"     # each circuit's parent and limit
+sites = "wired-sites.csv"           # each site's limit, and its battery if it has one
+# battery_efficiency = "100%"       # for the round trip; 90% by default
+
+[supply]
+file = "solar.csv"
+fill = "zero"
+"""
+
+
+def normal(draw: random.Random, spread: Spread) -> float:
     # Only random() is promised to repeat in every version of Python.
     return spread[0] + spread[1] * (sum(draw.random() for _ in range(12)) - 6)
 
 
-def _sessions(site: Site) -> Iterator[tuple[datetime, str]]:
+def _circuit(site: Site, vehicle: int) -> str:
+    """Two in three vehicles park on the first circuit."""
+    return list(CIRCUITS_KW)[vehicle % 3 == 0] if site.name == SITE_WITH_CIRCUITS else ""
+
+
+def _sessions(site: Site) -> Iterator[tuple[datetime, str, str]]:
     draw, habit = random.Random(f"{SEED} {site.name}"), site.habit
     for vehicle in range(site.vehicles):
         power = habit.powers_kw[vehicle % len(habit.powers_kw)]
         for day in range(DAYS):
             if draw.random() >= (habit.weekday_share if day % 7 < 5 else habit.weekend_share):
                 continue
-            arrives = _normal(draw, habit.arrival_hour)
-            leaves = max(_normal(draw, habit.departure_hour), arrives + 1)
-            energy = min(max(_normal(draw, habit.energy_kwh), 2), 0.9 * power * (leaves - arrives))
+            arrives = normal(draw, habit.arrival_hour)
+            leaves = max(normal(draw, habit.departure_hour), arrives + 1)
+            energy = min(max(normal(draw, habit.energy_kwh), 2), 0.9 * power * (leaves - arrives))
             arrival, departure = (START + timedelta(days=day, hours=hour) for hour in (arrives, leaves))
             yield (
                 arrival,
                 f"{site.name},{arrival:%Y-%m-%d %H:%M},{departure:%Y-%m-%d %H:%M},{energy:.2f},{power:g}",
+                _circuit(site, vehicle),
             )
 
 
@@ -121,32 +143,25 @@ def _prices() -> Iterator[str]:
     draw = random.Random(f"{SEED} prices")
     for _, hour, time in _hours():
         shape = 0.05 * _bump(hour, 7.5, 1.5) - 0.06 * _bump(hour, 13, 3) + 0.11 * _bump(hour, 19, 2)
-        yield f"{time},{_normal(draw, (0.21 + shape, 0.008)):.3f}"
+        yield f"{time},{normal(draw, (0.21 + shape, 0.008)):.3f}"
 
 
-def example_files() -> dict[str, str]:
-    """The text of each file of the example."""
+def _wired_sites() -> Iterator[str]:
+    for site in SITES:
+        battery = f"{BATTERY_KWH},{BATTERY_KW}" if site.name == SITE_WITH_BATTERY else ","
+        yield f"{site.name},{site.limit_kw:g},{battery}"
+
+
+def tables() -> dict[str, list[str]]:
     sessions = sorted(session for site in SITES for session in _sessions(site))
-    tables = {
-        "sessions.csv": ["site,arrival,departure,energy_kwh,power_kw", *(row for _, row in sessions)],
+    header = "site,arrival,departure,energy_kwh,power_kw"
+    circuits = (f"{SITE_WITH_CIRCUITS},{name},,{limit}" for name, limit in CIRCUITS_KW.items())
+    return {
+        "sessions.csv": [header, *(row for _, row, _ in sessions)],
         "sites.csv": ["site,limit_kw", *(f"{site.name},{site.limit_kw:g}" for site in SITES)],
         "solar.csv": ["site,start,supply_kw", *_solar()],
         "prices.csv": ["start,price_eur_per_kwh", *_prices()],
+        "wired-sessions.csv": [f"{header},circuit", *(f"{row},{circuit}" for _, row, circuit in sessions)],
+        "wired-sites.csv": ["site,limit_kw,battery_kwh,battery_kw", *_wired_sites()],
+        "wired-circuits.csv": ["site,circuit,parent,limit_kw", *circuits],
     }
-    return {"audit.toml": CONFIG} | {name: "\n".join(rows) + "\n" for name, rows in tables.items()}
-
-
-def write_example(folder: str | Path) -> Path:
-    """Write the example into `folder` and return its config. A file that differs is never replaced."""
-    folder = Path(folder).expanduser()
-    files = {folder / name: text.encode() for name, text in example_files().items()}
-    try:
-        for path, content in files.items():
-            if (path.exists() or path.is_symlink()) and not (path.is_file() and path.read_bytes() == content):
-                raise InputError(f"{path} exists and is not the example's. Name a new or empty folder.")
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}. Name a folder that you can write to.") from None
-    for path, content in files.items():
-        path.write_bytes(content)
-    return folder / "audit.toml"

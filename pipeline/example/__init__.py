@@ -1,0 +1,36 @@
+"""Seeded synthetic input to start from: a fleet's log, the same fleet with its wiring, and a timetable."""
+
+from pathlib import Path
+
+from pipeline.errors import InputError
+from pipeline.example import depot, fleet
+
+#: Each config, and what it audits.
+CONFIGS = {
+    "audit.toml": f"a charging log of {len(fleet.SITES)} sites",
+    "wired.toml": "the same sites, with circuits and a battery",
+    "depot.toml": f"a timetable of {depot.BUSES} buses",
+}
+
+
+def example_files() -> dict[str, str]:
+    """The text of each file of the example."""
+    configs = {"audit.toml": fleet.CONFIG, "wired.toml": fleet.WIRED_CONFIG, "depot.toml": depot.CONFIG}
+    tables = fleet.tables() | depot.tables()
+    return configs | {name: "\n".join(rows) + "\n" for name, rows in tables.items()}
+
+
+def write_example(folder: str | Path) -> Path:
+    """Write the example into `folder` and return its first config. A file that differs is never replaced."""
+    folder = Path(folder).expanduser()
+    files = {folder / name: text.encode() for name, text in example_files().items()}
+    try:
+        for path, content in files.items():
+            if (path.exists() or path.is_symlink()) and not (path.is_file() and path.read_bytes() == content):
+                raise InputError(f"{path} exists and is not the example's. Name a new or empty folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Name a folder that you can write to.") from None
+    for path, content in files.items():
+        path.write_bytes(content)
+    return folder / "audit.toml"
