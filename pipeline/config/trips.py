@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, model_validator
 
 from pipeline.config.loading import Settings
 from pipeline.text import flag_of
-from pipeline.units import JOULES_IN, Joules, split_quantity
+from pipeline.units import JOULES_IN, parse_energy, split_quantity
 
 KM_IN = {"km": Decimal(1), "mi": Decimal("1.609344"), "m": Decimal("0.001")}
 
@@ -39,6 +39,12 @@ def _joules_per_km(value: Any) -> float:
     return float(joules)
 
 
+def _battery(value: Any) -> int:
+    if not (joules := parse_energy(value, power_flag="--power")):
+        raise ValueError("give the usable energy, such as 400kWh, or leave it out")
+    return joules
+
+
 #: In joules a kilometre.
 Consumption = Annotated[float, BeforeValidator(_joules_per_km)]
 
@@ -48,7 +54,7 @@ class TripOptions(Settings):
 
     trips: bool = False
     consumption: Consumption | None = None
-    vehicle_battery: Joules | None = None
+    vehicle_battery: Annotated[int, BeforeValidator(_battery)] | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_row(self) -> Self:
@@ -60,8 +66,6 @@ class TripOptions(Settings):
                     f"{given[0]} is for a timetable. If each row is a trip, add --trips; if not, leave it out"
                 )
             return self
-        if self.vehicle_battery == 0:
-            raise ValueError("--vehicle-battery is 0. Give the usable energy, such as 400kWh, or leave it out")
         for key, why in _OF_LOGS.items():
             if key in self.model_fields_set and (value := getattr(self, key)) is not None and value is not False:
                 raise ValueError(f"{flag_of(key)} has no meaning with --trips: {why}. Leave it out")

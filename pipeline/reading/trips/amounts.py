@@ -13,7 +13,7 @@ from pipeline.reading.cells.quantities import read_quantity
 from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table, as_text, first
 from pipeline.reading.remarks import shown
-from pipeline.units import JOULES_IN, MAX_WATTS, WATTS_IN
+from pipeline.units import JOULES_IN, MAX_BATTERY_JOULES, MAX_WATTS, WATTS_IN
 
 _DISTANCE_UNITS = {
     **dict.fromkeys(("km", "kms", "kilometer", "kilometers", "kilometre", "kilometres"), "km"),
@@ -91,4 +91,4 @@ def read_batteries(table: Table, header: str, options: LogOptions, words: dict[s
     unit = None if unit_of(header) else options.energy_unit
     numbers, words["battery"] = read_quantity(table, header, JOULES_IN, unit, "energy_unit")
     what = "battery. Write one such as 400kWh, or leave the cell empty"
-    return np.rint(_checked(table, header, numbers, 1, bounds.MAX_ROW_JOULES, what))
+    return np.rint(_checked(table, header, numbers, 1, MAX_BATTERY_JOULES, what))

@@ -64,6 +64,8 @@ def _named(table: Table, field: str, free: list[str]) -> list[str]:
     if field == "battery":
         return [h for h in best_named("vehicle battery", free) if parse_header(h).foreign_unit != "%"]
     headers = best_named(field, free)
+    if field == "vehicle":
+        return headers or best_named("trip vehicle", free)
     if field == "power":
         headers = [h for h in headers if parse_header(h).unit or holds_numbers(table, h)]
         headers = [header for header in headers if not parse_header(header).foreign_unit]

@@ -1,21 +1,25 @@
 """From trips to the stays between them, which are audited as sessions."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
 from pipeline.model.fleet import SetAside
+from pipeline.reading import bounds
 from pipeline.reading.cells.zones import DAY
 from pipeline.reading.files.table import first
 from pipeline.reading.remarks import Remarks, listed
+from pipeline.reading.sessions.labels import as_labels
 from pipeline.reading.sessions.lookups import Lookup
 from pipeline.reading.sessions.period import in_period
 from pipeline.reading.sessions.powers import powers_of
 from pipeline.reading.sessions.rows import Rows, end_to_end
-from pipeline.reading.sessions.sifting import Sifted
+from pipeline.reading.sessions.sifting import Sifted, wire_rows
 from pipeline.reading.sessions.time_doubts import remark_on_years
 from pipeline.reading.sessions.zone_doubts import check_zone_labels
 from pipeline.reading.trips.doubts import energy_doubts, oversized_trips
@@ -49,8 +53,8 @@ class Stays:
             columns |= {"battery": self.battery[order], "on_board": self.on_board[order]}
         return columns
 
-    def vehicle_names(self, order: Ints) -> pl.Series:
-        return pl.Series(self.rounds.names).gather(self.rounds.vehicle[order])
+    def vehicle_names(self, order: Ints) -> NDArray[Any]:
+        return as_labels(pl.Series(self.rounds.names), self.rounds.vehicle[order])
 
 
 def _batteries(timetables: list[Timetable], rounds: Rounds, default: int | None, remarks: Remarks) -> Ints:
@@ -141,11 +145,11 @@ def _stay_rows(rounds: Rounds, kept: Flags, battery: Ints) -> Rows:
             f"Vehicle {rounds.name(one)} stays over {duration(MAX_SECONDS)} ({trips.describe(one, 'arrival')}"
             f", until {trips.describe(int(rounds.following[one]), 'departure')}). Mend the dates."
         )
-    if trips.energy.sum() >= 0.99 * MAX_TOTAL or battery.sum(dtype=float) >= 0.99 * MAX_TOTAL:
-        row = int(np.maximum(trips.energy, battery).argmax())
+    if trips.energy.max() >= bounds.MAX_ROW_JOULES or trips.energy.sum() >= 0.99 * MAX_TOTAL:
+        row = int(trips.energy.argmax())
         raise InputError(
-            f"{trips.describe(row)}: the trips or batteries make more energy than can be counted exactly. "
-            f"This row has {max(trips.energy[row], battery[row]) / JOULES_IN['kWh']:,.0f} kWh: check its unit."
+            f"{trips.describe(row)}: the trips make more energy than can be counted exactly. "
+            f"This row has {trips.energy[row] / JOULES_IN['kWh']:,.0f} kWh: check its unit."
         )
     arrival = REPEATING_DAY + trips.arrival % DAY if rounds.repeating else trips.arrival
     return replace(
@@ -196,5 +200,11 @@ def find_stays(
     remarks.doubts += energy_doubts(rounds, rows, used, watts, battery, on_board)
     none = np.empty(0, np.int64)
     counts = np.bincount(rows.site[used], minlength=len(rows.sites))
-    sifted = Sifted(rows, kept, used, counts, watts, SetAside(none, none, none, none, []))
+    circuits, circuit, at = None, None, np.flatnonzero(used & (rounds.trips.site >= 0))
+    if (options.circuits or chargers.wires_chargers) and (
+        wiring := wire_rows(rows, at, counts, chargers, options, remarks)
+    ):
+        circuits, circuit = wiring.circuits, np.full(len(used), -1)
+        circuit[at] = wiring.circuit
+    sifted = Sifted(rows, kept, used, counts, watts, SetAside(none, none, none, none, []), circuits, circuit)
     return Stays(sifted, rounds, battery, on_board)
