@@ -1,10 +1,14 @@
 """A job from the command line to its result: claim the archive, start what it needs, run, and show."""
 
+import itertools
+import os
+import shlex
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import PurePosixPath
 
 from flows import terminal
 from flows.commands.run_flags import GAP_FOUND, IN_DOUBT
@@ -91,6 +95,14 @@ def _sigterm_as_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+def _report_command(out: str) -> str:
+    """It names a page that is not there yet, so that following it loses nothing."""
+    stem = PurePosixPath(out.replace(os.sep, "/")).stem.lstrip("-") or "report"
+    names = (f"{stem}{f'-{number}' * (number > 1)}.html" for number in itertools.count(1))
+    page = next(name for name in names if not os.path.lexists(name))
+    return shlex.join(["adequacy", "report", f"./{out}" if out.startswith("-") else out, "-o", page])
+
+
 def run_and_show(job: Job, options: RunOptions) -> int:
     """Run what is left of `job`, print its result, and return the exit status."""
     tell_remarks(job)
@@ -120,6 +132,7 @@ def run_and_show(job: Job, options: RunOptions) -> int:
         terminal.print_json(archive.to_dict())
     else:
         terminal.print_summary(summary())
+        terminal.say(f"Next: {_report_command(out)}")
     if options.fail_on_doubt and archive.doubts:
         return IN_DOUBT
     if getattr(options, "fail_on_control_short", False) and archive.variables["control_short"].any():

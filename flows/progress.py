@@ -1,4 +1,4 @@
-"""Progress on standard error: one line that is redrawn on a terminal, and plain lines in a log."""
+"""Progress on standard error: one line that is redrawn on a terminal, and in a log a line now and then."""
 
 import sys
 import time
@@ -16,13 +16,12 @@ LOG_SECONDS = 15
 
 @contextmanager
 def _stage_progress(stage: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield `advance(done, total)`, and leave one line behind when the stage is done."""
+    """Yield `advance(done, total)`."""
     live = sys.stderr.isatty()
-    started = shown = time.monotonic()
-    count = ""
+    shown = time.monotonic()
 
     def advance(done: int, total: int) -> None:
-        nonlocal shown, count
+        nonlocal shown
         count = f"{done:,}/{total:,} chunks"
         now = time.monotonic()
         if live and (now - shown > 0.1 or done == 0):
@@ -39,7 +38,6 @@ def _stage_progress(stage: str) -> Iterator[Callable[[int, int], None]]:
     finally:
         if live:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-    terminal.note(f"  {stage:<9} {time.monotonic() - started:5.1f} s  {count}".rstrip())
 
 
 def execute_stage(run: Run, stage: str, executor: Executor) -> None:

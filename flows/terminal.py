@@ -69,6 +69,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 
 def print_summary(summary: "Summary") -> None:
-    say("\n".join([*map(printable, summary.verdict), ""]))
+    for lines in filter(None, (summary.verdict, summary.decisions)):
+        say("\n".join([*map(printable, lines), ""]))
     print_table(summary.headers, summary.rows)
     say("\n".join(["", *map(printable, summary.remarks)]))

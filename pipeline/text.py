@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta, timezone
 
 # Control characters, lone surrogates, non-characters, and the marks that reorder text.
@@ -75,3 +75,8 @@ def energy_text(kwh: float) -> str:
 def power_text(kilowatts: float) -> str:
     """Rounded up, since a limit that is rounded down is too low."""
     return f"{math.ceil(round(kilowatts * 10, 6)) / 10:,.1f}".removesuffix(".0") + " kW"
+
+
+def kilowatts_text(kilowatts: float, rounded: Callable[[float], int] = math.ceil) -> str:
+    """Never with three decimals, which half of Europe reads as thousands."""
+    return f"{rounded(round(kilowatts * 100, 6)) / 100:,.2f}".rstrip("0").rstrip(".")

@@ -3,7 +3,7 @@
 import argparse
 
 from flows import terminal
-from flows.commands import control_flags, log_flags, mains_flags, run_flags, side_flags
+from flows.commands import battery_flags, control_flags, log_flags, mains_flags, run_flags, side_flags
 from pipeline.errors import InputError
 
 HELP = "audit session logs, in times and kWh"
@@ -20,6 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--share", help="also find the least limit that serves this share of the energy (default: 99%%)"
     )
     parser.add_argument("--purchase-limit", metavar="POWER", help="the most power to buy in any slot")
+    parser.add_argument(
+        "--schedule",
+        metavar="cheapest",
+        help="charge at the least cost within the limit; it needs --prices",
+    )
+    battery_flags.add_arguments(parser)
     control_flags.add_arguments(parser, "equal").add_argument(
         "--fail-on-control-short",
         action="store_true",
@@ -41,7 +47,8 @@ def run(args: argparse.Namespace) -> int:
     logs = [path for path in args.inputs if path not in configs]
     flags = log_flags.overrides(args) | side_flags.overrides(args) | mains_flags.overrides(args)
     flags |= run_flags.overrides(args) | control_flags.overrides(args)
-    flags["fail_on_control_short"] = args.fail_on_control_short
+    flags |= battery_flags.overrides(args)
+    flags |= {"fail_on_control_short": args.fail_on_control_short, "charging": args.schedule}
     flags |= {"logs": logs or None, "purchase_limit": args.purchase_limit, "share": args.share}
     config = load_settings(AuditConfig, configs[0] if configs else None, flags)
     for text in side_flags.replaced_files(args, configs[0]) if configs else ():

@@ -6,7 +6,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from flows import terminal
-from flows.commands import control_flags, mains_flags, run_flags, side_flags
+from flows.commands import run_flags, what_if_flags
 from flows.commands.export import add_row_flags
 from pipeline.errors import InputError
 from pipeline.text import printable
@@ -17,10 +17,6 @@ if TYPE_CHECKING:
 HELP = 'filter, group or compare results, or ask "what if"'
 
 SHOWN_ROWS = 100
-_FILES = {
-    "sites": "what if these sites had these limits, powers and balancers",
-    "supply": "what if this were the supply series, or the SUPPLY table of slot instances",
-}
 _NOT_OPTIONS = ("archives", "json", "output", "fail_on_doubt", "run_command")
 
 
@@ -49,13 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--top", metavar="N", type=int, help="only the first N rows; with no --sort, the N largest gaps")
     add("--columns", metavar="COLUMNS", action="append", help="as in site,gap_kwh")
 
-    add = parser.add_argument_group("what if").add_argument
-    add("--limit", metavar="POWER", help="every site had this limit, such as 15kW")
-    add("--share", metavar="SHARE", help="find the least limit that serves this share, such as 95%%")
-    add("--power", metavar="POWER", help="every session could draw this much")
-    side_flags.add_arguments(parser, _FILES)
-    control_flags.add_arguments(parser, "the run's")
-    mains_flags.add_arguments(parser)
+    what_if_flags.add_arguments(parser)
 
 
 def _show(answer: "Answer") -> None:
@@ -76,11 +66,13 @@ def _show(answer: "Answer") -> None:
         rows = rows.drop(details, strict=False)
     names = pl.selectors.by_name("instance", "load", "row", require_all=False)  # no thousands separators
     shown = rows.head(SHOWN_ROWS if question.top is None else rows.height)
+    for sentence in answer.verdict():
+        terminal.say(printable(sentence))
     for doubt in answer.doubts:
         terminal.say(printable(f"Doubt: {doubt['message']}"))
     terminal.print_table(rows.columns, shown.with_columns(names.cast(pl.String)).rows())
     if question.what_if:
-        terminal.note("What if: " + ", ".join(f"{key} = {value}" for key, value in question.what_if.items()))
+        terminal.note(f"What if: {question.what_if_text}")
     if question.of_summary and answer.kind == "sweep":
         terminal.note("For the statistics of each grid point, add --table risk.")
     if shown.height < rows.height:
@@ -97,9 +89,7 @@ def run(args: argparse.Namespace) -> int:
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
         options = {key: value for key, value in vars(args).items() if key not in _NOT_OPTIONS}
-        answer = Answer(
-            args.archives, options | side_flags.overrides(args, _FILES) | mains_flags.overrides(args)
-        )
+        answer = Answer(args.archives, options | what_if_flags.overrides(args))
     if args.output is not None:
         write_table(answer.frames(), check_output(args.output, answer.archives))
         answer.remarks.warnings += [doubt["message"] for doubt in answer.doubts]

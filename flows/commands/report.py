@@ -4,6 +4,7 @@ import argparse
 import warnings
 
 from flows import terminal
+from flows.commands import what_if_flags
 
 HELP = "write an archive or a history as one HTML page"
 
@@ -18,13 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="a site or instance to show in detail, in place of the worst; may be repeated",
     )
+    what_if_flags.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from pipeline.report import write_report
 
     with warnings.catch_warnings(record=True) as caught:
-        path = write_report(args.archive, args.output, detail=args.detail)
+        path = write_report(args.archive, args.output, detail=args.detail, **what_if_flags.overrides(args))
     for warning in caught:
         terminal.warn(str(warning.message))
     terminal.say(f"Report: {path}")

@@ -1,7 +1,8 @@
-"""A site's battery: what it does, the least that would close the gap, and its trade against the connection."""
+"""A site's battery: what it does, the least that closes the gap, and its trade against the limit."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from tensorcore.certificate import CertificateError
 from tensorcore.network import MILLION, Plant, Solution
 
 DEFAULT_EFFICIENCY = 900_000
+_MOST_SLOTS = 2_000_000
 _FLOWS = ("charge", "discharge", "stored")
 _STORED = over(
     "instance",
@@ -37,8 +39,14 @@ _STORED = over(
 )
 
 
+def can_be_sized(model: AuditModel, site: int) -> bool:
+    """A battery needs every slot, and a stray date makes too many."""
+    ends = model.times(model.batch.slot_offsets[site : site + 2] - np.arange(2))
+    return bool(np.ptp(ends) // model.seconds < _MOST_SLOTS)
+
+
 class Sizer:
-    """One site of an audit, with a battery of any size at the run's efficiency and the site's stated power."""
+    """One site with a battery of any size, at the run's efficiency and the site's stated power."""
 
     def __init__(self, model: AuditModel, site: int) -> None:
         recipe = replace(model.recipe, efficiency=model.recipe.efficiency or DEFAULT_EFFICIENCY)
@@ -125,8 +133,9 @@ def _doubts(results: Arrays, sites: Callable[[], Arrays]) -> Iterator[Doubt]:
         )
         yield Doubt(
             "first-charge",
-            f"At {listed(list(map(repr, names)), 5)} {which} starts full and is never full again, so the answer "
-            "leans on a charge that the site could not repeat. Audit a longer period, or raise --limit.",
+            f"At {listed(list(map(repr, names)), 5)} {which} starts full and is never full again, "
+            "so the answer leans on a charge that the site could not repeat. Audit a longer period, or "
+            "raise --limit.",
             names,
         )
 
@@ -198,7 +207,7 @@ def _lacks_audit(recipe: Recipe) -> str | None:
 def _curve(model: AuditModel, chosen: Ints) -> Iterator[Arrays]:
     """A size of battery, with the least limit that goes with it"""
     rows = []
-    for site in chosen.tolist():
+    for site in filter(partial(can_be_sized, model), chosen.tolist()):
         sizer, own, limit = Sizer(model, site), int(model.own("battery", 0)[site]), 0
         offset, seconds, floor = sizer.model.instances["offset"], model.seconds, sizer.model.floor
         reach = max(2 * own, 2 * sizer.least(), 4 * 3600 * int(model.reduction["min_limit"][site]), 8)

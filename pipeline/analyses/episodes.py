@@ -45,7 +45,7 @@ def _causes(model: Model, rows: Ints) -> Arrays:
     circuits, battery = np.full((2, len(rows)), "", np.dtypes.StringDType())
     for at, row in enumerate(rows.tolist() if isinstance(model, NetworkModel) else ()):
         if len(own := found.circuits[slice(*found.circuit_offsets[row : row + 2])]):
-            first = model.plant.circuit_offsets[found.instance[row]]
+            first = model.instances["circuit_count"][: found.instance[row]].sum()
             circuits[at] = "; ".join(model.instances["circuit_name"][first + own].tolist())
         battery[at] = (
             "ran empty" if found.battery_empty[row] else "at its power" * bool(found.battery_at_power[row])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.analyses.batteries import Sizer
+from pipeline.analyses.batteries import Sizer, can_be_sized
 from pipeline.analyses.control import first_rule
 from pipeline.analyses.sizing import lacks_sites
 from pipeline.compute.analysis import Analysis
@@ -25,7 +25,6 @@ from tensorcore.control import RULES
 ANALYSIS = Analysis()
 BEST, BALANCER = "best schedule", "balancer"
 _MOST_CIRCUITS = 3
-_MOST_SLOTS = 2_000_000  # beyond this span, as with a stray date, no battery is sized
 _TENTH = JOULES_IN["kWh"] // 10
 
 
@@ -66,25 +65,18 @@ def _circuits(model: NetworkModel, site: int) -> Iterator[Remedy]:
             is_raised = np.arange(len(plant.parent)) == circuit
             return replace(plant, circuit_cap=np.where(is_raised, watts * seconds, plant.circuit_cap))
 
-        least = network.gaps(raised(top))[0] + model.tolerance
-        if least < model.gap[site] + model.lost[site]:
-            watts = bisect.bisect_left(
-                range(top), True, key=lambda w, gap=least: network.gaps(raised(w))[0] <= gap
-            )  # type: ignore[misc]
+        def gap(watts: int) -> int:
+            return int(network.gaps(raised(watts))[0])
+
+        if (least := gap(top) + model.tolerance) < model.gap[site] + model.lost[site]:
+            watts = bisect.bisect_left(range(top), -least, key=lambda each: -gap(each))
             name = str(model.instances["circuit_name"][model.plant.circuit_offsets[site] + circuit])
-            yield Remedy(
-                "circuit",
-                _kilo(watts),
-                "kW",
-                int(checked(raised(watts)).gap[0] - model.lost[site]),
-                BEST,
-                name,
-            )
+            short = int(checked(raised(watts)).gap[0] - model.lost[site])
+            yield Remedy("circuit", _kilo(watts), "kW", short, BEST, name)
 
 
 def _battery(model: AuditModel, site: int) -> Iterator[Remedy]:
-    ends = model.times(model.batch.slot_offsets[site : site + 2] - np.arange(2))
-    if model.gap[site] > model.circuit_gap[site] and np.ptp(ends) // model.seconds < _MOST_SLOTS:
+    if model.gap[site] > model.circuit_gap[site] and can_be_sized(model, site):
         sizer = Sizer(model, site)
         if (capacity := -(-sizer.least() // _TENTH) * _TENTH) > 0:
             short = int(checked(sizer.plant(capacity)).gap[0] - sizer.model.lost[0])
@@ -93,7 +85,8 @@ def _battery(model: AuditModel, site: int) -> Iterator[Remedy]:
 
 
 def _rules(model: AuditModel, chosen: Ints) -> dict[int, list[Remedy]]:
-    now, found = first_rule(model, "short"), {site: [] for site in chosen.tolist()}  # type: ignore[var-annotated]
+    now = first_rule(model, "short")
+    found: dict[int, list[Remedy]] = {site: [] for site in chosen.tolist()}
     if now is not None and (wanted := np.isin(np.arange(len(now)), chosen) & (now > 0)).any():
         note = "with true departures" * (
             model.sites.sessions.stated is None and model.sites.sessions.vehicle is None
@@ -107,17 +100,16 @@ def _rules(model: AuditModel, chosen: Ints) -> dict[int, list[Remedy]]:
     return {site: sorted(rows, key=lambda row: row.short) for site, rows in found.items()}
 
 
-def remedies_of(model: AuditModel, chosen: Ints, thorough: bool = True) -> dict[int, list[Remedy]]:
-    """Unless `thorough`, only those that need no further solve."""
-    rules, found = _rules(model, chosen) if thorough else {}, {}
+def remedies_of(model: AuditModel, chosen: Ints, batteries: bool = True) -> dict[int, list[Remedy]]:
+    """Sizing `batteries` needs the network engine, which a plain audit has not compiled."""
+    rules, found = _rules(model, chosen), {}
     for site in chosen.tolist():
         try:
             found[site] = list(_limits(model, site))
-            if thorough:
-                circuits = (
-                    _circuits(model, site) if isinstance(model, NetworkModel) and model.gap[site] else ()
-                )
-                found[site] += [*circuits, *_battery(model, site), *rules[site]]
+            found[site] += (
+                _circuits(model, site) if isinstance(model, NetworkModel) and model.gap[site] else ()
+            )
+            found[site] += [*(_battery(model, site) if batteries else ()), *rules[site]]
         except CertificateError as error:
             raise CertificateError(site, error.reason) from None
     return found

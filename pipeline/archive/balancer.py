@@ -1,7 +1,9 @@
 """What a load balancer does, in plain words."""
 
+import numpy as np
+
 from pipeline.archive.contents import Contents
-from pipeline.archive.results import result_columns
+from pipeline.archive.results import Columns
 from pipeline.storage.arrays import Group
 from pipeline.text import counted, energy_text, power_text
 from tensorcore.control import RULES
@@ -16,12 +18,12 @@ _CALLED = dict(
 
 
 def has_stated_departures(archive: Contents) -> bool:
-    return "stated" in Group(archive.store, "input/sessions")
+    """A timetable states them all."""
+    return not {"stated", "vehicle"}.isdisjoint(Group(archive.store, "input/sessions"))
 
 
-def balancer_verdict(archive: Contents) -> str | None:
+def balancer_verdict(results: Columns) -> str | None:
     """For an audit; it follows a sentence on the best schedule."""
-    results = result_columns(archive)
     if "control_limit_kw" not in results:
         return None
     rules, short = set(results["control"].tolist()), results["control_short_kwh"]
@@ -33,6 +35,9 @@ def balancer_verdict(archive: Contents) -> str | None:
         outcome = f"leaves it {amount} short"
     else:
         outcome = f"leaves {count:,} of {counted(total, 'site')} short, by {amount} in all"
+    if stuck := int(np.isnan(results["control_limit_kw"]).sum()):
+        where = f" at {counted(stuck, 'site')}" * (total > 1)
+        return f"{who} {outcome}. No limit lets it serve all{where}."
     needs, least = (power_text(results[name].sum()) for name in ("control_limit_kw", "min_limit_kw"))
     in_all = " over all sites" * (total > 1)
     return f"{who} {outcome}. It needs {needs}{in_all}, and the best schedule {least}."
@@ -55,5 +60,10 @@ def balancer_caveats(archive: Contents) -> list[str]:
         caveats.append(
             f"At {counted(starved, 'site')} the minimum charging power is above all that is on offer, so "
             "a balancer charges nothing there. Check --min-power; a bare number is in kW, and 6 A is 1x6A."
+        )
+    if "control_repeats" in stored and (restless := int((stored["control_repeats"] == 0).sum())):
+        caveats.append(
+            f"At {counted(restless, 'site')} the balancer's day never comes to end as it began. Its shortfall "
+            "is that of the last day replayed, and has no certificate."
         )
     return caveats

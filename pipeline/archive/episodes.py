@@ -1,22 +1,24 @@
 """A site's bottleneck as independent episodes, in the operator's terms."""
 
 from datetime import datetime
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from pipeline.analyses import TABLES
 from pipeline.archive.contents import Contents
+from pipeline.archive.results import records
 from pipeline.compute.model import Model
 from pipeline.compute.recipe import kwh
 from pipeline.text import weekday_and_date
 
 
-def worst_episodes(model: Model, site: int, count: int) -> list[dict[str, int]]:
+def worst_episodes(model: Model, site: int, count: int) -> list[dict[str, Any]]:
     """Rows of the table `episodes`, in UTC seconds and joules."""
     (rows,) = TABLES["episodes"].rows(model, np.array([site]))
     worst = np.argsort(-rows["gap"], kind="stable")[:count]
-    return [{name: int(values[at]) for name, values in rows.items()} for at in worst]
+    return records({name: values[worst] for name, values in rows.items()})
 
 
 def _amount(joules: int) -> str:
@@ -24,17 +26,35 @@ def _amount(joules: int) -> str:
     return f"{value:,.2f} kWh" if value >= 0.01 or not joules else f"{value * 1000:.3g} Wh"
 
 
-def episode_sentence(site: str, zone: str, episode: dict[str, int]) -> str:
+def _causes(episode: dict[str, Any]) -> str:
+    causes = ""
+    if circuits := episode.get("circuits"):
+        binds = (
+            f"circuits {circuits} are at their limits"
+            if "; " in circuits
+            else f"circuit {circuits} is at its limit"
+        )
+        causes = f" The {binds}{', and so is the connection' * episode['connection_binds']}."
+    if battery := episode.get("battery"):
+        causes += f" The battery {'is ' * (battery == 'at its power')}{battery}."
+    return causes
+
+
+def episode_sentence(site: str, zone: str, episode: dict[str, Any], repeating: bool = False) -> str:
     start, end = (datetime.fromtimestamp(episode[name], ZoneInfo(zone)) for name in ("start", "end"))
     until = f"{end:%H:%M}" if end.date() == start.date() else f"{weekday_and_date(end)} {end:%H:%M}"
     since = f"{weekday_and_date(start)} {start:%H:%M}"
     if start.utcoffset() != end.utcoffset():  # the clocks change in between
         since += f" {start:%Z}"
+    when = f"from {since} to {until} {end:%Z}"
+    if repeating:
+        when = "all day" if start.time() == end.time() else f"each day from {start:%H:%M} to {end:%H:%M}"
     who = "1 session needs" if episode["loads"] == 1 else f"{episode['loads']:,} sessions need"
+    causes, supply = _causes(episode), _amount(episode["supply"])
+    given = f"only {supply} can be delivered" if causes else f"the supply gives {supply}"
     return (
-        f"At {site}, from {since} to {until} {end:%Z}, {who} "
-        f"{_amount(episode['needed'])} that cannot be had at any other time, but the supply gives "
-        f"{_amount(episode['supply'])}: {_amount(episode['gap'])} short."
+        f"At {site}, {when}, {who} {_amount(episode['needed'])} that cannot be had at any other time, "
+        f"but {given}: {_amount(episode['gap'])} short.{causes}"
     )
 
 
@@ -43,4 +63,4 @@ def worst_episode(archive: Contents) -> str | None:
         return None
     index = int(np.argmax(archive.variables["worst_episode"]))
     site, zone = (str(archive.sites[name][index]) for name in ("site", "zone"))
-    return episode_sentence(site, zone, worst_episodes(*archive.locate(site), 1)[0])
+    return episode_sentence(site, zone, worst_episodes(*archive.locate(site), 1)[0], archive.recipe.repeating)

@@ -10,14 +10,16 @@ import numpy as np
 
 from pipeline.archive.balancer import balancer_caveats, balancer_verdict
 from pipeline.archive.contents import Contents
+from pipeline.archive.decisions import first_decisions, worst_first
 from pipeline.archive.doubts import doubts_of, qualified
 from pipeline.archive.episodes import worst_episode
-from pipeline.archive.results import as_dict, heading, result_columns, results_of
+from pipeline.archive.results import Columns, as_dict, heading, result_columns, results_of
 from pipeline.compute.analysis import Shown
 from pipeline.text import cell, counted, energy_text, printable
 
 WORST_ROWS = 12
 GRID_ROWS = 40
+DECISIONS = 3
 
 
 def _literal(text: str) -> str:
@@ -31,11 +33,12 @@ class Summary:
     headers: Sequence[str]
     rows: Sequence[Sequence[object]]
     remarks: list[str] = field(default_factory=list)
+    decisions: list[str] = field(default_factory=list)
 
     def markdown(self) -> str:
         cells = [self.headers, ["---"] * len(self.headers), *(map(cell, row) for row in self.rows)]
         table = "\n".join(f"| {' | '.join(map(_literal, row))} |" for row in cells)
-        paragraphs = [*map(_literal, self.verdict), table, *map(_literal, self.remarks)]
+        paragraphs = [*map(_literal, self.verdict + self.decisions), table, *map(_literal, self.remarks)]
         return "\n\n".join(paragraph.strip() for paragraph in paragraphs)
 
     def html(self) -> str:
@@ -43,7 +46,7 @@ class Summary:
             return "".join(f"<{tag}>{html.escape(cell(value))}</{tag}>" for value in values)
 
         rows = "</tr><tr>".join([tagged("th", self.headers), *(tagged("td", row) for row in self.rows)])
-        parts = f"{tagged('p', self.verdict)}<table><tr>{rows}</tr></table>{tagged('p', self.remarks)}"
+        parts = f"{tagged('p', self.verdict + self.decisions)}<table><tr>{rows}</tr></table>{tagged('p', self.remarks)}"
         return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'
 
 
@@ -72,24 +75,39 @@ def _rest(shown: int, total: int, noun: str) -> list[str]:
     return [f"The worst {shown} of {total:,} {noun}s; 'adequacy query' lists all."] if total > shown else []
 
 
+def verdict_of(results: Columns, doubts: list[dict[str, Any]]) -> list[str]:
+    """For sites of an audit: a sentence on the best schedule, and one on their balancers."""
+    gaps, balancer = results["gap_kwh"], balancer_verdict(results)
+    verdict = _verdict(int((~results["adequate"]).sum()), len(gaps), "site", energy_text(gaps.sum()))
+    verdict = f"{qualified(verdict.removesuffix('.'), doubts)}."
+    return [verdict, *[f"That is with the best possible schedule. {balancer}"] * bool(balancer)]
+
+
 def _audit(archive: Contents) -> Summary:
-    result = as_dict(archive)
-    sites = sorted(result["sites"], key=lambda site: (-site["gap_kwh"], site["headroom_kw"], site["site"]))
-    short = [site for site in sites if not site["adequate"]]
-    verdict = _verdict(len(short), len(sites), "site", energy_text(sum(site["gap_kwh"] for site in short)))
-    remarks = _rest(WORST_ROWS, len(sites), "site")
+    result, results = as_dict(archive), result_columns(archive)
+    sites = [result["sites"][at] for at in worst_first(results)]
+    short = sum(not site["adequate"] or site.get("control_short_kwh", 0) > 0 for site in sites)
+    decisions = first_decisions(archive, results, min(short, DECISIONS) or 1)
+    if short > DECISIONS:
+        decisions.append(f"'adequacy query --table remedies' has the other {short - DECISIONS:,} too.")
+    remarks = [*_rest(WORST_ROWS, len(sites), "site"), *_data_quality(result)]
     if unservable := sum(site["unservable_kwh"] for site in sites):
         remarks.append(
             f"Apart from any gap, {energy_text(unservable)} is unservable: more than power times stay."
         )
-    if left := sum(site.get("short_after_purchase_kwh", 0) for site in sites):
+    if left := sum(site.get("short_after_purchase_kwh") or 0 for site in sites):
         remarks.append(f"Under the purchase limit, {energy_text(left)} stays short.")
+    if bought := sum(site.get("purchase_cost") or 0 for site in sites):
+        currency = archive.header["currency"]
+        remarks.append(
+            f"Buying the missing energy above the limit would cost {f'{bought:,.2f} {currency}'.strip()}."
+        )
     if episode := worst_episode(archive):
         remarks.append(episode)
     headings = {key: heading(archive, each) for key, each in results_of(archive, Shown.RUN).items()}
     titles = ["site", *(f"{label.lower()} {unit}".strip() for label, unit in headings.values())]
     rows = [[site[key] for key in ("site", *headings)] for site in sites[:WORST_ROWS]]
-    return Summary([verdict, *_data_quality(result)], titles, rows, remarks)
+    return Summary(verdict_of(results, []), titles, rows, remarks, decisions)
 
 
 def _solve(archive: Contents) -> Summary:
@@ -145,8 +163,6 @@ def summarise(archive: Contents) -> Summary:
         if archive.kind == "sweep":
             verdict = f"{summary.verdict[0]} {qualified('That is', doubts)}"
         summary.verdict[:1] = [f"{verdict}:", *(f"  Doubt: {doubt['message']}" for doubt in doubts)]
-    if balancer := balancer_verdict(archive):
-        summary.verdict.insert(1 + len(doubts), f"That is with the best possible schedule. {balancer}")
     summary.remarks += balancer_caveats(archive)
     summary.remarks.append(f"Archive: {archive.location}")
     return summary

@@ -124,7 +124,7 @@ class Model(ABC):
         return Schedule(*(self.allocation[name] for name in Schedule._fields))
 
     def without_purchase(self, chosen: Ints) -> Schedule:
-        """The most that the supply alone can serve, shared fairly. It is checked, and its loads are the model's."""
+        """The most that the supply alone can serve, shared fairly, and checked."""
         batch = self.batch.take(chosen)
         found, left = flow.fair_schedule(batch), self.gap.copy()
         try:

@@ -11,7 +11,7 @@ _CAUSES = ("connection_binds", "battery_empty", "battery_at_power")
 
 
 def _round_midnight(plant: Plant, found: Episodes) -> Episodes:
-    """On a repeating day an episode begins after its longest pause, so its last slot may precede its first."""
+    """On a repeating day an episode begins after its longest pause, so it may end before it begins."""
     first, last = found.first_slot.copy(), found.last_slot.copy()
     for episode, site in enumerate(found.instance.tolist()):
         day = found.of_slot[slice(*plant.batch.slot_offsets[site : site + 2])]
@@ -22,7 +22,7 @@ def _round_midnight(plant: Plant, found: Episodes) -> Episodes:
 
 
 def servable_episodes(plant: Plant, found: Episodes, lost: Ints) -> Episodes:
-    """Without `lost`, each load's energy that no supply could deliver, and the episodes made of that alone."""
+    """Without `lost`, which no supply could deliver, and the episodes made of that alone."""
     lost_in = np.zeros(len(found.gap) + 1, np.int64)
     np.add.at(lost_in, found.of_load, lost)
     found = found._replace(gap=found.gap - lost_in[:-1], needed=found.needed - lost_in[:-1])

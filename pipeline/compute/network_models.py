@@ -181,7 +181,7 @@ class NetworkModel(SiteModel):
         idle = self.replays.flows(Schedule(*(values[:0] for values in schedule)), plant.batch.supply)
         battery = [np.where(slots, own, other) for own, other in zip(flows[:3], idle, strict=False)]
         kept = Schedule(*(values[loads[schedule.load]] for values in schedule))
-        proved = checker.unserved(plant, kept, *battery, flows[3] * loads, flows[4] * loads)
+        proved = checker.unserved(plant, kept, *battery, *(each * loads for each in flows[3:]))
         total = np.where(sound, proved, np.maximum(total, self.gap + self.lost)) - self.lost
         return schedule, total, np.maximum(short - self._lost_by_load, 0)
 

@@ -68,7 +68,8 @@ class Chunk:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Chunk":
         pieces = tuple(Piece(tuple(shape), row, size) for shape, row, size in stored["pieces"])
-        return cls(**stored | {"pieces": pieces, "block": tuple(stored["block"])})
+        stored = stored | {"pieces": pieces, "block": tuple(stored["block"])}
+        return cls(**stored)
 
 
 class Stack(NamedTuple):

@@ -1,6 +1,7 @@
 """Sites of a session log, each under one limit."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,7 @@ class SiteModel(Model):
         return Replays(self.stays_in_time)
 
     def checked_replay(self, rule: int, limit: Ints) -> tuple[Schedule, Ints, Ints]:
-        """A rule's schedule, and what the checker finds that it leaves short at each site and of each load."""
+        """A rule's schedule, and what it leaves short at each site (by the checker) and of each load."""
         schedule, short = self.replays.schedule(rule, limit), self.batch.energy.copy()
         np.subtract.at(short, schedule.load, schedule.energy)
         return schedule, unserved(self.at_limit(limit), schedule), short

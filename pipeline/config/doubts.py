@@ -48,6 +48,7 @@ DOUBT_KINDS = {
     "series-repeats": "Rows or files of a series repeat, and count once",
     "series-site": "A series names another site than the log's",
     "series-unreadable": "A fill stands in for unreadable cells while a vehicle is plugged in",
+    "first-charge": "A battery starts full and is never full again, so the answer leans on that charge",
     "circuits-unused": "No session hangs on any of a site's circuits",
 }
 

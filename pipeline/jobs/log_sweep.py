@@ -99,7 +99,9 @@ class LogSweepJob(SweepJob):
             name: max(axes[name]) for name in ("limit", "power", "consumption") if name in axes
         }
         self.options: SweptLog = config.log.model_copy(update=stand_ins)
-        swept = {name: max(axes[name]) for name in ("battery", "battery_power") if name in axes}
+        swept: dict[str, Any] = {
+            name: max(axes[name]) for name in ("battery", "battery_power") if name in axes
+        }
         self.fleet = fleet = with_batteries(read_fleet(self.options), self.options.model_copy(update=swept))
         unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
         self.warnings, self.doubts = fleet.warnings + unused, fleet.doubts

@@ -49,8 +49,8 @@ def battery_notes(fleet: Fleet, recipe: Recipe) -> list[str]:
     if not (sites := _lossy_sites(fleet, recipe)):
         return []
     return [
-        f"At {sites} the battery keeps {(recipe.efficiency or 0) / 10**4:g}% of what it takes. With losses a site "
-        "has no purchase and no tensor section."
+        f"At {sites} the battery keeps {(recipe.efficiency or 0) / 10**4:g}% of what it takes. With "
+        "losses a site has no purchase and no tensor section."
     ]
 
 
@@ -62,14 +62,14 @@ def check_combination(fleet: Fleet, recipe: Recipe) -> list[str]:
             raise InputError("--schedule cheapest needs prices. Add --prices FILE.")
         if lossy:
             raise InputError(
-                f"--schedule cheapest does not go with a battery that has losses, as at {lossy}. Leave it out, "
-                "or accept an optimistic answer with --battery-efficiency 100%."
+                f"--schedule cheapest does not go with a battery that has losses, as at {lossy}. Leave "
+                "it out, or accept an optimistic answer with --battery-efficiency 100%."
             )
         charging = np.flatnonzero(fleet.has_battery)
         if len(charging) and np.isnan(fleet.take(charging).instances().arrays()["price"]).any():
             raise InputError(
-                "--schedule cheapest needs a price for every slot in which a battery could charge, also with no "
-                "vehicle there. Add those prices, or --prices-fill previous."
+                "--schedule cheapest needs a price for every slot in which a battery could charge, also "
+                "with no vehicle there. Add those prices, or --prices-fill previous."
             )
     unused = ["--prices"] * (fleet.prices is not None) + ["--purchase-limit"] * (
         recipe.purchase_limit is not None

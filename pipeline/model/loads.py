@@ -1,4 +1,4 @@
-"""From sessions to the loads that an engine sees: servable energy, and for a timetable what links the stays."""
+"""From sessions to an engine's loads: servable energy, and for a timetable what links the stays."""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -33,7 +33,8 @@ class Scenario:
             return each.take(sites) if isinstance(each, np.ndarray | Series) else each
 
         changes = {name: of(each) for name, each in vars(self).items()}
-        return Scenario(**changes | {"own": {name: of(each) for name, each in self.own.items()}})
+        changes["own"] = {name: of(each) for name, each in self.own.items()}
+        return Scenario(**changes)
 
     def apply(self, sites: Sites) -> Sites:
         sessions, circuits, none = sites.sessions, sites.circuits, np.full_like(sites.limit, -1)

@@ -10,7 +10,8 @@ import polars as pl
 
 from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
-from pipeline.archive.results import as_dict, result_frame, results_of
+from pipeline.archive.results import as_dict, result_columns, result_frame, results_of
+from pipeline.archive.summary import verdict_of
 from pipeline.compute.analysis import Shown
 from pipeline.errors import InputError
 from pipeline.queries import compare, entries
@@ -94,6 +95,14 @@ class Answer:
                 if not sites or set(sites) & set(doubt["sites"]):
                     found.append(doubt | {"message": f"{run}: {doubt['message']}"} if self.several else doubt)
         return found
+
+    def verdict(self) -> list[str]:
+        """Of a what-if of one audit, over the chosen sites."""
+        if not (self.question.what_if and self.question.of_summary) or self.several or self.kind != "audit":
+            return []
+        ((run, archive),) = self._supposed.items()
+        chosen = self.selections[run].chosen
+        return verdict_of({name: each[chosen] for name, each in result_columns(archive).items()}, self.doubts)
 
     def _summary(self, run: str, labelled: bool) -> pl.DataFrame:
         archive = self._supposed[run]

@@ -130,6 +130,10 @@ class Question(MainsOptions, DoubtOptions, ControlOptions, BatteryOptions):
                 supposed[name] = value
         return supposed
 
+    @property
+    def what_if_text(self) -> str:
+        return ", ".join(f"{key} = {value}" for key, value in self.what_if.items())
+
 
 def ask(options: Mapping[str, Any], archive: Contents) -> Question:
     """A what-if's amperes are converted as the run's were, unless it says otherwise."""

@@ -80,6 +80,7 @@ class Supposed(Contents):
             each._replace(sites=each.sites or selection.ids.to_list()) for each in remarks.doubts
         )
         self.header = archive.header | {"doubts": archive.header.get("doubts", []) + raised}
+        self.header["what_if"] = question.what_if
         del remarks.doubts[known:]  # those of the question itself hold for every run
 
     def _sites(self, indices: Ints) -> Sites:

@@ -7,8 +7,9 @@ import numpy as np
 
 from pipeline.archive.balancer import balancer_caveats, balancer_verdict
 from pipeline.archive.contents import Contents
+from pipeline.archive.decisions import decision, worst_first
 from pipeline.archive.episodes import worst_episode
-from pipeline.archive.results import Columns, heading, result_columns, results_of
+from pipeline.archive.results import Columns, heading, records, result_columns, results_of
 from pipeline.compute.analysis import Shown, WhatIf
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
@@ -16,11 +17,12 @@ from pipeline.report.drawing import AMBER, BLUE, GREEN, INK, PALE_BLUE, RED, SIL
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
 from pipeline.report.site import has_series, site_detail
-from pipeline.report.text import amount, number, percent, shortened
+from pipeline.report.text import amount, number, percent, power_number, shortened
 from pipeline.text import counted
+from pipeline.units import POWER
 from tensorcore.batch import Ints
 
-_MOST_BARS = 12
+_MOST_BARS, _MOST_DECISIONS = 8, 3
 
 
 def _tiles(total: dict[str, float], log: dict[str, Any], currency: str) -> list[Tile]:
@@ -34,15 +36,20 @@ def _tiles(total: dict[str, float], log: dict[str, Any], currency: str) -> list[
             "Connections needed" if total["connection_kw"] > total["min_limit_kw"] else "Least limits",
             amount(total["connection_kw"]),
             "kW",
-            f"in all, against {amount(total['unmanaged_kw'])} kW of uncontrolled peaks",
+            f"in all, beside {amount(total['limit_kw'])} kW installed and {amount(total['unmanaged_kw'])} kW "
+            "of uncontrolled peaks",
         ),
     ]
     if "control_short_kwh" in total:
         needs = f"it needs {amount(total['control_limit_kw'])} kW in all"
+        needs = "no limit serves all" if np.isnan(total["control_limit_kw"]) else needs
         tiles.append(energy("Short with the balancer", "control_short_kwh", needs))
-    if "purchase_cost" in total:
-        bought = f"for the cheapest purchase of {amount(total['purchase_kwh'])} kWh"
-        tiles.append(Tile("Cost", number(total["purchase_cost"], 2), currency, bought))
+    if "energy_cost" in total:
+        on_arrival = f"against {number(total['energy_cost_on_arrival'], 2)} with charging on arrival"
+        tiles.append(Tile("Cheapest charging", number(total["energy_cost"], 2), currency, on_arrival))
+    elif total.get("purchase_cost") and np.isfinite(total["purchase_cost"]):
+        bought = f"for the {amount(total['purchase_kwh'])} kWh alone, not for a larger connection"
+        tiles.append(Tile("Energy above the limit", number(total["purchase_cost"], 2), currency, bought))
     if "short_after_purchase_kwh" in total:
         tiles.append(energy("Still short", "short_after_purchase_kwh", "after the most that can be bought"))
     aside = f"of {log['rows_read']:,} read"
@@ -77,7 +84,7 @@ def _fleet_charts(top: Columns, count: int) -> list[Chart]:
     axes.barh(rows, top["unmanaged_kw"], height=0.6, color=SILVER)
     if balanced := "control_limit_kw" in top:
         # A balancer holds its limit at every second, so it can need more than a peak of slot averages.
-        axes.barh(rows, top["control_limit_kw"], height=0.6, color=AMBER)
+        axes.barh(rows, np.nan_to_num(top["control_limit_kw"]), height=0.6, color=AMBER)
         axes.barh(
             rows,
             np.where(top["unmanaged_kw"] < top["control_limit_kw"], top["unmanaged_kw"], 0),
@@ -109,7 +116,9 @@ def _fleet_table(archive: Contents, results: Columns, order: Ints, detailed: lis
         results_of(archive, Shown.REPORT).items(), key=lambda pair: pair[1].what_if is WhatIf.SAME
     )
     columns = [words("Site", [shortened(name) for name in shown["site"].tolist()])]
-    columns += [numbers(*heading(archive, result), shown[key], result.decimals) for key, result in listed]
+    for key, result in listed:
+        show = power_number if result.unit == POWER and result.decimals > 1 else result.decimals
+        columns.append(numbers(*heading(archive, result), shown[key], show))
     return Table(columns, len(order), (~shown["adequate"]).tolist(), anchors(order, detailed))
 
 
@@ -119,10 +128,7 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
     assert share is not None
     results.setdefault("connection_kw", results["min_limit_kw"])  # format 1 has none
     results["unmanaged_kw"] = np.maximum(results["uncontrolled_peak_kw"], results["connection_kw"])
-    # Among adequate sites, the worst is the one that needs the largest part of its limit.
-    order = np.lexsort(
-        (-results["connection_kw"] / np.maximum(results["limit_kw"], 0.001), -results["gap_kwh"])
-    )
+    order = worst_first(results)
     detailed = chosen_rows(results["site"], order, detail)
     total = {name: float(values.sum()) for name, values in results.items() if values.dtype.kind != "T"}
     count, short = len(order), int((~results["adequate"]).sum())
@@ -132,6 +138,12 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
         verdict = f"{short:,} of {counted(count, 'site')} {'is' if short == 1 else 'are'} short of supply"
     else:
         verdict = f"All {count:,} sites have an adequate supply"
+    sites = details_of(archive, results, detailed, site_detail)
+    told = {site.result["site"]: site.decision for site in sites}
+    decisions = [
+        told.get(site["site"]) or decision(archive, site, shortened(site["site"], 60))
+        for site in records(rows_of(results, order[:_MOST_DECISIONS]))
+    ]
     return {
         "verdict": verdict,
         "short": short,
@@ -141,11 +153,14 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
         "share": share,
         "has_series": has_series(archive),
         "currency": currency,
-        "balancer": balancer_verdict(archive),
+        "balancer": balancer_verdict(results),
         "caveats": balancer_caveats(archive),
         "worst_episode": worst_episode(archive),
         "tiles": _tiles(total, log, currency),
         "charts": _fleet_charts(rows_of(results, order[:_MOST_BARS]), count),
         "fleet": _fleet_table(archive, results, order, detailed),
-        "sites": details_of(archive, results, detailed, site_detail),
+        "sites": sites,
+        "decisions": decisions,
+        "cheapest": archive.recipe.cheapest,
+        "repeating": archive.recipe.repeating,
     }

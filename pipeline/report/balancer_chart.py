@@ -17,6 +17,8 @@ _COLOURS = (AMBER, RED, SERIES[4], GREEN)
 def balancer_chart(model: SiteModel, site: int, own_rule: str, needed: int, flattered: bool) -> Chart:
     """From below the least limit to the one that the site's own rule needs."""
     curve, limit = model.curve(site), int(model.instances["limit"][site])
+    needs = f": needs {kilowatts(needed / 1000)}" if needed >= 0 else ": no limit will do"
+    needed = needed if needed >= 0 else int(1.3 * max(curve.min_limit, limit))
     low = int(0.8 * min(limit, curve.min_limit))
     high = int(1.05 * max(needed, min(limit, 2 * needed))) + 10
     limits = np.union1d(
@@ -29,7 +31,7 @@ def balancer_chart(model: SiteModel, site: int, own_rule: str, needed: int, flat
         short = [model.replays.total_short(rule, np.where(only, watts, -1))[site] for watts in limits]
         is_own = name == own_rule
         axes.plot(limits / 1000, kwh(np.array(short)), color=colour, lw=2.4 if is_own else 1.2, clip_on=False)
-        legend.append(Key(name.capitalize() + f": needs {kilowatts(needed / 1000)}" * is_own, colour))
+        legend.append(Key(name.capitalize() + needs * is_own, colour))
     gaps = np.array([curve.gap(watts) for watts in limits.tolist()])
     axes.plot(limits / 1000, kwh(gaps), color=BLUE, lw=2.4, clip_on=False, zorder=1.9)
     if limit <= high:

@@ -112,12 +112,14 @@ def new_axes(
     return axes
 
 
-def time_axis(axes: Axes, zone: str) -> None:
+def time_axis(axes: Axes, zone: str, clock_only: bool = False) -> None:
     """Label an x axis that counts `days` in local time."""
     locator = dates.AutoDateLocator(ZoneInfo(zone), minticks=2, maxticks=6)
     locator.intervald[dates.DAILY] = [1, 2, 3, 7, 14]
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     at_zero = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    if clock_only:
+        formats = at_zero = ["%H:%M"] * len(formats)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
         dates.ConciseDateFormatter(locator, ZoneInfo(zone), formats, zero_formats=at_zero, show_offset=False)

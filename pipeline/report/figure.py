@@ -11,7 +11,7 @@ from pipeline.archive.results import records, result_columns
 from pipeline.errors import InputError
 from pipeline.report import drawing
 from pipeline.report.details import rows_of
-from pipeline.report.site import site_detail
+from pipeline.report.site import time_charts
 from pipeline.report.slots import instance_detail
 from pipeline.report.text import shortened
 
@@ -28,7 +28,7 @@ def figure_of(archive: Contents, name: str | int | None) -> Figure:
     (result,) = records(rows_of(result_columns(archive), [row]))
     with drawing.house_style():
         if archive.kind == "audit":
-            chart = site_detail(archive, row, result).charts[0]
+            chart = time_charts(archive, row, result)[0]
         else:
             chart = instance_detail(archive, row, result)["charts"][-1]
         figure, axes = chart.figure, chart.figure.axes[0]

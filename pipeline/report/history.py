@@ -18,7 +18,15 @@ from pipeline.report.details import anchors, chosen_rows
 from pipeline.report.drawing import BLUE, GREY, INK, RED
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
-from pipeline.report.text import amount, common_zone, day_and_time, local_time, number, shortened
+from pipeline.report.text import (
+    amount,
+    common_zone,
+    day_and_time,
+    local_time,
+    number,
+    power_number,
+    shortened,
+)
 from pipeline.text import counted, listed
 
 _MOST_NAMED, _MOST_MARKED = 20, 40
@@ -100,8 +108,8 @@ def _site_table(sites: pl.DataFrame, detailed: list[int]) -> Table:
         numbers("Highest gap", "kWh", shown["highest_gap"], 1),
         numbers("Audits short", "", shown["short"]),
         numbers("Audits", "", shown["audits"]),
-        numbers("Last limit", "kW", shown["limit_kw"], 3),
-        numbers("Highest least limit", "kW", shown["min_limit_kw"], 3),
+        numbers("Last limit", "kW", shown["limit_kw"], power_number),
+        numbers("Highest least limit", "kW", shown["min_limit_kw"], power_number),
     ]
     return Table(
         columns, len(sites), (shown["latest_gap"] > 0).to_list(), anchors(np.arange(len(sites)), detailed)

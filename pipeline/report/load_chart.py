@@ -30,7 +30,9 @@ class Profile(NamedTuple):
         entries = slice(*np.searchsorted(schedule.load, model.batch.load_offsets[row : row + 2]))
         load = np.zeros_like(model.batch.supply[slots])
         np.add.at(load, schedule.slot[entries], schedule.energy[entries])
-        return cls(model.batch.supply[slots], load, model.purchase[slots])
+        if "charge" in model.allocation:  # what the connection carries
+            load += model.allocation["charge"][slots] - model.allocation["discharge"][slots]
+        return cls(model.batch.supply[slots], load, model.purchase[slots] * (not model.recipe.cheapest))
 
 
 def _draw(
@@ -78,47 +80,64 @@ def _merged(slots: int, slot_seconds: int) -> int:
     return least
 
 
-def site_load_chart(
-    title: str,
-    profile: Profile,
-    slot_start: Ints,
-    slot_seconds: int,
-    zone: str,
-    *,
-    marked: Ints | None,
-    marked_as: str,
-    idle_supply_kw: float,
-) -> Chart:
-    """The time around the `marked` slots, or with none the whole period.
+class Timeline(NamedTuple):
+    """A site's slots. With no battery it has them only while a vehicle is plugged in."""
 
-    A site has slots only while a vehicle is plugged in. In between there is no load, and the supply is
-    `idle_supply_kw`, which is NaN where it depends on a series.
-    """
-    first, last = map(int, slot_start[[0, -1] if marked is None else marked[[0, -1]]])
-    length = (last - first) // slot_seconds + 1
-    margin = 0 if marked is None else max(length // 4, 3 * 3600 // slot_seconds, 2)
-    merged = _merged(length + 2 * margin, slot_seconds)
-    steps = -(-(length + 2 * margin) // merged)
-    seconds = merged * slot_seconds
-    edges = first - margin * slot_seconds + np.arange(steps + 1) * seconds
-    inside = slice(*np.searchsorted(slot_start, edges[[0, -1]]))
-    step_of = (slot_start[inside] - edges[0]) // seconds
-    occupied = np.bincount(step_of, minlength=steps)
-    per_kw = 1000 * slot_seconds
-    supply = np.where(
-        occupied > 0, _means(profile.supply[inside], step_of, occupied * per_kw, steps), idle_supply_kw
-    )
-    load, purchase = (_means(values[inside], step_of, merged * per_kw, steps) for values in profile[1:])
+    slot_start: Ints
+    slot_seconds: int
+    zone: str
+    repeating: bool = False
 
-    axes = drawing.new_axes(f"Local time ({zone})", "Power (kW)")
-    x = drawing.days(edges)
-    legend = _draw(axes, x, supply, load, purchase)
-    if marked is not None:
-        shaded = np.bincount((slot_start[marked] - edges[0]) // seconds, minlength=steps) > 0
-        axes.stairs(
-            shaded, x, fill=True, color=PALE_RED, lw=0, transform=axes.get_xaxis_transform(), zorder=0
-        )
-        legend.append(Key(marked_as, PALE_RED, "area"))
-    drawing.time_axis(axes, zone)
-    remark = f"Each step is the mean of {duration(seconds)}." if merged > 1 else ""
-    return drawing.finish(axes, title, legend, remark)
+
+class Window:
+    """The time around the `marked` slots, or with none the whole period, in few enough steps to draw."""
+
+    def __init__(self, timeline: Timeline, marked: Ints | None = None, marked_as: str = "") -> None:
+        self._timeline, self._marked, self._marked_as = timeline, marked, marked_as
+        slot_start, slot_seconds, _, repeating = timeline
+        around = None if repeating else marked
+        first, last = map(int, slot_start[[0, -1] if around is None else around[[0, -1]]])
+        length = (last - first) // slot_seconds + 1
+        margin = 0 if around is None else max(length // 4, 3 * 3600 // slot_seconds, 2)
+        self._merged = _merged(length + 2 * margin, slot_seconds)
+        self._steps = -(-(length + 2 * margin) // self._merged)
+        self._seconds = self._merged * slot_seconds
+        edges = first - margin * slot_seconds + np.arange(self._steps + 1) * self._seconds
+        self._inside = slice(*np.searchsorted(slot_start, edges[[0, -1]]))
+        self._step_of = (slot_start - edges[0]) // self._seconds
+        self.x = drawing.days(edges)
+
+    def mean(self, values: Ints, idle: float | None = None) -> NDArray[np.float64]:
+        """Time with no slot counts as zero. With `idle` it does not, and a whole step of it is that."""
+        step_of, values = self._step_of[self._inside], values[self._inside]
+        if idle is None:
+            return _means(values, step_of, self._merged, self._steps)
+        occupied = np.bincount(step_of, minlength=self._steps)
+        return np.where(occupied > 0, _means(values, step_of, occupied, self._steps), idle)
+
+    def power(self, energy: Ints, idle_kw: float | None = None) -> NDArray[np.float64]:
+        per_kw = 1000 * self._timeline.slot_seconds
+        return self.mean(energy, None if idle_kw is None else idle_kw * per_kw) / per_kw
+
+    def axes(self, y_label: str) -> Axes:
+        _, _, zone, repeating = self._timeline
+        axes = drawing.new_axes("Time of day" if repeating else f"Local time ({zone})", y_label)
+        axes.set_xlim(self.x[0], self.x[-1])
+        return axes
+
+    def finish(self, axes: Axes, title: str, legend: list[Key]) -> Chart:
+        if self._marked is not None:
+            shaded = np.bincount(self._step_of[self._marked], minlength=self._steps) > 0
+            across = axes.get_xaxis_transform()
+            axes.stairs(shaded, self.x, fill=True, color=PALE_RED, lw=0, transform=across, zorder=0)
+            legend = [*legend, Key(self._marked_as, PALE_RED, "area")]
+        drawing.time_axis(axes, self._timeline.zone, self._timeline.repeating)
+        remark = f"Each step is the mean of {duration(self._seconds)}." if self._merged > 1 else ""
+        return drawing.finish(axes, title, legend, remark)
+
+
+def site_load_chart(title: str, profile: Profile, window: Window, idle_supply_kw: float) -> Chart:
+    """`idle_supply_kw` is the supply with no vehicle there, which is NaN where it depends on a series."""
+    axes, supply = window.axes("Power (kW)"), window.power(profile.supply, idle_supply_kw)
+    legend = _draw(axes, window.x, supply, window.power(profile.load), window.power(profile.purchase))
+    return window.finish(axes, title, legend)

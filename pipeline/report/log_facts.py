@@ -7,11 +7,12 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.results import data_quality
 from pipeline.report.parts import Table, numbers, words
 from pipeline.report.privacy import without_folders
-from pipeline.report.text import common_zone, day_and_time, kilowatts, local_time
-from pipeline.text import duration, listed
+from pipeline.report.text import common_zone, day_and_time, kilowatts, local_time, stated_percent
+from pipeline.text import duration, kilowatts_text, listed
 
 _SERIES = {"supply": "Added supply", "base_load": "Base load", "prices": "Prices"}
-_SIDE_FILES = {"sites": "Sites", "chargers": "Chargers", **_SERIES}
+_UNITS = {"kw": " kW", "kwh": " kWh", "percent": "%"}
+_SIDE_FILES = {"sites": "Sites", "chargers": "Chargers", "circuits": "Circuits", **_SERIES}
 
 
 def file_name(path: str) -> str:
@@ -31,11 +32,13 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
         "Sessions": listed([file_name(path) for path in archive.header["files"]], 10),
         "Time zone": listed(sorted(set(zones)), 10),
         "Slot length": duration(recipe.slot_seconds),
-        "Longest stay kept": duration(config["max_stay"]),
     }
-    if "limit" in config and "limit" not in archive.axes:
+    if not config.get("trips"):
+        settings["Longest stay kept"] = duration(config["max_stay"])
+    supposed = {*archive.axes, *(name.removesuffix("_kw") for name in archive.header.get("what_if", ()))}
+    if "limit" in config and "limit" not in supposed:
         settings["Limit, where a site states none"] = kilowatts(config["limit"] / 1000)
-    if "power" in config and "power" not in archive.axes:
+    if "power" in config and "power" not in supposed:
         settings["Charging power, where a session states none"] = kilowatts(config["power"] / 1000)
     for key, label in _SIDE_FILES.items():
         if key in config:
@@ -45,9 +48,23 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
     if recipe.control and "control" not in archive.axes:
         settings["Balancer, where a site names none"] = recipe.control.partition(",")[0]
         settings["Its least charging power"] = kilowatts(recipe.min_power / 1000)
+    if recipe.efficiency:
+        settings["A battery's round trip keeps"] = stated_percent(recipe.efficiency / 10**6)
     if recipe.purchase_limit is not None:
         settings["Most power that can be bought"] = kilowatts(recipe.purchase_limit / 1000)
     return settings
+
+
+def _supposed(what_if: dict[str, Any]) -> str:
+    def told(key: str, value: Any) -> str:
+        if key in ("supply", "sites"):
+            return f"{key} as in {' + '.join(map(file_name, value.split(' + ')))}"
+        name, _, unit = key.rpartition("_")
+        if unit in _UNITS:
+            return f"{name.replace('_', ' ')} {kilowatts_text(value)}{_UNITS[unit]}"
+        return f"{key} {value}"
+
+    return ", ".join(told(*each) for each in what_if.items())
 
 
 def log_facts(archive: Contents) -> dict[str, Any]:
@@ -63,7 +80,8 @@ def log_facts(archive: Contents) -> dict[str, Any]:
         numbers("Energy", "kWh", [row["energy_kwh"] for row in aside], 1),
     ]
     return facts | {
-        "period": f"{start} to {end} ({zone})",
+        "period": "A day that repeats" if archive.recipe.repeating else f"{start} to {end} ({zone})",
+        "what_if": _supposed(header.get("what_if", {})),
         "set_aside": Table(by_reason),
         "set_aside_kwh": sum(row["energy_kwh"] for row in aside),
         "settings": _settings(archive, config, zones),

@@ -16,8 +16,13 @@ from markupsafe import Markup
 
 from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of, qualified
+from pipeline.config.mains import MainsOptions
 from pipeline.errors import InputError
+from pipeline.queries.question import WHAT_IFS, Question, ask
 from pipeline.queries.runs import Runs, open_runs
+from pipeline.queries.selection import Selection
+from pipeline.queries.what_if import Supposed
+from pipeline.reading.remarks import Remarks
 from pipeline.report import drawing, text
 from pipeline.report.audit import audit_page
 from pipeline.report.history import history_page, in_order_of_time
@@ -51,6 +56,23 @@ def _checked_path(output: str | os.PathLike[str]) -> Path:
                 f"{path.with_suffix('.html')}; for a PDF, open that in a browser and print it."
             )
     return path
+
+
+def _supposed(runs: Runs, options: dict[str, Any]) -> Runs:
+    (name, archive), *_ = runs.archives.items()
+    question = ask(options, archive)
+    if others := question.given(*set(Question.model_fields) - {*WHAT_IFS, *MainsOptions.model_fields}):
+        raise InputError(f"{others[0]} is for a query, not for a report.")
+    if not question.what_if:
+        return runs
+    if runs.several or archive.kind != "audit":
+        raise InputError(
+            f"A report takes {question.given(*WHAT_IFS)[0]} only for one audit. Use 'adequacy query'."
+        )
+    remarks = Remarks(question, notes=question.conversions())
+    supposed = Supposed(Selection(archive, (), ()), question, remarks, whole=True)
+    supposed.header |= {key: [*archive.header[key], *getattr(remarks, key)] for key in ("notes", "warnings")}
+    return runs._replace(archives={name: supposed})
 
 
 def _contents(runs: Runs, detail: Sequence[str | int]) -> tuple[str, dict[str, Any]]:
@@ -110,14 +132,16 @@ def write_report(
     output: str | os.PathLike[str],
     *,
     detail: str | int | Sequence[str | int] = (),
+    **what_if: Any,
 ) -> Path:
     """Write an archive, or a history folder of audits, as one HTML page that needs no network.
 
-    `detail` names the sites or instances to show in detail, in place of the worst. Returns the page's path.
+    `detail` names the sites or instances to show in detail, in place of the worst. The other options
+    suppose a change to an audit, as in `query`: `limit="15kW"`. Returns the page's path.
     """
     path = _checked_path(output)
     detail = [detail] if isinstance(detail, str | int) else list(detail)
-    runs = open_runs(archive)
+    runs = _supposed(open_runs(archive), what_if)
     location = archive.location if isinstance(archive, Contents) else os.fspath(archive)
     with drawing.house_style():
         template, contents = _contents(runs, detail)

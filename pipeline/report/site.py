@@ -10,14 +10,17 @@ import numpy as np
 
 from pipeline.archive.balancer import has_stated_departures
 from pipeline.archive.contents import Contents
+from pipeline.archive.decisions import decision
 from pipeline.archive.episodes import episode_sentence, worst_episodes
+from pipeline.compute.network_models import NetworkModel, SolvedCurve
 from pipeline.compute.recipe import kwh
 from pipeline.model.sizing import GapCurve
 from pipeline.report import drawing
 from pipeline.report.balancer_chart import balancer_chart
 from pipeline.report.drawing import AMBER, BLUE, GREEN, INK
-from pipeline.report.load_chart import Profile, site_load_chart
+from pipeline.report.load_chart import Profile, Timeline, Window, site_load_chart
 from pipeline.report.parts import Chart, Key, evenly
+from pipeline.report.plant_charts import cause_charts, trade_charts
 from pipeline.report.tail_chart import tail_chart
 from pipeline.report.text import kilowatts, shortened, stated_percent
 from pipeline.text import weekday_and_date
@@ -29,11 +32,12 @@ _EPISODES_TOLD, _EPISODES_DRAWN = 3, 2
 @dataclass(frozen=True)
 class SiteDetail:
     result: dict[str, Any]  # the site's row of the summary
+    decision: str
     episodes: list[str]
     charts: list[Chart]
 
 
-def limit_chart(curve: GapCurve, limit: int, share_limit: int, share: float) -> Chart:
+def limit_chart(curve: GapCurve | SolvedCurve, limit: int, share_limit: int, share: float) -> Chart:
     """The range is that of the decision: far lower limits would flatten all that matters."""
     least = curve.min_limit
     marks = [
@@ -44,7 +48,13 @@ def limit_chart(curve: GapCurve, limit: int, share_limit: int, share: float) -> 
     low, high = min(limit, share_limit), max(least, min(limit, 3 * least or limit))
     margin = max((high - low) // 5, high // 20, 10)
     low, high = max(0, low - margin), high + margin
-    bends, gaps = curve.breakpoints()
+    if isinstance(curve, SolvedCurve):
+        bends = np.union1d(
+            np.linspace(low, high, 16).astype(np.int64), [min(limit, high), share_limit, least]
+        )
+        gaps = np.array([curve.gap(watts) for watts in bends.tolist()])
+    else:
+        bends, gaps = curve.breakpoints()
     limits = bends[(low < bends) & (bends < high)]
     limits = np.union1d(limits[evenly(len(limits), 300)], [low, min(limit, high), share_limit, least, high])
     axes = drawing.new_axes("Limit (kW)", "Gap (kWh)")
@@ -63,7 +73,7 @@ def limit_chart(curve: GapCurve, limit: int, share_limit: int, share: float) -> 
 
 
 def has_series(archive: Contents) -> bool:
-    return bool({"supply", "base_load"} & archive.header["config"].keys())
+    return bool({"supply", "base_load"} & {*archive.header["config"], *archive.header.get("what_if", ())})
 
 
 def _tightest(level: Ints, slot_start: Ints, slot_seconds: int) -> Ints:
@@ -72,45 +82,53 @@ def _tightest(level: Ints, slot_start: Ints, slot_seconds: int) -> Ints:
     return np.split(slots, np.flatnonzero(np.diff(slot_start[slots]) > slot_seconds) + 1)[0]
 
 
+def time_charts(archive: Contents, index: int, result: dict[str, Any]) -> list[Chart]:
+    """The worst episodes, or the tightest time."""
+    model, row = archive.locate(result["site"])
+    slots, seconds = slice(*model.batch.slot_offsets[row : row + 2]), model.recipe.slot_seconds or 0
+    zone, repeating = str(archive.sites["zone"][index]), model.recipe.repeating
+    timeline = Timeline(model.instances["slot_start"][slots], seconds, zone, repeating)
+    profile, idle = Profile.of(model, row), math.nan if has_series(archive) else result["limit_kw"]
+
+    def charts(
+        marked: Ints | None, title: str, marked_as: str = "", episode: int | None = None
+    ) -> list[Chart]:
+        window, since = Window(timeline, marked, marked_as), ""
+        if marked is not None and not repeating:
+            start = datetime.fromtimestamp(int(timeline.slot_start[marked[0]]), ZoneInfo(zone))
+            since = f", from {weekday_and_date(start)}"
+        load = site_load_chart(title + since, profile, window, idle)
+        return [load, *cause_charts(model, row, episode, window, title.lower())]
+
+    drawn = []
+    if not result["adequate"]:
+        of_slot, first = model.episodes.of_slot[slots], int(np.searchsorted(model.episodes.instance, row))
+        for rank, episode in enumerate(worst_episodes(model, row, _EPISODES_DRAWN), 1):
+            number = first + episode["episode"] - 1
+            marked = np.flatnonzero(of_slot == number)
+            drawn.append(charts(marked if len(marked) else None, f"Episode {rank}", "Episode", number))
+    elif (level := model.curve(row).level) is not None:
+        drawn.append(
+            charts(_tightest(level, timeline.slot_start, seconds), "The tightest time", "Tightest time")
+        )
+    if len(drawn) < (1 if repeating else _EPISODES_DRAWN):
+        drawn.append(charts(None, "The whole day" if repeating else "The whole period"))
+    return [chart for each in drawn for chart in each]
+
+
 def site_detail(archive: Contents, index: int, result: dict[str, Any]) -> SiteDetail:
     model, row = archive.locate(result["site"])
-    seconds, share = model.recipe.slot_seconds, model.recipe.share
-    assert seconds and share is not None
-    zone = str(archive.sites["zone"][index])
-    slots = slice(*model.batch.slot_offsets[row : row + 2])
-    slot_start, curve, profile = (
-        model.instances["slot_start"][slots],
-        model.curve(row),
-        Profile.of(model, row),
-    )
-
-    def load_chart(marked: Ints | None, title: str, marked_as: str = "") -> Chart:
-        if marked is not None:
-            start = datetime.fromtimestamp(int(slot_start[marked[0]]), ZoneInfo(zone))
-            title += f", from {weekday_and_date(start)}"
-        idle = math.nan if has_series(archive) else result["limit_kw"]
-        return site_load_chart(
-            title, profile, slot_start, seconds, zone, marked=marked, marked_as=marked_as, idle_supply_kw=idle
-        )
-
-    sentences, charts = [], []
-    if result["adequate"]:
-        charts.append(
-            load_chart(_tightest(curve.level, slot_start, seconds), "The tightest time", "Tightest time")
-        )
-    else:
-        of_slot, first = model.episodes.of_slot[slots], np.searchsorted(model.episodes.instance, row)
-        for rank, episode in enumerate(worst_episodes(model, row, _EPISODES_TOLD), 1):
-            sentences.append(episode_sentence(shortened(result["site"], 60), zone, episode))
-            if rank <= _EPISODES_DRAWN:
-                marked = np.flatnonzero(of_slot == first + episode["episode"] - 1)
-                charts.append(load_chart(marked, f"Episode {rank}", "Episode"))
-    if len(charts) < _EPISODES_DRAWN:
-        charts.append(load_chart(None, "The whole period"))
-    limit, share_limit = (int(archive.variables[name][index]) for name in ("limit", "share_limit"))
-    charts.append(limit_chart(curve, limit, share_limit, share))
+    name, zone, recipe = shortened(result["site"], 60), str(archive.sites["zone"][index]), model.recipe
+    curve, charts = model.curve(row), time_charts(archive, index, result)
+    episodes = [] if result["adequate"] else worst_episodes(model, row, _EPISODES_TOLD)
+    limit, share_limit = (int(archive.variables[each][index]) for each in ("limit", "share_limit"))
+    charts.append(limit_chart(curve, limit, share_limit, recipe.share or 0))
     if "control" in result:
         needed, flattered = int(archive.variables["control_limit"][index]), not has_stated_departures(archive)
         charts.append(balancer_chart(model, row, result["control"], needed, flattered))
-    charts.append(tail_chart(curve.level, curve.section, curve.supply, seconds))
-    return SiteDetail(result, sentences, charts)
+    if result.get("battery_kwh") or result["gap_kwh"] > result.get("circuit_gap_kwh", 0):
+        charts += trade_charts(model, row)
+    if not isinstance(model, NetworkModel):
+        charts.append(tail_chart(curve.level, curve.section, curve.supply, recipe.slot_seconds))
+    sentences = [episode_sentence(name, zone, episode, recipe.repeating) for episode in episodes]
+    return SiteDetail(result, decision(archive, result, name), sentences, charts)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from pipeline.text import printable
+from pipeline.text import kilowatts_text, printable
 
 UNKNOWN = "\N{EN DASH}"
 
@@ -38,8 +38,12 @@ def amount(value: float) -> str:
 
 
 def kilowatts(value: float) -> str:
-    """To the watt, since a limit that is rounded down is too low."""
-    return f"{number(float(value), 3).rstrip('0').rstrip('.')} kW"
+    """Rounded up, since a limit that is rounded down is too low."""
+    return f"{power_number(value)} kW"
+
+
+def power_number(value: float) -> str:
+    return kilowatts_text(value).replace("-", "\N{MINUS SIGN}") if math.isfinite(value) else UNKNOWN
 
 
 def percent(share: float) -> str:

@@ -65,7 +65,7 @@ def _varied(log: Sessions, site: int, point: LogParameters, key: tuple[int, ...]
 def _varied_fleet(
     log: Sessions, site: int, size: int | None, scale: float, key: tuple[int, ...]
 ) -> dict[str, Ints]:
-    """One site's timetable. A fleet is whole copies of it, and a random choice of its vehicles for the rest."""
+    """A fleet is whole copies of the site's timetable, and a random choice of its vehicles."""
     own = {name: values[slice(*log.offsets[site : site + 2])] for name, values in log.columns().items()}
     order = np.argsort(own["vehicle"], kind="stable")
     stays = offsets_of(np.unique(own["vehicle"], return_counts=True)[1])

@@ -91,7 +91,9 @@ def test_a_day_repeats_however_it_is_written(read, text):
     ],
 )
 def test_typed_times_of_day(ends):
-    frame = pl.DataFrame({"vehicle": [7, 7], "departure": ends[0], "arrival": ends[1], "energy_kwh": [40, 60]})
+    frame = pl.DataFrame(
+        {"vehicle": [7, 7], "departure": ends[0], "arrival": ends[1], "energy_kwh": [40, 60]}
+    )
     fleet = fleet_of(frame=frame, trips=True, power=50)
     assert [stay[1:3] for stay in stays(fleet)] == [(1.5, 6), (10, 14)]
     assert fleet.labels["vehicle"].tolist() == ["7", "7"]
@@ -227,7 +229,10 @@ def least_unservable(fleet):
 def test_the_unservable_energy_of_a_doubt_is_the_least(read, seed):
     draw, date = random.Random(seed), "2025-03-17 " * (seed % 2)
     hours = iter(sorted(draw.sample(range(24), 10)))
-    rows = [f"A,{date}{a:02}:00,{date}{b:02}:00,{draw.randint(1, 40)}\n" for a, b in zip(hours, hours, strict=True)]
+    rows = [
+        f"A,{date}{a:02}:00,{date}{b:02}:00,{draw.randint(1, 40)}\n"
+        for a, b in zip(hours, hours, strict=True)
+    ]
     fleet = read(f"{HEADER}\n{''.join(rows)}", power=draw.randint(3, 15), vehicle_battery=40)
     if (least := least_unservable(fleet)) > 0.05 * fleet.sessions.energy.sum() / KWH:
         assert f"({least:.1f} kWh)" in doubt_of(fleet, "unservable-energy")

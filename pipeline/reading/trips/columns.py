@@ -95,7 +95,9 @@ def choose_columns(table: Table, options: LogOptions, needs_charger: bool) -> di
         if field == "distance" and chosen["energy"] and not options.consumption:
             chosen[field] = headers[:1]  # it only shows in advice
         else:
-            chosen[field] = headers if field == "zone" else only_one(table, field, headers, f"--column {field}=")
+            chosen[field] = (
+                headers if field == "zone" else only_one(table, field, headers, f"--column {field}=")
+            )
     if not chosen["vehicle"]:
         names = [header for header in filled(table, free()[:50]) if not parse_header(header).unit]
         why = "A stay runs from a vehicle's arrival to its next departure. "

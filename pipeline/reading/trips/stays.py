@@ -87,7 +87,9 @@ def _check_options(timetables: list[Timetable], rounds: Rounds, battery: Ints, o
             "--consumption is not used, since every trip states its energy. Leave it out or, to go by "
             "distance, add --column energy= with no header."
         )
-    if options.energy_unit and not any(each.columns["energy"] + each.columns["battery"] for each in timetables):
+    if options.energy_unit and not any(
+        each.columns["energy"] + each.columns["battery"] for each in timetables
+    ):
         raise InputError("--energy-unit is not used, since no column has an energy. Leave it out.")
     if options.power_unit and not any(each.power for each in timetables):
         raise InputError("--power-unit is not used, since no column has a power. Leave it out.")

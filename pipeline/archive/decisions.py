@@ -1,0 +1,98 @@
+"""What to do at a site, in a sentence."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pipeline.analyses.remedies import BALANCER, Remedy, remedies_of
+from pipeline.archive.contents import Contents
+from pipeline.archive.results import Columns, records
+from pipeline.text import energy_text, kilowatts_text, power_text
+from pipeline.units import JOULES_IN
+from tensorcore.batch import Ints
+
+_MOST_SESSIONS = 200_000
+
+
+def worst_first(results: Columns) -> Ints:
+    """Among adequate sites, the worst is the one that needs the largest part of its limit."""
+    needed = results.get("connection_kw", results["min_limit_kw"])
+    by_balancer = results.get("control_short_kwh", 0 * needed)
+    return np.lexsort((-needed / np.maximum(results["limit_kw"], 0.001), -by_balancer, -results["gap_kwh"]))
+
+
+def _step(remedy: Remedy, site: dict[str, Any], circuits: dict[str, float]) -> str:
+    def raised(what: str, before: float) -> str:
+        return f"raise {what} from {kilowatts_text(before, math.floor)} to {power_text(float(remedy.value))}"
+
+    if remedy.remedy == "limit":
+        step = raised("the connection", site["limit_kw"])
+    elif remedy.remedy == "circuit":
+        step = raised(f"the circuit {remedy.circuit}", circuits[remedy.circuit])
+    elif remedy.remedy == "battery":
+        own = site.get("battery_kwh")
+        step = f"enlarge the battery from {own:g} to" if own else "add a battery of"
+        step += f" {float(remedy.value):,.1f}".removesuffix(".0") + " kWh"
+    else:
+        step = f"change its rule to {remedy.value}"
+    left = f"{energy_text(remedy.short / JOULES_IN['kWh'])} stays short" * (remedy.short > 0)
+    notes = "; ".join(filter(None, (left, remedy.note)))
+    return f"{step} ({notes})" if notes else step
+
+
+def _room(site: dict[str, Any]) -> str:
+    limit, needed = site["limit_kw"], site.get("connection_kw", site["min_limit_kw"])
+    if needed > limit:
+        return f"the vehicles are served, but the base load alone needs a connection of {power_text(needed)}"
+    spare, whole = (kilowatts_text(each, math.floor) for each in (limit - needed, limit))
+    return f"the best schedule leaves {spare} of the {whole} kW to spare"
+
+
+def sentence(site: dict[str, Any], remedies: Sequence[Remedy], circuits: dict[str, float], name: str) -> str:
+    """`site` is its row of the summary, and `circuits` are their limits in kW."""
+    steps = {remedy: _step(remedy, site, circuits) for remedy in remedies}
+    best = [text for remedy, text in steps.items() if remedy.serves != BALANCER]
+    rules = [text for remedy, text in steps.items() if remedy.remedy == "control"]
+    balancer = [text for each, text in steps.items() if (each.serves, each.remedy) == (BALANCER, "limit")]
+    text = f"At {name}, {_room(site) if site['adequate'] else ', or '.join(best)}."
+    if not (site["adequate"] or best):
+        text = f"At {name}, its circuits fall short. The tables remedies and episodes say which."
+    if short := site.get("control_short_kwh"):
+        text += f" Its {site['control']} balancer leaves {energy_text(short)} short"
+        text += f": {', or '.join(choices)}." if (choices := balancer + rules[:1]) else "."
+    elif site.get("control_limit_kw") is not None:
+        text += f" Its {site['control']} balancer needs {power_text(site['control_limit_kw'])}."
+    return text
+
+
+def decision(archive: Contents, site: dict[str, Any], name: str, batteries: bool = True) -> str:
+    if site["adequate"] and not site.get("control_short_kwh"):
+        return sentence(site, [], {}, name)
+    model: Any
+    model, row = archive.locate(site["site"])
+    circuits, given = {}, model.instances
+    if "circuit_name" in given:
+        own = slice(*np.append(0, given["circuit_count"]).cumsum()[row : row + 2])
+        circuits = dict(
+            zip(given["circuit_name"][own].tolist(), given["circuit_limit"][own] / 1000, strict=True)
+        )
+    return sentence(site, remedies_of(model, np.array([row]), batteries)[row], circuits, name)
+
+
+def first_decisions(archive: Contents, results: Columns, count: int) -> list[str]:
+    """For the terminal, which waits neither for a second engine to compile nor for a large fleet."""
+    sites = records({name: values[worst_first(results)[:count]] for name, values in results.items()})
+    if results["sessions"].sum() > _MOST_SESSIONS:
+        return [sentence(site, _stored_remedies(site), {}, site["site"]) for site in sites]
+    recipe = archive.recipe
+    batteries = bool(recipe.efficiency or recipe.circuits or recipe.repeating)
+    return [decision(archive, site, site["site"], batteries) for site in sites]
+
+
+def _stored_remedies(site: dict[str, Any]) -> list[Remedy]:
+    left = round(site.get("circuit_gap_kwh", 0) * JOULES_IN["kWh"])
+    least, needed = site.get("connection_kw", site["min_limit_kw"]), site.get("control_limit_kw")
+    remedies = [Remedy("limit", str(least), "kW", left)] * (least > site["limit_kw"] and not site["adequate"])
+    return remedies + [Remedy("limit", str(needed), "kW", 0, BALANCER)] * (needed is not None)
