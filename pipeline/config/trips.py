@@ -60,14 +60,20 @@ class TripOptions(Settings):
     def _one_kind_of_row(self) -> Self:
         columns = getattr(self, "columns", {})
         if not self.trips:
-            given = [flag_of(key) for key in ("consumption", "vehicle_battery") if vars(self)[key] is not None]
+            given = [
+                flag_of(key) for key in ("consumption", "vehicle_battery") if vars(self)[key] is not None
+            ]
             if given := given + [f"--column {name}" for name in _FIELDS_OF_TRIPS if name in columns]:
                 raise ValueError(
                     f"{given[0]} is for a timetable. If each row is a trip, add --trips; if not, leave it out"
                 )
             return self
         for key, why in _OF_LOGS.items():
-            if key in self.model_fields_set and (value := getattr(self, key)) is not None and value is not False:
+            if (
+                key in self.model_fields_set
+                and (value := getattr(self, key)) is not None
+                and value is not False
+            ):
                 raise ValueError(f"{flag_of(key)} has no meaning with --trips: {why}. Leave it out")
         for name in _FIELDS_OF_LOGS:
             if name in columns:

@@ -59,6 +59,7 @@ def test_a_dated_vehicle_starts_full_and_needs_nothing_after_its_last_trip(read)
     assert fleet.sessions.on_board.tolist() == [83 * KWH, 0]
     assert fleet.sessions.battery.tolist() == [100 * KWH] * 2
     assert (fleet.repeating, fleet.rows_read, fleet.doubts) == (False, 4, [])
+    assert "only one trip, 'B'" in fleet.warnings[0]
     plain = read(DATED, to="2025-03-18")
     assert stays(plain) == stays(fleet)[:1]
     assert plain.sessions.battery is plain.sessions.on_board is None
@@ -91,7 +92,9 @@ def test_a_day_repeats_however_it_is_written(read, text):
     ],
 )
 def test_typed_times_of_day(ends):
-    frame = pl.DataFrame({"vehicle": [7, 7], "departure": ends[0], "arrival": ends[1], "energy_kwh": [40, 60]})
+    frame = pl.DataFrame(
+        {"vehicle": [7, 7], "departure": ends[0], "arrival": ends[1], "energy_kwh": [40, 60]}
+    )
     fleet = fleet_of(frame=frame, trips=True, power=50)
     assert [stay[1:3] for stay in stays(fleet)] == [(1.5, 6), (10, 14)]
     assert fleet.labels["vehicle"].tolist() == ["7", "7"]
@@ -137,6 +140,7 @@ def test_one_row_gives_a_vehicle_its_battery(read):
     [
         ("distance_km", "10", "1.1kWh/km", 39_600_000),
         ("Distance (m)", "10000", "110 kWh/100km", 39_600_000),
+        ("distance_km (km)", "10", "1.1kWh/km", 39_600_000),
         ("distance", "10 km", "1100Wh per km", 39_600_000),
         ("distance_mi", "18.991", "1.8kWh/mi", 123_061_680),
         ("miles", "1", "1kWh/km", 5_793_638),
@@ -227,7 +231,10 @@ def least_unservable(fleet):
 def test_the_unservable_energy_of_a_doubt_is_the_least(read, seed):
     draw, date = random.Random(seed), "2025-03-17 " * (seed % 2)
     hours = iter(sorted(draw.sample(range(24), 10)))
-    rows = [f"A,{date}{a:02}:00,{date}{b:02}:00,{draw.randint(1, 40)}\n" for a, b in zip(hours, hours, strict=True)]
+    rows = [
+        f"A,{date}{a:02}:00,{date}{b:02}:00,{draw.randint(1, 40)}\n"
+        for a, b in zip(hours, hours, strict=True)
+    ]
     fleet = read(f"{HEADER}\n{''.join(rows)}", power=draw.randint(3, 15), vehicle_battery=40)
     if (least := least_unservable(fleet)) > 0.05 * fleet.sessions.energy.sum() / KWH:
         assert f"({least:.1f} kWh)" in doubt_of(fleet, "unservable-energy")

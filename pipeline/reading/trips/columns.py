@@ -8,11 +8,12 @@ from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_
 from pipeline.reading.cells.numbers import holds_numbers
 from pipeline.reading.cells.quantities import named_in_other_units
 from pipeline.reading.cells.time_columns import Shape, shape_of
-from pipeline.reading.files.headers import parse_header
+from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table, as_text
 from pipeline.reading.files.vocabulary import fit, tier
 from pipeline.reading.remarks import shown
 from pipeline.reading.series.weeks import days_named
+from pipeline.units import JOULES_IN
 
 _OTHER_END = {"departure": "arrival", "arrival": "departure"}
 _START_OR_END = 1  # the fit of "Start" as a stay's arrival, and of "End" as its departure
@@ -60,7 +61,8 @@ def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -
 def _named(table: Table, field: str, free: list[str]) -> list[str]:
     if field == "site":  # which is where the trip ends
         return best_named(field, (h for h in free if not _WHERE_IT_STARTS & set(parse_header(h).words)))
-    free = filled(table, free)
+    # An empty column of vehicles is chosen for want of another, so that its rows are reported.
+    free = free if field == "vehicle" and not best_named(field, filled(table, free)) else filled(table, free)
     if field == "battery":
         return [h for h in best_named("vehicle battery", free) if parse_header(h).foreign_unit != "%"]
     headers = best_named(field, free)
@@ -95,13 +97,15 @@ def choose_columns(table: Table, options: LogOptions, needs_charger: bool) -> di
         if field == "distance" and chosen["energy"] and not options.consumption:
             chosen[field] = headers[:1]  # it only shows in advice
         else:
-            chosen[field] = headers if field == "zone" else only_one(table, field, headers, f"--column {field}=")
+            chosen[field] = (
+                headers if field == "zone" else only_one(table, field, headers, f"--column {field}=")
+            )
     if not chosen["vehicle"]:
         names = [header for header in filled(table, free()[:50]) if not parse_header(header).unit]
         why = "A stay runs from a vehicle's arrival to its next departure. "
         refuse_absent(table, "the vehicle", "--column vehicle=", names, why)
     if not chosen["energy"] and not chosen["distance"]:
-        numeric = [header for header in free()[:50] if holds_numbers(table, header)]
+        numeric = [h for h in free()[:50] if unit_of(h) in JOULES_IN and holds_numbers(table, h)]
         why = "For a distance, add --column distance=HEADER and --consumption. "
         refuse_absent(table, "the energy or the distance", "--column energy=", numeric, why)
     return chosen

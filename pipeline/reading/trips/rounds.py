@@ -145,7 +145,9 @@ def _check_overlaps(rounds: Rounds) -> None:
     )
 
 
-def gather_rounds(timetables: list[Timetable], table: Lookup, options: LogOptions, remarks: Remarks) -> Rounds:
+def gather_rounds(
+    timetables: list[Timetable], table: Lookup, options: LogOptions, remarks: Remarks
+) -> Rounds:
     repeating = not timetables[0].dated
     for each in timetables:
         if each.dated == repeating:

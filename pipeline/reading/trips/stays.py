@@ -87,7 +87,9 @@ def _check_options(timetables: list[Timetable], rounds: Rounds, battery: Ints, o
             "--consumption is not used, since every trip states its energy. Leave it out or, to go by "
             "distance, add --column energy= with no header."
         )
-    if options.energy_unit and not any(each.columns["energy"] + each.columns["battery"] for each in timetables):
+    if options.energy_unit and not any(
+        each.columns["energy"] + each.columns["battery"] for each in timetables
+    ):
         raise InputError("--energy-unit is not used, since no column has an energy. Leave it out.")
     if options.power_unit and not any(each.power for each in timetables):
         raise InputError("--power-unit is not used, since no column has a power. Leave it out.")
@@ -161,12 +163,16 @@ def _stay_rows(rounds: Rounds, kept: Flags, battery: Ints) -> Rows:
     )
 
 
-def _note_the_day(rounds: Rounds, zone_is_given: bool, remarks: Remarks) -> None:
+def _describe(rounds: Rounds, zone_is_given: bool, remarks: Remarks) -> None:
     trips = f"{counted(len(rounds.order), 'trip')} of {counted(len(rounds.names), 'vehicle')}"
     if not rounds.repeating:
         remarks.notes.append(
             f"The timetable has {trips}. Each has its first trip on board, and needs nothing after its last."
         )
+        if lone := [rounds.names[each] for each in np.flatnonzero(np.bincount(rounds.vehicle) == 1)]:
+            remarks.warnings.append(
+                f"With only one trip, {listed(lone, 5)} never charges. If a name is misspelt, mend it."
+            )
         return
     remarks.notes.append(
         f"The timetable has {trips} and no dates, so its day repeats. Results show it as 2001-01-01."
@@ -179,7 +185,7 @@ def find_stays(
     timetables: list[Timetable], sites: Lookup, chargers: Lookup, options: LogOptions, remarks: Remarks
 ) -> Stays:
     rounds = gather_rounds(timetables, sites, options, remarks)
-    _note_the_day(rounds, bool(options.tz or sites.tz), remarks)
+    _describe(rounds, bool(options.tz or sites.tz), remarks)
     battery = _batteries(timetables, rounds, options.vehicle_battery, remarks)
     _check_options(timetables, rounds, battery, options)
     kept = ~rounds.is_last | rounds.repeating
