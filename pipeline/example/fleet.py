@@ -75,7 +75,8 @@ fill = "zero"             # most sites have no panels
 """
 
 WIRED_CONFIG = f"""\
-# The synthetic fleet of audit.toml, with circuits at {SITE_WITH_CIRCUITS} and a battery at {SITE_WITH_BATTERY}.
+# The synthetic fleet of audit.toml, as it is wired.
+# {SITE_WITH_CIRCUITS} has circuits, and {SITE_WITH_BATTERY} has a battery.
 # Run it with: adequacy audit wired.toml
 
 logs = ["wired-sessions.csv"]       # the same sessions, each with its circuit
