@@ -122,9 +122,10 @@ def _sites(table: Table, headers: list[str], sites: Sequence[str]) -> list[str]:
             raise origin.error(f"{shown(headers[0])} is empty. Name the circuit's site.", index)
         if name and loosely(name) not in known:
             remedy = "Spell them alike, or remove the row"
-            if shared := [each for each in written if loosely(each) in known]:
-                only = argument(f"{headers[0]}={shared[0]}")
-                remedy += f", or keep some sites' rows, as in {origin.flag('only')} {only}"
+            shared = dict.fromkeys(each for each in written if loosely(each) in known)
+            if 0 < len(shared) <= 5 and len(headers) == 1:
+                only = (f"{origin.flag('only')} {argument(f'{headers[0]}={each}')}" for each in shared)
+                remedy += f", or add {' '.join(only)}"
             elif len(sites) == 1:
                 remedy += f"; or if all rows are of that site, add {origin.flag('column')} site="
             raise origin.error(

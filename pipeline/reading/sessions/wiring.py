@@ -47,7 +47,9 @@ def _groups(site: Ints, *columns: pl.Series | None) -> tuple[list[_Group], Ints]
     """In the order of their first sessions, and the group of each session."""
     texts, codes = [], {"site": site}
     for name, column in zip(("charger", "circuit"), columns, strict=True):
-        distinct, codes[name] = ([], np.full(len(site), -1)) if column is None else factorize(column)
+        distinct, codes[name] = factorize(
+            pl.Series(dtype=pl.String).clear(len(site)) if column is None else column
+        )
         texts.append([*(text.strip(SPACES) for text in distinct), ""])
     frame = pl.DataFrame(codes)
     firsts = frame.with_row_index("first").unique(list(codes), keep="first", maintain_order=True)
