@@ -94,7 +94,7 @@ def in_kilowatts(watts: float) -> str:
     return f"{watts / 1000:,.3f}".rstrip("0").rstrip(".") + " kW"
 
 
-def _split(value: object, example: str) -> tuple[Decimal, str]:
+def split_quantity(value: object, example: str) -> tuple[Decimal, str]:
     match = _QUANTITY.fullmatch(str(value)) if isinstance(value, str | Real | Decimal) else None
     if not match:
         raise InputError(f"write a number and a unit, such as {example}")
@@ -114,7 +114,7 @@ def parse_power(text: str | float, conversions: Conversions | None = None, name:
     """
     conversions = conversions or Conversions()
     mains, times = conversions.mains, re.match(rf"\s*{PHASES}", str(text))
-    number, word = _split(str(text)[times.end() :] if times else text, "22kW, 3x63A or 50kVA")
+    number, word = split_quantity(str(text)[times.end() :] if times else text, "22kW, 3x63A or 50kVA")
     units = {unit.lower(): unit for unit in POWER_UNITS} | dict.fromkeys(AMPERE_WORDS, "A")
     unit, phases = units.get(word or "kw"), int(times[1]) if times else mains.phases or 0
     if unit is None or (times and unit != "A"):
@@ -141,14 +141,14 @@ def _watts(text: str | float, info: ValidationInfo) -> int:
     return parse_power(text, CONVERSIONS.get(None), info.field_name or "power")
 
 
-def parse_energy(text: str | float) -> int:
+def parse_energy(text: str | float, *, power_flag: str = "--battery-power") -> int:
     """The nearest whole joules in a battery of "50kWh". A bare number is in kWh."""
-    number, word = _split(text, "50kWh")
+    number, word = split_quantity(text, "50kWh")
     if word in map(str.lower, POWER_UNITS):
         raise InputError(
             "that is a power, and a battery's size is an energy. Write, for example, "
             f"{number}{next((unit for unit in JOULES_IN if unit.lower() == word + 'h'), 'kWh')}, and give "
-            "its power with --battery-power"
+            f"its power with {power_flag}"
         )
     size = {unit.lower(): joules for unit, joules in JOULES_IN.items()}.get(word or "kwh")
     if size is None:
@@ -161,7 +161,7 @@ def parse_energy(text: str | float) -> int:
 def parse_efficiency(text: str | float) -> int:
     """The nearest parts per million in "90%" or 0.9."""
     written = str(text).strip()
-    number, word = _split(written.removesuffix("%"), "90%")
+    number, word = split_quantity(written.removesuffix("%"), "90%")
     if word:
         raise InputError("write a share, such as 90% or 0.9")
     if not written.endswith("%") and 2 <= number <= 100:
@@ -176,7 +176,9 @@ def parse_efficiency(text: str | float) -> int:
 
 def parse_duration(text: str | timedelta) -> int:
     """The whole seconds in "15min", "1h" or "31d"."""
-    number, unit = _split(f"{text.total_seconds()}s" if isinstance(text, timedelta) else text, "15min")
+    number, unit = split_quantity(
+        f"{text.total_seconds()}s" if isinstance(text, timedelta) else text, "15min"
+    )
     if unit not in SECONDS_IN:
         raise InputError("give the unit as s, min, h or d, such as 15min")
     seconds = number * SECONDS_IN[unit]

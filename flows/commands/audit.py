@@ -3,7 +3,7 @@
 import argparse
 
 from flows import terminal
-from flows.commands import control_flags, log_flags, mains_flags, run_flags, side_flags
+from flows.commands import control_flags, log_flags, mains_flags, run_flags, side_flags, trip_flags
 from pipeline.errors import InputError
 
 HELP = "audit session logs, in times and kWh"
@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs", metavar="LOG|CONFIG.toml", nargs="+", help="session logs (files or globs), or a config"
     )
     log_flags.add_arguments(parser)
+    trip_flags.add_arguments(parser)
     side_flags.add_arguments(parser)
     mains_flags.add_arguments(parser)
     parser.add_argument(
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{configs[0]} and {configs[1]} are both configs. Give one.")
     logs = [path for path in args.inputs if path not in configs]
     flags = log_flags.overrides(args) | side_flags.overrides(args) | mains_flags.overrides(args)
-    flags |= run_flags.overrides(args) | control_flags.overrides(args)
+    flags |= run_flags.overrides(args) | control_flags.overrides(args) | trip_flags.overrides(args)
     flags["fail_on_control_short"] = args.fail_on_control_short
     flags |= {"logs": logs or None, "purchase_limit": args.purchase_limit, "share": args.share}
     config = load_settings(AuditConfig, configs[0] if configs else None, flags)

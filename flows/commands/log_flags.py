@@ -49,7 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=pair,
         action="append",
         help="the column for site, arrival, departure, duration, energy, power, charger, connector, id, "
-        "vehicle, circuit or stated_departure; A+B joins two columns, and FIELD= uses none",
+        "vehicle, circuit, stated_departure, or a trip's distance or battery; A+B joins two columns, "
+        "and FIELD= uses none",
     )
     main.add_argument(
         "--only", metavar="COLUMN=VALUE", type=pair, action="append", help="keep only these rows"

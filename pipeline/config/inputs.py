@@ -16,6 +16,7 @@ from pipeline.config.files import CircuitOptions, FileFormat, LookupOptions, Sid
 from pipeline.config.loading import Location
 from pipeline.config.mains import MainsOptions
 from pipeline.config.series import SERIES_KINDS, SeriesFiles, SeriesOptions
+from pipeline.config.trips import TripOptions
 from pipeline.config.values import (
     DateOrder,
     Moment,
@@ -38,7 +39,7 @@ LOG_FIELDS: tuple[str, ...] = (
     "connector",
     "id",
 )
-LOG_FIELDS += ("stated_departure", "circuit", "vehicle")
+LOG_FIELDS += ("stated_departure", "circuit", "vehicle", "distance", "battery")
 _CLOCKS = {"hh:mm": "h:mm", "m:ss": "mm:ss"}
 
 _SIDE_FILES: dict[str, type[SideFile]] = {
@@ -61,7 +62,7 @@ def _new_names(given: Mapping[str, str]) -> dict[str, str]:
     return names
 
 
-class LogOptions(FileFormat, MainsOptions, DoubtOptions):
+class LogOptions(FileFormat, MainsOptions, DoubtOptions, TripOptions):
     """Everything that `read_fleet` needs. `supply_column` is short for `column` in the table `supply`."""
 
     logs: list[Location] = Field(default_factory=list)

@@ -1,7 +1,8 @@
 """From the options of an audit to a checked `Fleet`."""
 
+from collections.abc import Callable
 from datetime import datetime, time
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,20 +20,26 @@ from pipeline.reading.files.any_table import check_rows_in_all, read_table
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.only import NoRowMatchesError
 from pipeline.reading.files.source import Origin, expand
-from pipeline.reading.files.table import first
+from pipeline.reading.files.table import Table, first
 from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.series.read import read_series
 from pipeline.reading.sessions.labels import labels_of
 from pipeline.reading.sessions.log import Log, read_log
 from pipeline.reading.sessions.lookups import Lookup, read_chargers, read_lookup
 from pipeline.reading.sessions.rows import Rows, gather_rows
-from pipeline.reading.sessions.sifting import sift
+from pipeline.reading.sessions.sifting import Sifted, sift
 from pipeline.reading.sessions.stated import stated_departures
 from pipeline.reading.sessions.time_doubts import is_plausible
+from pipeline.reading.trips.stays import Stays, find_stays
+from pipeline.reading.trips.timetable import read_timetable
 from tensorcore.batch import MAX_TOTAL, Flags, Ints, offsets_of, sums_by
 
+_Log = TypeVar("_Log", bound=Log)
 
-def _read_logs(options: LogOptions, frame: Any, needs_charger: bool, remarks: Remarks) -> list[Log]:
+
+def _read_logs(
+    options: LogOptions, frame: Any, read: Callable[[Table], _Log], remarks: Remarks
+) -> list[_Log]:
     if frame is not None and not is_frame(frame):
         raise InputError(f"A {type(frame).__name__} is not a log. Give a path, or a pandas or Polars frame.")
     sources = {"sessions": frame} if frame is not None else {path: path for path in expand(options.logs)}
@@ -52,7 +59,7 @@ def _read_logs(options: LogOptions, frame: Any, needs_charger: bool, remarks: Re
         total += table.frame.height
         bounds.check_limit("The log", total, bounds.MAX_LOG_ROWS, "rows or more", "Audit fewer files at once")
         if table.frame.height:
-            logs.append(read_log(table, options, needs_charger))
+            logs.append(read(table))
         else:
             empty.append(origin)
     if not logs and unmatched:
@@ -178,17 +185,26 @@ def check_spans(fleet: Fleet, sites: Flags) -> None:
     _check_supply([fleet.sites[site] for site in at], fleet.limit[at], slots * seconds)
 
 
+def _read_rows(
+    options: LogOptions, frame: Any, sites: Lookup, chargers: Lookup, remarks: Remarks
+) -> tuple[Sifted, Stays | None]:
+    """The sessions of logs, or the stays between the trips of timetables."""
+    needs_charger = sites.by_charger or chargers.by_charger or chargers.wires_chargers
+    if options.trips:
+        timetables = _read_logs(options, frame, lambda t: read_timetable(t, options, needs_charger), remarks)
+        stays = find_stays(timetables, sites, chargers, options, remarks)
+        return stays.sifted, stays
+    logs = _read_logs(options, frame, lambda table: read_log(table, options, needs_charger), remarks)
+    return sift(gather_rows(logs, sites, options, remarks), sites, chargers, options, remarks), None
+
+
 def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     """Read and check the logs that `options` name, or `frame` in their place, and all that goes with them."""
     remarks = Remarks(options, notes=options.conversions())
     site_table = read_lookup(options.sites, "site", remarks)
     charger_table = read_chargers(options, remarks)
-    needs_charger = site_table.by_charger or charger_table.by_charger or charger_table.wires_chargers
-    logs = _read_logs(options, frame, needs_charger, remarks)
-    files = [log.table.origin.name for log in logs]
-    sifted = sift(
-        gather_rows(logs, site_table, options, remarks), site_table, charger_table, options, remarks
-    )
+    sifted, stays = _read_rows(options, frame, site_table, charger_table, remarks)
+    files = [log.table.origin.name for log in sifted.rows.logs]
     rows, kept, used, counts, power, aside, circuits, circuit = sifted
     present = np.flatnonzero(counts).tolist()
     sites, stated_zones = [rows.sites[i] for i in present], [rows.zones[i] for i in present]
@@ -200,8 +216,8 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         )
     limit, origin = _limits(sites, site_table, options, remarks), _origins(rows.arrival[kept], zones)
     site_table.warn_unlisted(sites)
-    order = _order(rows, used)
-    file, row = rows.places(order)
+    order = stays.order() if stays else _order(rows, used)
+    file, row = rows.places(stays.rounds.following[order] if stays else order)
     sessions = Sessions(
         offsets=offsets_of(counts[present]),
         arrival=rows.arrival[order],
@@ -212,10 +228,12 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         row=row,
         stated=stated_departures(rows, order, remarks),
         circuit=None if circuit is None else circuit[order],
+        **(stays.columns(order) if stays else {}),
     )
-    labels = labels_of(rows, order)
+    labels = labels_of(rows, order) | ({"vehicle": stays.vehicle_names(order)} if stays else {})
+    repeating = stays is not None and stays.rounds.repeating
     rows_read, clock_changes = len(kept), rows.clock_changes
-    del logs, rows, sifted, power, circuit, order  # the tables are as large as all the rest
+    del stays, rows, sifted, power, circuit, order  # the tables are as large as all the rest
     _check_size(sites, sessions, origin, limit, options.slot)
 
     series: dict[str, Any] = dict.fromkeys(SERIES_KINDS)
@@ -231,6 +249,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
                 sessions=sessions,
                 remarks=remarks,
                 idle_sites=idle_sites,
+                repeating=repeating,
             )
     return Fleet(
         sites=sites,
@@ -243,6 +262,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         own=site_table.own(sites),
         circuits=circuits,
         labels=labels,
+        repeating=repeating,
         currency=remarks.currency,
         files=files,
         rows_read=rows_read,

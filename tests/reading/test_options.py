@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pipeline.reading
-from flows.commands import log_flags, mains_flags, side_flags
+from flows.commands import log_flags, mains_flags, side_flags, trip_flags
 from pipeline.config.files import ADDING_UP, LookupOptions
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import load_settings
@@ -16,7 +16,7 @@ from pipeline.errors import InputError
 from pipeline.units import parse_duration, parse_power
 
 PARSER = argparse.ArgumentParser()
-for group in (log_flags, side_flags, mains_flags):
+for group in (log_flags, trip_flags, side_flags, mains_flags):
     group.add_arguments(PARSER)
 FLAGS = set(PARSER._option_string_actions)
 

@@ -48,7 +48,7 @@ def refuse_absent(table: Table, field: str, flag: str, candidates: list[str], wh
 def _agree(table: Table, field: str, headers: list[str]) -> bool:
     """Whether the choice among these columns changes nothing but names."""
     frame = pl.DataFrame([table.text(header) for header in headers])
-    if field in ("site", "charger"):
+    if field in ("site", "charger", "vehicle"):
         return {column.n_unique() for column in frame} == {frame.n_unique()}
     same_unit = len({parse_header(header).unit for header in headers}) == 1
     return same_unit and all(column.equals(frame.to_series()) for column in frame)

@@ -57,6 +57,7 @@ _BATTERY = "(site|stationary)?(batter(y|ie|i)(storage|speicher)?|(energy)?storag
 _LENGTH = "(duration|time|dauer|duur|duree|varighet|varighed|duracion|length|zeit|tijd|tid)"
 _METER = "(meter|zahler|zaehler|maler|compteur)(stand|value|reading)?"
 _PLUGGED = "(plug(ged)?(in)?|connect(ed|ion)?|dwell|stay|occup(ied|ancy)|stand|steck|anschluss)"
+_DISTANCE_UNIT = "(kms?|mi|miles?|m|(kilo)?met(er|re)s?)"
 
 
 def _moment(core: str) -> str:
@@ -139,6 +140,16 @@ _NAMES = {
         "(vehicle)?((licen[cs]e|number|registration)?plate(no|number)?|vin)|vehiclereg(istration)?|kennzeichen"
         "|kenteken",
     ),
+    "trip vehicle": (_labelled("(car|van|taxi|ev|coach|tractor)"), _labelled("(block|umlauf)")),
+    "trip departure": (f"{_WHEN}(dep|pullout|leaves?|departs|avgang){_WHEN}",),
+    "trip arrival": (f"{_WHEN}(arr|pullin|returns?|arrives){_WHEN}",),
+    "service day": ("(service|operating|trip|shift|week)?(date|day)(week|type)?|datum|dato|fecha|jour",),
+    "distance": (
+        "(trip|route|total|driven)?(distance|dist|mileage|(fahr)?strecke|entfernung|afstand|distanse|"
+        f"distancia)(driven|travell?ed)?{_DISTANCE_UNIT}*",
+        f"(trip|route|total)?(length)?{_DISTANCE_UNIT}+(driven|travell?ed)?",
+    ),
+    "vehicle battery": ("(vehicle|usable)*(battery|batterie|akku)(usable|capacity|size|energy|kapazitat)*",),
     "power in other units": (f"{_RATED}(apparent)?({_POWER}|{_CURRENT}(limit)?)?{_RATED}",),
     "limit in other units": (
         f"(site|grid|mains?|import|supply|contract(ed)?|max|power|{_CURRENT})*"

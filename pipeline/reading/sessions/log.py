@@ -76,7 +76,7 @@ def _without_sum(table: Table, columns: dict[str, list[str]]) -> Table:
     )
 
 
-def _in_stated_zone(
+def in_stated_zone(
     table: Table, stamps: Stamps, headers: list[str], other_end: list[str], options: LogOptions
 ) -> Stamps:
     """Times in the zone that their headers state, or else that the other end of the stay does."""
@@ -104,7 +104,7 @@ def _read_window(
     if said := columns.get("stated_departure"):
         texts.append(joined(table, said))
     arrival, *ends = read_times(table.origin, texts, options.date_order, options.tz)
-    stated = _in_stated_zone(table, ends.pop(), said, columns["arrival"], options) if said else None
+    stated = in_stated_zone(table, ends.pop(), said, columns["arrival"], options) if said else None
     if clock:
         overnight = arrival.valid & ends[0].valid & (ends[0].seconds < arrival.seconds)
         ends[0] = replace(ends[0], seconds=ends[0].seconds + DAY * overnight)
@@ -119,10 +119,10 @@ def _read_window(
         else:
             table.origin.warn(message)
     start, end = columns["arrival"], clock or columns["departure"]
-    arrival = _in_stated_zone(table, arrival, start, end, options)
+    arrival = in_stated_zone(table, arrival, start, end, options)
     if not ends:
         return arrival, read_durations(table, columns["duration"][0], options.duration_unit), stated
-    return arrival, _in_stated_zone(table, ends[0], end, start, options), stated
+    return arrival, in_stated_zone(table, ends[0], end, start, options), stated
 
 
 def _is_power_like(header: str) -> bool:

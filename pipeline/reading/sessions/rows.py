@@ -1,5 +1,6 @@
 """All rows of all logs, with their sites resolved and their times in UTC."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,7 +89,7 @@ def end_to_end(arrays: list[np.ndarray]) -> np.ndarray:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def _sites(logs: list[Log], remarks: Remarks) -> tuple[list[str], list[Ints]]:
+def site_codes(logs: Sequence[Log], remarks: Remarks) -> tuple[list[str], list[Ints]]:
     columns = [log.names("site") for log in logs]
     lacking = [log.table.origin for log, column in zip(logs, columns, strict=True) if column is None]
     if len(lacking) == len(logs):
@@ -131,7 +132,7 @@ def to_utc(
 
 
 def gather_rows(logs: list[Log], table: Lookup, options: LogOptions, remarks: Remarks) -> Rows:
-    sites, codes = _sites(logs, remarks)
+    sites, codes = site_codes(logs, remarks)
     if options.merge_sites:
         sites, place = merge_names(sites, options.merge_sites, remarks)
         codes = [np.append(place, -1)[site] for site in codes]

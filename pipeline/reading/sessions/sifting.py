@@ -53,7 +53,7 @@ def _check_energy(rows: Rows, used: Flags, corrupt: Ints) -> None:
         )
 
 
-def _wire(
+def wire_rows(
     rows: Rows, at: Ints, counts: Ints, chargers: Lookup, options: LogOptions, remarks: Remarks
 ) -> Wiring | None:
     circuit, charger = (rows.texts(field) for field in ("circuit", "charger"))
@@ -94,7 +94,7 @@ def sift(rows: Rows, sites: Lookup, chargers: Lookup, options: LogOptions, remar
     circuits, circuit, unshared = None, None, distinct
     if options.circuits or chargers.wires_chargers:
         at = np.flatnonzero(used)
-        if wiring := _wire(rows, at, counts, chargers, options, remarks):
+        if wiring := wire_rows(rows, at, counts, chargers, options, remarks):
             circuits, circuit, unshared = wiring.circuits, np.full(len(used), -1), distinct.copy()
             circuit[at] = wiring.circuit
             unshared[at] &= ~wiring.on_limited_charger & (wiring.tightest > powers.watts[at])
