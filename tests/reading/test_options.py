@@ -78,7 +78,10 @@ def test_flags_and_config_combine(write, tmp_path):
 def test_every_key_and_every_remedy_has_a_flag():
     keys = [name.rstrip("_") for name in LogOptions.model_fields if name not in ("logs", "accept")]
     numbered = [f"{name}_{number}" for name in ADDING_UP for number in range(1, 10)]
-    for names, model in (([*SERIES_KINDS, *numbered], SeriesOptions), (("sites", "chargers"), LookupOptions)):
+    for names, model in (
+        ([*SERIES_KINDS, *numbered], SeriesOptions),
+        (("sites", "chargers", "circuits"), LookupOptions),
+    ):
         keys += [f"{name}_{key}" for name in names for key in model.model_fields if key != "file"]
     assert {"--" + key.replace("_", "-").replace("columns", "column") for key in keys} == FLAGS - {
         "-h",
