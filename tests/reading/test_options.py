@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pipeline.reading
-from flows.commands import log_flags, mains_flags, side_flags
+from flows.commands import log_flags, mains_flags, side_flags, trip_flags
 from pipeline.config.files import ADDING_UP, LookupOptions
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import load_settings
@@ -16,7 +16,7 @@ from pipeline.errors import InputError
 from pipeline.units import parse_duration, parse_power
 
 PARSER = argparse.ArgumentParser()
-for group in (log_flags, side_flags, mains_flags):
+for group in (log_flags, trip_flags, side_flags, mains_flags):
     group.add_arguments(PARSER)
 FLAGS = set(PARSER._option_string_actions)
 
@@ -78,7 +78,10 @@ def test_flags_and_config_combine(write, tmp_path):
 def test_every_key_and_every_remedy_has_a_flag():
     keys = [name.rstrip("_") for name in LogOptions.model_fields if name not in ("logs", "accept")]
     numbered = [f"{name}_{number}" for name in ADDING_UP for number in range(1, 10)]
-    for names, model in (([*SERIES_KINDS, *numbered], SeriesOptions), (("sites", "chargers"), LookupOptions)):
+    for names, model in (
+        ([*SERIES_KINDS, *numbered], SeriesOptions),
+        (("sites", "chargers", "circuits"), LookupOptions),
+    ):
         keys += [f"{name}_{key}" for name in names for key in model.model_fields if key != "file"]
     assert {"--" + key.replace("_", "-").replace("columns", "column") for key in keys} == FLAGS - {
         "-h",

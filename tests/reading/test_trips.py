@@ -59,6 +59,7 @@ def test_a_dated_vehicle_starts_full_and_needs_nothing_after_its_last_trip(read)
     assert fleet.sessions.on_board.tolist() == [83 * KWH, 0]
     assert fleet.sessions.battery.tolist() == [100 * KWH] * 2
     assert (fleet.repeating, fleet.rows_read, fleet.doubts) == (False, 4, [])
+    assert "only one trip, 'B'" in fleet.warnings[0]
     plain = read(DATED, to="2025-03-18")
     assert stays(plain) == stays(fleet)[:1]
     assert plain.sessions.battery is plain.sessions.on_board is None
@@ -139,6 +140,7 @@ def test_one_row_gives_a_vehicle_its_battery(read):
     [
         ("distance_km", "10", "1.1kWh/km", 39_600_000),
         ("Distance (m)", "10000", "110 kWh/100km", 39_600_000),
+        ("distance_km (km)", "10", "1.1kWh/km", 39_600_000),
         ("distance", "10 km", "1100Wh per km", 39_600_000),
         ("distance_mi", "18.991", "1.8kWh/mi", 123_061_680),
         ("miles", "1", "1kWh/km", 5_793_638),
