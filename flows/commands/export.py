@@ -4,14 +4,16 @@ import argparse
 import sys
 
 from flows import terminal
-from pipeline.errors import InputError
+from pipeline.text import printable
 
-HELP = "write a table of an archive as CSV or Parquet"
+HELP = "write an archive's tables as a workbook, CSV or Parquet"
 
 
 def add_row_flags(parser: argparse.ArgumentParser) -> None:
     """The flags that `query` has too."""
-    parser.add_argument("-o", "--output", metavar="FILE", help="write the rows to a .csv or .parquet file")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="write the rows to a .xlsx, .csv or .parquet file"
+    )
     parser.add_argument("--site", metavar="NAME", action="append", help="only this site; may be repeated")
     parser.add_argument(
         "--instance", metavar="ID", action="append", help="only this instance; may be repeated"
@@ -25,27 +27,30 @@ def add_row_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("archive", metavar="ARCHIVE")
-    parser.add_argument("table", metavar="TABLE", nargs="?", help="such as schedule; leave it out for a list")
+    parser.add_argument(
+        "table",
+        metavar="TABLE",
+        nargs="?",
+        help="such as schedule; with none, they are listed, or -o FILE.xlsx gets the main ones",
+    )
     add_row_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from pipeline.queries.api import export, exported_frames
+    from pipeline.queries.api import doubts_about, name_a_table, select, write_export
     from pipeline.queries.output import csv_pieces
-    from pipeline.queries.runs import open_one
-    from pipeline.queries.tables import table_meanings
+    from pipeline.queries.tables import table_frames, table_name
 
-    if args.table is None:
-        tables = (f"\n  {name:<20}{meaning}" for name, meaning in table_meanings().items())
-        raise InputError(
-            f"Name a table after the archive. These are the tables, and what a row is:{''.join(tables)}"
-        )
-    options = {"site": args.site, "instance": args.instance, "without_purchase": args.without_purchase}
+    if args.table is None and args.output is None:
+        raise name_a_table()
+    selection = select(args.archive, args.site, args.instance)
+    for message in doubts_about(selection):  # first, since a reader such as `head` may end the command
+        terminal.note(printable(f"Doubt: {message}"))
     if args.output is not None:
-        export(args.archive, args.table, args.output, **options)
+        write_export(selection, args.table, args.output, args.without_purchase)
         terminal.note(f"Wrote {args.output}.")
         return 0
-    for piece in csv_pieces(exported_frames(open_one(args.archive), args.table, **options)):
+    for piece in csv_pieces(table_frames(selection, table_name(args.table), args.without_purchase)):
         if not sys.stdout.isatty():
             sys.stdout.buffer.write(piece.encode())  # UTF-8, whatever the locale
         elif piece:

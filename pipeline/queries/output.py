@@ -1,11 +1,11 @@
-"""Frames as CSV that a spreadsheet reads as text, or as Parquet, written all or not at all."""
+"""Frames as CSV that a spreadsheet reads as text, as Parquet or as a workbook, written all or not at all."""
 
 import contextlib
 import glob
 import itertools
 import os
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -15,6 +15,7 @@ from pipeline.archive.contents import Contents
 from pipeline.config.loading import texts_in
 from pipeline.errors import InputError
 from pipeline.queries.selection import Frames
+from pipeline.queries.workbook import Sheet, write_sheets
 
 # Apostrophes before a formula get one more, so that taking one away always restores the text.
 _FORMULA = r"^'*(?:[\t\r]|\s*[=+\-@\uFF1D\uFF0B\uFF0D\uFF20])"
@@ -79,8 +80,10 @@ def check_output(output: str | os.PathLike[str], archives: Iterable[Contents]) -
         raise InputError(
             "A table is written to a local file, not to an address. Give a path, and then copy it."
         )
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"{path} names no format. End it with .csv or .parquet.")
+    if path.suffix.lower() not in (".csv", ".parquet", ".xlsx"):
+        problem = f"A table is not written as {path.suffix}" if path.suffix else f"{path} names no format"
+        advice = " For a PDF, print the page that 'adequacy report' writes." * (path.suffix.lower() == ".pdf")
+        raise InputError(f"{problem}. End the name with .xlsx, .csv or .parquet.{advice}")
     if path.is_dir() or not path.parent.is_dir():
         problem = f"{path} is a folder" if path.is_dir() else f"There is no folder {path.parent}"
         raise InputError(f"{problem}. Give -o a file in a folder that exists.")
@@ -94,8 +97,13 @@ def check_output(output: str | os.PathLike[str], archives: Iterable[Contents]) -
     return path
 
 
-def write_table(frames: Frames, path: Path) -> None:
-    """`path` keeps what it held unless the whole table is written."""
+def is_workbook(output: str | os.PathLike[str]) -> bool:
+    return Path(output).suffix.lower() == ".xlsx"
+
+
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` only once it is whole."""
     target = path.resolve()
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
@@ -103,14 +111,27 @@ def write_table(frames: Frames, path: Path) -> None:
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Give -o another place.") from None
     try:
-        if path.suffix.lower() == ".csv":
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                file.writelines(csv_pieces(frames))
-        else:
-            first = next(frames)
-            lazy(lambda: itertools.chain([first], frames), first.schema).sink_parquet(partial)
+        yield partial
         with contextlib.suppress(FileNotFoundError):
             partial.chmod(target.stat().st_mode)
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_workbook(sheets: Sequence[Sheet], path: Path) -> None:
+    with _replacing(path) as partial:
+        write_sheets(sheets, partial)
+
+
+def write_table(frames: Frames, path: Path, name: str = "results") -> None:
+    """`path` keeps what it held unless the whole table is written. `name` is that of a workbook's sheet."""
+    with _replacing(path) as partial:
+        if is_workbook(path):
+            write_sheets([Sheet(name, frames)], partial)
+        elif path.suffix.lower() == ".csv":
+            with partial.open("w", encoding="utf-8", newline="") as file:
+                file.writelines(csv_pieces(frames))
+        else:
+            first = next(frames)
+            lazy(lambda: itertools.chain([first], frames), first.schema).sink_parquet(partial)
