@@ -1,5 +1,6 @@
 """A sweep's statistics as curves and heat maps, each with its 95% interval."""
 
+import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from pipeline.report import drawing
 from pipeline.report.heat_map import DOUBT, RISK, fits, heat_map
-from pipeline.report.parts import Chart, Key, evenly
+from pipeline.report.parts import Chart, Column, Key, evenly
 from pipeline.report.text import amount, shortened, stated_percent
 from pipeline.sweeps.risk import risk_of
 
@@ -35,7 +36,19 @@ _PARAMETERS = {
     "growth": ("Sessions", "times the log's"),
     "control": ("Balancer", ""),
     "min_power": ("Least charging power", "kW"),
+    "battery": ("Battery", "kWh"),
+    "battery_power": ("Battery power", "kW"),
+    "circuit_limit": ("Circuit limit", "kW"),
+    "circuit_scale": ("Circuit limit", "times each circuit's own"),
+    "fleet_size": ("Fleet size", "vehicles"),
+    "consumption": ("Consumption", "kWh/km"),
 }
+_AFTER_VALUE = ("kW", "kWh", "kWh/km", "min", "vehicles")
+
+
+def _exactly(value: float, _: object = None) -> str:
+    """A fourth decimal keeps 11.085 from being read as eleven thousand."""
+    return re.sub(r"\.\d{3}$", r"\g<0>0", drawing.tick_label(value))
 
 
 class Parameter(NamedTuple):
@@ -58,16 +71,32 @@ class Parameter(NamedTuple):
 
     @property
     def shown(self) -> list[str]:
-        return [value if self.is_text else drawing.tick_label(value) for value in self.values]
+        return [value if self.is_text else _exactly(value) for value in self.values]
 
     def setting(self, at: int) -> str:
         """As in "Limit 22 kW"."""
         value = shortened(self.shown[at], 40)
         if self.unit.startswith("times"):
             return f"{self.title} \N{MULTIPLICATION SIGN} {value}"
-        return (
-            f"{self.title} {value} {self.unit}" if self.unit in ("kW", "min") else f"{self.title} = {value}"
+        return f"{self.title} {value} {self.unit}" if self.unit in _AFTER_VALUE else f"{self.title} = {value}"
+
+
+def setting_of(parameters: list[Parameter], index: Any) -> str:
+    return "; ".join(parameter.setting(int(at)) for parameter, at in zip(parameters, index, strict=True))
+
+
+def parameter_columns(parameters: list[Parameter], rows: Any) -> list[Column]:
+    """`rows` count through the parameters' grid, with the last running fastest."""
+    indices = np.unravel_index(rows, [len(each.values) for each in parameters]) if parameters else ()
+    return [
+        Column(
+            each.title,
+            each.unit,
+            [shortened(name, 40) for name in np.array(each.shown)[at]],
+            not each.is_text,
         )
+        for each, at in zip(parameters, indices, strict=True)
+    ]
 
 
 class Measure(NamedTuple):
@@ -77,6 +106,7 @@ class Measure(NamedTuple):
     name: str
     unit: str
     estimates: "xarray.DataArray"  # over `part`: the value, the lower end and the upper end
+    of_balancer: bool = False
 
     @property
     def label(self) -> str:
@@ -120,9 +150,9 @@ def measures(risk: "xarray.Dataset", unit: str) -> list[Measure]:
     if "control_probability" in risk:
         chance, mean = 100 * between("control_probability"), about("control_mean_gap")
         found.append(
-            Measure("Chance that the balancer leaves a vehicle short", "Balancer short", "%", chance)
+            Measure("Chance that the balancer leaves a vehicle short", "Balancer short", "%", chance, True)
         )
-        found.append(Measure("Mean shortfall with the balancer", "Balancer's mean", unit, mean))
+        found.append(Measure("Mean shortfall with the balancer", "Balancer's mean", unit, mean, True))
     return found
 
 
@@ -136,6 +166,7 @@ def curve_chart(measure: Measure, x: Parameter, lines: Parameter | None) -> Char
         axes = drawing.new_axes(measure.label, x.label, height=max(height, 150))
     else:
         axes = drawing.new_axes(x.label, measure.label, whole_x=isinstance(x.values[0], int))
+        axes.xaxis.set_major_formatter(_exactly)
     legend = []
     for turn, (line, colour) in enumerate(zip(drawn, drawing.SERIES, strict=False)):
         value, low, high = estimates[:, line, points]

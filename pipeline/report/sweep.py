@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.archive.contents import Contents
 from pipeline.compute.recipe import kwh
 from pipeline.config.sweeps import LogParameters, in_shown_unit
+from pipeline.report.enough import DECIDED, Finding, how_much_is_enough
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Column, Table, Tile, evenly, numbers, words
 from pipeline.report.risk_charts import (
@@ -17,6 +18,8 @@ from pipeline.report.risk_charts import (
     exceedance_chart,
     heat_charts,
     measures,
+    parameter_columns,
+    setting_of,
 )
 from pipeline.report.text import amount, number, percent, shortened
 from pipeline.text import counted
@@ -25,18 +28,11 @@ if TYPE_CHECKING:
     import xarray
 
 _MOST_PANELS, _MOST_SITES_DRAWN = 8, 12
-_SMALL_CHANCES = (10, 5, 1)  # percent
-# The x axis goes to what an operator decides, before what merely happens.
-_DECIDED = ("limit", "limit_scale", "supply")
 
 
 def _ordered(risk: "xarray.Dataset", names: list[str]) -> "xarray.Dataset":
     numeric = [name for name in names if risk[name].dtype.kind in "if"]
     return risk.sortby(numeric) if numeric else risk
-
-
-def _setting(parameters: list[Parameter], index: Any) -> str:
-    return "; ".join(parameter.setting(int(at)) for parameter, at in zip(parameters, index, strict=True))
 
 
 def _panels(statistics: list[Measure], varied: list[Parameter]) -> list[tuple[str, list[Chart]]]:
@@ -52,61 +48,55 @@ def _panels(statistics: list[Measure], varied: list[Parameter]) -> list[tuple[st
         charts = [curve_chart(measure, x, lines) for measure in here]
         if lines:
             charts[2:2] = [chart for measure in here[:2] for chart in heat_charts(measure, x, lines)]
-        panels.append((_setting(others, index), charts))
+        panels.append((setting_of(others, index), charts))
     return panels
+
+
+def _interval(low: float, high: float) -> str:
+    if math.isfinite(high):
+        return f"{number(low, 1)} to {number(high, 1)}"
+    return f"{number(low, 1)} or more" if low > 0 else "too few samples"
 
 
 def _estimate_columns(measure: Measure, estimates: Any) -> list[Column]:
     decimals = 1 if measure.unit == "%" else 2
-    ends = [
-        f"{number(low, 1)} to {number(high, 1) if high >= 0 else '?'}" if low >= 0 else "?"
-        for low, high in estimates[1:].T
-    ]
+    ends = [_interval(low, high) for low, high in estimates[1:].T]
     return [
         numbers(measure.name, measure.unit, estimates[0], decimals),
         Column("95% interval", measure.unit, ends),
     ]
 
 
-def _parameter_columns(parameters: list[Parameter], rows: Any) -> list[Column]:
-    """`rows` count through the parameters' grid, with the last running fastest."""
-    indices = np.unravel_index(rows, [len(each.values) for each in parameters]) if parameters else ()
-    return [
-        Column(
-            each.title,
-            each.unit,
-            [shortened(name, 40) for name in np.array(each.shown)[at]],
-            not each.is_text,
-        )
-        for each, at in zip(parameters, indices, strict=True)
-    ]
-
-
 def _grid_table(statistics: list[Measure], varied: list[Parameter]) -> Table:
     shape = [len(parameter.values) for parameter in varied]
     rows = np.arange(min(math.prod(shape), MOST_ROWS))
-    columns = _parameter_columns(varied, rows) or [words("Grid point", ["The only one"])]
+    columns = parameter_columns(varied, rows) or [words("Grid point", ["The only one"])]
     for measure in statistics:
         columns += _estimate_columns(measure, measure.over(*varied).reshape(3, -1)[:, rows])
     return Table(columns, math.prod(shape))
 
 
-def _enough(chance: Any, varied: list[Parameter]) -> Table | None:
-    """For each setting of the others, the first parameter's least value from which the chance stays small."""
-    x, others = varied[0], varied[1:]
-    if x.name not in _DECIDED:
-        return None
-    shape = chance.shape[1:]
-    rows = np.arange(min(math.prod(shape), MOST_ROWS))
-    columns = _parameter_columns(others, rows) or [words("Setting", ["As configured"])]
-    for most in _SMALL_CHANCES:
-        too_high = (chance > most + 1e-9).reshape(len(x.values), -1)[:, rows]
-        least = (too_high * np.arange(1, len(x.values) + 1)[:, np.newaxis]).max(axis=0)
-        shown = [*x.shown, f">{x.shown[-1]}"]
-        columns.append(
-            Column(f"{x.title} for a chance of {most}% or less", x.unit, [shown[at] for at in least])
-        )
-    return Table(columns, math.prod(shape))
+def _finding(statistics: list[Measure], varied: list[Parameter], samples: int, is_log: bool) -> Finding:
+    if varied and varied[0].name in DECIDED:
+        return how_much_is_enough(statistics, varied, samples)
+    chance = statistics[0].over(*varied)[0]
+    highest = percent(chance.max() / 100)
+    if not chance.any():
+        verdict = "No sample has a gap"
+    elif percent(chance.min() / 100) == highest:
+        verdict = f"The chance of a gap is {highest}" + " at every grid point" * bool(varied)
+    else:
+        worst = setting_of(varied, np.unravel_index(chance.argmax(), chance.shape))
+        verdict = f"The chance of a gap reaches {highest}, at {worst}"
+    sizes, key = ("limit, battery or fleet size", "limit") if is_log else ("supply", "supply")
+    sentences = [
+        f"The grid varies no {sizes}, so it cannot say how much is enough. "
+        f"For that, give {key} several values under [grid]."
+    ]
+    if balancer := next((each for each in statistics if each.of_balancer), None):
+        most = "up to " * bool(varied) + percent(balancer.over(*varied)[0].max() / 100)
+        sentences.append(f"The balancer leaves a vehicle short in {most} of the samples.")
+    return Finding(verdict, sentences, [])
 
 
 def _by_site(risk: "xarray.Dataset", varied: list[Parameter], worst: dict[str, int]) -> dict[str, Any]:
@@ -127,7 +117,7 @@ def _by_site(risk: "xarray.Dataset", varied: list[Parameter], worst: dict[str, i
         "table": Table(columns, len(sites.values), (estimates[1][0, order] > 0).tolist()),
         "charts": charts,
         "drawn": len(top),
-        "fixed": _setting(varied[1:], list(worst.values())[1:]),
+        "fixed": setting_of(varied[1:], list(worst.values())[1:]),
     }
 
 
@@ -137,37 +127,40 @@ def sweep_page(archive: Contents) -> dict[str, Any]:
     risk = _ordered(archive.risk(), names)
     parameters = [Parameter.named(name, risk[name].to_numpy().tolist()) for name in names]
     single = {parameter.name: 0 for parameter in parameters if len(parameter.values) == 1}
+    # The x axis goes to what an operator decides, before what merely happens.
     varied = sorted(
         (parameter for parameter in parameters if parameter.name not in single),
-        key=lambda parameter: (parameter.is_text, parameter.name not in _DECIDED, -len(parameter.values)),
+        key=lambda parameter: (parameter.is_text, parameter.name not in DECIDED, -len(parameter.values)),
     )
     statistics = measures(risk.isel(single), unit)
     chance, mean = (measure.over(*varied)[0] for measure in statistics[:2])
     worst = np.unravel_index(np.argmax(mean), mean.shape)
-    lowest, highest = percent(chance.min() / 100), percent(chance.max() / 100)
     if varied:
         panels = _panels(statistics, varied)
     else:
         gaps = np.bincount(archive.variables["sample"], archive.variables["gap"])
         panels = [("", [exceedance_chart(kwh(gaps) if is_log else gaps, unit)])]
-    if not chance.any():
-        verdict = "No sample has a gap"
-    elif lowest == highest:
-        verdict = f"The chance of a gap is {highest}" + " at every grid point" * bool(varied)
-    else:
-        verdict = f"The chance of a gap runs from {lowest} to {highest}"
+    finding = _finding(statistics, varied, config["samples"], is_log)
     tiles = [
-        Tile("Grid points", number(mean.size), "", f"with {counted(config['samples'], 'sample')} each"),
-        Tile("Points with no gap", number(int((chance == 0).sum())), "", "in any of their samples"),
-        Tile("Highest mean gap" if varied else "Mean gap", amount(mean.max()), unit, _setting(varied, worst)),
+        *finding.tiles,
+        Tile(
+            "Points with no gap",
+            f"{number(int((chance == 0).sum()))} of {number(mean.size)}",
+            "",
+            f"in {counted(config['samples'], 'sample')} each",
+        ),
+        Tile(
+            "Highest mean gap" if varied else "Mean gap", amount(mean.max()), unit, setting_of(varied, worst)
+        ),
     ]
     page = {
-        "verdict": verdict,
+        "verdict": finding.verdict,
+        "sentences": finding.sentences,
         "short": bool(chance.any()),
         "tiles": tiles,
-        "worst": _setting(varied, worst),
+        "worst": setting_of(varied, worst),
         "panels": panels,
-        "enough": _enough(chance, varied) if varied else None,
+        "enough": finding.table,
         "panel_count": math.prod(len(parameter.values) for parameter in varied[2:]),
         "table": _grid_table(statistics, varied),
         "settings": _settings(config, parameters),
