@@ -1,7 +1,8 @@
-"""Rewrites the tables of the docs that are made from the code. Run `python -m tools.docs`."""
+"""Rewrites the parts of the docs that are made from the code. Run `python -m tools.docs [PAGE ...]`."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import pipeline
@@ -11,14 +12,10 @@ from pipeline.compute.site_models import AuditModel
 from pipeline.config.doubts import DOUBT_KINDS
 from pipeline.queries.tables import table_meanings
 from pipeline.storage.variables import GROUPS
+from tools.reference import api, commands, table
 
 ROOT = Path(__file__).parents[1]
 _MADE = re.compile(r"(?<=<!-- made: )(\w+) -->\n.*?(?=<!-- end -->)", re.DOTALL)
-
-
-def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [f"| {' | '.join(row)} |\n" for row in (headers, *rows)]
-    return "".join([lines[0], "|---" * len(headers) + "|\n", *lines[1:]])
 
 
 def variables() -> str:
@@ -26,7 +23,7 @@ def variables() -> str:
     for group, held in GROUPS.items():
         twin = next(name for name, other in GROUPS.items() if other is held)
         rows = [(f"`{name}`", ", ".join(dims), *rest) for name, (dims, *rest) in held.items()]
-        text = _table(("Variable", "Over", "Type", "Unit", "Meaning"), rows)
+        text = table(("Variable", "Over", "Type", "Unit", "Meaning"), rows)
         if group == "chunks/N/certify":
             text = "The chunk's rows of the results at the root.\n"
         parts.append(f"### `{group}`\n\n" + (text if twin == group else f"As `{twin}`.\n"))
@@ -35,9 +32,7 @@ def variables() -> str:
 
 def results() -> str:
     shown = [each for each in RESULTS.values() if each.label and issubclass(AuditModel, each.of)]
-    return _table(
-        ("Column", "Meaning"), [(f"`{LOG_UNITS.column(r.name, r.unit)}`", r.meaning) for r in shown]
-    )
+    return table(("Column", "Meaning"), [(f"`{LOG_UNITS.column(r.name, r.unit)}`", r.meaning) for r in shown])
 
 
 def tables() -> str:
@@ -50,21 +45,22 @@ def tables() -> str:
                 columns = pipeline.query(archive, table=name, top=1).columns
                 yield f"`{name}`", meaning, ", ".join(f"`{column}`" for column in columns)
 
-    return _table(("Table", "One row is", "Columns"), rows())
+    return table(("Table", "One row is", "Columns"), rows())
 
 
 def doubts() -> str:
-    return _table(("Kind", "What was seen"), [(f"`{kind}`", seen) for kind, seen in DOUBT_KINDS.items()])
+    return table(("Kind", "What was seen"), [(f"`{kind}`", seen) for kind, seen in DOUBT_KINDS.items()])
+
+
+def page(path: Path) -> str:
+    makers = {maker.__name__: maker for maker in (variables, results, tables, doubts, commands, api)}
+    return _MADE.sub(lambda match: f"{match[1]} -->\n{makers[match[1]]()}", path.read_text("utf-8"))
 
 
 def pages() -> dict[Path, str]:
-    makers = {maker.__name__: maker for maker in (variables, results, tables, doubts)}
-    return {
-        path: _MADE.sub(lambda match: f"{match[1]} -->\n{makers[match[1]]()}", path.read_text("utf-8"))
-        for path in sorted((ROOT / "docs").glob("*.md"))
-    }
+    return {path: page(path) for path in sorted((ROOT / "docs").glob("*.md"))}
 
 
 if __name__ == "__main__":
-    for path, text in pages().items():
+    for path, text in ({Path(name): page(Path(name)) for name in sys.argv[1:]} or pages()).items():
         path.write_text(text, "utf-8")
