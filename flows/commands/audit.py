@@ -3,7 +3,15 @@
 import argparse
 
 from flows import terminal
-from flows.commands import battery_flags, control_flags, log_flags, mains_flags, run_flags, side_flags, trip_flags
+from flows.commands import (
+    battery_flags,
+    control_flags,
+    log_flags,
+    mains_flags,
+    run_flags,
+    side_flags,
+    trip_flags,
+)
 from pipeline.errors import InputError
 
 HELP = "audit session logs, in times and kWh"

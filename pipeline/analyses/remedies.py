@@ -21,6 +21,7 @@ from tensorcore import network
 from tensorcore.batch import Ints
 from tensorcore.certificate import CertificateError
 from tensorcore.control import RULES
+from tensorcore.network import Plant
 
 ANALYSIS = Analysis()
 BEST, BALANCER = "best schedule", "balancer"
@@ -52,27 +53,63 @@ def _limits(model: AuditModel, site: int) -> Iterator[Remedy]:
         yield Remedy("limit", _kilo(int(needed[site])), "kW", 0, BALANCER)
 
 
+def _with_cap(plant: Plant, circuit: int, cap: int) -> Plant:
+    return replace(
+        plant, circuit_cap=np.where(np.arange(len(plant.parent)) == circuit, cap, plant.circuit_cap)
+    )
+
+
+def _least_watts(plant: Plant, circuit: int, watts: range, seconds: int, allowed: int) -> int:
+    """The first of `watts` for the circuit that leaves at most `allowed`."""
+
+    def suffices(each: int) -> bool:
+        return bool(network.gaps(_with_cap(plant, circuit, each * seconds))[0] <= allowed)
+
+    return watts[0] if suffices(watts[0]) else watts[bisect.bisect_left(watts, True, key=suffices)]
+
+
+def _ample_watts(plant: Plant, seconds: int) -> int:
+    return int(max(network.ample(plant).batch.supply.max(), plant.circuit_cap.max())) // seconds + 1
+
+
+def _circuit_name(model: NetworkModel, site: int, circuit: int) -> str:
+    return str(model.instances["circuit_name"][model.plant.circuit_offsets[site] + circuit])
+
+
 def _circuits(model: NetworkModel, site: int) -> Iterator[Remedy]:
     """Those that bind in the largest episodes, each raised alone as far as that helps."""
     found, plant, seconds = model.episodes, model.plant.take(np.array([site])), model.seconds
     weight = np.zeros(len(plant.parent), np.int64)
     for episode in np.flatnonzero(found.instance == site):
         weight[found.circuits[slice(*found.circuit_offsets[episode : episode + 2])]] += found.gap[episode]
-    top = int(network.ample(plant).batch.supply.max()) // seconds + 1
     for circuit in np.argsort(-weight, kind="stable")[: min(_MOST_CIRCUITS, np.count_nonzero(weight))]:
+        top = _ample_watts(plant, seconds)
+        least = network.gaps(_with_cap(plant, circuit, top * seconds))[0]
+        if least + model.tolerance < model.gap[site] + model.lost[site]:
+            watts = _least_watts(plant, circuit, range(top + 1), seconds, least)
+            short = int(checked(_with_cap(plant, circuit, watts * seconds)).gap[0] - model.lost[site])
+            yield Remedy("circuit", _kilo(watts), "kW", short, BEST, _circuit_name(model, site, circuit))
 
-        def raised(watts: int, circuit: int = circuit) -> network.Plant:
-            is_raised = np.arange(len(plant.parent)) == circuit
-            return replace(plant, circuit_cap=np.where(is_raised, watts * seconds, plant.circuit_cap))
 
-        def gap(watts: int) -> int:
-            return int(network.gaps(raised(watts))[0])
-
-        if (least := gap(top) + model.tolerance) < model.gap[site] + model.lost[site]:
-            watts = bisect.bisect_left(range(top), -least, key=lambda each: -gap(each))
-            name = str(model.instances["circuit_name"][model.plant.circuit_offsets[site] + circuit])
-            short = int(checked(raised(watts)).gap[0] - model.lost[site])
-            yield Remedy("circuit", _kilo(watts), "kW", short, BEST, name)
+def joint_remedy(model: NetworkModel, site: int) -> list[Remedy]:
+    """Changes that close the gap together: the limit as if there were no circuits, and then each circuit."""
+    plant, seconds, lost = model.plant.take(np.array([site])), model.seconds, int(model.lost[site])
+    offset = model.instances["offset"][slice(*model.batch.slot_offsets[site : site + 2])]
+    own, top, now = (
+        plant.circuit_cap // seconds,
+        _ample_watts(plant, seconds),
+        int(model.instances["limit"][site]),
+    )
+    plant = replace(plant, circuit_cap=np.full_like(own, top * seconds))
+    limit = max(now, int(network.limits_for(plant, offset, seconds, lost)[0]) + bool(model.tolerance))
+    plant = plant.with_supply(np.maximum(limit * seconds + offset, 0))
+    steps, allowed = [Remedy("limit", _kilo(limit), "kW", 0)] * (limit > now), network.gaps(plant)[0]
+    for circuit, before in enumerate(own.tolist()):
+        watts = _least_watts(plant, circuit, range(before, top + 1), seconds, allowed)
+        plant = _with_cap(plant, circuit, watts * seconds)
+        if watts > before:
+            steps.append(Remedy("circuit", _kilo(watts), "kW", 0, BEST, _circuit_name(model, site, circuit)))
+    return steps if checked(plant).gap[0] == lost else []
 
 
 def _battery(model: AuditModel, site: int) -> Iterator[Remedy]:

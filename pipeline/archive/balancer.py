@@ -63,7 +63,7 @@ def balancer_caveats(archive: Contents) -> list[str]:
         )
     if "control_repeats" in stored and (restless := int((stored["control_repeats"] == 0).sum())):
         caveats.append(
-            f"At {counted(restless, 'site')} the balancer's day never comes to end as it began. Its shortfall "
-            "is that of the last day replayed, and has no certificate."
+            f"At {counted(restless, 'site')} the balancer's day never comes to end as it began. Its "
+            "shortfall is that of the last day replayed, and has no certificate."
         )
     return caveats

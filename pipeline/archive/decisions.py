@@ -1,19 +1,19 @@
 """What to do at a site, in a sentence."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pipeline.analyses.remedies import BALANCER, Remedy, remedies_of
+from pipeline.analyses.remedies import BALANCER, Remedy, joint_remedy, remedies_of
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns, records
-from pipeline.text import energy_text, kilowatts_text, power_text
+from pipeline.text import counted, energy_text, kilowatts_text, power_text
 from pipeline.units import JOULES_IN
 from tensorcore.batch import Ints
 
-_MOST_SESSIONS = 200_000
+_MOST_SESSIONS, _MOST_STEPS = 200_000, 8
 
 
 def worst_first(results: Columns) -> Ints:
@@ -23,7 +23,7 @@ def worst_first(results: Columns) -> Ints:
     return np.lexsort((-needed / np.maximum(results["limit_kw"], 0.001), -by_balancer, -results["gap_kwh"]))
 
 
-def _step(remedy: Remedy, site: dict[str, Any], circuits: dict[str, float]) -> str:
+def _step(remedy: Remedy, site: dict[str, Any], circuits: Mapping[str, float]) -> str:
     def raised(what: str, before: float) -> str:
         return f"raise {what} from {kilowatts_text(before, math.floor)} to {power_text(float(remedy.value))}"
 
@@ -50,26 +50,40 @@ def _room(site: dict[str, Any]) -> str:
     return f"the best schedule leaves {spare} of the {whole} kW to spare"
 
 
-def sentence(site: dict[str, Any], remedies: Sequence[Remedy], circuits: dict[str, float], name: str) -> str:
-    """`site` is its row of the summary, and `circuits` are their limits in kW."""
+def sentence(
+    site: dict[str, Any],
+    name: str,
+    remedies: Sequence[Remedy] = (),
+    circuits: Mapping[str, float] = {},
+    joint: Sequence[Remedy] = (),
+) -> str:
+    """`site` is its row of the summary, `circuits` have limits in kW, and `joint` go together."""
     steps = {remedy: _step(remedy, site, circuits) for remedy in remedies}
     best = [text for remedy, text in steps.items() if remedy.serves != BALANCER]
     rules = [text for remedy, text in steps.items() if remedy.remedy == "control"]
     balancer = [text for each, text in steps.items() if (each.serves, each.remedy) == (BALANCER, "limit")]
-    text = f"At {name}, {_room(site) if site['adequate'] else ', or '.join(best)}."
-    if not (site["adequate"] or best):
-        text = f"At {name}, its circuits fall short. The tables remedies and episodes say which."
+    if site["adequate"]:
+        text = f"At {name}, {_room(site)}."
+    elif joint:
+        together = [_step(remedy, site, circuits) for remedy in joint]
+        text = f"At {name}, {' and '.join(together[:_MOST_STEPS])}"
+        more = len(together) - _MOST_STEPS
+        text += (
+            f", and raise {counted(more, 'more circuit')}." if more > 0 else ". No one of these is enough."
+        )
+    else:
+        text = f"At {name}, {', or '.join(best) or 'the circuits fall short'}."
     if short := site.get("control_short_kwh"):
-        text += f" Its {site['control']} balancer leaves {energy_text(short)} short"
+        text += f" Its {site['control'].replace('equal', 'equal-share')} balancer leaves {energy_text(short)} short"
         text += f": {', or '.join(choices)}." if (choices := balancer + rules[:1]) else "."
     elif site.get("control_limit_kw") is not None:
-        text += f" Its {site['control']} balancer needs {power_text(site['control_limit_kw'])}."
+        text += f" Its {site['control'].replace('equal', 'equal-share')} balancer needs {power_text(site['control_limit_kw'])}."
     return text
 
 
 def decision(archive: Contents, site: dict[str, Any], name: str, batteries: bool = True) -> str:
     if site["adequate"] and not site.get("control_short_kwh"):
-        return sentence(site, [], {}, name)
+        return sentence(site, name)
     model: Any
     model, row = archive.locate(site["site"])
     circuits, given = {}, model.instances
@@ -78,14 +92,18 @@ def decision(archive: Contents, site: dict[str, Any], name: str, batteries: bool
         circuits = dict(
             zip(given["circuit_name"][own].tolist(), given["circuit_limit"][own] / 1000, strict=True)
         )
-    return sentence(site, remedies_of(model, np.array([row]), batteries)[row], circuits, name)
+    remedies = remedies_of(model, np.array([row]), batteries)[row]
+    needs_several = site.get("circuit_gap_kwh") and all(
+        each.short for each in remedies if each.serves != BALANCER
+    )
+    return sentence(site, name, remedies, circuits, joint_remedy(model, row) if needs_several else ())
 
 
 def first_decisions(archive: Contents, results: Columns, count: int) -> list[str]:
     """For the terminal, which waits neither for a second engine to compile nor for a large fleet."""
     sites = records({name: values[worst_first(results)[:count]] for name, values in results.items()})
     if results["sessions"].sum() > _MOST_SESSIONS:
-        return [sentence(site, _stored_remedies(site), {}, site["site"]) for site in sites]
+        return [sentence(site, site["site"], _stored_remedies(site)) for site in sites]
     recipe = archive.recipe
     batteries = bool(recipe.efficiency or recipe.circuits or recipe.repeating)
     return [decision(archive, site, site["site"], batteries) for site in sites]

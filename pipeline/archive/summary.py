@@ -46,7 +46,8 @@ class Summary:
             return "".join(f"<{tag}>{html.escape(cell(value))}</{tag}>" for value in values)
 
         rows = "</tr><tr>".join([tagged("th", self.headers), *(tagged("td", row) for row in self.rows)])
-        parts = f"{tagged('p', self.verdict + self.decisions)}<table><tr>{rows}</tr></table>{tagged('p', self.remarks)}"
+        lead = tagged("p", self.verdict + self.decisions)
+        parts = f"{lead}<table><tr>{rows}</tr></table>{tagged('p', self.remarks)}"
         return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'
 
 
@@ -89,7 +90,9 @@ def _audit(archive: Contents) -> Summary:
     short = sum(not site["adequate"] or site.get("control_short_kwh", 0) > 0 for site in sites)
     decisions = first_decisions(archive, results, min(short, DECISIONS) or 1)
     if short > DECISIONS:
-        decisions.append(f"'adequacy query --table remedies' has the other {short - DECISIONS:,} too.")
+        decisions.append(
+            f"For {counted(short - DECISIONS, 'more site')}, see the report or the table remedies."
+        )
     remarks = [*_rest(WORST_ROWS, len(sites), "site"), *_data_quality(result)]
     if unservable := sum(site["unservable_kwh"] for site in sites):
         remarks.append(

@@ -29,7 +29,7 @@ def with_batteries(fleet: Fleet, options: BatteryOptions) -> Fleet:
                 f"{flag_of(name)} needs a battery. Add --battery 50kWh, or --battery 0 to size one."
             )
     fleet = replace(fleet, own=own)
-    check_spans(fleet, np.full(len(fleet.sites), "battery" in own))
+    check_spans(fleet, np.full(len(fleet.sites), "battery" in own), fleet.sites, fleet.zones)
     return fleet
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from pipeline.archive.doubts import doubts_of
-from pipeline.archive.summary import summarise
+from pipeline.archive.summary import DECISIONS, summarise
 from pipeline.config.loading import load_settings
 from pipeline.errors import ArchiveError, InputError
 from pipeline.queries.answer import Answer
@@ -74,7 +74,11 @@ def _whole_workbook(selection: Selection) -> list[Sheet]:
         raise InputError("A sweep's risk belongs to no instance. Leave out --instance, or name a table.")
     summary = summarise(archive)
     # A remark that points from the terminal's short table to the whole one has no place here.
-    lines = [*summary.verdict, *(line for line in summary.remarks if not line.endswith("lists all."))]
+    lines = [
+        *summary.verdict,
+        *summary.decisions[:DECISIONS],
+        *(line for line in summary.remarks if not line.endswith("lists all.")),
+    ]
     if chosen := [*selection.sites, *selection.instances]:
         lines.append(f"That is of the whole run. The other sheets hold only: {listed(chosen, 20)}.")
     lines += ["", "What a row is, on each sheet:", *(f"  {s.name}: {meanings[s.name]}" for s in sheets)]

@@ -136,7 +136,8 @@ class Supposed(Contents):
         engines = np.zeros_like(chosen)
         if len(chosen) and self.recipe.efficiency:
             sites = self._sites(before.indices[chosen])
-            check_spans(sites, self._stored.sites["site"][before.indices[chosen]].tolist())
+            names, zones = (self.sites[key][before.indices[chosen]].tolist() for key in ("site", "zone"))
+            check_spans(sites, np.ones(len(chosen), bool), names, zones)
             engines = sites.engines(self.recipe.efficiency)
         return [_SupposedChunk(self, before, chosen[engines == engine]) for engine in np.unique(engines)]
 

@@ -14,6 +14,7 @@ from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
 from pipeline.model.occupancy import occupancy
 from pipeline.model.sessions import Sessions
+from pipeline.model.sites import Sites
 from pipeline.reading import bounds
 from pipeline.reading.cells.zones import local_time, seconds_of
 from pipeline.reading.files.any_table import check_rows_in_all, read_table
@@ -166,7 +167,7 @@ def _check_supply(sites: list[str], limit: Ints, seconds: Ints) -> None:
         )
 
 
-def check_spans(fleet: Fleet, sites: Flags) -> None:
+def check_spans(fleet: Sites, sites: Flags, names: list[str], zones: list[str]) -> None:
     """Refuse those of `sites` that are too long to keep every slot, as a site with a battery does."""
     if not len(at := np.flatnonzero(sites)):
         return
@@ -175,14 +176,14 @@ def check_spans(fleet: Fleet, sites: Flags) -> None:
     end = np.maximum.reduceat(sessions.departure, sessions.offsets[:-1])[at]
     slots = -((origin - end) // seconds) - (start - origin) // seconds
     longest = int(slots.argmax())
-    days = (local_time(int(each[longest]), fleet.zones[at[longest]]).date() for each in (start, end))
+    days = (local_time(int(each[longest]), zones[at[longest]]).date() for each in (start, end))
     what = f"slots from {' to '.join(map(str, days))}, all of which a battery needs"
     remedy = "Use a longer --slot, or a shorter period with --from and --to"
-    place = f"Site {shown(fleet.sites[at[longest]])}"
+    place = f"Site {shown(names[at[longest]])}"
     bounds.check_limit(place, int(slots[longest]), bounds.MAX_SITE_SLOTS, what, remedy)
     what = "slots at sites with a battery"
     bounds.check_limit("The fleet", int(slots.sum()), bounds.MAX_FLEET_SLOTS, what, remedy)
-    _check_supply([fleet.sites[site] for site in at], fleet.limit[at], slots * seconds)
+    _check_supply([names[site] for site in at], fleet.limit[at], slots * seconds)
 
 
 def _read_rows(

@@ -100,7 +100,7 @@ def test_blocks_give_the_same_entries_as_the_whole(solved):
         ("export AUDIT purchase --without-purchase", "only the schedule"),
         ("export AUDIT set-aside --site Mill", "belong to no site"),
         ("export AUDIT risk", "not a sweep"),
-        ("export AUDIT summary -o out.xlsx", ".csv or .parquet"),
+        ("export AUDIT summary -o out.pdf", ".csv or .parquet"),
         ("export AUDIT summary -o nowhere/out.csv", "no folder nowhere"),
         ("export SOLVE curve", "for session logs"),
         ("export SOLVE summary --site 10", "Use --instance"),

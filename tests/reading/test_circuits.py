@@ -235,10 +235,10 @@ def test_a_site_limit_beside_chargers_is_not_theirs(files):
 def test_a_span_too_long_for_a_battery(files):
     sessions = log("site", "A", "B") + "B,2024-03-01 08:00,2024-03-01 09:00,5\n"
     fleet = fleet_of(**files(sessions), slot="1s")
-    check_spans(fleet, np.array([True, False]))
+    check_spans(fleet, np.array([True, False]), fleet.sites, fleet.zones)
     slots = (391 * 24 + 4) * 3600
     with pytest.raises(InputError, match=f"Site 'B' has {slots:,} slots from 2024-03-01 to 2025-03-27"):
-        check_spans(fleet, np.array([True, True]))
+        check_spans(fleet, np.array([True, True]), fleet.sites, fleet.zones)
 
 
 def test_labels_follow_the_sessions(files):

@@ -10,7 +10,7 @@ import pytest
 
 from pipeline.report import details, write_report
 from pipeline.report.drawing import house_style
-from pipeline.report.load_chart import Profile, site_load_chart
+from pipeline.report.load_chart import Profile, Timeline, Window, site_load_chart
 from pipeline.report.site import site_detail
 from tests.report.pages import audit, page_of
 
@@ -97,12 +97,8 @@ def test_the_drawn_values_are_the_answers(archive):
 def test_time_with_no_vehicle_keeps_its_length(idle):
     hours, joules = np.array([10, 11, 14]), np.full(3, 3_600_000)
     with house_style():
-        chart = site_load_chart(
-            *("", Profile(5 * joules, 2 * joules, 0 * joules), hours * 3600, 3600, "UTC"),
-            marked=None,
-            marked_as="",
-            idle_supply_kw=idle,
-        )
+        window = Window(Timeline(hours * 3600, 3600, "UTC"))
+        chart = site_load_chart("", Profile(5 * joules, 2 * joules, 0 * joules), window, idle)
     axes = chart.figure.axes[0]
     assert axes.patches[0].get_data().values.tolist() == [2, 2, 0, 0, 2]
     np.testing.assert_array_equal(axes.lines[0].get_ydata()[::2], [5, 5, idle, idle, 5])
