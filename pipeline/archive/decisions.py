@@ -73,11 +73,12 @@ def sentence(
         )
     else:
         text = f"At {name}, {', or '.join(best) or 'the circuits fall short'}."
+    rule = site.get("control", "").replace("equal", "equal-share")
     if short := site.get("control_short_kwh"):
-        text += f" Its {site['control'].replace('equal', 'equal-share')} balancer leaves {energy_text(short)} short"
+        text += f" Its {rule} balancer leaves {energy_text(short)} short"
         text += f": {', or '.join(choices)}." if (choices := balancer + rules[:1]) else "."
     elif site.get("control_limit_kw") is not None:
-        text += f" Its {site['control'].replace('equal', 'equal-share')} balancer needs {power_text(site['control_limit_kw'])}."
+        text += f" Its {rule} balancer needs {power_text(site['control_limit_kw'])}."
     return text
 
 
