@@ -36,13 +36,14 @@ def results() -> str:
 
 
 def tables() -> str:
-    """The columns are those that an audit of the example really has."""
+    """The columns are those that an audit of the example really has, with a battery where they need one."""
     archive = pipeline.audit(ROOT / "configs/example/audit.toml")
 
     def rows() -> Iterator[tuple[str, str, str]]:
         for name, meaning in table_meanings().items():
             if name != "summary" and "risk" not in name:
-                columns = pipeline.query(archive, table=name, top=1).columns
+                battery = {"battery": "9kWh"} if name == "battery" else {}
+                columns = pipeline.query(archive, table=name, top=1, **battery).columns
                 yield f"`{name}`", meaning, ", ".join(f"`{column}`" for column in columns)
 
     return table(("Table", "One row is", "Columns"), rows())

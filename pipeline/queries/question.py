@@ -80,7 +80,11 @@ class Question(MainsOptions, DoubtOptions, ControlOptions, BatteryOptions):
 
     def given(self, *names: str) -> list[str]:
         fields = type(self).model_fields
-        return [flag_of(name) for name in names if getattr(self, name) != fields[name].default]
+        return [
+            flag_of(name)
+            for name in names
+            if getattr(self, name) != fields[name].get_default(call_default_factory=True)
+        ]
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:

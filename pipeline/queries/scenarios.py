@@ -39,6 +39,7 @@ def _read_supply(archive: Contents, options: SeriesFiles, remarks: Remarks) -> S
         slot_seconds=archive.recipe.slot_seconds,
         sessions=read_sessions(archive.store, 0, len(sites["site"])),
         remarks=remarks,
+        repeating=archive.recipe.repeating,
     )
 
 
