@@ -53,13 +53,19 @@ def doubts() -> str:
     return table(("Kind", "What was seen"), [(f"`{kind}`", seen) for kind, seen in DOUBT_KINDS.items()])
 
 
+def limits() -> str:
+    """As every report states them."""
+    template = (ROOT / "pipeline/report/templates/model_limits.html").read_text("utf-8")
+    return "".join(f"- {item}\n" for item in re.findall("<li>(.*)</li>", template))
+
+
 def page(path: Path) -> str:
-    makers = {maker.__name__: maker for maker in (variables, results, tables, doubts, commands, api)}
+    makers = {maker.__name__: maker for maker in (variables, results, tables, doubts, limits, commands, api)}
     return _MADE.sub(lambda match: f"{match[1]} -->\n{makers[match[1]]()}", path.read_text("utf-8"))
 
 
 def pages() -> dict[Path, str]:
-    return {path: page(path) for path in sorted((ROOT / "docs").glob("*.md"))}
+    return {path: page(path) for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
 
 if __name__ == "__main__":

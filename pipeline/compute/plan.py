@@ -93,7 +93,7 @@ class Sizes(NamedTuple):
     engine: Ints | None = None
 
     @classmethod
-    def of_sections(cls, slots: Ints, cost: Ints, engine: Ints) -> "Sizes":
+    def of_sections(cls, slots: Ints, cost: Ints, engine: Ints | None = None) -> "Sizes":
         return cls([], np.full(len(cost), -1), slots, cost, np.zeros(len(cost), np.int64), engine)
 
 

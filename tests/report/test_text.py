@@ -11,7 +11,7 @@ from pipeline.report.text import amount, kilowatts, number, percent, shortened
         (number(2**61 - 1), "2,305,843,009,213,693,951"),
         (amount(1200.4), "1,200"),
         (amount(0.004), "0.004"),
-        (kilowatts(13.107), "13.107 kW"),
+        (kilowatts(13.107), "13.11 kW"),
         (kilowatts(100), "100 kW"),
         (percent(0.00001), "<0.1%"),
         (percent(0.99999), ">99.9%"),
