@@ -1,6 +1,7 @@
 """The page of an audit: the verdict, the fleet, and then site by site."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from pipeline.text import counted
 from pipeline.units import POWER
 from tensorcore.batch import Ints
 
-_MOST_BARS, _MOST_DECISIONS = 8, 3
+_MOST_BARS, _MOST_DECISIONS = 12, 3
 
 
 def _tiles(total: dict[str, float], log: dict[str, Any], currency: str) -> list[Tile]:
@@ -117,7 +118,8 @@ def _fleet_table(archive: Contents, results: Columns, order: Ints, detailed: lis
     )
     columns = [words("Site", [shortened(name) for name in shown["site"].tolist()])]
     for key, result in listed:
-        show = power_number if result.unit == POWER and result.decimals > 1 else result.decimals
+        power = partial(power_number, down=key == "headroom_kw")
+        show = power if result.unit == POWER and result.decimals > 1 else result.decimals
         columns.append(numbers(*heading(archive, result), shown[key], show))
     return Table(columns, len(order), (~shown["adequate"]).tolist(), anchors(order, detailed))
 

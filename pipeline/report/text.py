@@ -37,13 +37,15 @@ def amount(value: float) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def kilowatts(value: float) -> str:
-    """Rounded up, since a limit that is rounded down is too low."""
-    return f"{power_number(value)} kW"
+def power_number(value: float, down: bool = False) -> str:
+    """Rounded up, since a limit that is rounded down is too low. Room to spare goes `down`."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    return kilowatts_text(value, math.floor if down else math.ceil).replace("-", "\N{MINUS SIGN}")
 
 
-def power_number(value: float) -> str:
-    return kilowatts_text(value).replace("-", "\N{MINUS SIGN}") if math.isfinite(value) else UNKNOWN
+def kilowatts(value: float, down: bool = False) -> str:
+    return f"{power_number(value, down)} kW"
 
 
 def percent(share: float) -> str:

@@ -44,7 +44,7 @@ def test_the_verdict_comes_first(page):
         "Gap": "12 kWh",
         "Least limits": "18.5 kW",
         "Short with the balancer": "12 kWh",
-        "Cost": "6.00 EUR",
+        "Energy above the limit": "6.00 EUR",
         "Unservable": "1 kWh",
         "Rows set aside": "1",
     }
@@ -55,8 +55,8 @@ def test_the_fleet_table_is_worst_first_and_links_to_each_site(page):
     fleet = page.one(id="fleet")
     wanted = ("Site", "Gap kWh", "Least limit kW", "Headroom kW")
     assert [[row[name] for name in wanted] for row in fleet.rows()] == [
-        ["North", "12.0", "7.500", "\N{MINUS SIGN}2.500"],
-        ["South", "0.0", "11.000", "9.000"],
+        ["North", "12.0", "7.5", "\N{MINUS SIGN}2.5"],
+        ["South", "0.0", "11", "9"],
     ]
     for link in fleet.one("table").all("a"):
         assert page.one(id=link.attributes["href"][1:]).one("h3").text.startswith(link.text)
@@ -70,7 +70,7 @@ def test_episodes_are_told_in_local_time_and_drawn(page):
     assert {"Power (kW)", "Local time (Europe/Oslo)", "02 Jul"} <= set(north.chart("Episode 1").texts("text"))
     assert north.chart("Gap against limit").texts("li") == [
         "Limit: 5 kW",
-        "Serves 99%: 7.408 kW",
+        "Serves 99%: 7.41 kW",
         "Least limit: 7.5 kW",
     ]
     assert "Gap: 12 kWh" in north.chart("Supply and demand tails").texts("li")
@@ -84,7 +84,7 @@ def test_every_chart_names_its_units(page):
 
 def test_the_drawn_values_are_the_answers(archive):
     with house_style():
-        episode, _, curve, _, tails = site_detail(archive, 0, archive.to_dict()["sites"][0]).charts
+        episode, _, curve, _, _, tails = site_detail(archive, 0, archive.to_dict()["sites"][0]).charts
     purchase = episode.figure.axes[0].patches[0].get_data()
     assert np.dot(purchase.values - purchase.baseline, 24 * np.diff(purchase.edges)) == pytest.approx(10)
     limit, gap = curve.figure.axes[0].lines[0].get_data()
