@@ -87,14 +87,14 @@ def _leans(plant: Plant, solution: Solution, site: int) -> bool:
 
 
 def _might_need_one(model: AuditModel) -> list[int]:
-    return list(np.flatnonzero((model.gap > model.circuit_gap) | (model.own("battery", 0) > 0)).tolist())
+    return list(np.flatnonzero((model.gap > 0) | (model.own("battery", 0) > 0)).tolist())
 
 
 def _find(model: AuditModel) -> Arrays:
     least, leans = np.zeros((2, len(model.batch)), np.int64)
     for site in _might_need_one(model):
         sizer = Sizer(model, site)
-        least[site] = capacity = sizer.least()
+        least[site] = capacity = -1 if model.circuit_gap[site] else sizer.least()
         leans[site] = 2 * (capacity > 0 and sizer.leans_on_first_charge(capacity))
         if isinstance(model, NetworkModel):
             leans[site] += _leans(model.plant, model.solution, site)
@@ -109,8 +109,8 @@ def _prove(model: Model) -> None:
     if not (isinstance(model, AuditModel) and _is_sized(model.recipe)):
         return
     least, sized = model.cached_product("battery", _find)["min_battery"], _might_need_one(model)
-    holds = least == 0
-    for site in sized:
+    holds = least == np.where(model.circuit_gap > 0, -1, 0)
+    for site in (each for each in sized if not model.circuit_gap[each]):
         sizer, capacity = Sizer(model, site), int(least[site])
         floor, tolerance = sizer.model.floor[0], sizer.model.tolerance
         less = capacity - (JOULES_IN["Wh"] if tolerance else 1)
@@ -160,7 +160,7 @@ def _capacity(model: AuditModel) -> Ints | None:
 
 @ANALYSIS.result("min_battery", ENERGY, "Least battery", of=AuditModel, shown=Shown.ALWAYS, may_be_empty=True)
 def _least(model: AuditModel) -> Ints | None:
-    """And the least that closes the gap at the site's limit, but for the circuits'; empty where none does"""
+    """And the least that closes the gap at the site's limit; empty where none does"""
     return _found(model, "min_battery")
 
 

@@ -125,7 +125,7 @@ def _rules(model: AuditModel, chosen: Ints) -> dict[int, list[Remedy]]:
     now = first_rule(model, "short")
     found: dict[int, list[Remedy]] = {site: [] for site in chosen.tolist()}
     if now is not None and (wanted := np.isin(np.arange(len(now)), chosen) & (now > 0)).any():
-        note = "with true departures" * (
+        note = "if it knows when vehicles leave" * (
             model.sites.sessions.stated is None and model.sites.sessions.vehicle is None
         )
         for rule, name in enumerate(RULES):

@@ -96,12 +96,14 @@ def _headroom(limit: Ints, min_limit: Ints) -> Ints:
     return limit - min_limit
 
 
-@ANALYSIS.result("share_limit", POWER, "Limit for {share}", of=AuditModel, decimals=3, is_peak=True)
+@ANALYSIS.result(
+    "share_limit", POWER, "Limit for {share}", may_be_empty=True, of=AuditModel, decimals=3, is_peak=True
+)
 def _share_limit(model: AuditModel) -> Ints:
-    """The least limit that serves the given share of the servable energy"""
-    return np.array(
-        [model.curve(site).limit_for(most) for site, most in enumerate(allowed_by_share(model).tolist())]
-    )
+    """The least limit that serves the given share of the servable energy; empty where none does"""
+    allowed = allowed_by_share(model)
+    limits = [model.curve(site).limit_for(most) for site, most in enumerate(allowed.tolist())]
+    return np.where(model.circuit_gap > allowed, -1, limits)
 
 
 @ANALYSIS.result("uncontrolled_peak", POWER, "Uncontrolled peak", of=AuditModel, is_peak=True)

@@ -69,7 +69,9 @@ def sentence(
         text = f"At {name}, {' and '.join(together[:_MOST_STEPS])}"
         more = len(together) - _MOST_STEPS
         text += (
-            f", and raise {counted(more, 'more circuit')}." if more > 0 else ". No one of these is enough."
+            f", and raise {counted(more, 'more circuit')}."
+            if more > 0
+            else "." + " None of these is enough alone." * (len(together) > 1)
         )
     else:
         text = f"At {name}, {', or '.join(best) or 'the circuits fall short'}."

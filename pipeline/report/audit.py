@@ -19,7 +19,7 @@ from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
 from pipeline.report.site import has_series, site_detail
 from pipeline.report.text import amount, number, percent, power_number, shortened
-from pipeline.text import counted
+from pipeline.text import counted, power_text
 from pipeline.units import POWER
 from tensorcore.batch import Ints
 
@@ -35,14 +35,14 @@ def _tiles(total: dict[str, float], log: dict[str, Any], currency: str) -> list[
         energy("Gap", "gap_kwh", f"{gap_share} of the {amount(total['demand_kwh'])} kWh asked for"),
         Tile(
             "Connections needed" if total["connection_kw"] > total["min_limit_kw"] else "Least limits",
-            amount(total["connection_kw"]),
+            power_text(total["connection_kw"]).removesuffix(" kW"),
             "kW",
             f"in all, beside {amount(total['limit_kw'])} kW installed and {amount(total['unmanaged_kw'])} kW "
             "of uncontrolled peaks",
         ),
     ]
     if "control_short_kwh" in total:
-        needs = f"it needs {amount(total['control_limit_kw'])} kW in all"
+        needs = f"it needs {power_text(np.nan_to_num(total['control_limit_kw']))} in all"
         needs = "no limit serves all" if np.isnan(total["control_limit_kw"]) else needs
         tiles.append(energy("Short with the balancer", "control_short_kwh", needs))
     if "energy_cost" in total:

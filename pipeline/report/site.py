@@ -45,6 +45,9 @@ def limit_chart(curve: GapCurve | SolvedCurve, limit: int, share_limit: int, sha
         (f"Serves {stated_percent(share)}", share_limit, AMBER, "dotted"),
         ("Least limit", least, GREEN, "dashed"),
     ]
+    if share_limit < 0:  # the circuits cannot carry that share
+        del marks[1]
+        share_limit = least
     low, high = min(limit, share_limit), max(least, min(limit, 3 * least or limit))
     margin = max((high - low) // 5, high // 20, 10)
     low, high = max(0, low - margin), high + margin
@@ -106,7 +109,10 @@ def time_charts(archive: Contents, index: int, result: dict[str, Any]) -> list[C
         for rank, episode in enumerate(worst_episodes(model, row, _EPISODES_DRAWN), 1):
             number = first + episode["episode"] - 1
             marked = np.flatnonzero(of_slot == number)
-            drawn.append(charts(marked if len(marked) else None, f"Episode {rank}", "Episode", number))
+            if not len(marked):  # only circuits bind
+                ends = model.episodes.first_slot[number], model.episodes.last_slot[number]
+                marked = np.arange(min(ends), max(ends) + 1)
+            drawn.append(charts(marked, f"Episode {rank}", "Episode", number))
     elif (level := model.curve(row).level) is not None:
         drawn.append(
             charts(_tightest(level, timeline.slot_start, seconds), "The tightest time", "Tightest time")

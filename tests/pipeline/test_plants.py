@@ -65,13 +65,11 @@ def test_circuits_and_batteries_agree_with_highs(seed):
         assert gap == near(short(limit))
     if battery:
         assert row["gap_kwh"] - 0.01 <= row["gap_bound_kwh"] <= row["gap_kwh"]
-        least = row["min_battery_kwh"]
-        assert (
-            short(7, (least or 1000, *battery[1:])) == near(floor)
-            if least
-            else short(7, (1000, *battery[1:])) > floor
-        )
-        assert least is None or short(7, (least - 0.01, *battery[1:])) > floor + 1e-5
+        if (least := row["min_battery_kwh"]) is None:
+            assert short(7, (1000, *battery[1:])) > 1e-5
+        else:
+            assert short(7, (least, *battery[1:])) == near(0)
+            assert least == 0 or short(7, (least - 0.01, *battery[1:])) > 1e-5
         for _, capacity, limit in adequacy.query(archive, table="battery-curve").rows()[::4]:
             assert short(limit, (capacity, *battery[1:])) == near(floor)
         flows = adequacy.query(archive, table="battery")

@@ -174,9 +174,7 @@ def _describe(rounds: Rounds, zone_is_given: bool, remarks: Remarks) -> None:
                 f"With only one trip, {listed(lone, 5)} never charges. If a name is misspelt, mend it."
             )
         return
-    remarks.notes.append(
-        f"The timetable has {trips} and no dates, so its day repeats. Results show it as 2001-01-01."
-    )
+    remarks.notes.append(f"The timetable has {trips} and no dates, so its day repeats.")
     if zone_is_given:
         remarks.notes.append("A repeating day has one clock, so --tz and the sites' zones have no bearing.")
 
