@@ -14,6 +14,14 @@ def paper_loads(count: int, *, segment: int = 8, seed: int = 0) -> Loads:
     return Loads(rng.integers(deadline - arrival + 1), arrival, deadline)
 
 
+def mixed_loads(count: int, *, segment: int = 8, seed: int = 0) -> Loads:
+    """All six windows of three segments, and rates from 1 to 4."""
+    rng = np.random.default_rng(seed)
+    arrival, deadline = segment * np.array(np.triu_indices(4, 1))[:, rng.integers(6, size=count)]
+    rate = rng.integers(1, 5, size=count)
+    return Loads(rng.integers(rate * (deadline - arrival) + 1), arrival, deadline, rate)
+
+
 def paper_supplies(loads: Loads, count: int, *, seed: int = 0) -> Ints:
     """`count` supplies, with each slot drawn uniformly from zero to the number of loads present."""
     slots = np.arange(loads.deadline.max())

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.harness import Row, compare, table
-from benchmarks.paper_setup import demand_of, paper_loads, paper_supplies
+from benchmarks.paper_setup import demand_of, mixed_loads, paper_loads, paper_supplies
 from tensorcore import Allocation, adequacy_gap, allocate, check_gap, minimum_cut, minimum_purchase
 
 
@@ -19,7 +19,8 @@ def run(tiny: bool = False) -> list[Row]:
     loads = paper_loads(count)
     supplies = paper_supplies(loads, supply_count)
     supply, pooled = supplies[0], _pooled(loads)
-    demand = demand_of(loads)
+    demand, mixed = demand_of(loads), mixed_loads(count)
+    mixed_supply = 5 * paper_supplies(mixed, 1)[0] // 2
 
     def gap() -> object:
         return adequacy_gap(supply, demand_of(loads))
@@ -50,6 +51,13 @@ def run(tiny: bool = False) -> list[Row]:
             gap,
             {"OR-Tools, pooled": lambda: peers.ortools_gap(supply, _pooled(loads))},
             note="checking and pooling are nearly all of both times",
+            tiny=tiny,
+        ),
+        compare(
+            "The first, with all six windows and rates from 1 to 4",
+            lambda: adequacy_gap(mixed_supply, demand_of(mixed)),
+            {"OR-Tools": lambda: peers.ortools_gap(mixed_supply, mixed)},
+            target=500,
             tiny=tiny,
         ),
         compare(

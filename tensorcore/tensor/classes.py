@@ -75,6 +75,7 @@ def _classify(
         if len(mask) == 0 and slots < 2**20 and room <= 32 * count + 2**14:
             # A short horizon, in one pass: every window has a place in `seen`, and every duration a cell.
             seen, cells = np.zeros((slots + 1) * (slots + 1), np.int64), np.empty(room + 1, np.int64)
+            rates = 0
             for load in range(unsigned(low), unsigned(low + count)):
                 place = unsigned(arrival[load] * (slots + 1) + deadline[load])
                 origin = seen[place]
@@ -85,10 +86,14 @@ def _classify(
                     for cell in range(origin, origin + slots + 2):
                         cells[cell] = 0
                 ceiling = rate[load]
-                duration, longer = divide(energy[load], ceiling)
-                cells[unsigned(origin + duration)] += ceiling - longer
-                if ceiling > 1:
+                rates |= ceiling  # once any is above 1 all are divided, so the branch is never a guess
+                if rates > 1:
+                    duration = np.int64(unsigned(energy[load]) // unsigned(max(ceiling, 1)))
+                    longer = energy[load] - duration * ceiling
                     cells[unsigned(origin + duration + 1)] += longer
+                else:
+                    duration, longer = energy[load], 0
+                cells[unsigned(origin + duration)] += ceiling - longer
                 if len(member):
                     member[load] = origin + max(duration, 1)
         else:

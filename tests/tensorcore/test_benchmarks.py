@@ -5,7 +5,7 @@ import pytest
 from benchmarks import paper_experiments, tensor_kernel, tensor_speed
 
 
-@pytest.mark.parametrize(("module", "rows"), [(tensor_speed, 4), (tensor_kernel, 3), (paper_experiments, 4)])
+@pytest.mark.parametrize(("module", "rows"), [(tensor_speed, 5), (tensor_kernel, 3), (paper_experiments, 4)])
 def test_answers_agree_with_the_peers(module, rows):
     assert len(module.run(tiny=True)) == rows
 
