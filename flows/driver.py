@@ -16,7 +16,7 @@ from flows.progress import announce_compiling, execute_stage
 from flows.server import PrefectServer, set_defaults
 from pipeline.archive.summary import Summary, summarise
 from pipeline.config.runs import RunOptions
-from pipeline.errors import RunError
+from pipeline.errors import ProofError, RunError
 from pipeline.execution.executor import DirectExecutor, Executor
 from pipeline.execution.local_cluster import worker_template
 from pipeline.execution.run import Run
@@ -116,14 +116,15 @@ def run_and_show(job: Job, options: RunOptions) -> int:
                     f"Release {release} began this archive, so it has that release's results alone. To get "
                     f"those of {__version__}, add --overwrite."
                 )
+            for sentence in run.notes:
+                terminal.note(sentence)
             if run.stages:
                 _finish(run, options, summary)
-            elif release == __version__:
+            elif release == __version__ and not run.notes:
                 terminal.note("The archive holds this run already. Add --overwrite to compute it again.")
         except (KeyboardInterrupt, RunError) as stop:
-            if "resume" not in str(stop) or options.overwrite:
-                without = ", without --overwrite," if options.overwrite else ""
-                stop.add_note(f"Finished chunks are kept in {out}. Run the same command{without} to resume.")
+            if not isinstance(stop, ProofError) and ("resume" not in str(stop) or options.overwrite):
+                stop.add_note(run.how_to_resume)
             raise
     archive = open_result(out, job.header())
     if options.as_json:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig, SolveConfig, SweepConfig
 from pipeline.config.values import is_frame
-from pipeline.errors import InputError
+from pipeline.errors import InputError, ProofError, RunError
 from pipeline.execution.executor import DirectExecutor, Executor
 from pipeline.execution.run import Run
 from pipeline.jobs import Job, audit_job, solve_job, sweep_job
@@ -21,20 +21,31 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+def _finish(run: Run, client: "Client | None") -> None:
+    executor: Executor = DirectExecutor()
+    if client is not None and run.stages:
+        from pipeline.execution.cluster import DaskExecutor
+
+        run.warm_up()
+        executor = DaskExecutor(client, probe=run.probe)
+    for stage in run.stages:
+        run.execute(stage, executor)
+
+
 def _execute(job: Job, out: str, client: "Client | None") -> Archive:
     with Run(job, out, overwrite=job.config.overwrite) as run:
         if (release := run.header["adequacy_version"]) != __version__:
             warnings.warn(
                 f"Release {release} began {out}. For newer results, pass overwrite=True.", stacklevel=4
             )
-        executor: Executor = DirectExecutor()
-        if client is not None and run.stages:
-            from pipeline.execution.cluster import DaskExecutor
-
-            run.warm_up()
-            executor = DaskExecutor(client, probe=run.probe)
-        for stage in run.stages:
-            run.execute(stage, executor)
+        for note in run.notes:
+            warnings.warn(note, stacklevel=4)
+        try:
+            _finish(run, client)
+        except (KeyboardInterrupt, RunError) as stop:
+            if job.config.out and not isinstance(stop, ProofError):
+                stop.add_note(run.how_to_resume.replace("Run the same command", "Make the same call"))
+            raise
     archive = open_result(out, job.header())
     for doubt in archive.doubts:
         warnings.warn(doubt["message"], stacklevel=4)

@@ -12,31 +12,38 @@ from numpy.typing import NDArray
 
 from pipeline.compute.plan import Chunk, read_chunks, write_plan
 from pipeline.compute.recipe import Recipe
-from pipeline.errors import ArchiveError, RunError
+from pipeline.errors import ArchiveError, ProofError, RunError
 from pipeline.execution.executor import DirectExecutor, Executor
+from pipeline.execution.mending import mend, note_inputs, require_whole
 from pipeline.execution.stages import StageOfRun, chunk_stages, stored_results, tasks_of, warm_up
 from pipeline.jobs.base import Job
 from pipeline.storage import seal
 from pipeline.storage.arrays import marker, read, write_variable
 from pipeline.storage.claim import claimed, require_own
+from pipeline.storage.files import Files
 from pipeline.storage.store import open_store
 
 Progress = Callable[[int, int], None]
 
 
 class Run:
-    """Enter it to claim the archive, and then execute each of `stages`. Finished chunks are not redone."""
+    """Enter it to claim the archive, and then execute each of `stages`. Finished chunks are not redone.
+
+    `store` is where it writes. That is not `location` while it is to replace a sealed archive there.
+    """
 
     def __init__(self, job: Job, out: str | PathLike[str], *, overwrite: bool = False) -> None:
         self.job, self.store, self._overwrite = job, open_store(out), overwrite
+        self.location = self.store.location
         self._exit = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
         job = self.job
         entries = job.whole_entries if job.recipe.keep_tensors else 0
-        self._exit.enter_context(
-            claimed(self.store, job.header(), overwrite=self._overwrite, tensor_entries=entries)
+        self._claim = self._exit.enter_context(
+            claimed(self.store, job.header(), overwrite=self._overwrite, tensor_entries=entries, mend=mend)
         )
+        self.store, self.notes = self._claim.store, self._claim.notes
         # A run that an older release began is finished as it was begun.
         self.header = seal.read_header(self.store) or {}
         self.recipe = Recipe(**self.header["recipe"])
@@ -48,8 +55,18 @@ class Run:
             )
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._exit.close()
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        with self._exit, contextlib.suppress(OSError):
+            if isinstance(error, ProofError):
+                self._claim.note_failed_proof()
+
+    @property
+    def how_to_resume(self) -> str:
+        """What a stop at this moment leaves behind, and what to do then."""
+        if self._claim.is_finished:
+            return f"The archive {self.location} is complete."
+        kept = f"Finished chunks are kept in {self.store.location}. Run the same command to resume."
+        return f"The old archive is as it was. {kept}" if self._claim.spares_old else kept
 
     @property
     def stages(self) -> list[str]:
@@ -86,6 +103,7 @@ class Run:
         if self.store.get(marker("plan")) is None:
             job, unit = self.job, self.recipe.units.stored
             job.write_inputs(self.store)
+            note_inputs(self.store)
             write_variable(self.store, "", "instance", job.labels, unit)
             write_plan(self.store, job.plan, job.labels, unit, self.recipe.keep_tensors)
 
@@ -129,4 +147,5 @@ class Run:
         for name, values in results.items():
             write_variable(self.store, "", name, values, self.recipe.units.stored)
         self.job.write_statistics(self.store, results)
-        seal.write_seal(self.store)
+        require_whole(files := Files(self.store), self._chunks)
+        self.store = self._claim.finish(files)

@@ -2,18 +2,24 @@
 
 import contextlib
 import errno
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from pipeline.errors import ArchiveError, InputError
 from pipeline.storage import seal
-from pipeline.storage.arrays import mark_group
+from pipeline.storage.arrays import damaged, group_document, marker
+from pipeline.storage.files import Files, is_own, own_folders
 from pipeline.storage.lock import LEASE_FOLDER, writer_lock
+from pipeline.storage.replacing import clear, discard_replacement, has_whole_replacement, move_in
 from pipeline.storage.store import LocalStore, Store
 from pipeline.storage.variables import FORMAT
 
 #: These can change while the cleaned input stays the same, so they are no part of the fingerprint.
 DOUBT_KEYS = ("doubts", "accepted")
+#: What a file manager leaves in a folder that was only looked at.
+_LITTER = (".DS_Store", "._", "Thumbs.db", "desktop.ini")
 
 
 def require_own(store: Store, fingerprint: str) -> None:
@@ -22,23 +28,52 @@ def require_own(store: Store, fingerprint: str) -> None:
         raise FileNotFoundError(errno.ENOENT, "This run's archive is not there", store.location)
 
 
-def _is_resumable(store: Store, fingerprint: str, overwrite: bool) -> bool:
+def _lost_its_root(store: Store, names: set[str]) -> bool:
+    """Whether this is our archive, though its root document does not say so."""
+    our_plan = group_document({"chunks": [{"number": 0, "start": 0}]}).rstrip(b"}]")
+    if seal.has_our_seal(store) or (store.get(marker("plan")) or b"").startswith(our_plan):
+        return True
+    root = store.get(marker(""))
+    is_empty = root is not None and not root.strip(b"\0")  # as a power cut leaves it
+    return (
+        is_empty
+        and names <= {marker(""), *own_folders()}
+        and all(
+            is_own(key) for key in store.sizes() if key.partition("/")[0] in names and not _is_litter(key)
+        )
+    )
+
+
+def _is_litter(key: str) -> bool:
+    return key.rpartition("/")[2].startswith(_LITTER)
+
+
+def _is_begun(store: Store, header: Mapping[str, Any]) -> bool:
+    """Whether the very same command, of this release, was stopped here. Only that resumes an overwrite."""
+    same = json.loads(json.dumps({seal.FORMAT_KEY: FORMAT, **header}))
+    return seal.read_header(store) == same and not seal.is_sealed(store)
+
+
+def _is_resumable(store: Store, header: Mapping[str, Any], overwrite: bool) -> bool:
     """False where the run may start afresh. Raises where it may do neither."""
-    header = seal.read_header(store)
-    if header is None:
-        if seal.has_our_seal(store):
+    stored = seal.read_header(store)
+    if stored is None:
+        names = {name for name in store.names() if name != LEASE_FOLDER and not _is_litter(name)}
+        if names and _lost_its_root(store, names):
             if not overwrite:
-                seal.open_sealed(store)  # tells of the damage
-        elif (isinstance(store, LocalStore) and store.is_file()) or set(store.names()) - {LEASE_FOLDER}:
+                raise damaged(store, "zarr.json cannot be read")
+        elif names or (isinstance(store, LocalStore) and store.is_file()):
             raise InputError(
                 f"{store.location} exists and is not an adequacy archive, so it is left as it is, even "
                 "with --overwrite. Give --out a new path or an empty folder."
             )
         return False
+    if overwrite:
+        return _is_begun(store, header)
     # Only a half-removed archive has nothing but its format. A damaged one must not be taken for that.
-    if overwrite or list(header) == [seal.FORMAT_KEY]:
+    if list(stored) == [seal.FORMAT_KEY]:
         return False
-    if header.get("fingerprint") != fingerprint or header[seal.FORMAT_KEY] not in range(FORMAT + 1):
+    if stored.get("fingerprint") != header["fingerprint"] or stored[seal.FORMAT_KEY] not in range(FORMAT + 1):
         raise ArchiveError(
             f"{store.location} holds another run: its input or settings differ. Choose another --out, or "
             "add --overwrite to replace it."
@@ -51,7 +86,8 @@ def _is_resumable(store: Store, fingerprint: str, overwrite: bool) -> bool:
 def _check_room(store: Store, entries: int) -> None:
     """Tensors of random instances take 1 to 2 bytes an entry. Only a quarter of a byte is demanded."""
     if entries and isinstance(store, LocalStore):
-        room = store.room() + sum(store.sizes().values())
+        freed = store.child(seal.REPLACEMENT) if seal.is_sealed(store) else store
+        room = store.room() + sum(freed.sizes().values())
         if entries // 4 > room:
             raise InputError(
                 f"The whole tensors of this run have {entries:,} entries, of about a byte each, and "
@@ -61,44 +97,89 @@ def _check_room(store: Store, entries: int) -> None:
 
 
 def _start_afresh(store: Store, header: Mapping[str, Any]) -> None:
-    names = store.names()
-    if stale := [name for name in seal.own_folders() if name in names]:
-        # With no fingerprint, a half-removed archive is still ours but never resumes.
-        mark_group(store, "", **{seal.FORMAT_KEY: FORMAT})
-        for name in stale:
-            store.remove(name)
-    mark_group(store, "", **{seal.FORMAT_KEY: FORMAT}, **header)
+    discard_replacement(store)
+    clear(store)
+    seal.rewrite_header(store, {seal.FORMAT_KEY: FORMAT, **header})
 
 
 def _renew_doubts(store: Store, header: Mapping[str, Any]) -> None:
-    """The run then seals the archive again, and computes nothing. An older format is left as it is."""
+    """An older format is left as it is."""
     stored = seal.read_header(store) or {}
     if stored[seal.FORMAT_KEY] == FORMAT and any(stored[key] != header[key] for key in DOUBT_KEYS):
-        store.remove("seal")
-        store.checksums = {}
-        mark_group(
-            store, "", **stored | {key: header[key] for key in (*DOUBT_KEYS, "notes", "warnings", "config")}
-        )
+        renewed = {key: header[key] for key in (*DOUBT_KEYS, "notes", "warnings", "config")}
+        seal.rewrite_header(store, stored | renewed)
+
+
+@dataclass
+class Claim:
+    """The right to write the archive at `place`. The run writes to `store`, which may be its replacement."""
+
+    place: Store
+    store: Store
+    require_lock: Callable[[], None]
+    spares_old: bool = False  # a sealed archive is at `place`, and still untouched
+    is_finished: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def finish(self, files: Files) -> Store:
+        """Seal the run, and put it in its place."""
+        self.require_lock()
+        seal.write_seal(self.store, files)
+        if self.store is not self.place:
+            self.spares_old = False
+            move_in(self.place)
+            self.store = self.place
+        self.is_finished = True
+        return self.place
+
+    def note_failed_proof(self) -> None:
+        """Its chunks hold a wrong number, so --overwrite must not resume them."""
+        if (header := seal.read_header(self.store)) and not seal.is_sealed(self.store):
+            seal.rewrite_header(self.store, header | {"failed_proof": True})
+
+
+#: Removes the damaged work of an unsealed archive. Returns a damaged file, and whether the rest can stay.
+Mend = Callable[[Store], tuple[str | None, bool]]
+
+
+def _prepare(claim: Claim, header: Mapping[str, Any], overwrite: bool, mend: Mend) -> None:
+    place = claim.place
+    if has_whole_replacement(place):
+        move_in(place)
+        claim.notes.append(f"Moved the archive of an interrupted overwrite into {place.location}.")
+        stored = seal.read_header(place) or {}
+        overwrite &= any(stored.get(key) != header[key] for key in ("fingerprint", "adequacy_version"))
+    resumes = _is_resumable(place, header, overwrite)
+    if not resumes and seal.is_sealed(place):
+        claim.store, claim.spares_old = place.child(seal.REPLACEMENT), True
+        resumes = _is_begun(claim.store, header)
+    if resumes and not seal.is_sealed(claim.store):
+        fault, resumes = mend(claim.store)
+        if fault:
+            redone = "the damaged chunks are computed again" if resumes else "it starts again"
+            claim.notes.append(f"The unfinished run has lost or damaged files, such as {fault}, so {redone}.")
+    if resumes:
+        _renew_doubts(claim.store, header)
+    else:
+        _start_afresh(claim.store, header)
 
 
 @contextlib.contextmanager
 def claimed(
-    store: Store, header: Mapping[str, Any], *, overwrite: bool, tensor_entries: int
-) -> Iterator[None]:
+    store: Store, header: Mapping[str, Any], *, overwrite: bool, tensor_entries: int, mend: Mend
+) -> Iterator[Claim]:
     """Hold the lock on an archive with the fingerprint in `header`, which may be new, begun or sealed."""
     with contextlib.ExitStack() as stack:
         try:
             # Asked before the lock too, which could write to a stranger's folder.
-            if not _is_resumable(store, header["fingerprint"], overwrite):
+            is_moving = seal.has_our_seal(store.child(seal.REPLACEMENT))
+            if not is_moving and not _is_resumable(store, header, overwrite):
                 _check_room(store, tensor_entries)
-            stack.enter_context(writer_lock(store))
-            if not _is_resumable(store, header["fingerprint"], overwrite):
-                _start_afresh(store, header)
-            else:
-                _renew_doubts(store, header)
+            claim = Claim(store, store, stack.enter_context(writer_lock(store)))
+            _prepare(claim, header, overwrite, mend)
         except OSError as error:
             raise InputError(
                 f"The archive {store.location} cannot be written: {error.strerror or error}. "
                 "Choose another --out, or check your access to it."
             ) from None
-        yield
+        yield claim

@@ -1,24 +1,26 @@
 """One writer at a time. A dead writer's lock never blocks the next."""
 
 import contextlib
+import json
 import os
 import socket
 import sys
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import psutil
 
 from pipeline.errors import ArchiveError
-from pipeline.storage.arrays import mark_group, read_attributes
+from pipeline.storage.arrays import group_document, marker
 from pipeline.storage.store import LocalStore, Store
 
 LEASE_FOLDER = "writer"
 _RENEW_SECONDS = 10
 _EXPIRE_SECONDS = 60
-_SETTLE_SECONDS = 0.5
+_LEASE = marker(LEASE_FOLDER)
 
 
 def _in_use(store: Store, detail: str = "") -> ArchiveError:
@@ -52,11 +54,18 @@ def _is_running(pid: int) -> bool:
         return False
 
 
+def _holder(note: bytes | None) -> dict[str, Any]:
+    try:
+        return dict(json.loads(note or b"")["attributes"])
+    except (ValueError, KeyError, TypeError):
+        return {}
+
+
 @contextlib.contextmanager
-def _lease(store: Store) -> Iterator[None]:
+def _lease(store: Store) -> Iterator[Callable[[], None]]:
     """A lock for object stores and network file systems: a note that its writer keeps renewing."""
     host, token = socket.gethostname(), uuid.uuid4().hex
-    held = read_attributes(store, LEASE_FOLDER)
+    held = _holder(found := store.get(_LEASE))
     if (
         held
         and time.time() - held["renewed"] < _EXPIRE_SECONDS
@@ -66,40 +75,49 @@ def _lease(store: Store) -> Iterator[None]:
             store, f" (process {held['pid']} on {held['host']}; if it died, its lock ends in a minute)"
         )
 
-    def renew() -> None:
-        mark_group(store, LEASE_FOLDER, host=host, pid=os.getpid(), token=token, renewed=time.time())
+    def write_over(note: bytes | None) -> bool:
+        ours = {"host": host, "pid": os.getpid(), "token": token, "renewed": time.time()}
+        return store.put_if(_LEASE, note, group_document(ours))
+
+    def own_note() -> bytes | None:
+        """None once another writer has taken over, as after this machine slept."""
+        note = store.get(_LEASE)
+        return note if _holder(note).get("token") == token else None
 
     def keep_renewing() -> None:
         while not released.wait(_RENEW_SECONDS):
             with contextlib.suppress(OSError):
-                renew()
+                if note := own_note():
+                    write_over(note)
 
-    # Of two writers that start at once, the one whose note is overwritten gives way.
-    renew()
-    time.sleep(_SETTLE_SECONDS)
-    if (read_attributes(store, LEASE_FOLDER) or {}).get("token") != token:
+    def require_held() -> None:
+        if not own_note():
+            raise _in_use(store, " (it took the lock while this run was held up)")
+
+    if not write_over(found):
         raise _in_use(store)
     released = threading.Event()
     renewer = threading.Thread(target=keep_renewing, daemon=True)
     renewer.start()
     try:
-        yield
+        yield require_held
     finally:
         released.set()
         renewer.join()
         with contextlib.suppress(OSError):
-            store.remove(LEASE_FOLDER)
+            if own_note():
+                store.remove(LEASE_FOLDER)
 
 
 @contextlib.contextmanager
-def writer_lock(store: Store) -> Iterator[None]:
-    """Hold the archive's lock, or raise `ArchiveError` if a live writer has it."""
+def writer_lock(store: Store) -> Iterator[Callable[[], None]]:
+    """Hold the archive's lock, or raise `ArchiveError`. Gives a check that raises if the lock was lost."""
     descriptor = _lock_folder(store) if isinstance(store, LocalStore) else None
     if descriptor is None:
-        with _lease(store):
-            yield
+        with _lease(store) as require_held:
+            yield require_held
     else:
         try:
-            yield
+            yield lambda: None
         finally:
             os.close(descriptor)

@@ -2,22 +2,18 @@
 
 import json
 import os
-import re
 import zlib
 from typing import Any
 
 from pipeline.errors import ArchiveError
 from pipeline.storage.arrays import damaged, group_document, marker, read_attributes
+from pipeline.storage.files import SEAL, Files, passes_checksum
 from pipeline.storage.store import LocalStore, Store
-from pipeline.storage.variables import FORMAT, ROOT
+from pipeline.storage.variables import FORMAT
 
 FORMAT_KEY = "adequacy_format"
-_SEAL = "seal"
-
-
-def own_folders() -> tuple[str, ...]:
-    """The top-level folders that a run writes. The seal comes first, so that it is removed first."""
-    return (_SEAL, "plan", "chunks", "tensors", "input", "risk", "site_risk", *ROOT)
+#: Where the run that is to replace a sealed archive is written, inside that archive.
+REPLACEMENT = ".replacement"
 
 
 def read_header(store: Store) -> dict[str, Any] | None:
@@ -30,30 +26,45 @@ def read_header(store: Store) -> dict[str, Any] | None:
 
 
 def is_sealed(store: Store) -> bool:
-    return store.get(marker(_SEAL)) is not None
+    return store.get(marker(SEAL)) is not None
 
 
 def has_our_seal(store: Store) -> bool:
     """Whether the seal shows that this is our archive, even with its root document damaged."""
-    return (store.get(marker(_SEAL)) or b"").startswith(group_document({"sizes": {}}).rstrip(b"}"))
+    return (store.get(marker(SEAL)) or b"").startswith(group_document({"sizes": {}}).rstrip(b"}"))
 
 
 def _checksum(store: Store, key: str) -> int:
     return zlib.crc32(store.get(key) or b"")
 
 
-def write_seal(store: Store) -> None:
+def _put_seal(store: Store, sizes: dict[str, int], checksums: dict[str, int]) -> None:
+    store.put(marker(SEAL), group_document({"sizes": sizes, "checksums": checksums}))
+    store.sync([marker(SEAL)])
+
+
+def write_seal(store: Store, files: Files | None = None) -> None:
     """List every file with its size, and each metadata file with its checksum. Chunks carry their own."""
-    own = re.compile(rf"(({'|'.join(own_folders())})/(.*/)?)?(zarr\.json|c(\.\d+)*)")
-    sizes = {key: size for key, size in sorted(store.sizes().items()) if own.fullmatch(key)}
-    sizes.pop(marker(_SEAL), None)
-    checksums = {key: _checksum(store, key) for key in sizes if key.endswith("zarr.json")}
-    store.put(marker(_SEAL), group_document({"sizes": sizes, "checksums": checksums}))
+    files = files or Files(store)
+    store.sync(files.sizes)
+    _put_seal(store, files.sizes, {key: zlib.crc32(content) for key, content in files.metadata.items()})
 
 
-def _manifest(store: Store) -> tuple[dict[str, int], dict[str, int]]:
-    seal = read_attributes(store, _SEAL) or {}
-    if list(seal) != ["sizes", "checksums"] or store.get(marker(_SEAL)) != group_document(seal):
+def rewrite_header(store: Store, header: dict[str, Any]) -> None:
+    """Change the root attributes. A seal is renewed for that file alone, so it takes in no stray one."""
+    root, document = marker(""), group_document(header)
+    sizes, checksums = manifest(store) if is_sealed(store) else ({}, {})
+    store.remove(SEAL)
+    store.checksums = {}
+    store.put(root, document)
+    store.sync([root])
+    if sizes:
+        _put_seal(store, sizes | {root: len(document)}, checksums | {root: zlib.crc32(document)})
+
+
+def manifest(store: Store) -> tuple[dict[str, int], dict[str, int]]:
+    seal = read_attributes(store, SEAL) or {}
+    if list(seal) != ["sizes", "checksums"] or store.get(marker(SEAL)) != group_document(seal):
         raise damaged(store, "its seal cannot be read")
     return seal["sizes"], seal["checksums"]
 
@@ -81,12 +92,17 @@ def open_sealed(store: Store) -> dict[str, Any]:
             f"The archive {store.location} has the newer format {header[FORMAT_KEY]}; this version reads "
             f"up to format {FORMAT}. Upgrade adequacy."
         )
+    if not sealed and is_sealed(replacement := store.child(REPLACEMENT)):
+        raise ArchiveError(
+            f"The archive {store.location} is unsealed: a new one is being moved into its place. Wait, or "
+            f"run the same command again to finish that. The new one is whole at {replacement.location}."
+        )
     if not sealed:
         raise ArchiveError(
             f"The archive {store.location} is unsealed: its run has not finished. Wait for it, or run the "
             "same command again to resume."
         )
-    sizes, checksums = _manifest(store)
+    sizes, checksums = manifest(store)
     if header is None or _checksum(store, marker("")) != checksums.get(marker("")):
         raise damaged(store, "zarr.json fails its checksum")
     for key, size in sizes.items():
@@ -98,15 +114,13 @@ def open_sealed(store: Store) -> dict[str, Any]:
 
 def check_files(store: Store) -> int:
     """Check every file of a sealed archive against its checksum. Returns their number."""
-    from numcodecs.checksum32 import CRC32C
-
-    sizes, checksums = _manifest(store)
+    sizes, checksums = manifest(store)
     for key in sizes:
         content = store.get(key) or b""
         if key.endswith("zarr.json"):
             intact = zlib.crc32(content) == checksums.get(key)
         else:
-            intact = CRC32C.checksum(content[:-4]) == int.from_bytes(content[-4:], "little")
+            intact = passes_checksum(content)
         if not intact:
             raise damaged(store, f"{key} fails its checksum")
     return len(sizes)

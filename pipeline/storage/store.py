@@ -1,18 +1,38 @@
 """The files of one archive, on a local disk or on S3."""
 
+import contextlib
+import errno
 import os
+import re
 import shutil
+import time
 import uuid
+import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import zarr.abc.store
 import zarr.storage
 
 from pipeline.errors import InputError
+from pipeline.storage.s3_errors import NO_PROFILE, S3Error, ScrubbedStore, scrubbed
+
+Found = TypeVar("Found")
+_SETTLE_SECONDS = 0.5
+
+
+def _in_threads(function: Callable[[str], Found], keys: Iterable[str]) -> list[Found]:
+    """For calls that mostly wait."""
+    pool = ThreadPoolExecutor(16)
+    try:
+        return list(pool.map(function, keys))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class Store(ABC):
@@ -46,6 +66,28 @@ class Store(ABC):
 
     @abstractmethod
     def remove(self, folder: str) -> None: ...
+
+    @abstractmethod
+    def delete(self, key: str) -> None: ...
+
+    @abstractmethod
+    def copy(self, source: str, key: str) -> None:
+        """Give the file `source` a second key."""
+
+    def put_if(self, key: str, expected: bytes | None, value: bytes) -> bool:
+        """Write only in place of `expected`. Of two that try at once, the one overwritten gives way."""
+        if self.get(key) != expected:
+            return False
+        self.put(key, value)
+        time.sleep(_SETTLE_SECONDS)
+        return self.get(key) == value
+
+    def sync(self, keys: Collection[str]) -> None:  # noqa: B027
+        """Make these files, or their absence, outlast a power cut."""
+
+    def each(self, function: Callable[[str], Found], keys: Iterable[str]) -> list[Found]:
+        """Call `function` on many keys, in the way that is quickest for this store."""
+        return list(map(function, keys))
 
     def child(self, name: str) -> "Store":
         return type(self)(f"{self.location}/{name}")
@@ -101,6 +143,35 @@ class LocalStore(Store):
         if os.path.isdir(path := os.path.join(self.location, folder)):
             shutil.rmtree(path)
 
+    def delete(self, key: str) -> None:
+        Path(self.location, key).unlink(missing_ok=True)
+
+    def copy(self, source: str, key: str) -> None:
+        path = Path(self.location, key)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(Path(self.location, source), path)
+        except OSError:  # not every file system has hard links
+            self.put(key, Path(self.location, source).read_bytes())
+
+    def sync(self, keys: Collection[str]) -> None:
+        folders = {key[: found.start()] for key in keys for found in re.finditer("^|/", key)}
+        # Syncs that wait together share one commit of the file system's journal.
+        _in_threads(_sync, [os.path.join(self.location, key) for key in (*keys, *folders)])
+
+
+def _sync(path: str) -> None:
+    # Windows opens no folder, and syncs only what is open for writing.
+    with contextlib.suppress(FileNotFoundError, PermissionError):
+        descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+                raise
+        finally:
+            os.close(descriptor)
+
 
 def _finished(folder: str) -> list[os.DirEntry[str]]:
     # A killed writer, ours or Zarr's, leaves `.partial` files behind.
@@ -119,6 +190,8 @@ class S3Store(Store):
             raise InputError(
                 f"{self.location}: S3 needs the `s3` extra. In a checkout, run: pip install '.[s3]'"
             ) from None
+        if os.environ.get("AWS_PROFILE") and not os.environ.get("AWS_ACCESS_KEY_ID"):
+            warnings.warn(NO_PROFILE, stacklevel=1)
         endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
         return obstore.store.from_url(
             self.location, client_options={"allow_http": endpoint.startswith("http:")}
@@ -126,17 +199,12 @@ class S3Store(Store):
 
     def _call(self, action: Any) -> Any:
         bucket = self._bucket
-        from obstore.exceptions import BaseError
-
-        try:
+        with scrubbed():
             return action(bucket)
-        except BaseError as error:
-            # The first line says what failed. The rest quotes the response, which can hold a key's id.
-            raise OSError(f"S3 request failed: {str(error).splitlines()[0].split('<')[0]}") from None
 
     @cached_property
     def zarr(self) -> zarr.abc.store.Store:
-        return zarr.storage.ObjectStore(self._bucket)
+        return ScrubbedStore(self._bucket)
 
     def get(self, key: str) -> bytes | None:
         try:
@@ -146,6 +214,37 @@ class S3Store(Store):
 
     def put(self, key: str, value: bytes) -> None:
         self._call(lambda bucket: bucket.put(key, value))
+
+    def put_if(self, key: str, expected: bytes | None, value: bytes) -> bool:
+        """The server decides, so a slow request cannot let two writers in."""
+        try:
+            mode: Any = "create"
+            if expected is not None:
+                found = self._call(lambda bucket: bucket.get(key))
+                mode = {"e_tag": found.meta["e_tag"]}
+                if self._call(lambda _: found.bytes()) != expected:
+                    return False
+            self._call(lambda bucket: bucket.put(key, value, mode=mode))
+        except FileNotFoundError:
+            if expected is None:
+                raise
+            return False
+        except S3Error as error:
+            if error.status == 501:  # a service without conditional puts
+                return super().put_if(key, expected, value)
+            if error.status not in (404, 409, 412):
+                raise
+            return self.get(key) == value  # a request that was sent again meets its own first try
+        return True
+
+    def delete(self, key: str) -> None:
+        self._call(lambda bucket: bucket.delete(key))
+
+    def copy(self, source: str, key: str) -> None:
+        self._call(lambda bucket: bucket.copy(source, key))
+
+    def each(self, function: Callable[[str], Found], keys: Iterable[str]) -> list[Found]:
+        return _in_threads(function, keys)
 
     def _list(self, folder: str | None = None) -> list[dict[str, Any]]:
         return self._call(lambda bucket: bucket.list(folder).collect())
