@@ -27,7 +27,7 @@ def _faults(files: Files, chunks: list[Chunk], *, checksums: bool) -> dict[str, 
     """Each lost or damaged file, with the folder of its chunk, or None if the whole run rests on it."""
     needed = {marker("chunks"), *files.of_array("instance"), *files.of_array("plan/index")}
     needed.update(files.of_finished_groups(), map(marker, files.attributes(_INPUTS).get("groups", ())))
-    owners = {}
+    owners: dict[str, str] = {}
     for chunk in chunks:
         if marker(chunk.stage_path("instances")) in files.sizes:
             needed.add(marker(chunk.path))
