@@ -87,7 +87,6 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--json prints to standard output, and -o writes a table. Give one.")
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
         options = {key: value for key, value in vars(args).items() if key not in _NOT_OPTIONS}
         answer = Answer(args.archives, options | what_if_flags.overrides(args))
     if args.output is not None:

@@ -1,7 +1,6 @@
 """`adequacy report`."""
 
 import argparse
-import warnings
 
 from flows import terminal
 from flows.commands import what_if_flags
@@ -25,9 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from pipeline.report import write_report
 
-    with warnings.catch_warnings(record=True) as caught:
-        path = write_report(args.archive, args.output, detail=args.detail, **what_if_flags.overrides(args))
-    for warning in caught:
-        terminal.warn(str(warning.message))
+    path = write_report(args.archive, args.output, detail=args.detail, **what_if_flags.overrides(args))
     terminal.say(f"Report: {path}")
     return 0
