@@ -7,6 +7,12 @@ from pipeline.errors import DamagedArchiveError, RunError
 from pipeline.text import counted
 
 HELP = "check an archive's checksums and certificates again"
+_HEADINGS = {
+    "proved": "Proved, by code that shares nothing with what found it",
+    "recomputed": "Computed again, by the same code",
+    "sampled": "Sampled",
+    "not_checked": "Not checked",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,4 +36,7 @@ def run(args: argparse.Namespace) -> int:
             f"{checked['archive']} is sound. Checked: the checksums of {files}"
             f" and the certificates of {instances}."
         )
+        for kind, heading in _HEADINGS.items():
+            for line in [f"{heading}:", *(f"  {each}" for each in checked[kind])] if checked[kind] else ():
+                terminal.say(line)
     return 0

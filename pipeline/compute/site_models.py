@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.compute.model import Kept, Model, require
 from pipeline.compute.recipe import Recipe
+from pipeline.compute.slot_proof import check_plant, check_slots
 from pipeline.model.instances import Arrays, maxima_by, owners
 from pipeline.model.sites import Sites, supply_at
 from pipeline.model.sizing import GapCurve, uncontrolled_load
@@ -191,9 +192,22 @@ class AuditModel(SiteModel):
             + self.sites.sessions.offsets[owners(self.batch.load_offsets, loads)]
         )
 
+    @cached_property
+    def _slots_hold(self) -> bool:
+        """Asking for it proves that the instances are those of the sites."""
+        check_slots(self.sites, self.batch, self.instances)
+        if (plant := getattr(self, "plant", None)) is not None:
+            check_plant(self.sites, plant)
+        return True
+
     def prove(self) -> None:
-        super().prove()
-        self.prove_least_limit()
+        if self._slots_hold:
+            super().prove()
+            self.prove_least_limit()
+
+    def prove_gap_alone(self, *, solving: bool) -> None:
+        if self._slots_hold:
+            super().prove_gap_alone(solving=solving)
 
     def load_names(self, loads: Ints) -> Arrays:
         return {name: getattr(self.sites.sessions, name)[self._rows(loads)] for name in ("file", "row")}
