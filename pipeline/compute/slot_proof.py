@@ -78,7 +78,8 @@ class _Checker:
         is_cut = self.sites.repeating & (sessions.departure > self.sites.origin[home] + _DAY)
         _same(loads, counts + np.bincount(home[is_cut], minlength=len(counts)), self.each, "its loads")
         _require((given["session"] >= 0) & (given["session"] < counts[site]), site, "a load's session")
-        row, evening = given["session"] + sessions.offsets[site], given["is_evening"] != 0
+        row, evening = given["session"] + sessions.offsets[site], given["is_evening"] == 1
+        _same(given["is_evening"], evening, site, "a stay's loads")
         _same(np.bincount(row[~evening], minlength=len(home)), 0 * home + 1, home, "a stay's loads")
         _same(np.bincount(row[evening], minlength=len(home)), is_cut, home, "a stay's loads")
         morning, origin = is_cut[row] & ~evening, self.sites.origin[site]

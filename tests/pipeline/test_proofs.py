@@ -11,6 +11,8 @@ import pytest
 import adequacy
 from flows.cli import main
 from pipeline.archive import tensor_proof
+from pipeline.archive.contents import Contents
+from pipeline.archive.risk_proof import check_statistics
 from pipeline.compute.slot_proof import check_slots
 from pipeline.errors import DamagedArchiveError, RunError
 from pipeline.model import series, sites
@@ -119,7 +121,7 @@ def test_no_number_of_an_instance_can_change_unseen(runs, name):
     assert name != "day" or right["is_evening"].any()
     for key in sorted(right.keys() - {"load_count", "slot_count", "circuit_name", "base_peak_time"}):
         for at in random.permutation(len(right[key]))[:8]:
-            for step in (1,) if key == "is_evening" and not right[key][at] else (-1, 1):
+            for step in (-1, 1):
                 wrong = right | {key: right[key] + step * (np.arange(len(right[key])) == at)}
                 with pytest.raises(CertificateError):
                     check_slots(model.sites, batch_of(wrong), wrong)
@@ -154,17 +156,14 @@ def test_verify_catches_one_wrong_number(runs, tmp_path, name, path, message):
 
 
 def test_verify_catches_a_level_that_keeps_its_order(runs, tmp_path):
-    def raise_lowest(levels):
-        levels[levels == 0] = 1
+    def lower_lowest(levels):
+        levels[levels == levels.min()] -= 1
 
     with pytest.raises(DamagedArchiveError, match="a level or a section"):
-        adequacy.verify_archive(changed(runs["plain"], tmp_path, "chunks/000000/tensors/level", raise_lowest))
+        adequacy.verify_archive(changed(runs["plain"], tmp_path, "chunks/000000/tensors/level", lower_lowest))
 
 
 def test_every_statistic_is_checked(runs, tmp_path):
-    from pipeline.archive.contents import Contents
-    from pipeline.archive.risk_proof import check_statistics
-
     store = open_store(shutil.copytree(runs["sweep"].location, tmp_path / "copy"))
     archive, names = Contents(store.location), list(runs["sweep"].risk().data_vars)
     assert len(names) == 21 and check_statistics(archive) > 0
