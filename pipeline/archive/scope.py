@@ -20,7 +20,7 @@ def scope_of(archive: Contents, counts: Counter[str]) -> dict[str, list[str]]:
     entries, sampled = counts["tensor_entries"], counts["tensor_entries_sampled"]
     losses = " (to within 0.01 kWh where a battery has losses)" * (LOSSY in engines)
     buys, has_base_load = engines != {LOSSY}, "base_peak" in has and has["base_peak"].any()
-    claims = {
+    claims: dict[str, dict[str, object]] = {
         "proved": {
             "the slots, against the stored sessions and series": is_audit,
             f"every gap, by a schedule and a bound that meet{losses}": True,
