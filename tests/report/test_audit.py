@@ -48,7 +48,7 @@ def test_the_verdict_comes_first(page):
         "Unservable": "1 kWh",
         "Rows set aside": "1",
     }
-    assert "against 22 kW of uncontrolled peaks" in page.tiles()["Least limits"][1]
+    assert "beside 25 kW installed and 22 kW of uncontrolled peaks" in page.tiles()["Least limits"][1]
 
 
 def test_the_fleet_table_is_worst_first_and_links_to_each_site(page):
