@@ -1,18 +1,19 @@
-"""When a schedule fires, what period each firing audits, and where its archive goes."""
+"""When a schedule fires, and what periods each firing audits."""
 
 import asyncio
+from bisect import bisect_left
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from prefect.server.schemas.schedules import CronSchedule
 
+from pipeline.archive.history import History, Period
 from pipeline.config.deployment import PERIOD, ScheduleOptions
 from pipeline.errors import InputError
 
 SECOND = timedelta(seconds=1)
 PAGE = 500
-NAME_FORMAT = "%Y-%m-%dT%H%M%SZ.zarr"
 
 
 class Firings:
@@ -53,6 +54,18 @@ class Firings:
             end, span = start - SECOND, span * 2
         return found[-count:] if count else []
 
+    def _whole_hour(self, firing: datetime) -> datetime:
+        return self.local(firing).replace(minute=0, second=0).astimezone(UTC)
+
+    def _hours_before(self, end: datetime, count: int) -> datetime:
+        """Across a clock change, hours are elapsed or by the clock: whichever meets an earlier period."""
+        elapsed = end - timedelta(hours=count)
+        by_clock = (self.local(end) - timedelta(hours=count)).astimezone(UTC)
+        for start in sorted({elapsed, by_clock}, reverse=True):
+            if start < end and self._whole_hour(self.next_firing(start - SECOND)) == start:
+                return start
+        return elapsed
+
     def period(self, firing: datetime) -> tuple[datetime, datetime] | None:
         """The start and the excluded end of what a firing audits, or None for the whole log."""
         length = self.options.period
@@ -62,10 +75,10 @@ class Firings:
         if not (match := PERIOD.fullmatch(length or "")):
             return self.local(self.last_firings(1, firing - SECOND)[0]), self.local(firing)
         count, unit = int(match[1]), match[2][0]
-        end = self.local(firing).replace(minute=0, second=0)
         if unit == "h":
-            return self.local(end.astimezone(UTC) - timedelta(hours=count)), end
-        end = end.replace(hour=0, fold=0)
+            end = self._whole_hour(firing)
+            return self.local(self._hours_before(end, count)), self.local(end)
+        end = self.local(firing).replace(hour=0, minute=0, second=0, fold=0)
         if unit == "m":
             year, month = divmod(end.year * 12 + end.month - 1 - count, 12)
             return end.replace(year=year, month=month + 1, day=1), end.replace(day=1)
@@ -76,15 +89,22 @@ class Firings:
     def local(self, moment: datetime) -> datetime:
         return moment.astimezone(self.zone)
 
-    def archive(self, firing: datetime) -> str:
-        return f"{self.options.history.rstrip('/')}/{firing.astimezone(UTC):{NAME_FORMAT}}"
+    def period_text(self, firing: datetime) -> Period | None:
+        period = self.period(firing)
+        return period and (period[0].isoformat(), period[1].isoformat())
 
-
-def firing_of(archive: str) -> datetime | None:
-    """The firing that an archive is named after, if any."""
-    try:
-        return datetime.strptime(archive.replace("\\", "/").rpartition("/")[2], NAME_FORMAT).replace(
-            tzinfo=UTC
-        )
-    except ValueError:
-        return None
+    def recent(self, history: History, firing: datetime) -> dict[datetime, Period]:
+        """The last firing of each of the `look_back` periods that the history has before this firing's."""
+        known, found = history.firings(), dict[datetime, Period]()
+        period = self.period_text(firing)
+        while period and len(found) < self.options.look_back:
+            before = min(firing, datetime.fromisoformat(period[1]).astimezone(UTC))
+            if not (at := bisect_left(known, before)):
+                break
+            firing = known[at - 1]
+            # Between the archives of release 0.1.0, an empty or failed period left no trace.
+            if at < len(known) and not (history.record(firing) or history.record(known[at])):
+                firing = max([firing, *self.last_firings(1, before - SECOND)])
+            if period := history.period(firing) or self.period_text(firing):
+                found[firing] = period
+        return found

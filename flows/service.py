@@ -25,8 +25,9 @@ from prefect.states import Crashed, Scheduled
 
 from flows import terminal
 from flows.firings import Firings
-from flows.scheduled import audited_firings, scheduled_audit
+from flows.scheduled import HISTORY_VARIABLE, scheduled_audit
 from flows.server import PrefectServer
+from pipeline.archive.history import History
 from pipeline.errors import InputError
 from pipeline.execution.local_cluster import same_imports
 from pipeline.text import counted
@@ -126,6 +127,7 @@ async def serve(config_path: str, firings: Firings, server: PrefectServer) -> No
         or f"{Path(config_path).stem.translate(dict.fromkeys(b'%&<>', '-'))}-{_tag(options.history)}"
     )
     _prepare_for_flow_runs()
+    os.environ[HISTORY_VARIABLE] = options.history
     runner = Runner(name="adequacy", limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=POLL_SECONDS)
     definition = await scheduled_audit.ato_deployment(
         name=name,
@@ -137,7 +139,8 @@ async def serve(config_path: str, firings: Firings, server: PrefectServer) -> No
     started = datetime.now(UTC)
     async with get_client() as client:
         await _clear_leftovers(client, deployment, started)
-        audited = audited_firings(options.history)
+        history = History(options.history)
+        audited = history.audited()
         since = max(audited, default=(await client.read_deployment(deployment)).created or started)
         missed = firings.last_firings(options.catch_up + 1, started, since)
         if len(missed) > options.catch_up:
@@ -149,7 +152,7 @@ async def serve(config_path: str, firings: Firings, server: PrefectServer) -> No
         terminal.say(f"Next run:   {firings.local(firings.next_firing(started))}")
         terminal.say(f"History:    {options.history}")
         terminal.say(f"Prefect UI: {server.ui_url}")
-        await _catch_up(client, deployment, missed)
+        await _catch_up(client, deployment, sorted({*missed, *history.pending()}))
 
         running = asyncio.create_task(runner.start())
         watching = asyncio.create_task(_watch(client, deployment, firings, server, started))

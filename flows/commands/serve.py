@@ -21,7 +21,7 @@ def run(args: argparse.Namespace) -> int:
     import asyncio
 
     from flows.driver import check_cluster
-    from flows.scheduled import load_schedule
+    from flows.scheduled import check_timetable, load_schedule
     from flows.service import only_service, serve
     from pipeline.jobs import audit_job
 
@@ -29,11 +29,14 @@ def run(args: argparse.Namespace) -> int:
     config, firings = load_schedule(path)
     check_cluster(config)
     try:
-        audit_job(config)
+        job = audit_job(config)
     except NoSessionsError:
         pass
     except InputError as error:  # the files may be mended, or arrive, before the first run
         terminal.warn(f"A run would fail on the files as they are now: {error}")
+    else:
+        check_timetable(job, path)
+        del job  # the service outlives this reading of the logs
     options = firings.options
     server = PrefectServer(options.port, or_any_port="port" not in options.model_fields_set)
     with only_service(options.history), server:

@@ -1,9 +1,9 @@
 """The tables of a config that say where and when a run happens. Neither changes a result."""
 
 import re
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from pipeline.config.loading import Location, Settings, texts_in, with_texts_as
 from pipeline.config.values import Zone
@@ -52,6 +52,7 @@ class ScheduleOptions(Settings):
     tz: Zone | None = None  # of the cron line and the periods; by default the audit's
     period: str | None = None  # by default, since the firing before
     catch_up: int = Field(default=31, ge=0)  # the most missed periods that a start makes up for
+    look_back: int = Field(default=7, ge=0)  # the earlier periods that each firing looks at again
     name: str | None = Field(default=None, pattern=r"^[^/%&><]+$")  # of the deployment
     port: int = Field(default=4200, ge=0, le=65535)  # of the local server; 0 takes a free one
 
@@ -61,3 +62,11 @@ class ScheduleOptions(Settings):
         if period not in (None, "all") and not PERIOD.fullmatch(period or ""):
             raise ValueError('write it as in "6h", "1d", "2w" or "1month", or "all" for the whole log')
         return period
+
+    @model_validator(mode="after")
+    def _periods_to_look_at(self) -> Self:
+        if self.period == "all" and self.look_back and "look_back" in self.model_fields_set:
+            raise ValueError(
+                'look_back has no meaning with period = "all", which misses no late log. Leave it out'
+            )
+        return self

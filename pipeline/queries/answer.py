@@ -18,7 +18,7 @@ from pipeline.queries import compare, entries
 from pipeline.queries.output import lazy
 from pipeline.queries.question import ask
 from pipeline.queries.refine import explained, known, refined, run_sql
-from pipeline.queries.runs import Places, open_runs
+from pipeline.queries.runs import Places, holes_of, open_runs
 from pipeline.queries.selection import Frames, Selection, check_names
 from pipeline.queries.tables import table_frames, table_name
 from pipeline.queries.what_if import Supposed
@@ -48,6 +48,8 @@ class Answer:
                 "accepted": [*archive.header.get("accepted", ()), *question.accept]
             }
         self.remarks = Remarks(question, notes=question.conversions())
+        self.holes = holes_of(places) if question.trend else []
+        self.remarks.warnings += [hole.sentence() for hole in self.holes]
         self.kind = next(iter(archives.values())).kind
         if question.trend or question.diff:
             archives = self._comparable(archives)
@@ -178,7 +180,8 @@ class Answer:
         if not question.of_summary or (self.kind == "sweep" and question.narrows):
             locations = [archive.location for archive in self.archives]
             rows = _plain(self.rows().to_dicts())
-            return {"archives": locations, **supposed, "doubts": self.doubts, "rows": rows}
+            holes = {"holes": [hole._asdict() for hole in self.holes]} if question.trend else {}
+            return {"archives": locations, **supposed, "doubts": self.doubts, **holes, "rows": rows}
         objects: dict[str, dict[str, Any]] = {
             run: as_dict(archive) | supposed for run, archive in self._supposed.items()
         }

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pipeline.archive.contents import Contents
+from pipeline.archive.history import RECORDS, History
 from pipeline.errors import ArchiveError, InputError
+from pipeline.queries.holes import Hole, holes_in
 from pipeline.storage.seal import FORMAT_KEY, is_sealed, read_header
 from pipeline.storage.store import Store, open_store
 from pipeline.storage.variables import FORMAT
@@ -14,6 +16,7 @@ from pipeline.storage.variables import FORMAT
 Place = Contents | str | os.PathLike[str]
 Places = Place | Sequence[Place]
 _SUFFIX = ".zarr"
+_HOLES_SHOWN = 7
 
 
 class Runs(NamedTuple):
@@ -21,14 +24,15 @@ class Runs(NamedTuple):
     several: bool  # also true of a history that has one run so far
 
 
-def _run_folders(store: Store) -> list[str]:
-    """Empty unless the store is a history folder."""
+def _run_folders(store: Store) -> list[str] | None:
+    """None unless the store is a history folder."""
     try:
         if read_header(store) is not None or is_sealed(store):
-            return []
-        return [name for name in store.names() if name.endswith(_SUFFIX)]
+            return None
+        folders = [name for name in store.names() if name.endswith(_SUFFIX)]
+        return folders if folders or RECORDS in store.names() else None
     except OSError:
-        return []  # opening it as an archive says what is wrong
+        return None  # opening it as an archive says what is wrong
 
 
 def _is_unfinished(store: Store) -> bool:
@@ -47,7 +51,10 @@ def _history(place: str, store: Store, folders: list[str]) -> list[Contents]:
         else:
             archives.append(Contents(location))
     if not archives:
-        raise ArchiveError(f"The history {place} has no sealed run yet. Wait for one to finish.")
+        holes = [hole.sentence() for hole in holes_in(History(place))][-_HOLES_SHOWN:]
+        raise ArchiveError(
+            "\n".join([f"The history {place} has no sealed run yet. Wait for one to finish.", *holes])
+        )
     return archives
 
 
@@ -71,14 +78,24 @@ def open_one(place: Place) -> Contents:
     return Contents(place)
 
 
+def _listed(places: Places) -> list[Place]:
+    return [places] if isinstance(places, Contents | str | os.PathLike) else list(places)
+
+
+def holes_of(places: Places) -> list[Hole]:
+    """Of those places that are history folders."""
+    paths = [os.fspath(place) for place in _listed(places) if not isinstance(place, Contents)]
+    return [hole for path in paths if _run_folders(open_store(path)) for hole in holes_in(History(path))]
+
+
 def open_runs(places: Places) -> Runs:
     """Open archives in the order given, and a history folder's in the order of their names."""
-    listed = [places] if isinstance(places, Contents | str | os.PathLike) else list(places)
+    listed = _listed(places)
     archives, several = [], len(listed) > 1
     for place in listed:
         if isinstance(place, Contents):
             archives.append(place)
-        elif folders := _run_folders(store := open_store(place)):
+        elif (folders := _run_folders(store := open_store(place))) is not None:
             archives += _history(os.fspath(place), store, folders)
             several = True
         else:

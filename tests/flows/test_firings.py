@@ -1,8 +1,10 @@
-from datetime import datetime
+from datetime import datetime, timedelta
+from itertools import pairwise
 
 import pytest
 
-from flows.firings import Firings, firing_of
+from flows.firings import Firings
+from pipeline.archive.history import History, firing_of
 from pipeline.config.deployment import ScheduleOptions
 from pipeline.errors import InputError
 
@@ -24,12 +26,35 @@ def firings(cron, period=None, zone="Europe/Oslo"):
         ("0 0 * * *", "7d", "2025-09-09T22:00Z", "2025-09-03T00:00+02:00", "2025-09-10T00:00+02:00"),
         ("0 6 * * 3", "1w", "2025-09-10T04:00Z", "2025-09-01T00:00+02:00", "2025-09-08T00:00+02:00"),
         ("0 6 2 * *", "2months", "2025-01-02T05:00Z", "2024-11-01T00:00+01:00", "2025-01-01T00:00+01:00"),
+        ("0 */6 * * *", "6h", "2025-10-26T05:00Z", "2025-10-26T00:00+02:00", "2025-10-26T06:00+01:00"),
         ("10 * * * *", "1h", "2025-10-26T01:10Z", "2025-10-26T02:00+02:00", "2025-10-26T02:00+01:00"),
     ],
 )
 def test_the_period_follows_from_the_scheduled_time(cron, period, firing, start, end):
     found = firings(cron, period).period(at(firing))
     assert [moment.isoformat() for moment in found] == [at(start).isoformat(), at(end).isoformat()]
+
+
+@pytest.mark.parametrize(
+    ("zone", "change"),
+    [
+        ("Europe/Oslo", "2025-03-30T01:00Z"),
+        ("Europe/Oslo", "2025-10-26T01:00Z"),
+        ("America/Santiago", "2025-04-06T03:00Z"),  # at midnight
+        ("America/Santiago", "2025-09-07T04:00Z"),
+        ("Australia/Lord_Howe", "2025-04-05T15:00Z"),  # by half an hour
+        ("Australia/Lord_Howe", "2025-10-04T15:30Z"),
+    ],
+)
+def test_consecutive_periods_tile_across_a_clock_change(zone, change):
+    hourly = [("0 * * * *", "1h"), ("10 * * * *", "1h"), ("0 */2 * * *", "2h"), ("45 */2 * * *", "2h")]
+    others = [("0 */6 * * *", "6h"), ("30 2-23/6 * * *", "6h"), ("30 2 * * *", "24h"), ("0 6 * * *", "24h")]
+    for cron, period in [*hourly, *others, ("0 0 * * *", "1d"), ("30 2 * * *", "1d"), ("0 */6 * * *", None)]:
+        schedule, reach = firings(cron, period, zone), timedelta(hours=5 if (cron, period) in hourly else 49)
+        fired = schedule.last_firings(99, at(change) + reach, at(change) - reach)
+        spans = sorted({tuple(end.timestamp() for end in schedule.period(firing)) for firing in fired})
+        assert len(spans) >= 4
+        assert all(one[0] < one[1] == other[0] for one, other in pairwise(spans)), (cron, period)
 
 
 def test_the_whole_log_has_no_period():
@@ -53,10 +78,10 @@ def test_a_burst_of_firings_long_ago_is_found_whole():
 
 def test_archives_are_named_by_utc_so_that_they_sort_by_time():
     firing = at("2025-10-26T02:00+01:00")
-    archive = firings("0 * * * *").archive(firing)
+    archive = History("past").archive(firing)
     assert archive == "past/2025-10-26T010000Z.zarr"
-    assert firing_of(archive) == firing
-    assert firing_of("past/by-hand.zarr") is None
+    assert firing_of(archive.removeprefix("past/")) == firing
+    assert firing_of("by-hand.zarr") is None
 
 
 @pytest.mark.parametrize("cron", ["daily", "61 * * * *", "0 0 30 2 *", ""])

@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from prefect.client.orchestration import PrefectClient
 
-from flows import scheduled, service
+from flows import service
 from flows.firings import Firings
-from flows.scheduled import audited_firings
 from flows.server import PrefectServer
+from pipeline.archive.history import History
 from pipeline.config.deployment import ScheduleOptions
 from tests.flows.schedules import CONFIG, export
 
@@ -29,7 +29,7 @@ def test_missed_periods_are_caught_up_once(connected, api):
         service.process.terminate()
         service.finish()
     assert "are not made up" in service.stderr
-    assert audited_firings(str(history)) == [days[0], *days[2:]]
+    assert History(str(history)).audited() == [days[0], *days[2:]]
 
     with connected.start("serve", "audit.toml") as service:
         service.wait_for(lambda: "Prefect UI" in service.stdout, "it started")
@@ -64,15 +64,6 @@ def test_firings_that_the_scheduler_slept_through_are_queued_once(api, monkeypat
             return await service._flow_runs(client, deployment)
 
     assert sorted(run.expected_start_time for run in asyncio.run(wake_up())) == days
-
-
-def test_a_period_with_no_session_is_no_failure_and_no_archive(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "audit.toml").write_text(CONFIG.format(cron="0 6 * * *", catch_up=0))
-    export(tmp_path, "log.csv", A=20)
-    outcome = scheduled._audit(str(tmp_path / "audit.toml"), datetime(2022, 5, 3, 6, tzinfo=UTC))
-    assert outcome.startswith("No session overlaps 2022-05-01 00:00:00+00:00 to 2022-05-03 00:00:00+00:00")
-    assert not (tmp_path / "history").exists()
 
 
 def test_a_port_that_is_taken_is_bad_input(shell):

@@ -1,0 +1,111 @@
+"""A schedule's history folder: the archives, what became of each period, and what is still to be told."""
+
+import json
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
+from typing import Literal
+
+from pipeline.errors import ArchiveError
+from pipeline.storage.arrays import marker
+from pipeline.storage.seal import is_sealed, own_folders, read_header
+from pipeline.storage.store import open_store
+
+RECORDS, PENDING, REPLACED = "periods", "pending", "replaced"
+_NAME = "%Y-%m-%dT%H%M%SZ"
+
+Period = tuple[str, str]  # in ISO 8601, with offsets; the end is excluded
+
+
+def name_of(firing: datetime) -> str:
+    return f"{firing.astimezone(UTC):{_NAME}}"
+
+
+def firing_of(name: str, suffix: str = ".zarr") -> datetime | None:
+    """The firing that a file or folder is named after, if any."""
+    try:
+        return datetime.strptime(name, _NAME + suffix).replace(tzinfo=UTC)
+    except ValueError:
+        return None
+
+
+@dataclass(frozen=True)
+class Record:
+    """What became of a firing. Release 0.1.0 kept none."""
+
+    state: Literal["running", "audited", "no-sessions", "failed"]
+    period: Period | None  # None for the whole log, or where the config could not be read
+    message: str = ""
+    fingerprint: str = ""  # of the archive that the run writes
+    replaces: str | None = None  # where the archive before that one is kept
+
+
+class History:
+    def __init__(self, location: str) -> None:
+        self.location, self._store = location.rstrip("/"), open_store(location)
+
+    def _firings(self, folder: str, suffix: str) -> list[datetime]:
+        names = (self._store.child(folder) if folder else self._store).names()
+        return [firing for name in names if (firing := firing_of(name, suffix))]
+
+    def archive(self, firing: datetime) -> str:
+        return f"{self.location}/{name_of(firing)}.zarr"
+
+    def is_audited(self, firing: datetime) -> bool:
+        return is_sealed(open_store(self.archive(firing)))
+
+    def firings(self) -> list[datetime]:
+        """Those that left an archive or a record, oldest first."""
+        return sorted({*self._firings("", ".zarr"), *self._firings(RECORDS, ".json")})
+
+    def audited(self) -> list[datetime]:
+        """The firings that have a sealed archive, oldest first."""
+        return [firing for firing in self._firings("", ".zarr") if self.is_audited(firing)]
+
+    def pending(self) -> list[datetime]:
+        """The firings whose outcome may not have been told, oldest first."""
+        return self._firings(PENDING, "")
+
+    def record(self, firing: datetime) -> Record | None:
+        key = f"{RECORDS}/{name_of(firing)}.json"
+        if not (content := self._store.get(key)):  # a power cut can leave it empty
+            return None
+        try:
+            record = Record(**json.loads(content))
+            record = replace(record, period=record.period and (record.period[0], record.period[1]))
+        except (ValueError, TypeError, LookupError):
+            raise ArchiveError(f"{self.location}/{key} is damaged. Remove that file.") from None
+        if record.state == "running" and self.is_audited(firing):
+            header = read_header(open_store(self.archive(firing))) or {}
+            if header.get("fingerprint") == record.fingerprint:
+                return replace(record, state="audited")
+        return record
+
+    def period(self, firing: datetime) -> Period | None:
+        """The period that a firing was given, which today's schedule need not agree with."""
+        if (record := self.record(firing)) and record.period:
+            return record.period
+        config = (read_header(open_store(self.archive(firing))) or {}).get("config", {})
+        ends = [datetime.fromisoformat(config[key]) for key in ("from", "to") if key in config]
+        return (ends[0].isoformat(), ends[1].isoformat()) if sum(bool(e.tzinfo) for e in ends) == 2 else None
+
+    def write(self, firing: datetime, record: Record) -> None:
+        self._store.put(f"{RECORDS}/{name_of(firing)}.json", json.dumps(asdict(record), indent=1).encode())
+
+    def mark_pending(self, firing: datetime) -> None:
+        self._store.put(f"{PENDING}/{name_of(firing)}/unsent", b"")
+
+    def mark_told(self, firing: datetime) -> None:
+        self._store.remove(f"{PENDING}/{name_of(firing)}")
+
+    def keep(self, firing: datetime) -> str:
+        """Copy a sealed archive to where queries of the history do not look, and return that place."""
+        source, number = open_store(self.archive(firing)), 1
+        while is_sealed(copy := open_store(f"{self.location}/{REPLACED}/{name_of(firing)}/{number:03}.zarr")):
+            if copy.get(marker("")) == source.get(marker("")):
+                return copy.location
+            number += 1
+        own = {marker(""), *own_folders()}
+        keys = [key for key in source.sizes() if key.partition("/")[0] in own]
+        for key in sorted(keys, key=lambda key: key == marker("seal")):  # the seal goes last
+            copy.put(key, source.get(key) or b"")
+        return copy.location
