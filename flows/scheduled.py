@@ -125,7 +125,7 @@ def _update(path: str, history: History, firing: datetime, period: Period | None
         return f"{out} is there already."
     covers = " to ".join(end.replace("T", " ") for end in period or ()) or "the whole log"
     terminal.note(f"Run of {firing}: auditing {covers}{' anew, since its input has changed' * is_audited}.")
-    record = Record("running", period, "", job.fingerprint, history.keep(firing) if is_audited else None)
+    record = Record("running", period, "", job.fingerprint, history.keep(firing))
     history.mark_pending(firing)
     history.write(firing, record)
     _write_archive(job, out, overwrite=is_audited)
@@ -158,7 +158,7 @@ def _audit(path: str, firing: datetime) -> str:
     os.chdir(os.path.dirname(path))  # where a cluster class may write its logs
     history, own = History(firings.options.history), firings.period_text(firing)
     try:
-        periods = firings.recent(history, firing) | {firing: history.period(firing) or own}
+        periods = firings.recent(history, firing) | {firing: own and (history.period(firing) or own)}
         known, pending = {firing, *history.firings()}, history.pending()
     except _EXPECTED as error:
         _report_failure(history, firing, own, error)

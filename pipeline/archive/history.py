@@ -3,11 +3,12 @@
 import json
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
+from itertools import count
 from typing import Literal
 
 from pipeline.errors import ArchiveError
-from pipeline.storage.arrays import marker
-from pipeline.storage.seal import is_sealed, own_folders, read_header
+from pipeline.storage.arrays import marker, read_attributes
+from pipeline.storage.seal import is_sealed, read_header
 from pipeline.storage.store import open_store
 
 RECORDS, PENDING, REPLACED = "periods", "pending", "replaced"
@@ -97,15 +98,15 @@ class History:
     def mark_told(self, firing: datetime) -> None:
         self._store.remove(f"{PENDING}/{name_of(firing)}")
 
-    def keep(self, firing: datetime) -> str:
-        """Copy a sealed archive to where queries of the history do not look, and return that place."""
-        source, number = open_store(self.archive(firing)), 1
-        while is_sealed(copy := open_store(f"{self.location}/{REPLACED}/{name_of(firing)}/{number:03}.zarr")):
-            if copy.get(marker("")) == source.get(marker("")):
-                return copy.location
-            number += 1
-        own = {marker(""), *own_folders()}
-        keys = [key for key in source.sizes() if key.partition("/")[0] in own]
-        for key in sorted(keys, key=lambda key: key == marker("seal")):  # the seal goes last
-            copy.put(key, source.get(key) or b"")
-        return copy.location
+    def keep(self, firing: datetime) -> str | None:
+        """Copy a sealed archive to where queries of the history do not look. Returns the newest copy."""
+        source, last = open_store(self.archive(firing)), None
+        copies = (f"{self.location}/{REPLACED}/{name_of(firing)}/{number:03}.zarr" for number in count(1))
+        while is_sealed(copy := open_store(next(copies))):
+            last = copy
+        seal = read_attributes(source, "seal")
+        if seal and not (last and last.get(marker("")) == source.get(marker(""))):
+            for key in (*seal["sizes"], marker("seal")):
+                copy.put(key, source.get(key) or b"")
+            last = copy
+        return last.location if last else None

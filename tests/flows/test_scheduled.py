@@ -35,7 +35,7 @@ from flows import scheduled
 from pipeline.storage import seal
 
 write = seal.write_seal
-seal.write_seal = lambda store: (write(store), os.kill(os.getpid(), 9))
+seal.write_seal = lambda *given: (write(*given), os.kill(os.getpid(), 9))
 scheduled.flow_run = argparse.Namespace(scheduled_start_time=datetime.datetime.fromisoformat(sys.argv[2]))
 scheduled.scheduled_audit(sys.argv[1])
 """
@@ -172,49 +172,43 @@ def test_an_alert_outlives_a_kill_after_the_seal_and_a_server_that_refuses_it(
 
 
 def test_a_battery_and_circuits_with_empty_results_break_no_alert(depot):
-    depot.configure(
-        'battery = "1kWh"\nbattery_efficiency = "100%"\ncircuits = "circuits.csv"\n'
-        'columns = { circuit = "circuit" }'
-    )
-    (depot.folder / "circuits.csv").write_text("circuit,parent,limit_kw\nRow,,5\n")
-    depot.export("1.csv", stay(1, 20) + ",Row", header=HEADER + ",circuit")
-    events = depot.fire(1)
-    assert {("gap-found", 1), ("control-short", 1)} <= set(events)
+    battery = 'battery = "1kWh"\nbattery_power = "1kW"\nbattery_efficiency = "100%"'
+    depot.configure(battery + '\ncircuits = "circuits.csv"\ncolumns = { circuit = "circuit" }')
+    (depot.folder / "circuits.csv").write_text("circuit,parent,limit_kw\nRow,,10\n")
+    depot.export("1.csv", stay(1, 22) + ",Row", header=HEADER + ",circuit")
+    assert {("gap-found", 1), ("control-short", 1)} <= set(depot.fire(1))
     results = pipeline.open_archive(depot.sent[0][1]["archive"]).results()
     assert results.select("control_limit_kw", "min_battery_kwh").rows() == [(None, None)]
-    assert (depot.sent[0][1]["gap_kwh"], depot.sent[0][1]["control_short_kwh"]) == (10, 10)
+    assert (depot.sent[0][1]["gap_kwh"], depot.sent[0][1]["control_short_kwh"]) == (7, 7)
 
     depot.export("0.csv", stay(9, 1) + ",Row", header=HEADER + ",circuit")
     assert depot.fire(1) == []
     (depot.folder / "circuits.csv").write_text("circuit,parent,limit_kw\nRow,,6\n")
     assert ("period-revised", 1) in depot.fire(1)
-    assert depot.sent[0][1]["gap_kwh"] == 8
+    assert depot.sent[0][1]["gap_kwh"] == 10
 
 
 def test_the_payloads_of_a_short_balancer_and_of_a_doubt(depot):
     # The best schedule serves both at A. Sharing equally, the first gets 7 of its 12 kWh.
-    depot.export("log.csv", stay(1, 12), stay(1, 14, hours=(12, 18)), *[stay(1, 1, "B")] * 2, stay(1, 1, "C"))
+    depot.export("log.csv", stay(1, 12), stay(1, 14, hours=(12, 18)), stay(1, 0, "B"), stay(1, 5, "C"))
     assert depot.fire(1) == [("doubt-raised", 1), ("control-short", 1)]
     archive = depot.history.archive(morning_after(1))
     doubts = json.loads(command("query", archive, "--json")[0])["doubts"]
-    assert [doubt["sites"] for doubt in doubts] == [["B"]]
-    assert (
-        depot.sent[0][1]
-        == depot.sent[1][1]
-        == {
-            "archive": archive,
-            "firing": "2025-09-02T06:00:00+00:00",
-            "period": ("2025-09-01T00:00:00+00:00", "2025-09-02T00:00:00+00:00"),
-            "replaces": None,
-            "gap_kwh": 0,
-            "short": [],
-            "became_short": [],
-            "recovered": [],
-            "control_short_kwh": 5,
-            "control_short": ["A"],
-            "doubts": doubts,
-        }
-    )
+    assert [(doubt["kind"], doubt["sites"]) for doubt in doubts] == [("zero-energy", ["B"])]
+    expected = {
+        "archive": archive,
+        "firing": "2025-09-02T06:00:00+00:00",
+        "period": ("2025-09-01T00:00:00+00:00", "2025-09-02T00:00:00+00:00"),
+        "replaces": None,
+        "gap_kwh": 0,
+        "short": [],
+        "became_short": [],
+        "recovered": [],
+        "control_short_kwh": 5,
+        "control_short": ["A"],
+        "doubts": doubts,
+    }
+    assert [payload for _, payload in depot.sent] == [expected, expected]
 
 
 def test_dated_trips_are_audited_and_timetables_with_no_periods_are_refused(depot):

@@ -9,7 +9,7 @@ from prefect.client.orchestration import PrefectClient
 from flows import service
 from flows.firings import Firings
 from flows.server import PrefectServer
-from pipeline.archive.history import History
+from pipeline.archive.history import History, Record
 from pipeline.config.deployment import ScheduleOptions
 from tests.flows.schedules import CONFIG, export
 
@@ -31,13 +31,16 @@ def test_missed_periods_are_caught_up_once(connected, api):
     assert "are not made up" in service.stderr
     assert History(str(history)).audited() == [days[0], *days[2:]]
 
+    past = History(str(history))  # as a kill between the seal and the alert leaves it
+    past.write(days[0], Record("audited", None))
+    past.mark_pending(days[0])
     with connected.start("serve", "audit.toml") as service:
-        service.wait_for(lambda: "Prefect UI" in service.stdout, "it started")
+        service.wait_for(lambda: not past.pending(), "it sent what was pending")
         service.signal_group(signal.SIGINT)
         service.finish()
     runs = api.post("/flow_runs/filter").json()
     ours = [run for run in runs if run["parameters"] == {"config": str(connected.cwd / "audit.toml")}]
-    assert sorted(datetime.fromisoformat(run["expected_start_time"]) for run in ours) == days[2:]
+    assert sorted(datetime.fromisoformat(run["expected_start_time"]) for run in ours) == [days[0], *days[2:]]
 
 
 def test_firings_that_the_scheduler_slept_through_are_queued_once(api, monkeypatch):
