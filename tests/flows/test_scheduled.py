@@ -189,12 +189,13 @@ def test_a_battery_and_circuits_with_empty_results_break_no_alert(depot):
 
 
 def test_the_payloads_of_a_short_balancer_and_of_a_doubt(depot):
+    too_slow = stay(1, 5, "B").removesuffix("11") + "1"
     # The best schedule serves both at A. Sharing equally, the first gets 7 of its 12 kWh.
-    depot.export("log.csv", stay(1, 12), stay(1, 14, hours=(12, 18)), stay(1, 0, "B"), stay(1, 5, "C"))
+    depot.export("log.csv", stay(1, 12), stay(1, 14, hours=(12, 18)), too_slow)
     assert depot.fire(1) == [("doubt-raised", 1), ("control-short", 1)]
     archive = depot.history.archive(morning_after(1))
     doubts = json.loads(command("query", archive, "--json")[0])["doubts"]
-    assert [(doubt["kind"], doubt["sites"]) for doubt in doubts] == [("zero-energy", ["B"])]
+    assert [(doubt["kind"], doubt["sites"]) for doubt in doubts] == [("unservable-energy", ["B"])]
     expected = {
         "archive": archive,
         "firing": "2025-09-02T06:00:00+00:00",

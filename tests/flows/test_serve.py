@@ -16,6 +16,7 @@ from tests.flows.schedules import CONFIG, export
 
 def test_missed_periods_are_caught_up_once(connected, api):
     history = connected.cwd / "history"
+    past = History(str(history))
     due = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=1)
     days = [due - timedelta(days=back) for back in (3, 2, 1, 0)]
     config = CONFIG.format(cron=f"{due.minute} {due.hour} * * *", catch_up=2).replace('"2d"', '"all"')
@@ -24,15 +25,14 @@ def test_missed_periods_are_caught_up_once(connected, api):
     connected.run("audit", "audit.toml", "--out", history / f"{days[0]:%Y-%m-%dT%H%M%SZ}.zarr")
 
     with connected.start("serve", "audit.toml") as service:
-        service.wait_for(lambda: service.stdout.count("Archive:") == 2, "it caught up")
+        service.wait_for(lambda: service.stdout.count("Archive:") == 2 and not past.pending(), "it caught up")
         assert "Another 'adequacy serve'" in connected.run("serve", "audit.toml", status=2).stderr
         service.process.terminate()
         service.finish()
     assert "are not made up" in service.stderr
-    assert History(str(history)).audited() == [days[0], *days[2:]]
+    assert past.audited() == [days[0], *days[2:]]
 
-    past = History(str(history))  # as a kill between the seal and the alert leaves it
-    past.write(days[0], Record("audited", None))
+    past.write(days[0], Record("audited", None))  # as a kill between the seal and the alert leaves it
     past.mark_pending(days[0])
     with connected.start("serve", "audit.toml") as service:
         service.wait_for(lambda: not past.pending(), "it sent what was pending")
