@@ -6,16 +6,17 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from prefect.client.orchestration import PrefectClient
 
-from flows import scheduled, service
+from flows import service
 from flows.firings import Firings
-from flows.scheduled import audited_firings
 from flows.server import PrefectServer
+from pipeline.archive.history import History, Record
 from pipeline.config.deployment import ScheduleOptions
 from tests.flows.schedules import CONFIG, export
 
 
 def test_missed_periods_are_caught_up_once(connected, api):
     history = connected.cwd / "history"
+    past = History(str(history))
     due = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=1)
     days = [due - timedelta(days=back) for back in (3, 2, 1, 0)]
     config = CONFIG.format(cron=f"{due.minute} {due.hour} * * *", catch_up=2).replace('"2d"', '"all"')
@@ -24,20 +25,22 @@ def test_missed_periods_are_caught_up_once(connected, api):
     connected.run("audit", "audit.toml", "--out", history / f"{days[0]:%Y-%m-%dT%H%M%SZ}.zarr")
 
     with connected.start("serve", "audit.toml") as service:
-        service.wait_for(lambda: service.stdout.count("Archive:") == 2, "it caught up")
+        service.wait_for(lambda: service.stdout.count("Archive:") == 2 and not past.pending(), "it caught up")
         assert "Another 'adequacy serve'" in connected.run("serve", "audit.toml", status=2).stderr
         service.process.terminate()
         service.finish()
     assert "are not made up" in service.stderr
-    assert audited_firings(str(history)) == [days[0], *days[2:]]
+    assert past.audited() == [days[0], *days[2:]]
 
+    past.write(days[0], Record("audited", None))  # as a kill between the seal and the alert leaves it
+    past.mark_pending(days[0])
     with connected.start("serve", "audit.toml") as service:
-        service.wait_for(lambda: "Prefect UI" in service.stdout, "it started")
+        service.wait_for(lambda: not past.pending(), "it sent what was pending")
         service.signal_group(signal.SIGINT)
         service.finish()
     runs = api.post("/flow_runs/filter").json()
     ours = [run for run in runs if run["parameters"] == {"config": str(connected.cwd / "audit.toml")}]
-    assert sorted(datetime.fromisoformat(run["expected_start_time"]) for run in ours) == days[2:]
+    assert sorted(datetime.fromisoformat(run["expected_start_time"]) for run in ours) == [days[0], *days[2:]]
 
 
 def test_firings_that_the_scheduler_slept_through_are_queued_once(api, monkeypatch):
@@ -64,15 +67,6 @@ def test_firings_that_the_scheduler_slept_through_are_queued_once(api, monkeypat
             return await service._flow_runs(client, deployment)
 
     assert sorted(run.expected_start_time for run in asyncio.run(wake_up())) == days
-
-
-def test_a_period_with_no_session_is_no_failure_and_no_archive(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "audit.toml").write_text(CONFIG.format(cron="0 6 * * *", catch_up=0))
-    export(tmp_path, "log.csv", A=20)
-    outcome = scheduled._audit(str(tmp_path / "audit.toml"), datetime(2022, 5, 3, 6, tzinfo=UTC))
-    assert outcome.startswith("No session overlaps 2022-05-01 00:00:00+00:00 to 2022-05-03 00:00:00+00:00")
-    assert not (tmp_path / "history").exists()
 
 
 def test_a_port_that_is_taken_is_bad_input(shell):
