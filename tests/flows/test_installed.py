@@ -15,7 +15,8 @@ from datetime import datetime
 import httpx
 import pytest
 
-from flows.scheduled import GAP_EVENT, audited_firings
+from flows.outcomes import GAP_EVENT
+from pipeline.archive.history import History
 from tests.flows.processes import ROOT, Shell, files_of
 from tests.flows.schedules import CONFIG, export
 
@@ -147,7 +148,7 @@ def test_a_served_deployment_fires_twice_and_outlives_a_bad_file(standalone, fro
     )
     assert all(earlier[1] <= later[0] for earlier, later in itertools.pairwise(spans))
     shown = shell.run("query", history).stdout
-    firings = audited_firings(str(history))
+    firings = History(str(history)).audited()
     assert len(firings) >= 2
     assert all(f"{firing:%Y-%m-%dT%H%M%SZ}" in shown for firing in firings)
     assert "Old" not in shown
