@@ -28,7 +28,7 @@ from tensorcore.batch import Batch, Ints
 def _read_supply(archive: Contents, options: SeriesFiles, remarks: Remarks) -> Series:
     sites = archive.sites
     # UTC may only stand in for a zone that was never given, and then a naive time must not be guessed.
-    unknown = None if "tz" in archive.header["config"] else "UTC"
+    unknown = None if "tz" in archive.header["config"] or archive.recipe.repeating else "UTC"
     assert archive.recipe.slot_seconds
     return read_series(
         options,

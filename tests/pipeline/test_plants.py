@@ -262,3 +262,13 @@ def test_known_answers(case, tmp_path, monkeypatch, capsys):
     )
     for name in case.keys() - {"flags", "site"}:
         assert site[name] == pytest.approx(case[name], abs=0.001)
+
+
+def test_a_repeating_day_takes_a_supposed_supply():
+    trips, stays = random_timetable(1, True, 70)
+    sun = [hour % 4 for hour in range(24)]
+    day = pl.DataFrame({"time": [f"{hour:02}:00" for hour in range(24)], "supply_kw": sun})
+    row = adequacy.query(audit(trips, 5, trips=True, power=20, vehicle_battery=70), supply=day).row(
+        0, named=True
+    )
+    assert row["gap_kwh"] + row["unservable_kwh"] == near(solve_site(stays, 5, repeating=True, free=sun))
