@@ -12,7 +12,7 @@ from pathlib import PurePosixPath
 
 from flows import terminal
 from flows.commands.run_flags import GAP_FOUND, IN_DOUBT
-from flows.progress import announce_compiling, execute_stage
+from flows.progress import announce_compiling, execute_phase
 from flows.server import PrefectServer, set_defaults
 from pipeline.archive.summary import Summary, summarise
 from pipeline.config.runs import RunOptions
@@ -66,8 +66,8 @@ def executor_for(run: Run, options: RunOptions) -> Iterator[Executor]:
 def _finish(run: Run, options: RunOptions, summary: Callable[[], Summary]) -> None:
     if options.direct:
         with executor_for(run, options) as executor:
-            for stage in run.stages:
-                execute_stage(run, stage, executor)
+            for phase in run.phases:
+                execute_phase(run, phase, executor)
         return
     terminal.note("Starting Prefect and Dask.")
     # The server and the workers start in processes of their own while this one does its imports.

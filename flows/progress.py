@@ -15,7 +15,7 @@ LOG_SECONDS = 15
 
 
 @contextmanager
-def _stage_progress(stage: str) -> Iterator[Callable[[int, int], None]]:
+def _progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """Yield `advance(done, total)`."""
     live = sys.stderr.isatty()
     shown = time.monotonic()
@@ -26,9 +26,9 @@ def _stage_progress(stage: str) -> Iterator[Callable[[int, int], None]]:
         now = time.monotonic()
         if live and (now - shown > 0.1 or done == 0):
             bar = "#" * (BAR * done // max(total, 1))
-            print(f"\r\x1b[K  {stage:<9} [{bar:.<{BAR}}] {count}", end="", file=sys.stderr, flush=True)
+            print(f"\r\x1b[K  {label:<9} [{bar:.<{BAR}}] {count}", end="", file=sys.stderr, flush=True)
         elif now - shown > LOG_SECONDS:
-            terminal.note(f"  {stage:<9} {count} so far")
+            terminal.note(f"  {label:<9} {count} so far")
         else:
             return
         shown = now
@@ -40,9 +40,9 @@ def _stage_progress(stage: str) -> Iterator[Callable[[int, int], None]]:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-def execute_stage(run: Run, stage: str, executor: Executor) -> None:
-    with _stage_progress(stage) as advance:
-        run.execute(stage, executor, None if stage in ("plan", "seal") else advance)
+def execute_phase(run: Run, phase: tuple[str, ...], executor: Executor) -> dict[str, float]:
+    with _progress("computing" if phase[1:] else phase[0]) as advance:
+        return run.execute(phase, executor, advance)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import threading
 from contextlib import ExitStack, suppress
 from typing import Any, Self, cast
 
+from flows.server_checks import require_answer
 from pipeline.config.deployment import without_password
 from pipeline.errors import InputError, RunError
 
@@ -72,13 +73,15 @@ class PrefectServer:
         settings = get_current_settings()
         if settings.api.url:  # from the environment, a profile or a file
             self._stop()
-            _require_answer(settings.api.url)
+            require_answer(settings.api.url)
             self.ui_url = without_password(settings.ui_url or settings.api.url.removesuffix("/api"))
             return
         self.ui_url = self._address()
         bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         os.environ["no_proxy"] = f"{bypass},127.0.0.1" if bypass else "127.0.0.1"
         self._settings.enter_context(temporary_settings({PREFECT_API_URL: f"{self.ui_url}/api"}))
+        if settings.server.api.auth_string:
+            require_answer(f"{self.ui_url}/api")
 
     def require_running(self) -> None:
         """Raise if the server that was started here has stopped."""
@@ -149,14 +152,3 @@ def discard_pending() -> None:
 
         for worker in list(cast(Any, EventsWorker)._instances.values()):
             worker._queue.queue.clear()
-
-
-def _require_answer(url: str) -> None:
-    from prefect.client.orchestration import get_client
-
-    with get_client(sync_client=True) as client:
-        if problem := client.api_healthcheck():
-            raise RunError(
-                f"The Prefect server at {without_password(url)} does not answer ({type(problem).__name__}). "
-                "Start it, unset PREFECT_API_URL to use a local one, or use --direct."
-            )

@@ -1,31 +1,47 @@
-"""A run as a Prefect flow: one task for each stage. The chunks of a stage go straight to the executor."""
+"""A run as a Prefect flow: one task for each stage. Its chunks go straight to the executor."""
 
 from collections.abc import Callable
+from functools import partial
 
 import httpx
-from prefect import flow, task
+from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+from prefect.settings import PREFECT_FLOWS_HEARTBEAT_FREQUENCY, temporary_settings
 
 from flows import terminal
-from flows.progress import execute_stage
+from flows.progress import execute_phase
 from flows.server import discard_pending
+from flows.server_checks import is_gone, refusal
 from pipeline.archive.summary import Summary
 from pipeline.errors import RunError
 from pipeline.execution.executor import Executor
 from pipeline.execution.run import Run
 
+HEARTBEAT_SECONDS = 30  # the least that Prefect allows
+RETRIES_WHEN_GONE = 2
+
+
+def _as_tasks(stages: tuple[str, ...], work: Callable[[], dict[str, float]]) -> dict[str, float]:
+    """Chunks are in all these stages at once, so each stage's task stays open around the next one's."""
+    if not stages:
+        return work()
+
+    # A closure, because Prefect would walk and hash the run's arrays if they were arguments.
+    @task(name=stages[0], task_run_name=stages[0], cache_policy=NO_CACHE, persist_result=False)
+    def execute(stage: str) -> dict[str, float]:
+        seconds = _as_tasks(stages[1:], work)
+        if stage in seconds:
+            get_run_logger().info(f"Chunks spent {seconds[stage]:.2f} s in {stage}, over all workers.")
+        return seconds
+
+    return execute(stages[0])
+
 
 def run_stages(run: Run, executor: Executor) -> None:
     """Inside a flow, run each remaining stage as a task."""
-    for stage in list(run.stages):
-        # A closure, because Prefect would walk and hash the run's arrays if they were arguments.
-        @task(name=stage, task_run_name=stage, cache_policy=NO_CACHE, persist_result=False)
-        def execute(stage: str) -> None:
-            execute_stage(run, stage, executor)
-
-        execute(stage)
+    for phase in run.phases:
+        _as_tasks(phase, partial(execute_phase, run, phase, executor))
 
 
 def publish(summary: Summary, key: str) -> None:
@@ -39,16 +55,22 @@ def run_flow(run: Run, executor: Executor, summary: Callable[[], Summary]) -> No
 
     @flow(name=f"adequacy-{kind}", persist_result=False)
     def stages(archive: str) -> None:
-        run_stages(run, executor)
+        try:
+            run_stages(run, executor)
+        finally:
+            # Prefect's patience suits a busy server. With one that has gone, it costs minutes.
+            if is_gone():
+                settings.client.max_retries = min(settings.client.max_retries, RETRIES_WHEN_GONE)
         publish(summary(), f"adequacy-{kind}")
 
     try:
-        # Prefect's own patience with a server that has gone would hold the result back for minutes.
-        with temporary_settings(set_defaults={PREFECT_CLIENT_MAX_RETRIES: 2}):
+        with temporary_settings(
+            set_defaults={PREFECT_FLOWS_HEARTBEAT_FREQUENCY: HEARTBEAT_SECONDS}
+        ) as settings:
             stages(run.store.location)
     except httpx.HTTPError as error:
         discard_pending()
-        problem = f"The Prefect server stopped answering ({type(error).__name__})."
+        problem = f"The Prefect server {refusal(error) or f'stopped answering ({type(error).__name__}).'}"
         if run.stages:
-            raise RunError(f"{problem} Check it, or use --direct.") from error
+            raise RunError(f"{problem} Mend that, or use --direct.") from error
         terminal.warn(f"{problem} The archive is complete, but the server's record of the run is not.")

@@ -2,18 +2,21 @@
 
 import importlib
 import inspect
+import os
+import ssl
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from distributed import Client, Future, KilledWorker, get_worker, wait
+from distributed import Client, Future, KilledWorker, Security, get_worker
 
 from pipeline.config.deployment import ClusterOptions, without_password
 from pipeline.errors import InputError, RunError
+from pipeline.execution.causes import cause_of
 from pipeline.execution.local_cluster import local_cluster
 from pipeline.version import __version__
 
@@ -23,6 +26,7 @@ Probe = Callable[[], object]
 
 ATTEMPTS = 3
 IN_FLIGHT_PER_THREAD = 3
+BACKLOG_SECONDS = 10  # an adaptive cluster grows only while it sees over five seconds of work for each worker
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 120.0
 
@@ -69,24 +73,36 @@ class DaskExecutor:
         retries: deque[tuple[Item, int]] = deque()
         suspects: deque[tuple[Item, int]] = deque()
         running: dict[Future, tuple[Item, int]] = {}
+        finished: SimpleQueue[Future] = SimpleQueue()
+        lately: deque[float] = deque()  # when the items of the last BACKLOG_SECONDS finished
         alone = False
+
+        def start(entry: tuple[Item, int]) -> None:
+            future = self._submit(function, entry[0])
+            running[future] = entry
+            future.add_done_callback(finished.put)
+
         threads, counted_at = self._threads(), time.monotonic()
         try:
             while True:
                 # Dask blames every chunk that a dying worker held, so each of those runs again by itself.
                 if not running and (alone := bool(suspects)):
-                    entry = suspects.popleft()
-                    running[self._submit(function, entry[0])] = entry
-                while not (alone or suspects) and len(running) < IN_FLIGHT_PER_THREAD * threads:
+                    start(suspects.popleft())
+                while lately and lately[0] < time.monotonic() - BACKLOG_SECONDS:
+                    lately.popleft()
+                room = max(IN_FLIGHT_PER_THREAD * threads, len(lately))
+                while not (alone or suspects) and len(running) < room:
                     if (following := retries.popleft() if retries else next(fresh, None)) is None:
                         break
-                    running[self._submit(function, following[0])] = following
+                    start(following)
                 if not running:
                     return
-                for future in _finished(self.client, running):
+                done = _drain(finished)
+                results = self._gather(done)
+                for future in done:
                     item, attempt = running.pop(future)
                     try:
-                        result = future.result()
+                        result = results[future] if future in results else future.result()
                     except (InputError, RunError):
                         raise
                     except KilledWorker:
@@ -104,6 +120,7 @@ class DaskExecutor:
                             ) from error
                         retries.append((item, attempt + 1))
                     else:
+                        lately.append(time.monotonic())
                         yield item, result
                     finally:
                         future.release()
@@ -118,6 +135,13 @@ class DaskExecutor:
         key = f"{name}-{uuid.uuid4().hex}"
         return self.client.submit(_run_chunk, __version__, self._probe, self._token, function, item, key=key)
 
+    def _gather(self, done: list[Future]) -> dict[Future, Any]:
+        """The results that one request can fetch. A future that is left out raises when it is read."""
+        good = [future for future in done if future.status == "finished"]
+        with suppress(Exception):
+            return dict(zip(good, self.client.gather(good) if good else (), strict=True))
+        return {}
+
     def _require_scheduler(self) -> None:
         if self.client.status != "running":
             raise RunError("The connection to the Dask scheduler was lost. Check that it is running.")
@@ -125,24 +149,30 @@ class DaskExecutor:
     def _threads(self) -> int:
         """How many threads the cluster has, once it has any."""
         deadline = time.monotonic() + self._wait_seconds
-        while True:
-            self._require_scheduler()
-            if threads := sum(self.client.nthreads().values()):
-                return threads
-            if time.monotonic() > deadline:
-                raise RunError(
-                    f"The Dask cluster has had no worker for {self._wait_seconds:g} s. "
-                    "Start one, or see its logs."
-                )
-            time.sleep(0.1)
+        demand = None
+        with ExitStack() as stack:
+            while True:
+                self._require_scheduler()
+                if threads := sum(self.client.nthreads().values()):
+                    return threads
+                if time.monotonic() > deadline:
+                    raise RunError(
+                        f"The Dask cluster has had no worker for {self._wait_seconds:g} s. "
+                        "Start one, or see its logs."
+                    )
+                if demand is None:  # an adaptive cluster starts no worker until a task waits for one
+                    demand = self.client.submit(int, key=f"wake-{uuid.uuid4().hex}")
+                    stack.callback(demand.release)
+                time.sleep(0.1)
 
 
-def _finished(client: Client, futures: Iterable[Future]) -> list[Future]:
+def _drain(finished: SimpleQueue[Future]) -> list[Future]:
     """The futures that are done, after waiting up to a second for one."""
-    # A cancelled future raises again when it is read.
-    with client.as_current(), suppress(TimeoutError, CancelledError):
-        wait(list(futures), timeout=1, return_when="FIRST_COMPLETED")
-    return [future for future in futures if future.done()]
+    try:
+        first = finished.get(timeout=1)
+    except Empty:
+        return []
+    return [first, *(finished.get() for _ in range(finished.qsize()))]
 
 
 def _other_version(process: str, found: str | None, wanted: str) -> RunError:
@@ -220,16 +250,37 @@ def _named_cluster(options: ClusterOptions, workers: int | None) -> Iterator[Any
         cluster.close()
 
 
+def _require_certificates(address: str) -> None:
+    security = Security()
+    files = {
+        "DASK_DISTRIBUTED__COMM__TLS__CA_FILE": security.tls_ca_file,
+        "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT": security.tls_client_cert,
+        "DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY": security.tls_client_key or security.tls_client_cert,
+    }
+    start = f"The Dask scheduler at {without_password(address)} needs TLS certificates, and"
+    if unset := [name for name, file in files.items() if not file]:
+        raise RunError(f"{start} some are not set. Set {', '.join(unset)}, or their keys in Dask's config.")
+    for name, file in files.items():
+        if "-----" not in file and not os.path.isfile(file):  # Dask also takes the PEM text itself
+            raise RunError(f"{start} there is no file {file}. Correct {name}, or its key in Dask's config.")
+
+
 def _connect(target: Any) -> Client:
+    if not isinstance(target, str):
+        return Client(target, timeout=60, set_as_default=False, name="adequacy")
+    if target.startswith("tls://"):
+        _require_certificates(target)
     try:
-        timeout = CONNECT_SECONDS if isinstance(target, str) else 60
-        return Client(target, timeout=timeout, set_as_default=False, name="adequacy")
-    except (OSError, ValueError, TypeError, AssertionError):
-        if not isinstance(target, str):
-            raise
+        return Client(target, timeout=CONNECT_SECONDS, set_as_default=False, name="adequacy")
+    except (OSError, ValueError, TypeError, AssertionError) as error:
+        if tls := cause_of(error, ssl.SSLError):
+            raise RunError(
+                f"TLS with the Dask scheduler at {without_password(target)} fails: {tls}. Check that the "
+                "certificates under distributed.comm.tls in Dask's config are those of that cluster."
+            ) from None
         raise RunError(
             f"No Dask scheduler answers at {without_password(target)}. Check the address, which looks like "
-            "tcp://host:8786, or leave out --scheduler to use this machine."
+            "tcp://host:8786 or tls://host:8786, or leave out --scheduler to use this machine."
         ) from None
 
 

@@ -14,7 +14,7 @@ from pipeline.compute.plan import Chunk, read_chunks, write_plan
 from pipeline.compute.recipe import Recipe
 from pipeline.errors import ArchiveError, RunError
 from pipeline.execution.executor import DirectExecutor, Executor
-from pipeline.execution.stages import StageOfRun, chunk_stages, stored_results, tasks_of, warm_up
+from pipeline.execution.stages import ChunkWork, chunk_stages, stored_results, warm_up, waves_of
 from pipeline.jobs.base import Job
 from pipeline.storage import seal
 from pipeline.storage.arrays import marker, read, write_variable
@@ -57,6 +57,14 @@ class Run:
         return [] if seal.is_sealed(self.store) else ["plan", *chunk_stages(self.recipe), "seal"]
 
     @property
+    def phases(self) -> list[tuple[str, ...]]:
+        """`stages`, grouped so that a chunk goes through a phase without waiting for the other chunks."""
+        if not (stages := self.stages):
+            return []
+        alone = 2 if self.job.in_memory else 1  # instances that only this process holds are stored first
+        return [*((stage,) for stage in stages[:alone]), tuple(stages[alone:-1]), (stages[-1],)]
+
+    @property
     def probe(self) -> Callable[[], None]:
         """Raises on a worker that cannot see this archive."""
         return partial(require_own, self.store, self.job.fingerprint)
@@ -64,22 +72,24 @@ class Run:
     def warm_up(self) -> None:
         warm_up(self.recipe, {chunk.engine for chunk in self.job.plan.chunks})
 
-    def execute(self, stage: str, executor: Executor, progress: Progress | None = None) -> None:
-        report = progress or (lambda done, total: None)
+    def execute(
+        self, phase: str | tuple[str, ...], executor: Executor, progress: Progress | None = None
+    ) -> dict[str, float]:
+        """Execute one of `phases` or of `stages`. Returns the seconds that chunks spent in each stage."""
+        stages = (phase,) if isinstance(phase, str) else phase
         try:
-            if stage == "plan":
+            if stages == ("plan",):
                 self._plan()
-                report(1, 1)
-            elif stage == "seal":
+            elif stages == ("seal",):
                 self._seal(executor)
-                report(1, 1)
             else:
-                self._map(stage, executor, report)
+                return self._map(stages, executor, progress or (lambda done, total: None))
         except OSError as error:
             raise RunError(
-                f"The {stage} stage cannot write {self.store.location}: {error}. Mend that, and run the same "
-                "command again to resume."
+                f"The {stages[0]} stage cannot write {self.store.location}: {error}. Mend that, and run the "
+                "same command again to resume."
             ) from error
+        return {}
 
     def _plan(self) -> None:
         # A resumed run keeps its first plan, whatever chunk cost it is given now.
@@ -93,21 +103,20 @@ class Run:
     def _chunks(self) -> list[Chunk]:
         return read_chunks(self.store)
 
-    def _map(self, stage: str, executor: Executor, report: Progress) -> None:
-        job, store = self.job, self.store
-        tasks = tasks_of(stage, self._chunks)
-        undone = [
-            task for task in tasks if store.get(marker(task.chunk.stage_path(stage, task.block))) is None
-        ]
-        function = StageOfRun(
-            stage, store, job.fingerprint, self.recipe, job.make if stage == "instances" else None
+    def _map(self, stages: tuple[str, ...], executor: Executor, report: Progress) -> dict[str, float]:
+        job = self.job
+        work = ChunkWork(
+            self.store, job.fingerprint, self.recipe, job.make if "instances" in stages else None
         )
-        if function.make and job.in_memory:
+        if work.make and job.in_memory:
             executor = DirectExecutor()
-        done = len(tasks) - len(undone)
-        report(done, len(tasks))
-        for count, _ in enumerate(executor.map(function, undone), done + 1):
-            report(count, len(tasks))
+        waves = waves_of(stages, self._chunks)
+        seconds, total = dict.fromkeys(stages, 0.0), sum(map(len, waves))
+        report(0, total)
+        for count, (_, spent) in enumerate((each for wave in waves for each in executor.map(work, wave)), 1):
+            seconds |= {stage: seconds[stage] + more for stage, more in spent.items()}
+            report(count, total)
+        return seconds
 
     def _seal(self, executor: Executor) -> None:
         order = read(self.store, "plan/index")

@@ -1,8 +1,9 @@
 """What each stage does to one chunk. Workers and `--direct` call the same functions."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,20 @@ from pipeline.compute.stored import Maker, StoredChunk
 from pipeline.errors import ProofError
 from pipeline.model.instances import Arrays
 from pipeline.model.sites import PLAIN
-from pipeline.storage.arrays import Group, mark_group, read
+from pipeline.storage.arrays import Group, mark_group, marker, read
 from pipeline.storage.claim import require_own
 from pipeline.storage.store import Store
 from tensorcore.batch import Batch
 from tensorcore.certificate import CertificateError
 
+_BY_BLOCK = ("tensors", "reduce")
+
 
 class Task(NamedTuple):
+    """Stages that one worker takes a chunk through, in order."""
+
     chunk: Chunk
+    stages: tuple[str, ...]
     block: int = 0
 
     def __str__(self) -> str:
@@ -33,9 +39,19 @@ def chunk_stages(recipe: Recipe) -> list[str]:
     return ["instances", *["tensors"] * recipe.keep_tensors, "reduce", *analyses.stages_of(recipe), "certify"]
 
 
-def tasks_of(stage: str, chunks: list[Chunk]) -> list[Task]:
-    by_block = stage in ("tensors", "reduce")
-    return [Task(chunk, block) for chunk in chunks for block in range(chunk.blocks if by_block else 1)]
+def waves_of(stages: Sequence[str], chunks: list[Chunk]) -> list[list[Task]]:
+    """Each wave needs the one before. A chunk is one task, unless workers share its tensor's blocks."""
+    before = tuple(stage for stage in stages if stage == "instances")
+    shared = tuple(stage for stage in stages if stage in _BY_BLOCK)
+    after = tuple(stage for stage in stages if stage not in before + shared)
+    large = [chunk for chunk in chunks if chunk.block]
+    waves = (
+        [Task(chunk, before) for chunk in large],
+        [Task(chunk, shared, block) for chunk in large for block in range(chunk.blocks)]
+        + [Task(chunk, tuple(stages)) for chunk in chunks if not chunk.block],
+        [Task(chunk, after) for chunk in large],
+    )
+    return [tasks for wave in waves if (tasks := [task for task in wave if task.stages])]
 
 
 def warm_up(recipe: Recipe, engines: Iterable[int] = (PLAIN,)) -> None:
@@ -47,40 +63,67 @@ def warm_up(recipe: Recipe, engines: Iterable[int] = (PLAIN,)) -> None:
         analysis.warm_up(recipe)
 
 
+class _ReadOnce(StoredChunk):
+    """Keeps what one stage has read for the stages after it."""
+
+    def __init__(self, store: Store, recipe: Recipe, chunk: Chunk) -> None:
+        super().__init__(store, recipe, chunk)
+        self._groups: dict[tuple[str, int], Group] = {}
+
+    def read(self, stage: str, block: int = 0) -> Any:
+        if (stage, block) in self._groups:
+            return self._groups[stage, block]
+        if isinstance(found := super().read(stage, block), Group):
+            self._groups[stage, block] = found
+        return found
+
+
 @dataclass(frozen=True)
-class StageOfRun:
+class ChunkWork:
     """Small enough to send with every task."""
 
-    name: str
     store: Store
     fingerprint: str
     recipe: Recipe
-    make: Maker | None = None
+    make: Maker | None
 
-    def _find(self, stored: StoredChunk, block: int) -> Arrays:
-        if self.make:
+    def __call__(self, task: Task) -> dict[str, float]:
+        """Do the task's stages that are not marked done, and return the seconds that each took."""
+        stored: StoredChunk = _ReadOnce(self.store, self.recipe, task.chunk)
+        seconds = {}
+        for stage in task.stages:
+            start = time.perf_counter()
+            if stage == "certify":  # the proof is of what the archive holds, so it reads that anew
+                stored = StoredChunk(self.store, self.recipe, task.chunk)
+            if self.store.get(marker(task.chunk.stage_path(stage, task.block))) is None:
+                self._do(stage, stored, task)
+                seconds[stage] = time.perf_counter() - start
+        return seconds
+
+    def _find(self, stage: str, stored: StoredChunk, block: int) -> Arrays:
+        if stage == "instances":
+            assert self.make
             return self.make(self.store, stored.indices).arrays()
         model = stored.open_model()
-        if self.name in ("tensors", "reduce"):
-            return model.find_tensors(block) if self.name == "tensors" else model.find_reduction(block)
-        if self.name != "certify":
-            return analyses.stages_of(self.recipe)[self.name].find(model)
+        if stage in _BY_BLOCK:
+            return model.find_tensors(block) if stage == "tensors" else model.find_reduction(block)
+        if stage != "certify":
+            return analyses.stages_of(self.recipe)[stage].find(model)
         analyses.prove(model)
         return analyses.find_results(model)
 
-    def __call__(self, task: Task) -> None:
-        stored = StoredChunk(self.store, self.recipe, task.chunk)
+    def _do(self, stage: str, stored: StoredChunk, task: Task) -> None:
         try:
-            arrays = self._find(stored, task.block)
+            arrays = self._find(stage, stored, task.block)
         except CertificateError as error:
             index = int(stored.indices[error.instance])
             label = read(self.store, "instance", slice(index, index + 1)).tolist()[0]
             raise ProofError(f"The certificate of {label!r} in {task.chunk} fails: {error.reason}.") from None
         # A worker can outlive its driver, and must not mark a chunk of the next run done.
         require_own(self.store, self.fingerprint)
-        if self.make:
+        if stage == "instances":
             mark_group(self.store, task.chunk.path)
-        stored.write(self.name, task.block, arrays)
+        stored.write(stage, task.block, arrays)
 
 
 def stored_results(store: Store, chunk: Chunk) -> Arrays:

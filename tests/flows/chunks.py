@@ -2,15 +2,21 @@
 
 import os
 import signal
+import time
 from pathlib import Path
 
-from distributed import LocalCluster
+from distributed import LocalCluster, get_worker
 
 from pipeline.errors import InputError, RunError
 
 
 def square(number):
     return number * number
+
+
+def nap(_):
+    time.sleep(0.05)
+    return get_worker().address
 
 
 def _attempts(folder, item):

@@ -22,11 +22,15 @@ def attempts(folder, item):
     return len((folder / item).read_text())
 
 
-def test_every_item_comes_back_once_and_few_are_in_flight(executor):
+@pytest.mark.parametrize("backlog", [0, cluster.BACKLOG_SECONDS])
+def test_every_item_comes_back_once_and_few_are_in_flight(executor, monkeypatch, backlog):
+    monkeypatch.setattr(cluster, "BACKLOG_SECONDS", backlog)
     taken, results = [], {}
     for item, result in executor.map(chunks.square, (taken.append(n) or n for n in range(60))):
         assert item not in results
-        assert len(taken) - len(results) <= 2 * cluster.IN_FLIGHT_PER_THREAD
+        assert len(taken) - len(results) <= max(
+            2 * cluster.IN_FLIGHT_PER_THREAD, len(results) if backlog else 0
+        )
         results[item] = result
     assert results == {n: n * n for n in range(60)}
     wait_until(lambda: not any(executor.client.has_what().values()), "results to be released", seconds=30)
@@ -81,6 +85,27 @@ def test_a_cluster_with_no_worker_does_not_hang():
         pytest.raises(RunError, match="no worker"),
     ):
         DaskExecutor(client, wait_seconds=0.2).check_workers()
+
+
+@pytest.mark.parametrize("checked_first", [True, False])
+def test_an_adaptive_cluster_starts_from_no_worker_and_grows(monkeypatch, checked_first):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setattr(cluster, "BACKLOG_SECONDS", 1)  # a tenth of the real times, here and below
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **loopback) as adaptive,
+        Client(adaptive, set_as_default=False) as client,
+    ):
+        adaptive.adapt(minimum=0, maximum=2, interval="50ms", target_duration="500ms", wait_count=20)
+        executor, workers = DaskExecutor(client, wait_seconds=20), set()
+        if checked_first:
+            executor.check_workers()
+        for _, worker in executor.map(chunks.nap, range(400)):
+            workers.add(worker)
+            if len(workers) == 2:
+                break
+        assert len(workers) == 2
 
 
 def test_a_cluster_that_does_not_start_keeps_its_options_to_itself():

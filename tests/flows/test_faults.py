@@ -2,6 +2,8 @@
 
 import shutil
 import signal
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -20,7 +22,9 @@ def done_markers(shell, stage):
 
 
 def reach(running, shell, stage):
-    running.wait_for(lambda: done_markers(shell, stage), f"a chunk of {stage}")
+    """Wait until one more chunk has passed the stage."""
+    before = len(done_markers(shell, stage))
+    running.wait_for(lambda: len(done_markers(shell, stage)) > before, f"a chunk of {stage}")
     running.children()
 
 
@@ -58,13 +62,17 @@ def test_the_result_outlives_the_prefect_server(standalone, command, undisturbed
 def test_ctrl_c_and_sigterm_stop_in_good_order(standalone, command, undisturbed):
     for stage, number in ((None, signal.SIGINT), ("instances", signal.SIGTERM), ("tensors", signal.SIGINT)):
         with standalone.start(*command) as running:
-            # The run before may have reached the stage, and Python itself takes a signal while it starts.
+            # Python itself takes a signal while it starts.
             running.wait_for(lambda: len(running.children()) >= 3, "its processes")
             if stage:
                 reach(running, standalone, stage)
             running.signal_group(number)
             running.finish(128 + number)
         assert "Run the same command to resume" in running.stderr
+    with closing(sqlite3.connect(standalone.cwd / "prefect/prefect.db")) as database:
+        assert database.execute("select state_type from flow_run").fetchall() == [("CRASHED",)] * 2
+        tasks = set(database.execute("select state_type from task_run"))
+        assert tasks == {("COMPLETED",), ("CRASHED",)}
     standalone.run(*command, "--direct")
     assert files_of(standalone.cwd / OUT) == files_of(undisturbed)
 

@@ -13,7 +13,7 @@ STAGES = {"plan", "instances", "tensors", "reduce", "purchase", "allocate", "cer
 
 def test_an_audit_starts_and_stops_its_own_server_and_cluster(standalone):
     with standalone.start("audit", EXAMPLE, "--workers", "2", "--out", "a.zarr") as audit:
-        audit.wait_for(lambda: "plan" in audit.stderr, "its first stage")
+        audit.wait_for((standalone.cwd / "a.zarr/plan/zarr.json").exists, "its first stage")
         sockets = [c for process in audit.children() for c in process.net_connections()]
         audit.finish()
     assert {c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
@@ -36,6 +36,13 @@ def test_the_users_server_gets_the_flow_its_tasks_and_the_summary(connected, api
         return {task["name"] for task in tasks if task["state_type"] == "COMPLETED"}
 
     wait_until(lambda: completed() == STAGES, "the task runs", seconds=60)
+    logs = api.post("/logs/filter", json={"logs": {"flow_run_id": {"any_": [run["id"]]}}}).text
+    assert all(f" s in {stage}," in logs for stage in STAGES - {"plan", "seal"})
+    beats = {
+        "event": {"name": ["prefect.flow-run.heartbeat"]},
+        "resource": {"id": [f"prefect.flow-run.{run['id']}"]},
+    }
+    wait_until(lambda: api.post("/events/filter", json={"filter": beats}).json()["events"], "a heartbeat", 30)
     (artifact,) = api.post("/artifacts/filter", json=of_run).json()
     assert "| Depot Harbour |" in artifact["data"]
 

@@ -111,7 +111,7 @@ def test_a_worker_that_cannot_see_the_store_fails_the_run_at_once(connected, clu
         arguments = ("sweep", sweep, "--scheduler", cluster.address, "--out", "s3://runs/unseen.zarr")
         failed = connected.using(**aws).run(*arguments, status=1)
     assert re.search(r"worker tcp://\S+ cannot see the archive", failed.stderr)
-    assert "plan" not in failed.stderr.split()
+    assert not s3_client(aws).list_objects_v2(Bucket="runs", Prefix="unseen.zarr/plan")["KeyCount"]
     assert KEY_ID not in failed.stderr
 
 
@@ -121,7 +121,7 @@ def test_a_worker_of_another_version_fails_the_run_at_once(connected, cluster, s
     with cluster.workers(1, PYTHONPATH=old.parent):
         failed = connected.run("sweep", sweep, "--scheduler", cluster.address, status=1)
     assert re.search(r"worker tcp://\S+ runs adequacy 0\.0\.1, but this is version", failed.stderr)
-    assert "plan" not in failed.stderr.split()
+    assert not list(connected.cwd.glob("adequacy-runs/*/plan"))
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
