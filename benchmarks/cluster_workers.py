@@ -1,6 +1,8 @@
-"""How busy 100 Dask workers are kept. They live in this process, and sleep for a chunk's measured time."""
+"""How busy 100 Dask workers are kept. They share one process, and sleep for a chunk's measured time."""
 
+import asyncio
 import logging
+import multiprocessing
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,24 +11,29 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Worker
 
 from benchmarks.commands import scratch
 from benchmarks.harness import Row, table, timed
 from benchmarks.sweep_runs import finish, sweep_run
+from pipeline.compute.plan import Chunk
 from pipeline.execution.cluster import DaskExecutor
 from pipeline.execution.executor import DirectExecutor
 from pipeline.execution.stages import Task
 
-TARGET = 0.85
+WORKERS, TARGET = 100, 0.85
 
 
 def _stage_seconds(folder: Path, samples: int) -> dict[str, float]:
-    """What one real chunk takes in each stage."""
+    """What one real chunk takes in each stage. It is CPU time, since longer sleeps would flatter us."""
     finish(sweep_run(10, folder / "warm"), DirectExecutor())
-    run = sweep_run(samples, folder / "timed")
-    chunks = len(run.job.plan.chunks)
-    return {stage: seconds / chunks for stage, seconds in finish(run, DirectExecutor()).items()}
+    seconds = {}
+    with sweep_run(samples, folder / "timed") as run:
+        for stage in run.stages:
+            start = time.process_time()
+            if run.execute(stage, DirectExecutor()):
+                seconds[stage] = (time.process_time() - start) / len(run.job.plan.chunks)
+    return seconds
 
 
 def _sleep(seconds: dict[str, float], task: Task) -> dict[str, float]:
@@ -45,21 +52,29 @@ class _Sleepers:
         return self.executor.map(partial(_sleep, self.seconds), items)
 
 
-@contextmanager
-def _cluster(workers: int) -> Iterator[Client]:
+def _work(scheduler: str, count: int, folder: Path) -> None:
+    async def serve() -> None:
+        options = {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        workers = [await Worker(scheduler, local_directory=str(folder), **options) for _ in range(count)]
+        await workers[0].finished()
+
+    logging.disable()
     # Each worker would otherwise watch this one process many times a second.
     quiet = {
         "distributed.worker.profile.enabled": False,
         "distributed.admin.tick.interval": "1s",
         "distributed.admin.system-monitor.interval": "60s",
     }
+    with dask.config.set(quiet):
+        asyncio.run(serve())
+
+
+@contextmanager
+def _cluster(workers: int, folder: Path) -> Iterator[Client]:
+    """The scheduler shares the driver's process, as it does with `[cluster]`."""
     with (
-        dask.config.set(quiet),
         LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=False,
-            memory_limit=0,
+            n_workers=0,
             host="127.0.0.1",
             protocol="tcp://",
             dashboard_address="127.0.0.1:0",
@@ -68,33 +83,44 @@ def _cluster(workers: int) -> Iterator[Client]:
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        yield client
+        arguments = cluster.scheduler_address, workers, folder
+        process = multiprocessing.get_context("spawn").Process(target=_work, args=arguments, daemon=True)
+        process.start()
+        try:
+            client.wait_for_workers(workers, timeout=120)
+            client.run(_sleep, {}, Task(Chunk(0, 0, 0, ()), ()))  # imports are not timed
+            yield client
+        finally:
+            process.kill()
+            process.join()
 
 
 def _row(out: Path, sleepers: _Sleepers, workers: int, samples: int, *, waiting: bool) -> Row:
     with sweep_run(samples, out) as run:
         run.execute("plan", sleepers)
         phases = run.stages[1:-1] if waiting else run.phases[1:-1]
+        start = time.process_time()
         spent, seconds = timed(lambda: [run.execute(phase, sleepers) for phase in phases])
+        cpu = time.process_time() - start
     busy = sum(sum(each.values()) for each in spent) / workers
     chunks = len(run.job.plan.chunks)
     work = f"{workers} simulated workers, sweep of {samples:,}{', waiting after each stage' * waiting}"
     note = (
         f"{busy / seconds:.0%} busy; {chunks:,} chunks of {sum(sleepers.seconds.values()):.2f} s, which "
-        f"allow {chunks / workers / -(-chunks // workers):.0%}"
+        f"allow {chunks / workers / -(-chunks // workers):.0%}; driver and scheduler use "
+        f"{1000 * cpu / chunks:.1f} ms a chunk"
     )
     return Row(work, seconds, busy, "never idle", None if waiting else TARGET, note)
 
 
-def run(tiny: bool = False) -> list[Row]:
-    workers, measured = (2, 10) if tiny else (100, 12_288)
-    cases = [(10, False)] if tiny else [(1_000_000, True), (1_000_000, False), (10_000_000, False)]
+def run() -> list[Row]:
+    cases = (1_000_000, True), (1_000_000, False), (4_000_000, False)
     with scratch() as folder:
-        seconds = _stage_seconds(folder, measured)
-        with _cluster(workers) as client:
+        seconds = _stage_seconds(folder, 8000)
+        with _cluster(WORKERS, folder) as client:
             sleepers = _Sleepers(client, seconds)
             return [
-                _row(folder / str(number), sleepers, workers, samples, waiting=waiting)
+                _row(folder / str(number), sleepers, WORKERS, samples, waiting=waiting)
                 for number, (samples, waiting) in enumerate(cases)
             ]
 

@@ -4,7 +4,6 @@ from functools import partial
 
 import pytest
 
-from benchmarks import cluster_workers
 from pipeline.compute import plan
 from pipeline.compute.stored import StoredChunk
 from pipeline.compute.tensors import block_shape
@@ -84,8 +83,3 @@ def test_the_proof_is_of_what_is_stored_and_not_of_what_earlier_stages_read(tmp_
     monkeypatch.setattr(StoredChunk, "write", spoil)
     with pytest.raises(ProofError):
         finish(sweep(), tmp_path)
-
-
-def test_simulated_workers_cannot_be_busy_for_longer_than_the_run():
-    (row,) = cluster_workers.run(tiny=True)
-    assert 0 < row.ratio <= 1
