@@ -9,6 +9,8 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -77,24 +79,24 @@ class DaskExecutor:
         lately: deque[float] = deque()  # when the items of the last BACKLOG_SECONDS finished
         alone = False
 
-        def start(entry: tuple[Item, int]) -> None:
-            future = self._submit(function, entry[0])
-            running[future] = entry
-            future.add_done_callback(finished.put)
+        def start(entries: list[tuple[Item, int]]) -> None:
+            futures = self._submit(function, [item for item, _ in entries])
+            running.update(zip(futures, entries, strict=True))
+            for future in futures:
+                future.add_done_callback(finished.put)
 
         threads, counted_at = self._threads(), time.monotonic()
         try:
             while True:
                 # Dask blames every chunk that a dying worker held, so each of those runs again by itself.
                 if not running and (alone := bool(suspects)):
-                    start(suspects.popleft())
+                    start([suspects.popleft()])
                 while lately and lately[0] < time.monotonic() - BACKLOG_SECONDS:
                     lately.popleft()
-                room = max(IN_FLIGHT_PER_THREAD * threads, len(lately))
-                while not (alone or suspects) and len(running) < room:
-                    if (following := retries.popleft() if retries else next(fresh, None)) is None:
-                        break
-                    start(following)
+                if not (alone or suspects):
+                    room = max(0, max(IN_FLIGHT_PER_THREAD * threads, len(lately)) - len(running))
+                    again = [retries.popleft() for _ in range(min(room, len(retries)))]
+                    start([*again, *islice(fresh, room - len(again))])
                 if not running:
                     return
                 done = _drain(finished)
@@ -130,10 +132,12 @@ class DaskExecutor:
             for future in running:
                 future.release()
 
-    def _submit(self, function: Callable[[Item], Any], item: Item) -> Future:
+    def _submit(self, function: Callable[[Item], Any], items: list[Item]) -> list[Future]:
+        """In one request, since each costs the scheduler more than a task does."""
         name = getattr(getattr(function, "func", function), "__name__", "chunk").strip("_")
-        key = f"{name}-{uuid.uuid4().hex}"
-        return self.client.submit(_run_chunk, __version__, self._probe, self._token, function, item, key=key)
+        keys = [f"{name}-{uuid.uuid4().hex}" for _ in items]
+        checked = partial(_run_chunk, __version__, self._probe, self._token, function)
+        return self.client.map(checked, items, key=keys) if items else []
 
     def _gather(self, done: list[Future]) -> dict[Future, Any]:
         """The results that one request can fetch. A future that is left out raises when it is read."""
