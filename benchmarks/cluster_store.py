@@ -65,10 +65,10 @@ def _mock_s3() -> Iterator[tuple[Any, Any]]:
 
 def run() -> list[Row]:
     with _mock_s3() as (delay, requests):
-        recipe = sweep_run(10, "s3://runs/unused").job.recipe
-        warm_up(recipe)
+        warm = sweep_run(SAMPLES // 2, "s3://runs/warm")
+        warm_up(warm.job.recipe)
         with open_executor(workers=2) as executor:
-            executor.client.run(warm_up, recipe)
+            finish(warm, executor)
             near = timed(lambda: finish(sweep_run(SAMPLES, "s3://runs/near"), executor))[1]
             delay.value, requests.value = DELAY_SECONDS, 0
             slow = sweep_run(SAMPLES, "s3://runs/far")

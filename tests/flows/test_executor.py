@@ -1,6 +1,7 @@
 import os
 from functools import partial
 
+import dask
 import psutil
 import pytest
 
@@ -106,6 +107,22 @@ def test_an_adaptive_cluster_starts_from_no_worker_and_grows(monkeypatch, checke
             if len(workers) == 2:
                 break
         assert len(workers) == 2
+
+
+def test_a_lost_scheduler_is_named():
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as lost,
+        Client(lost.scheduler_address, timeout=1, set_as_default=False) as client,
+    ):
+        naps = DaskExecutor(client).map(chunks.nap, range(400))
+        next(naps)
+        lost.sync(lost.scheduler.close)
+        with pytest.raises(RunError, match="connection to the Dask scheduler was lost"):
+            list(naps)
 
 
 def test_a_cluster_that_does_not_start_keeps_its_options_to_itself():

@@ -8,7 +8,7 @@ from pipeline.archive.summary import Summary
 from tests.flows.processes import EXAMPLE, ROOT, files_of, wait_until
 
 DATA = ROOT.parent / "shared/data"
-STAGES = {"plan", "instances", "tensors", "reduce", "purchase", "allocate", "certify", "seal"}
+STAGES = {"plan", "instances", "tensors", "reduce", "purchase", "allocate", "control", "certify", "seal"}
 
 
 def test_an_audit_starts_and_stops_its_own_server_and_cluster(standalone):
