@@ -255,7 +255,7 @@ def _named_cluster(options: ClusterOptions, workers: int | None) -> Iterator[Any
 
 
 def _require_certificates(address: str) -> None:
-    security = Security()
+    security: Any = Security()
     files = {
         "DASK_DISTRIBUTED__COMM__TLS__CA_FILE": security.tls_ca_file,
         "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT": security.tls_client_cert,
