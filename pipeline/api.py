@@ -28,8 +28,8 @@ def _finish(run: Run, client: "Client | None") -> None:
 
         run.warm_up()
         executor = DaskExecutor(client, probe=run.probe)
-    for stage in run.stages:
-        run.execute(stage, executor)
+    for phase in run.phases:
+        run.execute(phase, executor)
 
 
 def _execute(job: Job, out: str, client: "Client | None") -> Archive:
