@@ -153,8 +153,8 @@ class Run:
             )
         # Chunks that an older release certified lack newer results.
         results = {name: values for name, values in results.items() if counts[name] == len(self._chunks)}
-        for name, values in results.items():
-            write_variable(self.store, "", name, values, self.recipe.units.stored)
+        unit = self.recipe.units.stored
+        self.store.each(lambda name: write_variable(self.store, "", name, results[name], unit), results)
         self.job.write_statistics(self.store, results)
         require_whole(files := Files(self.store), self._chunks)
         self.store = self._claim.finish(files)

@@ -75,6 +75,8 @@ class _ReadOnce(StoredChunk):
             return self._groups[stage, block]
         if isinstance(found := super().read(stage, block), Group):
             self._groups[stage, block] = found
+            if stage in ("instances", "reduce"):  # the stages need all of these
+                found.whole()
         return found
 
 
@@ -89,12 +91,12 @@ class ChunkWork:
 
     def __call__(self, task: Task) -> dict[str, float]:
         """Do the task's stages that are not marked done, and return the seconds that each took."""
-        stored: StoredChunk = _ReadOnce(self.store, self.recipe, task.chunk)
+        stored = _ReadOnce(self.store, self.recipe, task.chunk)
         seconds = {}
         for stage in task.stages:
             start = time.perf_counter()
             if stage == "certify":  # the proof is of what the archive holds, so it reads that anew
-                stored = StoredChunk(self.store, self.recipe, task.chunk)
+                stored = _ReadOnce(self.store, self.recipe, task.chunk)
             if self.store.get(marker(task.chunk.stage_path(stage, task.block))) is None:
                 self._do(stage, stored, task)
                 seconds[stage] = time.perf_counter() - start
@@ -127,4 +129,4 @@ class ChunkWork:
 
 
 def stored_results(store: Store, chunk: Chunk) -> Arrays:
-    return dict(Group(store, chunk.stage_path("certify")))
+    return Group(store, chunk.stage_path("certify")).whole()

@@ -172,8 +172,7 @@ def write_array(
 
 def write_group(store: Store, path: str, arrays: Mapping[str, Any], energy_unit: str) -> None:
     """Write the arrays, and then mark the group done."""
-    for name, values in arrays.items():
-        write_variable(store, path, name, values, energy_unit)
+    store.each(lambda name: write_variable(store, path, name, arrays[name], energy_unit), arrays)
     mark_group(store, path, variables=list(arrays))
 
 
@@ -237,6 +236,10 @@ class Group(Mapping[str, NDArray[Any]]):
         if name not in self._arrays:
             self._arrays[name] = read(self._store, f"{self._path}/{name}".lstrip("/"))
         return self._arrays[name]
+
+    def whole(self) -> dict[str, NDArray[Any]]:
+        """Every array, read at once where requests are slow."""
+        return dict(zip(self._names, self._store.each(self.__getitem__, self._names), strict=True))
 
     def pieces(self, names: Sequence[str]) -> Iterator[dict[str, NDArray[Any]]]:
         """Integer arrays of one length, a part at a time. There is at least one part."""

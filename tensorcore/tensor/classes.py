@@ -1,6 +1,6 @@
 """Pool loads into classes: the unit-rate sub-loads that share a row pattern and a duration."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ DURATION, COUNT, ARRIVAL, DEADLINE, MASK_AT, ROW = range(6)
 #: Numba tests each signed index for being negative, which slows a loop and stops it from vectorising.
 unsigned = np.uint64
 
+_signed: Any = np.int64
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -88,7 +89,7 @@ def _classify(
                 ceiling = rate[load]
                 rates |= ceiling  # once any is above 1 all are divided, so the branch is never a guess
                 if rates > 1:
-                    duration = np.int64(unsigned(energy[load]) // unsigned(max(ceiling, 1)))
+                    duration = _signed(unsigned(energy[load]) // unsigned(max(ceiling, 1)))
                     longer = energy[load] - duration * ceiling
                     cells[unsigned(origin + duration + 1)] += longer
                 else:
