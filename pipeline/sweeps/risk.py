@@ -66,6 +66,8 @@ def write_risk(
     for name, (values, unit) in coordinates.items():
         array = np.array(values, np.dtypes.StringDType() if isinstance(values[0], str) else None)
         write_array(store, f"{group}/{name}", array, [name], {"units": unit} if unit else {})
-    for name, statistic in risk.items():
-        write_variable(store, group, name, np.asarray(statistic), energy_unit, list(coordinates)[:-1])
+    dims = list(coordinates)[:-1]
+    store.each(
+        lambda name: write_variable(store, group, name, np.asarray(risk[name]), energy_unit, dims), risk
+    )
     mark_group(store, group, variables=list(risk), dimensions=list(coordinates))
