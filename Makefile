@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 RUNS := adequacy-runs
+# Tests start many processes, and each would compile its modules anew.
+CACHING := env -u PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test bench generated
 
@@ -9,8 +11,9 @@ demo: $(VENV)/.installed
 	$(BIN)/adequacy audit configs/example/audit.toml --out $(RUNS)/demo.zarr --overwrite
 	$(BIN)/adequacy report $(RUNS)/demo.zarr -o $(RUNS)/demo.html
 
+# The slowest files come first, and much of their time is waiting, so a third process pays on two cores.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(CACHING) $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks
@@ -32,5 +35,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV), with the test tools. The first time takes a few minutes."
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.installed

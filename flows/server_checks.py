@@ -6,6 +6,8 @@ from pipeline.config.deployment import without_password
 from pipeline.errors import RunError
 from pipeline.execution.causes import cause_of
 
+RETRIES_WHEN_GONE = 2
+
 
 def refusal(error: Exception) -> str | None:
     """What a server that is there did, to follow its name. None if nothing answered."""
@@ -34,11 +36,12 @@ def refusal(error: Exception) -> str | None:
 def require_answer(url: str) -> None:
     """Raise unless the server that Prefect is pointed at answers, and accepts our credentials."""
     from prefect.client.orchestration import get_client
-    from prefect.settings import get_current_settings
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 
     if certificate := get_current_settings().api.ssl_cert_file:
         _require_certificate(certificate)
-    with get_client(sync_client=True) as client:
+    patience = {PREFECT_CLIENT_MAX_RETRIES: RETRIES_WHEN_GONE} if is_gone() else {}
+    with temporary_settings(set_defaults=patience), get_client(sync_client=True) as client:
         try:
             client.hello()  # the health check asks for no credentials
         except Exception as error:

@@ -12,14 +12,13 @@ from prefect.settings import PREFECT_FLOWS_HEARTBEAT_FREQUENCY, temporary_settin
 from flows import terminal
 from flows.progress import execute_phase
 from flows.server import discard_pending
-from flows.server_checks import is_gone, refusal
+from flows.server_checks import RETRIES_WHEN_GONE, is_gone, refusal
 from pipeline.archive.summary import Summary
 from pipeline.errors import RunError
 from pipeline.execution.executor import Executor
 from pipeline.execution.run import Run
 
 HEARTBEAT_SECONDS = 30  # the least that Prefect allows
-RETRIES_WHEN_GONE = 2
 
 
 def _as_tasks(stages: tuple[str, ...], work: Callable[[], dict[str, float]]) -> dict[str, float]:
