@@ -1,6 +1,7 @@
 """Whether a Prefect server will take our runs, and if not, why."""
 
 import ssl
+from typing import Any
 
 from pipeline.config.deployment import without_password
 from pipeline.errors import RunError
@@ -40,7 +41,7 @@ def require_answer(url: str) -> None:
 
     if certificate := get_current_settings().api.ssl_cert_file:
         _require_certificate(certificate)
-    patience = {PREFECT_CLIENT_MAX_RETRIES: RETRIES_WHEN_GONE} if is_gone() else {}
+    patience: dict[Any, int] = {PREFECT_CLIENT_MAX_RETRIES: RETRIES_WHEN_GONE} if is_gone() else {}
     with temporary_settings(set_defaults=patience), get_client(sync_client=True) as client:
         try:
             client.hello()  # the health check asks for no credentials
