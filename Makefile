@@ -2,18 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 RUNS := adequacy-runs
-# Tests start many processes, and each would compile its modules anew.
-CACHING := env -u PYTHONDONTWRITEBYTECODE
+# Tests start many processes, which share cached bytecode. They often wait, so a third worker pays on two cores.
+PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test bench generated
+.PHONY: demo test test-all bench generated
 
 demo: $(VENV)/.installed
 	$(BIN)/adequacy audit configs/example/audit.toml --out $(RUNS)/demo.zarr --overwrite
 	$(BIN)/adequacy report $(RUNS)/demo.zarr -o $(RUNS)/demo.html
 
-# The slowest files come first, and much of their time is waiting, so a third process pays on two cores.
 test: $(VENV)/.installed-dev
-	$(CACHING) $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+test-all: $(VENV)/.installed-dev
+	$(PYTEST)
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks

@@ -124,6 +124,7 @@ def test_workers_are_still_forked_without_numbas_target(tmp_path):
     assert (tmp_path / "changed").exists()
 
 
+@pytest.mark.slow
 def test_the_record_is_whole_without_prefects_workers(standalone):
     env = environment(**standalone.variables)
     with Command(*PYTHON, "-c", FLOW, cwd=standalone.cwd, env=env) as command:

@@ -28,6 +28,7 @@ def reach(running, shell, stage):
     running.children()
 
 
+@pytest.mark.slow
 def test_a_driver_that_is_killed_again_and_again(standalone, connected, command, undisturbed):
     for shell, stage in ((standalone, "instances"), (connected, "tensors"), (connected, "allocate")):
         with shell.start(*command) as running:
@@ -50,6 +51,7 @@ def test_a_killed_worker_does_not_stop_the_run(connected, command, undisturbed):
     assert files_of(connected.cwd / OUT) == files_of(undisturbed)
 
 
+@pytest.mark.slow
 def test_the_result_outlives_the_prefect_server(standalone, command, undisturbed):
     with standalone.using(PREFECT_CLIENT_MAX_RETRIES=0).start(*command) as running:
         reach(running, standalone, "instances")
@@ -59,6 +61,7 @@ def test_the_result_outlives_the_prefect_server(standalone, command, undisturbed
     assert files_of(standalone.cwd / OUT) == files_of(undisturbed)
 
 
+@pytest.mark.slow
 def test_ctrl_c_and_sigterm_stop_in_good_order(standalone, command, undisturbed):
     for stage, number in ((None, signal.SIGINT), ("instances", signal.SIGTERM), ("tensors", signal.SIGINT)):
         with standalone.start(*command) as running:

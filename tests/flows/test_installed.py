@@ -82,6 +82,7 @@ def runs_the_example(shell, *flags):
     assert not (shell.cwd / "imported-by-mistake").exists()
 
 
+@pytest.mark.slow
 def test_from_a_wheel(standalone, from_wheel):
     runs_the_example(beside_namesakes(standalone, from_wheel), "--workers", "2")
 
@@ -102,6 +103,7 @@ def test_import_adequacy_from_a_wheel(shell, from_wheel):
     assert not (shell.cwd / "imported-by-mistake").exists()
 
 
+@pytest.mark.slow
 def test_from_a_git_url(shell, source, from_wheel, tmp_path_factory):
     venv = install(tmp_path_factory.mktemp("git") / "venv", f"git+{source.as_uri()}")
     for name in PACKAGES:
@@ -115,6 +117,7 @@ def test_from_a_git_url(shell, source, from_wheel, tmp_path_factory):
     runs_the_example(beside_namesakes(shell, venv), "--direct")
 
 
+@pytest.mark.slow
 def test_a_served_deployment_fires_twice_and_outlives_a_bad_file(standalone, from_wheel):
     shell, history = beside_namesakes(standalone, from_wheel), standalone.cwd / "history"
     (shell.cwd / "audit.toml").write_text(CONFIG.format(cron="* * * * * */5", catch_up=0))

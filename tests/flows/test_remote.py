@@ -136,6 +136,7 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
             pass
 
 
+@pytest.mark.slow
 def test_a_cluster_named_by_its_class(connected, sweep, undisturbed):
     table = '[cluster]\nclass = "distributed.LocalCluster"\noptions = {n_workers = 0, processes = false}\n'
     (connected.cwd / "threads.toml").write_text(sweep.read_text() + table)

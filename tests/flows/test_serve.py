@@ -14,6 +14,7 @@ from pipeline.config.deployment import ScheduleOptions
 from tests.flows.schedules import CONFIG, export
 
 
+@pytest.mark.slow
 def test_missed_periods_are_caught_up_once(connected, api):
     history = connected.cwd / "history"
     past = History(str(history))

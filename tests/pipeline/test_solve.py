@@ -78,6 +78,7 @@ def test_huge_values_are_stored_exactly():
     assert archive.to_dict()["instances"][0]["gap"] == 10**17 + 1 - 70_000
 
 
+@pytest.mark.slow
 def test_ten_thousand_instances_are_the_same_on_threads_processes_and_directly(tmp_path):
     frames = paper_instances(10_000)
     direct = pipeline.solve(*frames, out=tmp_path / "direct")
