@@ -12,12 +12,14 @@ import numpy as np
 from pipeline.config.sweeps import SlotParameters, grid_points
 from pipeline.model.instances import Instances
 from pipeline.storage.store import Store
+from pipeline.sweeps.streams import Floats, Stream, draw_uniform, start_streams
 from tensorcore import pooling
-from tensorcore.batch import Batch, Ints, offsets_of
+from tensorcore.batch import Batch, Ints, offsets_of, ranges
+from tensorcore.jit import kernel
 
 SUPPLY_PARAMETERS = ("supply", "supply_noise")
-# Few enough loads at a time that they are still in the cache when they are pooled.
-_LOADS_AT_ONCE = 2**16
+# Few enough loads at a time that they are still in the cache when they are counted.
+_LOADS_AT_ONCE = 2**15
 
 
 def load_windows(parameters: SlotParameters) -> tuple[Ints, Ints]:
@@ -37,47 +39,70 @@ def supply_range(parameters: SlotParameters) -> tuple[Ints, Ints]:
     return low, high
 
 
-def blank_demands(parameters: SlotParameters, count: int) -> Batch:
-    """Instances that have their windows, and no energy or supply yet."""
-    loads, slots = parameters.loads, parameters.slots
-    arrival, deadline = load_windows(parameters)
-    return Batch(
-        load_offsets=np.arange(count + 1) * loads,
-        slot_offsets=np.arange(count + 1) * slots,
-        supply=np.zeros(count * slots, np.int64),
-        energy=np.zeros(count * loads, np.int64),
-        arrival=np.tile(arrival, count),
-        deadline=np.tile(deadline, count),
-        rate=np.ones(count * loads, np.int64),
-    )
+@kernel
+def _draw_loads(
+    streams: Stream, width: Ints, most_rate: int, room: Floats, out: tuple[Floats, Ints, Ints]
+) -> None:
+    """Each sample's numbers for its supply, and then its loads' energies and rates."""
+    for_supply, energies, rates = out
+    for_energy, for_rate = room[0], room[1]
+    for sample in range(len(streams)):
+        stream, energy, rate = streams[sample], energies[sample], rates[sample]
+        draw_uniform(stream, for_supply[sample])
+        draw_uniform(stream, for_energy)
+        if most_rate > 1:
+            draw_uniform(stream, for_rate)
+        for i in range(len(width)):
+            rate[i] = 1 + int(for_rate[i] * most_rate)
+            energy[i] = int(for_energy[i] * (rate[i] * width[i] + 1))
 
 
-def draw_demands(
-    parameters: SlotParameters, seed: int, samples: Ints, pooled: bool
-) -> tuple[Batch, np.ndarray]:
+@kernel
+def _count_sub_loads(energies: Ints, rates: Ints, first_cell: Ints, counts: Ints) -> None:
+    """How many unit-rate sub-loads of each sample have each window and duration."""
+    for sample in range(len(counts)):
+        energy, rate, count = energies[sample], rates[sample], counts[sample]
+        for i in range(len(first_cell)):
+            if rate[i] == 1:
+                count[np.uint64(first_cell[i] + energy[i])] += 1
+            else:
+                cell, longer = first_cell[i] + energy[i] // rate[i], energy[i] % rate[i]
+                count[cell] += rate[i] - longer
+                count[cell + (longer > 0)] += longer
+
+
+def _demands(slots: int, arrival: Ints, deadline: Ints, energy: Ints, rate: Ints) -> Batch:
+    """An instance for each row of `energy`, with no supply."""
+    count, loads = energy.shape
+    ends, windows = np.arange(count + 1), (np.tile(arrival, count), np.tile(deadline, count))
+    supply = np.zeros(count * slots, np.int64)
+    return Batch(ends * loads, ends * slots, supply, energy.ravel(), *windows, rate.ravel())
+
+
+def draw_demands(parameters: SlotParameters, seed: int, samples: Ints, pooled: bool) -> tuple[Batch, Floats]:
     """Each sample's loads, with no supply, and its uniform numbers for the supply."""
-    loads, has_rates = parameters.loads, parameters.rate > 1
-    at_once = min(len(samples), max(1, _LOADS_AT_ONCE // loads)) if pooled else len(samples)
-    batch, batches = blank_demands(parameters, at_once), []
-    width = (batch.deadline - batch.arrival)[:loads].astype(np.float64)
-    choices, for_energy = width + 1, np.empty(loads)
-    for_supply = np.empty((len(samples), parameters.slots))
+    loads, slots, streams = parameters.loads, parameters.slots, start_streams(seed, samples)
+    arrival, deadline = load_windows(parameters)
+    width, for_supply = deadline - arrival, np.empty((len(samples), slots))
+    room = np.zeros((2, loads))
+
+    def draw(some: slice) -> tuple[Ints, Ints]:
+        energy, rate = np.empty((2, len(streams[some]), loads), np.int64)
+        _draw_loads(streams[some], width, parameters.rate, room, (for_supply[some], energy, rate))
+        return energy, rate
+
+    if not pooled:
+        return _demands(slots, arrival, deadline, *draw(slice(None))), for_supply
+    cells = width[: len(parameters.windows())] + 1
+    first_cell = np.resize(offsets_of(cells)[:-1], loads)
+    counts, at_once = np.zeros((len(samples), cells.sum()), np.int64), max(1, _LOADS_AT_ONCE // loads)
     for start in range(0, len(samples), at_once):
-        some = samples[start : start + at_once].tolist()
-        if len(some) < at_once:
-            batch = blank_demands(parameters, len(some))
-        energy, rate = batch.energy.reshape(-1, loads), batch.rate.reshape(-1, loads)
-        for row, sample in enumerate(some):
-            random = np.random.default_rng((seed, sample))
-            random.random(out=for_supply[start + row])
-            random.random(out=for_energy)
-            if has_rates:
-                rate[row] = 1 + np.floor(random.random(loads) * parameters.rate)
-                choices = rate[row] * width + 1
-            for_energy *= choices
-            energy[row] = for_energy
-        batches.append(pooling.pool(batch) if pooled else batch)
-    return _joined(batches), for_supply
+        some = slice(start, start + at_once)
+        _count_sub_loads(*draw(some), first_cell, counts[some])
+    window, duration = np.repeat(np.arange(len(cells)), cells), ranges(np.zeros_like(cells), cells)
+    return pooling.pool(
+        _demands(slots, arrival[window], deadline[window], counts * duration, counts)
+    ), for_supply
 
 
 def _joined(batches: list[Batch]) -> Batch:

@@ -11,8 +11,11 @@ import pipeline
 from benchmarks import peers
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import SweepConfig
+from pipeline.config.sweeps import MAX_INSTANCES, SlotParameters
 from pipeline.jobs import sweep_job
+from pipeline.sweeps.generate import draw_demands
 from pipeline.sweeps.risk import risk_of
+from tensorcore import pooling
 from tests.pipeline.cases import contents, hourly, random_log
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -155,3 +158,19 @@ def test_the_shipped_sweeps_run_at_the_size_that_a_dry_run_tells(name, samples):
     )
     assert 1 / 3 < estimate["disk_bytes"] / sum(archive.store.sizes().values()) < 3
     assert 0 < archive.risk().probability.mean() < 1
+
+
+@pytest.mark.parametrize("seed", [0, 7, 2**32, 2**130 + 5])
+@pytest.mark.parametrize("rate", [1, 4])
+def test_a_sample_is_drawn_as_numpy_draws_it(seed, rate):
+    parameters = SlotParameters(loads=50, slots=9, rows="0-1,1-3,0-1,0-3", rate=rate)
+    samples = np.array([0, 31, MAX_INSTANCES])
+    batch, for_supply = draw_demands(parameters, seed, samples, pooled=False)
+    for row, sample in enumerate(samples.tolist()):
+        random, one = np.random.default_rng((seed, sample)), batch.take(np.array([row]))
+        assert for_supply[row].tolist() == random.random(9).tolist()
+        for_energy, rates = random.random(50), 1 + np.floor(random.random(50) * rate)
+        assert one.rate.tolist() == rates.tolist()
+        assert (one.energy == np.floor(for_energy * (rates * (one.deadline - one.arrival) + 1))).all()
+    pooled = draw_demands(parameters, seed, samples, pooled=True)[0]
+    np.testing.assert_equal(vars(pooled), vars(pooling.pool(batch)))
