@@ -99,12 +99,15 @@ class Contents:
                 f"{self.location} kept no tensors. Run it again with tensors = true under [keep]."
             )
         chunk, row = self.place_of(instance)
-        path, selection, kind = chunk.tensor_place(row)
+        path, selection, shape = chunk.tensor_place(row)
         stored = CheckedArray(self.store, path)
         lazy = dask.array.from_array(
             stored, stored.chunks, name=False, meta=np.empty((0,) * stored.ndim, stored.dtype)
         )
-        return labelled(lazy[selection].astype(np.int64), units=self.units.stored, kind=kind)
+        tensor, kind = (
+            (lazy[selection], "section") if shape is None else (lazy[selection].reshape(shape), "whole")
+        )
+        return labelled(tensor.astype(np.int64), units=self.units.stored, kind=kind)
 
     @cached_property
     def chunks(self) -> list[Chunk]:

@@ -12,15 +12,19 @@ from pipeline.compute.tensors import Shape, axis_names, block_grid, block_shape,
 from pipeline.model.sites import LOSSY, PLAIN
 from pipeline.storage.arrays import (
     CHUNK_ENTRIES,
-    create_array,
+    array_document,
     damaged,
     labels,
     mark_group,
+    marker,
     read_attributes,
     write_variable,
 )
 from pipeline.storage.store import Store
-from tensorcore.batch import Ints
+from tensorcore.batch import Flags, Ints
+
+#: In a run with more shapes than this, those with fewer entries in all than that get no group of their own.
+_MOST_SHAPES, _LEAST_ENTRIES = 32, 2**16
 
 
 def tensor_group(shape: Shape) -> str:
@@ -34,6 +38,10 @@ class Piece(NamedTuple):
     row: int
     size: int
 
+    @property
+    def entries(self) -> int:
+        return self.size * math.prod(self.shape)
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -45,6 +53,7 @@ class Chunk:
     pieces: tuple[Piece, ...]  # empty where the tensors are sections
     block: Shape = ()  # for one tensor that is too large to handle at once
     engine: int = PLAIN  # the one that all its sites need
+    packed: bool = False  # its whole tensors lie end to end in its own group
 
     def __str__(self) -> str:
         return f"chunk {self.number}"
@@ -59,6 +68,11 @@ class Chunk:
     @property
     def blocks(self) -> int:
         return math.prod(block_grid(self.pieces[0].shape, self.block)) if self.block else 1
+
+    @property
+    def stacked_pieces(self) -> tuple[Piece, ...]:
+        """Those that are stored with the other tensors of their shape."""
+        return () if self.packed else self.pieces
 
     def region(self, piece: Piece, block: int) -> tuple[slice, ...]:
         """Where a piece, or one block of it, stands in its shape's stored array."""
@@ -80,6 +94,10 @@ class Stack(NamedTuple):
     stop: int
     chunks: Shape
     dtype: np.dtype
+
+    def starts(self) -> list[tuple["Stack", int]]:
+        """The position at which each of its Zarr chunks begins."""
+        return [(self, start) for start in range(self.start, self.stop, self.chunks[0])]
 
 
 class Sizes(NamedTuple):
@@ -123,21 +141,35 @@ def _stack(shape: Shape, start: int, cost: Ints, largest_total: int, chunk_cost:
     )
 
 
+def _rare_shapes(sizes: Sizes) -> Flags:
+    """A group takes five files, which cost more than a few small tensors do."""
+    counts = np.bincount(sizes.shape_of + 1, minlength=len(sizes.shapes) + 1)[1:].tolist()
+    entries = [count * math.prod(shape) for count, shape in zip(counts, sizes.shapes, strict=True)]
+    many = np.count_nonzero(counts) > _MOST_SHAPES
+    return np.array([many and each < _LEAST_ENTRIES for each in entries], bool)
+
+
 def make_plan(sizes: Sizes, chunk_cost: int) -> Plan:
     """Sections come first, by engine, and then the instances of each shape, each in their given order."""
     engine = np.zeros_like(sizes.shape_of) if sizes.engine is None else sizes.engine
-    order = np.lexsort((engine, sizes.shape_of))
+    rare = _rare_shapes(sizes)
+    by_turn = np.argsort(rare, kind="stable")
+    turn = np.append(np.argsort(by_turn), -1)[sizes.shape_of]
+    order = np.lexsort((engine, turn))
     cost = np.maximum(sizes.cost[order], 1)
-    bounds = np.searchsorted(sizes.shape_of[order], np.arange(len(sizes.shapes) + 1)).tolist()
-    stacks = [
-        _stack(shape, start, cost[start:stop], int(sizes.largest_total[order[start:stop]].max()), chunk_cost)
-        for shape, start, stop in zip(sizes.shapes, bounds, bounds[1:], strict=False)
-        if start < stop
-    ]
+    bounds = np.searchsorted(turn[order], np.arange(len(sizes.shapes) + 1)).tolist()
+    stacks: list[Stack] = []
+    packed: list[Stack] = []
+    for shape, start, stop in zip(by_turn.tolist(), bounds, bounds[1:], strict=False):
+        if start < stop:
+            largest = int(sizes.largest_total[order[start:stop]].max())
+            stack = _stack(sizes.shapes[shape], start, cost[start:stop], largest, chunk_cost)
+            (packed if rare[shape] else stacks).append(stack)
     chunks: list[Chunk] = []
 
     def add(start: int, stop: int, pieces: tuple[Piece, ...] = (), block: Shape = ()) -> None:
-        chunks.append(Chunk(len(chunks), start, stop, pieces, block, int(engine[order[start]])))
+        is_packed = bool(packed) and start >= packed[0].start
+        chunks.append(Chunk(len(chunks), start, stop, pieces, block, int(engine[order[start]]), is_packed))
 
     def add_rows(starts: list[tuple[Stack, int]]) -> None:
         """`starts` are adjacent Zarr chunks. Pack them into chunks of work."""
@@ -158,13 +190,14 @@ def make_plan(sizes: Sizes, chunk_cost: int) -> Plan:
     waiting: list[tuple[Stack, int]] = []
     for stack in stacks:
         if stack.chunks[1:] == stack.shape:
-            waiting += [(stack, start) for start in range(stack.start, stack.stop, stack.chunks[0])]
+            waiting += stack.starts()
         else:
             add_rows(waiting)
             waiting = []
             for start in range(stack.start, stack.stop):
                 add(start, start + 1, (Piece(stack.shape, start - stack.start, 1),), stack.chunks[1:])
     add_rows(waiting)
+    add_rows([start for stack in packed for start in stack.starts()])
     return Plan(order, chunks, stacks)
 
 
@@ -178,7 +211,8 @@ def write_plan(
         for shape, start, stop, chunks, dtype in plan.stacks:
             group, dims = tensor_group(shape), ["instance", *axis_names(len(shape))]
             attributes = {**labels(group, "tensor", energy_unit), "kind": "whole"}
-            create_array(store, f"{group}/tensor", (stop - start, *shape), chunks, dtype, dims, attributes)
+            document = array_document((stop - start, *shape), chunks, dtype, dims, attributes)
+            store.put(marker(f"{group}/tensor"), document)
             write_variable(store, group, "instance", ordered[start:stop], energy_unit)
             mark_group(store, group)
         mark_group(store, "tensors")

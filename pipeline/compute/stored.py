@@ -1,14 +1,19 @@
 """One chunk's products in the archive, and the model that they belong to."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pipeline.compute.choice import model_class
 from pipeline.compute.model import Model
-from pipeline.compute.plan import Chunk, tensor_group
+from pipeline.compute.plan import Chunk, Piece, tensor_group
 from pipeline.compute.recipe import Recipe
 from pipeline.compute.slot_models import WholeTensorModel
+from pipeline.compute.tensors import Shape
 from pipeline.errors import InputError
 from pipeline.model.instances import Arrays, Instances
 from pipeline.model.sites import LOSSY
@@ -47,10 +52,19 @@ class StoredChunk:
             return None
         if stage != "tensors" or not self.chunk.pieces:
             return Group(self.store, path, (attributes or {}).get("variables"))
-        regions = {tensor_group(piece.shape): self.chunk.region(piece, block) for piece in self.chunk.pieces}
-        return {group: CheckedArray(self.store, f"{group}/tensor")[at] for group, at in regions.items()}
+        pieces = {tensor_group(piece.shape): piece for piece in self.chunk.pieces}
+        if self.chunk.packed:
+            ends = np.cumsum([piece.entries for piece in pieces.values()])
+            parts = zip(pieces.items(), np.split(read(self.store, f"{path}/whole"), ends[:-1]), strict=True)
+            return {group: part.reshape(piece.size, *piece.shape) for (group, piece), part in parts}
+        return {group: self._stack(piece, block) for group, piece in pieces.items()}
 
-    def write_tensors(self, block: int, stacks: Arrays) -> None:
+    def _stack(self, piece: Piece, block: int) -> NDArray[Any]:
+        return CheckedArray(self.store, f"{tensor_group(piece.shape)}/tensor")[
+            self.chunk.region(piece, block)
+        ]
+
+    def _write_stacks(self, block: int, stacks: Arrays) -> None:
         """Whole tensors stand outside their chunk's group, with the others of their shape."""
         for piece, (group, tensors) in zip(self.chunk.pieces, stacks.items(), strict=True):
             array, region = open_array(self.store, f"{group}/tensor"), self.chunk.region(piece, block)
@@ -61,23 +75,32 @@ class StoredChunk:
             if tensors.dtype.itemsize > array.dtype.itemsize:
                 raise OverflowError(f"the tensors do not fit {array.dtype}")
             array[region] = tensors
+            # The gaps are found from these in memory, and no certificate reads them.
+            if not np.array_equal(array[region], tensors):
+                raise OSError(f"{group} does not hold what was written to it")
 
     def write(self, stage: str, block: int, arrays: Arrays) -> None:
-        if stage == "tensors" and self.chunk.pieces:
-            self.write_tensors(block, arrays)
+        if stage == "tensors" and self.chunk.packed:
+            arrays = {"whole": np.concatenate([stack.ravel() for stack in arrays.values()])}
+        elif stage == "tensors" and self.chunk.pieces:
+            self._write_stacks(block, arrays)
             arrays = {}
         write_group(self.store, self.chunk.stage_path(stage, block), arrays, self.recipe.units.stored)
 
-    def tensor_place(self, row: int) -> tuple[str, Any, str]:
-        """The array that holds an instance's tensor, where in it, and whether that is whole or a section."""
+    def tensor_place(self, row: int) -> tuple[str, int | slice, Shape | None]:
+        """The array that holds an instance's tensor, where in it, and its shape unless it is a section."""
         if self.chunk.engine == LOSSY:
             raise InputError(
                 "A battery with losses has no tensor. With --battery-efficiency 100% it has a section."
             )
+        before = 0
         for piece in self.chunk.pieces:
+            if row < piece.size and self.chunk.packed:
+                start, stop = (before + each * math.prod(piece.shape) for each in (row, row + 1))
+                return f"{self.chunk.stage_path('tensors')}/whole", slice(start, stop), piece.shape
             if row < piece.size:
-                return f"{tensor_group(piece.shape)}/tensor", piece.row + row, "whole"
-            row -= piece.size
+                return f"{tensor_group(piece.shape)}/tensor", piece.row + row, piece.shape
+            row, before = row - piece.size, before + piece.entries
         entries = self.open_model().instances["slot_count"] + 1
         place = slice(int(entries[:row].sum()), int(entries[: row + 1].sum()))
-        return f"{self.chunk.stage_path('tensors')}/section", place, "section"
+        return f"{self.chunk.stage_path('tensors')}/section", place, None

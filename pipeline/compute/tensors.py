@@ -67,11 +67,9 @@ def block_slices(shape: Shape, block: Shape, number: int) -> tuple[slice, ...]:
 
 def least_entries(tensors: NDArray[Any]) -> tuple[Ints, Ints]:
     """For a stack of tensors, each one's least entry and its last flat index: the smallest minimum cut."""
-    import xarray
-
-    flat = xarray.DataArray(tensors.reshape(len(tensors), -1), dims=("instance", "entry"))
-    last = flat.sizes["entry"] - 1 - flat.isel(entry=slice(None, None, -1)).argmin("entry")
-    return flat.isel(entry=last).to_numpy().astype(np.int64), last.to_numpy()
+    flat = tensors.reshape(len(tensors), -1)
+    last = flat.shape[1] - 1 - flat[:, ::-1].argmin(axis=1)
+    return flat[np.arange(len(flat)), last].astype(np.int64), last
 
 
 def labelled(data: Any, **attributes: Any) -> "xarray.DataArray":

@@ -18,7 +18,7 @@ def note_inputs(store: Store) -> None:
 def _tensor_files(files: Files, chunk: Chunk, block: int) -> list[str]:
     return [
         key
-        for piece in chunk.pieces
+        for piece in chunk.stacked_pieces
         for key in files.of_array(f"{tensor_group(piece.shape)}/tensor", chunk.region(piece, block))
     ]
 
@@ -31,12 +31,12 @@ def _faults(files: Files, chunks: list[Chunk], *, checksums: bool) -> dict[str, 
     for chunk in chunks:
         if marker(chunk.stage_path("instances")) in files.sizes:
             needed.add(marker(chunk.path))
-        for block in range(chunk.blocks if chunk.pieces else 0):
+        for block in range(chunk.blocks if chunk.stacked_pieces else 0):
             keys = _tensor_files(files, chunk, block)
             owners |= {key: chunk.path for key in keys if not key.endswith("zarr.json")}
             if marker(chunk.stage_path("tensors", block)) in files.sizes:
                 needed.update(keys)
-                for group in {tensor_group(piece.shape) for piece in chunk.pieces}:
+                for group in {tensor_group(piece.shape) for piece in chunk.stacked_pieces}:
                     needed.update((marker("tensors"), marker(group), *files.of_array(f"{group}/instance")))
     faults = sorted(files.unreadable(checksums=checksums) | (needed - files.sizes.keys()))
     return {

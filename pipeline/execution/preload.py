@@ -6,7 +6,6 @@ from contextlib import suppress
 gc.disable()  # importing makes many objects and no garbage
 try:
     import distributed.nanny  # noqa: F401
-    import xarray  # noqa: F401
 
     import pipeline.execution.cluster
     import pipeline.execution.run  # noqa: F401

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from pipeline import analyses
 from pipeline.compute.choice import model_class
 from pipeline.compute.plan import Chunk
 from pipeline.compute.recipe import Recipe
-from pipeline.compute.stored import Maker, StoredChunk
+from pipeline.compute.stored import Maker
 from pipeline.errors import ProofError
+from pipeline.execution.working_chunk import WorkingChunk
 from pipeline.model.instances import Arrays
 from pipeline.model.sites import PLAIN
-from pipeline.storage.arrays import Group, mark_group, marker, read
-from pipeline.storage.claim import require_own
+from pipeline.storage.arrays import Group, read
 from pipeline.storage.store import Store
 from tensorcore.batch import Batch
 from tensorcore.certificate import CertificateError
@@ -63,23 +63,6 @@ def warm_up(recipe: Recipe, engines: Iterable[int] = (PLAIN,)) -> None:
         analysis.warm_up(recipe)
 
 
-class _ReadOnce(StoredChunk):
-    """Keeps what one stage has read for the stages after it."""
-
-    def __init__(self, store: Store, recipe: Recipe, chunk: Chunk) -> None:
-        super().__init__(store, recipe, chunk)
-        self._groups: dict[tuple[str, int], Group] = {}
-
-    def read(self, stage: str, block: int = 0) -> Any:
-        if (stage, block) in self._groups:
-            return self._groups[stage, block]
-        if isinstance(found := super().read(stage, block), Group):
-            self._groups[stage, block] = found
-            if stage in ("instances", "reduce"):  # the stages need all of these
-                found.whole()
-        return found
-
-
 @dataclass(frozen=True)
 class ChunkWork:
     """Small enough to send with every task."""
@@ -91,21 +74,20 @@ class ChunkWork:
 
     def __call__(self, task: Task) -> dict[str, float]:
         """Do the task's stages that are not marked done, and return the seconds that each took."""
-        stored = _ReadOnce(self.store, self.recipe, task.chunk)
         seconds = {}
-        for stage in task.stages:
-            start = time.perf_counter()
-            if stage == "certify":  # the proof is of what the archive holds, so it reads that anew
-                stored = _ReadOnce(self.store, self.recipe, task.chunk)
-            if self.store.get(marker(task.chunk.stage_path(stage, task.block))) is None:
+        with WorkingChunk(self.store, self.recipe, task.chunk, self.fingerprint) as stored:
+            for stage in stored.unfinished(task.stages, task.block):
+                start = time.perf_counter()
                 self._do(stage, stored, task)
                 seconds[stage] = time.perf_counter() - start
         return seconds
 
-    def _find(self, stage: str, stored: StoredChunk, block: int) -> Arrays:
+    def _find(self, stage: str, stored: WorkingChunk, block: int) -> Arrays:
         if stage == "instances":
             assert self.make
             return self.make(self.store, stored.indices).arrays()
+        if stage == "certify":
+            stored.read_anew()
         model = stored.open_model()
         if stage in _BY_BLOCK:
             return model.find_tensors(block) if stage == "tensors" else model.find_reduction(block)
@@ -114,18 +96,14 @@ class ChunkWork:
         analyses.prove(model)
         return analyses.find_results(model)
 
-    def _do(self, stage: str, stored: StoredChunk, task: Task) -> None:
+    def _do(self, stage: str, stored: WorkingChunk, task: Task) -> None:
         try:
             arrays = self._find(stage, stored, task.block)
         except CertificateError as error:
             index = int(stored.indices[error.instance])
             label = read(self.store, "instance", slice(index, index + 1)).tolist()[0]
             raise ProofError(f"The certificate of {label!r} in {task.chunk} fails: {error.reason}.") from None
-        # A worker can outlive its driver, and must not mark a chunk of the next run done.
-        require_own(self.store, self.fingerprint)
-        if stage == "instances":
-            mark_group(self.store, task.chunk.path)
-        stored.write(stage, task.block, arrays)
+        stored.keep(stage, task.block, arrays)
 
 
 def stored_results(store: Store, chunk: Chunk) -> Arrays:

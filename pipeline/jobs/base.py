@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -118,7 +117,7 @@ class Job(ABC):
 
     @property
     def whole_entries(self) -> int:
-        return sum((stack.stop - stack.start) * math.prod(stack.shape) for stack in self.plan.stacks)
+        return sum(piece.entries for chunk in self.plan.chunks for piece in chunk.pieces)
 
     def estimate(self) -> dict[str, int]:
         """Exact counts, and rough sizes."""

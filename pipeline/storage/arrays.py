@@ -51,16 +51,17 @@ def mark_group(store: Store, path: str, **attributes: Any) -> None:
     store.put(marker(path), group_document(attributes))
 
 
-def create_array(
-    store: Store,
-    path: str,
+def array_document(
     shape: Sequence[int],
     chunks: Sequence[int],
     dtype: np.dtype,
     dims: Sequence[str],
     attributes: Mapping[str, Any],
-) -> zarr.Array:
-    """An array with checksums, whose unwritten entries cannot be mistaken for results."""
+) -> bytes:
+    """Of an array with checksums, whose unwritten entries cannot be mistaken for results.
+
+    Zarr's own constructor would also create the parent groups, which here means marking them done.
+    """
     text = dtype.kind in "OUT"
     fill = "" if text else "NaN" if dtype.kind == "f" else int(np.iinfo(dtype).min)
     blosc = {"cname": "zstd", "clevel": 1, "shuffle": "shuffle", "typesize": 1 if text else dtype.itemsize}
@@ -85,10 +86,7 @@ def create_array(
         "dimension_names": list(dims),
         "attributes": dict(attributes),
     }
-    # Zarr's own constructor would also create the parent groups, which here means marking them done.
-    encoded = json.dumps(document).encode()
-    store.put(marker(path), encoded)
-    return _bind(store, path, encoded)
+    return json.dumps(document).encode()
 
 
 @functools.lru_cache(maxsize=512)
@@ -165,9 +163,11 @@ def write_array(
     # Equal chunks, since Zarr pads the last one to full size before it compresses it.
     pieces = max(1, -(-values.size // CHUNK_ENTRIES))
     chunks = [-(-size // pieces) if axis == 0 else size for axis, size in enumerate(values.shape)]
-    array = create_array(store, path, values.shape, chunks, values.dtype, dims, attributes)
+    document = array_document(values.shape, chunks, values.dtype, dims, attributes)
+    described = store.soon(functools.partial(store.put, marker(path), document))
     if values.size:
-        array[...] = values
+        _bind(store, path, document)[...] = values
+    described.result()
 
 
 def write_group(store: Store, path: str, arrays: Mapping[str, Any], energy_unit: str) -> None:
@@ -213,10 +213,13 @@ class CheckedArray:
         return values
 
 
+def widened(values: NDArray[Any]) -> NDArray[Any]:
+    return values.astype(np.int64, copy=False) if values.dtype.kind in "biu" else values
+
+
 def read(store: Store, path: str, selection: Any = Ellipsis) -> NDArray[Any]:
     """A stored array, with integers widened to int64."""
-    values = CheckedArray(store, path)[selection]
-    return values.astype(np.int64, copy=False) if values.dtype.kind == "i" else values
+    return widened(CheckedArray(store, path)[selection])
 
 
 class Group(Mapping[str, NDArray[Any]]):

@@ -10,7 +10,7 @@ import uuid
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,7 +28,7 @@ _SETTLE_SECONDS = 0.5
 
 def _in_threads(function: Callable[[str], Found], keys: Iterable[str]) -> list[Found]:
     """For calls that mostly wait."""
-    pool = ThreadPoolExecutor(16)
+    pool = ThreadPoolExecutor(32)
     try:
         return list(pool.map(function, keys))
     finally:
@@ -88,6 +88,12 @@ class Store(ABC):
     def each(self, function: Callable[[str], Found], keys: Iterable[str]) -> list[Found]:
         """Call `function` on many keys, in the way that is quickest for this store."""
         return list(map(function, keys))
+
+    def soon(self, work: Callable[[], Found]) -> Future[Found]:
+        """Do `work`: now, or in the background where the caller would only wait for a server."""
+        done: Future[Found] = Future()
+        done.set_result(work())
+        return done
 
     def child(self, name: str) -> "Store":
         return type(self)(f"{self.location}/{name}")
@@ -245,6 +251,13 @@ class S3Store(Store):
 
     def each(self, function: Callable[[str], Found], keys: Iterable[str]) -> list[Found]:
         return _in_threads(function, keys)
+
+    def soon(self, work: Callable[[], Found]) -> Future[Found]:
+        pool = ThreadPoolExecutor(1)
+        try:
+            return pool.submit(work)
+        finally:
+            pool.shutdown(wait=False)
 
     def _list(self, folder: str | None = None) -> list[dict[str, Any]]:
         return self._call(lambda bucket: bucket.list(folder).collect())

@@ -168,7 +168,11 @@ GROUPS: dict[str, dict[str, Variable]] = {
     },
     "chunks/N/tensors": {
         **over("slot", level=("int", "", "The least limit, in W or extra units, that frees the slot")),
-        **over("entry", section=("int", ENERGY, "T + 1 entries an instance, over its slots sorted by level")),
+        **over(
+            "entry",
+            section=("int", ENERGY, "T + 1 entries an instance, over its slots sorted by level"),
+            whole=("int", ENERGY, "Whole tensors of rare shapes, each in C order"),
+        ),
     },
     "chunks/N/reduce": {
         **over(

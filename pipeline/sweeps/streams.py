@@ -29,7 +29,7 @@ def _scrambler(start: int, factor: int) -> Callable[[Words], Words]:
     def scramble(words: Words) -> Words:
         before, after = map(np.uint32, next(keys))
         words = (words ^ before) * after
-        return words ^ (words >> 16)
+        return words ^ (words >> np.uint32(16))
 
     return scramble
 

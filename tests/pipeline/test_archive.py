@@ -22,7 +22,15 @@ from pipeline.execution.executor import DirectExecutor
 from pipeline.execution.run import Run
 from pipeline.jobs import audit_job, sweep_job
 from pipeline.storage import lock, seal, variables
-from pipeline.storage.arrays import CheckedArray, create_array, mark_group, read, write_group, write_variable
+from pipeline.storage.arrays import (
+    CheckedArray,
+    array_document,
+    mark_group,
+    open_array,
+    read,
+    write_group,
+    write_variable,
+)
 from pipeline.storage.store import open_store
 from tests.pipeline.cases import contents, random_instances, random_log
 
@@ -243,7 +251,8 @@ def test_a_newer_format_is_refused_by_name(copy):
 
 def test_unwritten_entries_never_read_as_zero_and_narrowing_loses_nothing(tmp_path):
     store = open_store(tmp_path)
-    create_array(store, "half", (4,), (2,), np.dtype(np.int16), ["x"], {})[:2] = 0
+    store.put("half/zarr.json", array_document((4,), (2,), np.dtype(np.int16), ["x"], {}))
+    open_array(store, "half")[:2] = 0
     assert CheckedArray(store, "half")[:2].tolist() == [0, 0]
     with pytest.raises(DamagedArchiveError, match="missing"):
         CheckedArray(store, "half")[:]

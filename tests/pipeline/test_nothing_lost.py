@@ -25,8 +25,8 @@ from pipeline.execution.executor import DirectExecutor
 from pipeline.execution.run import Run
 from pipeline.jobs import audit_job
 from pipeline.storage import lock
-from pipeline.storage.arrays import create_array
-from pipeline.storage.store import open_store
+from pipeline.storage.arrays import array_document, open_array
+from pipeline.storage.store import S3Store, open_store
 from tests.flows.processes import Command, environment
 from tests.pipeline.cases import hourly, random_instances, random_log
 
@@ -335,12 +335,9 @@ def test_an_s3_error_keeps_its_code_and_no_secret(aws, monkeypatch, status, code
         """moto never quotes the request, as AWS does."""
 
         def do_GET(self):
-            sent = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            body = b""
-            if refused := not (sent and self.path.endswith("zarr.json")):
-                body = f'<?xml version="1.0"?>\n<Error><Code>{code}</Code>{self.headers}</Error>'.encode()
-            self.send_response(status if refused else 200)
-            self.send_header("ETag", '"1"')
+            self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            body = f'<?xml version="1.0"?>\n<Error><Code>{code}</Code>{self.headers}</Error>'.encode()
+            self.send_response(status)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             self.wfile.write(body)
@@ -352,13 +349,30 @@ def test_an_s3_error_keeps_its_code_and_no_secret(aws, monkeypatch, status, code
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("AWS_PROFILE", "fleet")
         store = open_store("s3://kept/refused")
-        array = create_array(store, "gap", (2,), (2,), np.dtype(np.int8), ["instance"], {})
+        document = array_document((2,), (2,), np.dtype(np.int8), ["instance"], {})
+        monkeypatch.setattr(store, "get", lambda _: document)
+        array = open_array(store, "gap")
         for request in (lambda: array[:], lambda: array.__setitem__(..., 1), store.names, store.sizes):
             with pytest.raises(OSError, match=rf"{status}.*\({code}\).*AWS_PROFILE is not read") as failure:
                 request()
             told = "".join(traceback.format_exception(failure.value))
             assert not any(secret in told for secret in SECRETS.values())
         server.shutdown()
+
+
+def test_a_write_that_fails_in_the_background_fails_the_run(s3, new, monkeypatch):
+    put = S3Store.put
+
+    def refuse_one(store, key, value):
+        if key.endswith("/tensors/zarr.json"):
+            raise OSError("refused")
+        put(store, key, value)
+
+    with monkeypatch.context() as patch, pytest.raises(RunError, match="refused"):
+        patch.setattr(S3Store, "put", refuse_one)
+        pipeline.solve(*INSTANCES, out=s3)
+    assert not any("certify" in key for key in open_store(s3).sizes())
+    assert files(pipeline.solve(*INSTANCES, out=s3).location) == files(new)
 
 
 def test_a_missing_bucket_is_named(aws):

@@ -12,6 +12,9 @@ import pipeline
 from benchmarks import peers
 from pipeline.compute.plan import Sizes, make_plan
 from pipeline.compute.tensors import block_grid, block_shape, block_slices
+from pipeline.storage.arrays import open_array
+from pipeline.storage.seal import write_seal
+from pipeline.storage.store import open_store
 from tensorcore import Demand, structure_tensor
 from tests.pipeline.cases import contents, random_instances
 
@@ -51,6 +54,27 @@ def test_mixed_shapes_agree_with_brute_force_whole_or_as_sections():
             )
             np.testing.assert_array_equal(tensor, structure_tensor(own_supply, demand))
     np.testing.assert_equal(contents(archive), contents(pipeline.solve(loads, supply, entry_budget=12)))
+
+
+def test_rare_shapes_among_many_are_packed_and_read_as_any_other(tmp_path):
+    loads, supply, plain = random_instances(2, 120, (3, 9), (1, 5))
+    common = [frame.with_columns(pl.col("instance") + 120) for frame in paper_instances(90)]
+    loads = pl.concat([common[0].with_columns(rate=pl.lit(1, pl.Int64)), loads])
+    archive = pipeline.solve(loads, pl.concat([common[1], supply]), out=tmp_path, chunk_cost=3000)
+    assert archive.store.child("tensors").names() == ["9x9x9", "zarr.json"]
+    assert sum(chunk.packed for chunk in archive.chunks) > 1
+    for number, (own_supply, own) in list(enumerate(plain))[::3]:
+        demand = Demand.from_windows(
+            own.energy, own.arrival, own.deadline, rate=own.rate, slots=len(own_supply)
+        )
+        np.testing.assert_array_equal(archive.tensor(number), structure_tensor(own_supply, demand))
+        assert archive.summary.gap.sel(instance=number) == peers.ortools_gap(own_supply, own)
+    assert pipeline.verify_archive(archive)["instances"] == 210
+    whole = open_array(archive.store, archive.place_of(0)[0].tensor_place(0)[0])
+    whole[0] = whole[0] + 1
+    write_seal(open_store(tmp_path))
+    with pytest.raises(pipeline.ArchiveError, match="damaged"):
+        pipeline.verify_archive(tmp_path)
 
 
 def test_the_papers_first_example_from_patterns():
