@@ -14,6 +14,7 @@ from pipeline.compute.model import Model, require
 from pipeline.compute.network_models import NetworkModel, checked
 from pipeline.compute.recipe import Recipe
 from pipeline.compute.site_models import AuditModel, SiteModel
+from pipeline.compute.slot_proof import check_slots
 from pipeline.model.doubts import Doubt
 from pipeline.model.instances import Arrays, owners, rows_of
 from pipeline.model.scenario import Scenario
@@ -115,6 +116,7 @@ def _prove(model: Model) -> None:
         floor, tolerance = sizer.model.floor[0], sizer.model.tolerance
         less = capacity - (JOULES_IN["Wh"] if tolerance else 1)
         try:
+            check_slots(sizer.model.sites, sizer.model.batch, sizer.model.instances)
             if capacity < 0:  # then one that holds all that is asked for is too small
                 holds[site] = checked(sizer.plant(int(sizer.model.batch.energy.sum()))).gap[0] > floor
             else:

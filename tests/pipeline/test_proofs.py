@@ -10,6 +10,7 @@ import pytest
 
 import adequacy
 from flows.cli import main
+from pipeline.analyses import batteries
 from pipeline.archive import tensor_proof
 from pipeline.archive.contents import Contents
 from pipeline.archive.risk_proof import check_statistics
@@ -101,6 +102,17 @@ def test_a_fault_in_slotting_fails_the_run_and_the_what_if(runs, monkeypatch, fa
         adequacy.audit(LOG, limit=5, **SERIES)
     with pytest.raises((RunError, DamagedArchiveError), match="the input does not give"):
         adequacy.query(runs["plain"], limit=6)
+
+
+def test_a_fault_in_the_slots_that_size_a_battery_fails_the_run(monkeypatch):
+    def faulty(*arguments, real=batteries.model_of):
+        with monkeypatch.context() as patch:
+            doubled_limit(patch)
+            return real(*arguments)
+
+    monkeypatch.setattr(batteries, "model_of", faulty)
+    with pytest.raises(RunError, match="the input does not give"):
+        adequacy.audit(LOG, limit=2, battery=1)
 
 
 def test_verify_catches_a_doubled_limit_that_the_run_let_through(monkeypatch):
