@@ -4,10 +4,10 @@ import socket
 import psutil
 import pytest
 
+from benchmarks.harness import DATA
 from pipeline.archive.summary import Summary
-from tests.flows.processes import EXAMPLE, ROOT, files_of, wait_until
+from tests.flows.processes import EXAMPLE, files_of, wait_until
 
-DATA = ROOT.parent / "shared/data"
 STAGES = {"plan", "instances", "tensors", "reduce", "purchase", "allocate", "control", "certify", "seal"}
 
 

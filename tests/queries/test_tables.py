@@ -2,7 +2,6 @@ import csv
 from collections import Counter
 from datetime import datetime
 from decimal import Decimal
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,12 +9,13 @@ import polars as pl
 import pytest
 
 import pipeline
+from benchmarks.harness import DATA
 from tensorcore import flow
 from tests.queries import oracle
 from tests.queries.conftest import SITES
 from tests.queries.oracle import Session, by_slot, joules, seconds
 
-NORWAY = Path(__file__).parents[3] / "shared/data/norway.csv"
+NORWAY = DATA / "norway.csv"
 CHUNKED = ["purchase", "schedule", "episodes", "episode-sessions", "sessions", "slots"]
 
 
