@@ -20,12 +20,13 @@ POWER_UNITS = (*WATTS_IN, "A", *VOLT_AMPERES_IN)
 AMPERE_WORDS = ("a", "amp", "amps", "ampere", "amperes")
 #: The start of "3x63A".
 PHASES = r"([123])\s*[xX\u00d7*]\s*"
+DAY = 86400
 SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("min", "m", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
-    **dict.fromkeys(("d", "day", "days"), 86400),
-    **dict.fromkeys(("w", "week", "weeks"), 7 * 86400),
+    **dict.fromkeys(("d", "day", "days"), DAY),
+    **dict.fromkeys(("w", "week", "weeks"), 7 * DAY),
 }
 
 # The units of stored values. Energy is in joules for session logs, and in whole units for slot instances.
@@ -33,7 +34,7 @@ ENERGY, POWER, CURRENCY, COUNT, TIME, FILE = "energy", "W", "currency", "count",
 
 # The product of these two fits int64.
 MAX_WATTS = 10**11
-MAX_SECONDS = 1000 * 86400
+MAX_SECONDS = 1000 * DAY
 
 MAX_BATTERY_JOULES = JOULES_IN["GWh"]
 MAX_BATTERY_WATTS = WATTS_IN["GW"]
@@ -183,7 +184,7 @@ def parse_duration(text: str | timedelta) -> int:
         raise InputError("give the unit as s, min, h or d, such as 15min")
     seconds = number * SECONDS_IN[unit]
     if not 1 <= seconds <= MAX_SECONDS or seconds % 1:
-        raise InputError(f"give a whole number of seconds, from 1s to {MAX_SECONDS // 86400}d")
+        raise InputError(f"give a whole number of seconds, from 1s to {MAX_SECONDS // DAY}d")
     return int(seconds)
 
 

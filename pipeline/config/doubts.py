@@ -7,6 +7,9 @@ from pydantic import BeforeValidator, Field
 from pipeline.config.loading import Settings
 from pipeline.text import did_you_mean
 
+#: The share of a site's or an instance's energy that may be unservable without a doubt.
+MUCH_UNSERVABLE = 0.05
+
 #: What each kind says was seen.
 DOUBT_KINDS = {
     "base-load-over-limit": "A site's base load alone, net of its supply series, is above its limit",

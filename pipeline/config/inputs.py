@@ -26,9 +26,9 @@ from pipeline.config.values import (
     known_fields,
     one_of,
 )
-from pipeline.units import JOULES_IN, Seconds, Watts
+from pipeline.units import DAY, JOULES_IN, Seconds, Watts
 
-LOG_FIELDS: tuple[str, ...] = (
+LOG_FIELDS = (
     "site",
     "arrival",
     "departure",
@@ -38,8 +38,12 @@ LOG_FIELDS: tuple[str, ...] = (
     "charger",
     "connector",
     "id",
+    "stated_departure",
+    "circuit",
+    "vehicle",
+    "distance",
+    "battery",
 )
-LOG_FIELDS += ("stated_departure", "circuit", "vehicle", "distance", "battery")
 _CLOCKS = {"hh:mm": "h:mm", "m:ss": "mm:ss"}
 
 _SIDE_FILES: dict[str, type[SideFile]] = {
@@ -81,7 +85,7 @@ class LogOptions(FileFormat, MainsOptions, DoubtOptions, TripOptions):
     prices: SeriesFiles | None = None
     strict: bool = False
     max_set_aside: Share = 0.05
-    max_stay: Seconds = 31 * 86400
+    max_stay: Seconds = 31 * DAY
     date_order: DateOrder | None = None
     energy_unit: Annotated[str, one_of(*JOULES_IN)] | None = None
     power_unit: PowerUnit | None = None

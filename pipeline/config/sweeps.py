@@ -15,15 +15,13 @@ from pipeline.config.control import rule_name
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import Settings, SettingsType, as_written, reason_of
 from pipeline.config.trips import Consumption
-from pipeline.units import JOULES_IN, Joules, Watts, parse_duration
+from pipeline.units import JOULES_IN, MAX_BATTERY_WATTS, Joules, Watts, parse_duration
 
 MAX_INSTANCES = 50_000_000
 ROW_KINDS = ("paper", "all", "staircase", "full")
 # How a parameter is shown: its unit, and how many of the config's watts or seconds make one.
 _SHOWN_IN = {
-    "limit": ("kW", 1000),
-    "power": ("kW", 1000),
-    **dict.fromkeys(("min_power", "battery_power", "circuit_limit"), ("kW", 1000)),
+    **dict.fromkeys(("limit", "power", "min_power", "battery_power", "circuit_limit"), ("kW", 1000)),
     "battery": ("kWh", JOULES_IN["kWh"]),
     "consumption": ("kWh/km", JOULES_IN["kWh"]),
     "arrival_noise": ("min", 60),
@@ -127,7 +125,7 @@ class LogParameters(Settings):
     control: Annotated[str, BeforeValidator(_one_rule)] | None = None
     min_power: Watts | None = None
     battery: Joules | None = None
-    battery_power: Watts | None = Field(None, gt=0, le=10**9)
+    battery_power: Watts | None = Field(None, gt=0, le=MAX_BATTERY_WATTS)
     circuit_limit: Watts | None = None
     circuit_scale: Scale = 1.0
     fleet_size: int | None = Field(None, ge=1, le=100_000)

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.model.sessions import Sessions
+from pipeline.units import DAY
 from tensorcore.batch import Ints, offsets_of
-
-DAY = 86400
 
 
 class Loads(NamedTuple):

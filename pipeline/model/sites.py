@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from pipeline.model.circuits import Circuits
 from pipeline.model.instances import Instances
-from pipeline.model.loads import DAY, loads_of
+from pipeline.model.loads import loads_of
 from pipeline.model.occupancy import occupancy
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.model.sizing import net_peak
 from pipeline.model.slotting import slot_sessions
+from pipeline.units import DAY
 from tensorcore.batch import MAX_TOTAL, Flags, Ints, sums_by
 from tensorcore.network import MILLION
 

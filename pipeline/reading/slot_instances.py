@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.config.doubts import MUCH_UNSERVABLE
 from pipeline.config.values import is_frame
 from pipeline.errors import InputError
 from pipeline.model.fleet import SlotInstances
@@ -24,7 +25,6 @@ from tensorcore.batch import MAX_TOTAL, Batch, Ints, offsets_of, ranges, sums_by
 _LOAD_COLUMNS = "instance, energy, and either arrival and deadline or pattern; rate is optional"
 _SUPPLY_COLUMNS = "instance, slot and supply"
 _RATE_LIKE = "rate|power|max|speed|limit|cap"
-_MUCH = 0.05
 _MOST_NAMED = 1000  # a doubt about more instances bears on all
 
 
@@ -177,7 +177,7 @@ def _remark_on_energy(
     if not len(over := np.flatnonzero(unservable)):
         return
     demand = np.bincount(instance, energy)
-    much = np.bincount(instance[over], unservable[over], len(demand)) > _MUCH * demand
+    much = np.bincount(instance[over], unservable[over], len(demand)) > MUCH_UNSERVABLE * demand
     over = over[much[instance[over]]] if much.any() else over
     message = (
         f"the energy of {counted(len(over), 'load')} is more than the window can take, first in row "
@@ -188,9 +188,9 @@ def _remark_on_energy(
     names = [str(labels[i]) for i in np.flatnonzero(much)[: _MOST_NAMED + 1]]
     loads.origin.doubt(
         "unservable-energy",
-        f"{message} It is over {_MUCH:.0%} of the energy of {counted(int(much.sum()), 'instance')}, such as "
-        f"{listed(names[:3])}. If a load may take more in a slot, say so in the column 'rate'; the slot of "
-        "its deadline is not part of its window.",
+        f"{message} It is over {MUCH_UNSERVABLE:.0%} of the energy of "
+        f"{counted(int(much.sum()), 'instance')}, such as {listed(names[:3])}. If a load may take more in a "
+        "slot, say so in the column 'rate'; the slot of its deadline is not part of its window.",
         names if len(names) <= _MOST_NAMED else (),
     )
 

@@ -11,6 +11,7 @@ from pipeline.report import drawing
 from pipeline.report.drawing import INK, PALE_BLUE, PALE_RED, RED
 from pipeline.report.parts import Chart, Key
 from pipeline.text import duration
+from pipeline.units import DAY
 from tensorcore.batch import Ints
 
 _MOST_STEPS = 240
@@ -73,7 +74,7 @@ def slot_load_chart(profile: Profile) -> Chart:
 def _merged(slots: int, slot_seconds: int) -> int:
     """How many slots make one step: whole hours or days, where the slot length allows."""
     least = -(-slots // _MOST_STEPS)
-    for seconds in (86400, 3600):
+    for seconds in (DAY, 3600):
         size = seconds // slot_seconds
         if seconds % slot_seconds == 0 and 2 * least > size:
             return -(-least // size) * size

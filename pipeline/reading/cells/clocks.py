@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from pipeline.reading.cells import zones
-from pipeline.reading.cells.zones import DAY
+from pipeline.units import DAY
 
 _RESPELLINGS = (
     (r"[\u00a0\u202f\u2009]", " "),

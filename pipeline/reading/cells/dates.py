@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.reading.files.source import Origin
 from pipeline.reading.remarks import shown
+from pipeline.units import DAY
 from tensorcore.batch import Flags, Ints
 
 NO_DATE = np.iinfo(np.int32).min
@@ -154,8 +155,8 @@ def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None,
 
 def swap_day_and_month(seconds: Ints) -> Ints:
     """The same wall-clock times with day and month swapped, where the day could be a month."""
-    days = (seconds // 86400).astype("datetime64[D]")
+    days = (seconds // DAY).astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     day, month = (days - months).astype(np.int64), months.astype(np.int64) % 12
     swapped = (months - month + day).astype("datetime64[D]") + month
-    return np.where(day < 12, swapped.astype(np.int64) * 86400 + seconds % 86400, seconds)
+    return np.where(day < 12, swapped.astype(np.int64) * DAY + seconds % DAY, seconds)

@@ -6,11 +6,10 @@ import numpy as np
 import polars as pl
 
 from pipeline.reading.cells.numbers import Floats, holds_numbers, read_numbers
-from pipeline.reading.cells.zones import DAY
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import shown
-from pipeline.units import SECONDS_IN
+from pipeline.units import DAY, SECONDS_IN
 from tensorcore.batch import Ints
 
 _AMOUNT = r"[0-9]+(?:\.[0-9]+)?"

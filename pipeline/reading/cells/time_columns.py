@@ -8,9 +8,9 @@ import polars as pl
 from pipeline.reading.cells import dates
 from pipeline.reading.cells.clocks import split_times
 from pipeline.reading.cells.times import as_datetimes, number_of
-from pipeline.reading.cells.zones import DAY
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, as_text
+from pipeline.units import DAY
 
 Shape = Literal["moment", "date", "clock", "other"]
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from pipeline.reading.cells import dates, zones
 from pipeline.reading.cells.clocks import split_times
-from pipeline.reading.cells.zones import DAY
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import as_text, factorize
+from pipeline.units import DAY
 from tensorcore.batch import Flags, Ints
 
 _EXCEL_1970 = 25569

@@ -8,7 +8,6 @@ import numpy as np
 
 from tensorcore.batch import Ints
 
-DAY = 86400
 _SPAN_BITS = 18  # three days, within which no clock changes twice
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 #: The times that can be read, in seconds since 1970: the years 2 to 9998, which every zone can show.

@@ -18,11 +18,9 @@ from pipeline.reading.files.frames import flatten, from_python
 from pipeline.reading.files.only import only_rows
 from pipeline.reading.files.packing import read_bytes, running_rows
 from pipeline.reading.files.records import read_records
-from pipeline.reading.files.source import Origin, is_parquet, to_utf8
+from pipeline.reading.files.source import PARQUET, WORKBOOKS, Origin, is_parquet, to_utf8
 from pipeline.reading.files.table import Table
 from pipeline.reading.files.workbook import read_workbook
-
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _check_rows(origin: Origin, rows: int, max_rows: int) -> None:
@@ -51,9 +49,9 @@ def _read(origin: Origin, source: Any, wanted: Collection[str], totals: bool, ma
     if is_parquet(source):
         return _typed(origin, _read_parquet(origin, source, max_rows))
     data = read_bytes(origin, source, max_rows)
-    if data.startswith(b"PAR1"):
+    if data.startswith(PARQUET):
         return _typed(origin, _read_parquet(origin, io.BytesIO(data), max_rows))
-    if data.startswith(_WORKBOOKS):
+    if data.startswith(WORKBOOKS):
         return read_workbook(origin, data, wanted, totals)
     data = to_utf8(origin, data)
     if not data or data.isspace():

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.reading import bounds
-from pipeline.reading.files.source import wide_encoding
+from pipeline.reading.files.source import PARQUET, WORKBOOKS, wide_encoding
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_NOT_TEXT = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MOST_WRAPPERS = 1000  # objects at one depth of JSON, such as pages, that may still not be the records
 
 
@@ -47,7 +46,7 @@ class RowCounter:
         encoding = wide_encoding(head)
         self._decoder = codecs.getincrementaldecoder(encoding)("ignore") if encoding else None
         start = head[:8192].decode(encoding or "utf-8-sig", "ignore").encode()
-        self._is_text = not head.startswith(_NOT_TEXT)
+        self._is_text = not head.startswith((PARQUET, *WORKBOOKS))
         self._nesting = Nesting() if is_json(start) else None
         self._line_end = b"\r" if b"\r" in start and b"\n" not in start else b"\n"
         self._opened, self._wrappers = np.zeros(bounds.MAX_NESTING + 1, np.int64), min(most, _MOST_WRAPPERS)

@@ -13,11 +13,10 @@ from typing import IO, Any
 
 from pipeline.reading import bounds
 from pipeline.reading.files.counting import RowCounter
-from pipeline.reading.files.source import Origin, slash_advice
+from pipeline.reading.files.source import ZIP, Origin, slash_advice
 from pipeline.reading.remarks import listed
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_ZIP = b"PK\x03\x04"
 _BLOCK = 2**20
 #: A larger file is read twice: first to measure it, and only then to keep it.
 HELD_UNMEASURED = 2**27
@@ -75,7 +74,7 @@ def _unpacked(origin: Origin, path: str) -> Iterator[IO[bytes]]:
             unpack = next((each for magic, each in _PACKERS.items() if head.startswith(magic)), None)
             if unpack:
                 file = unpack(file, "rb")
-            elif head.startswith(_ZIP):
+            elif head.startswith(ZIP):
                 file = _member(origin, file)
             yield stack.enter_context(file)
         except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:

@@ -14,6 +14,9 @@ from pipeline.model.doubts import Doubt
 from pipeline.reading.remarks import Remarks
 from tensorcore.batch import Ints
 
+#: The first bytes of each kind of file. A workbook is a zip, or of the older kind.
+PARQUET, ZIP = b"PAR1", b"PK\x03\x04"
+WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -84,7 +87,7 @@ def is_parquet(path: str) -> bool:
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return False
     with open(path, "rb") as file:
-        return file.read(4) == b"PAR1"
+        return file.read(4) == PARQUET
 
 
 def wide_encoding(data: bytes) -> str | None:

@@ -3,9 +3,10 @@
 import functools
 
 from pipeline.reading.cells.clocks import zone_labels
-from pipeline.reading.cells.zones import DAY, offset_at
+from pipeline.reading.cells.zones import offset_at
 from pipeline.reading.files.source import Origin
 from pipeline.reading.series.needs import Need
+from pipeline.units import DAY
 
 _HALF_HOUR_ZONES = {34200: "Australia/Darwin"}
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from pipeline.reading.cells.dates import TYPICAL_YEAR
 from pipeline.reading.cells.numbers import Floats
-from pipeline.reading.cells.zones import DAY, localize, year_start
+from pipeline.reading.cells.zones import localize, year_start
 from pipeline.reading.series.steps import WEEK
+from pipeline.units import DAY
 from tensorcore.batch import Flags, Ints, offsets_of
 
 _LEAP_DAY = year_start(TYPICAL_YEAR) + 59 * DAY

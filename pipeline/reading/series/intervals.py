@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.model.occupancy import Occupancy
 from pipeline.reading import bounds
 from pipeline.reading.cells.times import Stamps
-from pipeline.reading.cells.zones import DAY, localize
+from pipeline.reading.cells.zones import localize
 from pipeline.reading.files.table import Table, first
 from pipeline.reading.remarks import shown
 from pipeline.reading.series import curves
@@ -17,7 +17,7 @@ from pipeline.reading.series.layout import Layout, Part
 from pipeline.reading.series.steps import intervals
 from pipeline.reading.series.tables import place, suspect
 from pipeline.text import counted
-from pipeline.units import JOULES_IN
+from pipeline.units import DAY, JOULES_IN
 from tensorcore.batch import Flags, Ints
 
 _MOST_IN_A_YEAR = {"day": 366, "week": 55, "year": 1}

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.model.occupancy import Occupancy
-from pipeline.reading.cells.zones import DAY
 from pipeline.reading.series.layout import Layout
 from pipeline.text import flag_of
+from pipeline.units import DAY
 from tensorcore.batch import Ints
 
 

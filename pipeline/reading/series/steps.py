@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.config.series import SeriesOptions
 from pipeline.reading.cells.numbers import Floats
-from pipeline.reading.cells.zones import DAY
+from pipeline.units import DAY
 from tensorcore.batch import Flags, Ints
 
 WEEK = 7 * DAY

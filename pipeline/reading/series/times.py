@@ -13,12 +13,12 @@ from pipeline.reading.cells.columns import filled, refuse_absent, refuse_tie
 from pipeline.reading.cells.numbers import holds_numbers
 from pipeline.reading.cells.time_columns import clock_text, date_text, joined, shape_of, stated_zone
 from pipeline.reading.cells.times import Stamps, read_times
-from pipeline.reading.cells.zones import DAY
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, as_text, first, is_nothing
 from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.remarks import shown
 from pipeline.reading.series.year_hours import counted_hours, starts_of
+from pipeline.units import DAY
 from tensorcore.batch import Ints
 
 _PARTS = {

@@ -8,10 +8,11 @@ import polars as pl
 from pipeline.config.series import SeriesOptions
 from pipeline.reading.cells.dates import TYPICAL_YEAR
 from pipeline.reading.cells.times import Stamps, number_of
-from pipeline.reading.cells.zones import DAY, year_start
+from pipeline.reading.cells.zones import year_start
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, first
 from pipeline.reading.remarks import shown
+from pipeline.units import DAY
 from tensorcore.batch import Ints
 
 YEAR_HOURS = (8760, 8784)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
+from pipeline.config.doubts import MUCH_UNSERVABLE
 from pipeline.config.inputs import LogOptions
 from pipeline.model.doubts import Doubt
 from pipeline.reading.cells.durations import Durations
@@ -20,7 +21,7 @@ from pipeline.units import JOULES_IN
 from tensorcore.batch import Flags, Ints
 
 _KWH = JOULES_IN["kWh"]
-_MUCH = 0.05
+_METER_SLACK = 0.05
 _SEVERAL = 5  # sessions; fewer may all have failed
 _CAR_BATTERY = 150 * _KWH  # a session that takes less may be real, at a power that was given too low
 _TRUCK_BATTERY = 1000 * _KWH
@@ -84,7 +85,7 @@ def _zero_energy(rows: Rows, at: Ints, metered: Metered | None) -> list[Doubt]:
 
 
 def _against_meters(rows: Rows, used: Flags, metered: Metered, options: LogOptions) -> list[Doubt]:
-    off = used & (np.abs(rows.energy - metered.onward) > np.maximum(_KWH, _MUCH * metered.onward))
+    off = used & (np.abs(rows.energy - metered.onward) > np.maximum(_KWH, _METER_SLACK * metered.onward))
     # To name a column that is known as the energy anyway is to prefer it to the meters.
     if fit("energy", options.columns.get("energy", "")) is not None:
         off &= rows.energy == 0
@@ -114,7 +115,7 @@ def _power_remedy(rows: Rows, at: Ints, powers: Powers, options: LogOptions) -> 
     # The power at which nearly all of this energy fits; a stay that was cut short needs far more.
     order = np.argsort(needed)
     total = np.cumsum(rows.energy[at][order])
-    kw = math.ceil(needed[order][np.searchsorted(total, (1 - _MUCH) * total[-1])])
+    kw = math.ceil(needed[order][np.searchsorted(total, (1 - MUCH_UNSERVABLE) * total[-1])])
     seen = f"Those sessions would need about {kw:,} kW"
     if kw > _FASTEST_KW:
         return f"{seen}, so a unit is likely wrong. If the energy is in Wh, add --energy-unit Wh."
@@ -139,7 +140,7 @@ def _unservable(
         return []
     demand = np.bincount(rows.site[sound], rows.energy[sound], len(rows.sites))
     lost = np.bincount(rows.site[over], rows.energy[over] - room[over], len(rows.sites))
-    much = lost > _MUCH * demand
+    much = lost > MUCH_UNSERVABLE * demand
     if not len(at := over[much[rows.site[over]]]):
         return []
     message = (

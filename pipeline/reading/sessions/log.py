@@ -13,7 +13,7 @@ from pipeline.reading.cells.names import name_column
 from pipeline.reading.cells.numbers import Numbers, read_numbers
 from pipeline.reading.cells.time_columns import clock_text, date_text, joined, stated_zone
 from pipeline.reading.cells.times import Stamps, read_times
-from pipeline.reading.cells.zones import DAY, localize
+from pipeline.reading.cells.zones import localize
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, is_nothing
 from pipeline.reading.files.vocabulary import fit
@@ -22,7 +22,7 @@ from pipeline.reading.sessions.amounts import read_amounts, with_difference
 from pipeline.reading.sessions.log_columns import choose_columns
 from pipeline.reading.sessions.meter_columns import Meters, read_meters
 from pipeline.text import counted
-from pipeline.units import WATTS_IN
+from pipeline.units import DAY, WATTS_IN
 
 _SHOWN = (
     "site",

@@ -8,13 +8,14 @@ from pipeline.model.doubts import Doubt
 from pipeline.reading import bounds
 from pipeline.reading.cells.dates import swap_day_and_month
 from pipeline.reading.cells.times import Stamps
-from pipeline.reading.cells.zones import DAY, year_start
+from pipeline.reading.cells.zones import year_start
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.remarks import Remarks, shown
 from pipeline.reading.sessions.outlets import MOST_CONNECTORS, Outlets, crowded
 from pipeline.reading.sessions.rows import Rows, end_to_end
 from pipeline.text import counted
+from pipeline.units import DAY
 from tensorcore.batch import Flags, Ints
 
 _MANY = 0.05

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.config.doubts import MUCH_UNSERVABLE
 from pipeline.model.doubts import Doubt
 from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.sessions.rows import Rows
@@ -13,7 +14,6 @@ from pipeline.units import JOULES_IN
 from tensorcore.batch import Flags, Ints, offsets_of
 
 _KWH = JOULES_IN["kWh"]
-_MUCH = 0.05
 
 
 def oversized_trips(rounds: Rounds, stays: Rows, battery: Ints) -> list[Doubt]:
@@ -70,7 +70,7 @@ def energy_doubts(
         return [Doubt("zero-energy", message)]
     lacks = _unservable(rounds, need, watts * (stays.departure - stays.arrival), battery, on_board)
     demand, lost = (np.bincount(stays.site[used], each[used], len(stays.sites)) for each in (need, lacks))
-    much = lost > _MUCH * demand
+    much = lost > MUCH_UNSERVABLE * demand
     for_time = lacks > np.where(battery < 0, 0, np.maximum(need - battery, 0))  # the rest has its own doubt
     if not len(at := np.flatnonzero(used & for_time & much[stays.site])):
         return []

@@ -8,13 +8,14 @@ import polars as pl
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
 from pipeline.reading.cells.names import merge_names, name_column
-from pipeline.reading.cells.zones import DAY, year_start
+from pipeline.reading.cells.zones import year_start
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.table import as_text, factorize, first, is_nothing
 from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.sessions.lookups import Lookup
 from pipeline.reading.sessions.rows import Rows, end_to_end, site_codes, to_utc
 from pipeline.reading.trips.timetable import Timetable
+from pipeline.units import DAY
 from tensorcore.batch import Flags, Ints, offsets_of
 
 #: The midnight, in UTC seconds, with which a repeating day begins.

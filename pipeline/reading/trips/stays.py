@@ -11,7 +11,6 @@ from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
 from pipeline.model.fleet import SetAside
 from pipeline.reading import bounds
-from pipeline.reading.cells.zones import DAY
 from pipeline.reading.files.table import first
 from pipeline.reading.remarks import Remarks, listed
 from pipeline.reading.sessions.labels import as_labels
@@ -26,7 +25,7 @@ from pipeline.reading.trips.doubts import energy_doubts, oversized_trips
 from pipeline.reading.trips.rounds import REPEATING_DAY, Rounds, gather_rounds, last_known
 from pipeline.reading.trips.timetable import Timetable
 from pipeline.text import counted, duration
-from pipeline.units import JOULES_IN, MAX_SECONDS
+from pipeline.units import DAY, JOULES_IN, MAX_SECONDS
 from tensorcore.batch import MAX_TOTAL, Flags, Ints
 
 

@@ -9,10 +9,10 @@ from pipeline.config.inputs import LogOptions
 from pipeline.reading.cells.clocks import split_times
 from pipeline.reading.cells.time_columns import clock_text, date_text, joined, shape_of
 from pipeline.reading.cells.times import Stamps, as_datetimes, number_of, read_times
-from pipeline.reading.cells.zones import DAY
 from pipeline.reading.files.table import Table, as_text, first
 from pipeline.reading.remarks import shown
 from pipeline.reading.sessions.log import in_stated_zone
+from pipeline.units import DAY
 
 _ENDS = ("departure", "arrival")
 _HOURS = r"^([0-9]{1,3})(:.*)$"

@@ -14,7 +14,18 @@ from pipeline.reading.trips.amounts import read_batteries, read_energy, read_pow
 from pipeline.reading.trips.columns import choose_columns, doubt_unused_days
 from pipeline.reading.trips.times import read_trip_times
 
-_SHOWN = ("vehicle", "departure", "arrival", "energy", "distance", "site", "power", "battery", "circuit")
+_SHOWN = (
+    "vehicle",
+    "departure",
+    "arrival",
+    "energy",
+    "distance",
+    "site",
+    "power",
+    "battery",
+    "circuit",
+    "charger",
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +52,7 @@ def read_timetable(table: Table, options: LogOptions, needs_charger: bool) -> Ti
         doubt_unused_days(table, columns)
     mapping = [
         f"{field} = {' + '.join(map(shown, columns[field]))} {units.get(field, '')}".strip()
-        for field in (*_SHOWN, "charger")
+        for field in _SHOWN
         if columns[field]
     ]
     table.origin.note(f"each row is a trip, with {', '.join(mapping)}.")
