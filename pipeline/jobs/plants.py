@@ -11,8 +11,8 @@ from pipeline.config.battery import BatteryOptions
 from pipeline.errors import InputError
 from pipeline.model.fleet import Fleet
 from pipeline.model.sites import LOSSY
-from pipeline.reading.assemble import check_spans
 from pipeline.reading.remarks import listed
+from pipeline.reading.slot_counts import check_spans
 from pipeline.text import flag_of
 
 

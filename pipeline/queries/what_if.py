@@ -21,8 +21,8 @@ from pipeline.model.sizing import GapCurve
 from pipeline.queries.question import WHAT_IFS, Question
 from pipeline.queries.scenarios import site_recipe, site_scenario, slot_supplies
 from pipeline.queries.selection import Selection
-from pipeline.reading.assemble import check_spans
 from pipeline.reading.remarks import Remarks
+from pipeline.reading.slot_counts import check_spans
 from pipeline.storage.inputs import read_labels, read_sites
 from tensorcore.batch import Ints
 

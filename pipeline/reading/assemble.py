@@ -10,19 +10,16 @@ from pipeline.config.inputs import LogOptions
 from pipeline.config.series import SERIES_KINDS
 from pipeline.config.values import is_frame
 from pipeline.errors import InputError
-from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
-from pipeline.model.occupancy import occupancy
 from pipeline.model.sessions import Sessions
-from pipeline.model.sites import Sites
 from pipeline.reading import bounds
 from pipeline.reading.cells.zones import local_time, seconds_of
 from pipeline.reading.files.any_table import check_rows_in_all, read_table
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.only import NoRowMatchesError
 from pipeline.reading.files.source import Origin, expand
-from pipeline.reading.files.table import Table, first
-from pipeline.reading.remarks import Remarks, listed, shown
+from pipeline.reading.files.table import Table
+from pipeline.reading.remarks import Remarks, condensed, doubts_at, listed
 from pipeline.reading.series.read import read_series
 from pipeline.reading.sessions.labels import labels_of
 from pipeline.reading.sessions.log import Log, read_log
@@ -31,9 +28,10 @@ from pipeline.reading.sessions.rows import Rows, gather_rows
 from pipeline.reading.sessions.sifting import Sifted, sift
 from pipeline.reading.sessions.stated import stated_departures
 from pipeline.reading.sessions.time_doubts import is_plausible
+from pipeline.reading.slot_counts import check_slot_counts
 from pipeline.reading.trips.stays import Stays, find_stays
 from pipeline.reading.trips.timetable import read_timetable
-from tensorcore.batch import MAX_TOTAL, Flags, Ints, offsets_of, sums_by
+from tensorcore.batch import Flags, Ints, offsets_of
 
 _Log = TypeVar("_Log", bound=Log)
 
@@ -71,30 +69,6 @@ def _read_logs(
     for origin in empty:
         origin.warn("it has no rows of data.")
     return logs
-
-
-def _condensed(notes: list[str], files: list[str]) -> list[str]:
-    """Say once what holds for many logs."""
-    names = set(files)
-    groups: dict[str, list[str]] = {}
-    for note in notes:
-        name, _, rest = note.partition(": ")
-        groups.setdefault(rest if name in names else note, []).append(note)
-    return [
-        same[0] if len(set(same)) == 1 else f"{same[0].partition(': ')[0]} and {len(same) - 1:,} more: {rest}"
-        for rest, same in groups.items()
-    ]
-
-
-def _doubts_at(sites: list[str], doubts: list[Doubt], files: list[str]) -> list[Doubt]:
-    """Each doubt once, with the audited sites that it bears on."""
-    messages: dict[tuple[str, tuple[str, ...]], list[str]] = {}
-    for kind, message, own in doubts:
-        if at := tuple(sorted(set(own or sites) & set(sites))):
-            messages.setdefault((kind, at), []).append(message)
-    return [
-        Doubt(kind, text, at) for (kind, at), same in messages.items() for text in _condensed(same, files)
-    ]
 
 
 def _order(rows: Rows, used: Flags) -> Ints:
@@ -139,51 +113,6 @@ def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remar
     elif table.limit and options.limit is not None:
         remarks.notes.append("The table gives every site its limit, so --limit is not used.")
     return np.array([limit or 0 for limit in watts], np.int64)
-
-
-def _check_size(sites: list[str], sessions: Sessions, origin: Ints, limit: Ints, slot_seconds: int) -> None:
-    remedy = "Use a longer --slot, or a shorter period with --from and --to"
-    stays = sums_by(sessions.departure - sessions.arrival, sessions.offsets) // slot_seconds
-    busiest, what = f"Site {shown(sites[stays.argmax()])}", "slots in its sessions' stays"
-    bounds.check_limit(busiest, int(stays.max()), bounds.MAX_SITE_SESSION_SLOTS, what, remedy)
-    span = int(sessions.departure.max() - sessions.arrival.min()) + 2 * slot_seconds
-    most_slots = min(bounds.MAX_SITE_SLOTS, bounds.MAX_FLEET_SLOTS // len(sites))
-    if span // slot_seconds <= most_slots and span * int(limit.max()) < MAX_TOTAL // 2:
-        return  # even if every slot were occupied
-    seconds = occupancy(sessions, origin, slot_seconds).seconds
-    slots, what = seconds // slot_seconds, "slots with a vehicle plugged in"
-    bounds.check_limit(
-        f"Site {shown(sites[slots.argmax()])}", int(slots.max()), bounds.MAX_SITE_SLOTS, what, remedy
-    )
-    bounds.check_limit("The fleet", int(slots.sum()), bounds.MAX_FLEET_SLOTS, what, remedy)
-    _check_supply(sites, limit, seconds)
-
-
-def _check_supply(sites: list[str], limit: Ints, seconds: Ints) -> None:
-    if (over := limit.astype(float) * seconds >= MAX_TOTAL / 2).any():
-        raise InputError(
-            f"A limit of {limit[first(over)] / 1000:,.0f} kW at {shown(sites[first(over)])} makes more "
-            "supply than can be counted exactly. Lower --limit; a bare number is in kW."
-        )
-
-
-def check_spans(fleet: Sites, sites: Flags, names: list[str], zones: list[str]) -> None:
-    """Refuse those of `sites` that are too long to keep every slot, as a site with a battery does."""
-    if not len(at := np.flatnonzero(sites)):
-        return
-    sessions, seconds, origin = fleet.sessions, fleet.slot_seconds, fleet.origin[at]
-    start = sessions.arrival[sessions.offsets[at]]
-    end = np.maximum.reduceat(sessions.departure, sessions.offsets[:-1])[at]
-    slots = -((origin - end) // seconds) - (start - origin) // seconds
-    longest = int(slots.argmax())
-    days = (local_time(int(each[longest]), zones[at[longest]]).date() for each in (start, end))
-    what = f"slots from {' to '.join(map(str, days))}, all of which a battery needs"
-    remedy = "Use a longer --slot, or a shorter period with --from and --to"
-    place = f"Site {shown(names[at[longest]])}"
-    bounds.check_limit(place, int(slots[longest]), bounds.MAX_SITE_SLOTS, what, remedy)
-    what = "slots at sites with a battery"
-    bounds.check_limit("The fleet", int(slots.sum()), bounds.MAX_FLEET_SLOTS, what, remedy)
-    _check_supply([names[site] for site in at], fleet.limit[at], slots * seconds)
 
 
 def _read_rows(
@@ -235,7 +164,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     repeating = stays is not None and stays.rounds.repeating
     rows_read, clock_changes = len(kept), rows.clock_changes
     del stays, rows, sifted, power, circuit, order  # the tables are as large as all the rest
-    _check_size(sites, sessions, origin, limit, options.slot)
+    check_slot_counts(sites, sessions, origin, limit, options.slot)
 
     series: dict[str, Any] = dict.fromkeys(SERIES_KINDS)
     for kind in SERIES_KINDS:
@@ -269,7 +198,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         rows_read=rows_read,
         set_aside=aside,
         clock_changes=clock_changes,
-        notes=_condensed(remarks.notes, files),
-        warnings=_condensed(remarks.warnings, files),
-        doubts=_doubts_at(sites, remarks.doubts, files),
+        notes=condensed(remarks.notes, files),
+        warnings=condensed(remarks.warnings, files),
+        doubts=doubts_at(sites, remarks.doubts, files),
     )

@@ -44,3 +44,25 @@ def listed(values: Iterable[object], most: int = 30) -> str:
 def argument(text: str) -> str:
     """Text as it can be pasted into a shell."""
     return shlex.quote(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
+
+
+def condensed(notes: list[str], files: list[str]) -> list[str]:
+    """Say once what holds for many logs."""
+    names = set(files)
+    groups: dict[str, list[str]] = {}
+    for note in notes:
+        name, _, rest = note.partition(": ")
+        groups.setdefault(rest if name in names else note, []).append(note)
+    return [
+        same[0] if len(set(same)) == 1 else f"{same[0].partition(': ')[0]} and {len(same) - 1:,} more: {rest}"
+        for rest, same in groups.items()
+    ]
+
+
+def doubts_at(sites: list[str], doubts: list[Doubt], files: list[str]) -> list[Doubt]:
+    """Each doubt once, with the audited sites that it bears on."""
+    messages: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for kind, message, own in doubts:
+        if at := tuple(sorted(set(own or sites) & set(sites))):
+            messages.setdefault((kind, at), []).append(message)
+    return [Doubt(kind, text, at) for (kind, at), same in messages.items() for text in condensed(same, files)]

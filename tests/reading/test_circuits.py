@@ -12,7 +12,7 @@ from flows.parser import Parser
 from pipeline.config.battery import BatteryOptions
 from pipeline.config.loading import load_settings
 from pipeline.errors import InputError
-from pipeline.reading.assemble import check_spans
+from pipeline.reading.slot_counts import check_spans
 from tests.reading.samples import KWH, doubt_of, fleet_of, refusal
 
 PANELS = "circuit,parent,limit_kw\nLeft,Main,8\nMain,,20\nRight,main,11\n"
