@@ -13,7 +13,7 @@ from pipeline.model.doubts import Doubt
 class Remarks:
     """Notes say what was chosen. Warnings say what looks wrong, and doubts what could change the verdict."""
 
-    mains: MainsOptions = field(default_factory=MainsOptions)
+    options: MainsOptions = field(default_factory=MainsOptions)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
@@ -22,7 +22,7 @@ class Remarks:
     power_in_tables: bool = False  # a table of sites or chargers gives sessions a power
 
     def __post_init__(self) -> None:
-        self.doubt_voltage(self.mains.voltage_doubt)
+        self.doubt_voltage(self.options.voltage_doubt)
 
     def doubt_voltage(self, message: str | None) -> None:
         if message and (doubt := Doubt("line-voltage", message)) not in self.doubts:

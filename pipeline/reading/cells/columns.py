@@ -1,6 +1,6 @@
 """Which column of a table holds a field."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NoReturn
 
 import polars as pl
@@ -26,6 +26,34 @@ def _is_filled(column: pl.Series) -> bool:
 def filled(table: Table, headers: Iterable[str]) -> list[str]:
     """The columns that hold something."""
     return [header for header in headers if _is_filled(table.frame[header])]
+
+
+def named_by_user(table: Table, columns: Mapping[str, str]) -> dict[str, list[str]]:
+    """The headers of each field that the options name. An empty name stands for no column."""
+    flag = table.origin.flag("column")
+    return {field: table.named(name, f"{flag} {field}") if name else [] for field, name in columns.items()}
+
+
+def refuse_several(table: Table, chosen: Mapping[str, list[str]], *fields: str) -> None:
+    """Amounts cannot be joined from several columns, as names and times can."""
+    for field in fields:
+        if len(chosen.get(field, [])) > 1:
+            raise table.origin.error(
+                f"{table.origin.flag('column')} {field} names several columns. Name one."
+            )
+
+
+def unchosen(table: Table, chosen: Mapping[str, list[str]]) -> list[str]:
+    return [header for header in table.headers if not any(header in used for used in chosen.values())]
+
+
+def choice_text(chosen: Mapping[str, list[str]], fields: Iterable[str], units: Mapping[str, str]) -> str:
+    """As in "site = 'Depot', energy = 'Used' in kWh"."""
+    return ", ".join(
+        f"{field} = {' + '.join(map(shown, chosen[field]))} {units.get(field, '')}".strip()
+        for field in fields
+        if chosen.get(field)
+    )
 
 
 def refuse_tie(table: Table, field: str, headers: list[str], flag: str, why: str = "") -> NoReturn:

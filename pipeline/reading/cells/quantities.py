@@ -51,13 +51,13 @@ def _phases(table: Table, numbers: Numbers, rows: Flags) -> Floats:
             cell = table.cell([header], first(bad))
             raise table.origin.error(f"{cell} in {shown(header)} is no count. Write 1, 2 or 3.", first(bad))
         phases = np.where(np.isnan(phases), stated, phases)
-    return np.where(np.isnan(phases), table.origin.remarks.mains.phases or np.nan, phases)
+    return np.where(np.isnan(phases), table.origin.remarks.options.phases or np.nan, phases)
 
 
 def _check_voltage(table: Table, rows: Flags, phases: int) -> None:
     """A column of volts is not obeyed, since it does not say whether they are between two phases."""
     remarks = table.origin.remarks
-    mains = remarks.mains.mains
+    mains = remarks.options.mains
     remarks.doubt_voltage(mains.line_voltage_doubt(phases))
     if not (header := _beside(table, "(nominal|rated|supply|grid)?(voltage|volts?|spannung)v?")):
         return
@@ -73,7 +73,7 @@ def _check_voltage(table: Table, rows: Flags, phases: int) -> None:
 
 def _converted(table: Table, header: str, values: Floats, unit: str, phases: int = 0) -> Floats:
     """Values that are all in one unit of the mains, rounded down. A note tells the conversion."""
-    mains, power_unit = table.origin.remarks.mains.mains, unit.removesuffix("h")
+    mains, power_unit = table.origin.remarks.options.mains, unit.removesuffix("h")
     size = float(mains.watts_in(power_unit, phases)) * (1 if unit == power_unit else 3600)
 
     def whole(amounts: Floats) -> Floats:
@@ -112,7 +112,7 @@ def size_of(table: Table, unit: str, stated: Stated) -> float:
     """The watts or joules in a bare 1 of `unit`. Where the phases vary, on the fewest."""
     if unit in _FIXED_SIZES:
         return _FIXED_SIZES[unit]
-    mains = table.origin.remarks.mains.mains
+    mains = table.origin.remarks.options.mains
     if unit != "A":
         return float(mains.watts_in(unit.removesuffix("h"), 0)) * (3600 if unit.endswith("h") else 1)
     known = ~np.isnan(stated.numbers.values)
@@ -221,3 +221,10 @@ def is_of_the_mains(table: Table, header: str) -> bool:
 def named_in_other_units(table: Table, field: str, free: Iterable[str]) -> list[str]:
     """The columns that give the "limit" or the "power" in amperes or kVA."""
     return [h for h in free if names_in_other_units(field, h) and is_of_the_mains(table, h)]
+
+
+def usable_powers(table: Table, named: list[str], free: Iterable[str]) -> list[str]:
+    """Of the columns `named` as a power, not one of "AC" or "Rapid". Amperes count only for want of kW."""
+    numeric = [h for h in named if parse_header(h).unit or holds_numbers(table, h)]
+    in_watts = [header for header in numeric if not parse_header(header).foreign_unit]
+    return in_watts or named_in_other_units(table, "power", free)

@@ -1,5 +1,6 @@
 """The table of circuits, checked to be a tree at each site."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,7 +8,15 @@ from typing import NamedTuple
 import polars as pl
 
 from pipeline.config.files import CircuitOptions
-from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent
+from pipeline.reading.cells.columns import (
+    best_named,
+    filled,
+    named_by_user,
+    only_one,
+    refuse_absent,
+    refuse_several,
+    unchosen,
+)
 from pipeline.reading.cells.quantities import named_in_other_units
 from pipeline.reading.files.headers import loosely, unit_of
 from pipeline.reading.files.source import Origin
@@ -76,15 +85,9 @@ def _named(table: Table, name: str, free: list[str]) -> list[str]:
 
 def _choose(table: Table, options: CircuitOptions) -> dict[str, list[str]]:
     flag = table.origin.flag("column")
-    chosen = {
-        name: table.named(text, f"{flag} {name}") if text else [] for name, text in options.columns.items()
-    }
-    if len(chosen.get("limit", [])) > 1:
-        raise table.origin.error(f"{flag} limit names several columns. Name one.")
-
-    def free() -> list[str]:
-        return [header for header in table.headers if not any(header in used for used in chosen.values())]
-
+    chosen = named_by_user(table, options.columns)
+    refuse_several(table, chosen, "limit")
+    free = functools.partial(unchosen, table, chosen)
     for name in ("circuit", "parent", "limit", "site"):
         if name not in chosen:
             headers = _named(table, name, filled(table, free()))

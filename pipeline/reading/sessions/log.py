@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.config.inputs import LogOptions
 from pipeline.reading.cells.clocks import zone_labels
-from pipeline.reading.cells.columns import filled
+from pipeline.reading.cells.columns import choice_text, filled
 from pipeline.reading.cells.durations import Durations, read_durations
 from pipeline.reading.cells.names import name_column
 from pipeline.reading.cells.numbers import Numbers, read_numbers
@@ -144,11 +144,6 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
         )
     if isinstance(end, Durations):
         units["duration"] = end.words
-    mapping = [
-        f"{field} = {' + '.join(map(shown, columns[field]))} {units.get(field, '')}".strip()
-        for field in _SHOWN
-        if columns.get(field)
-    ]
-    table.origin.note(", ".join(mapping) + ".")
+    table.origin.note(choice_text(columns, _SHOWN, units) + ".")
     meters = read_meters(table, columns, energy.values, options)
     return Log(table, columns, arrival, end, energy, power, meters, stated)

@@ -6,9 +6,18 @@ import re
 from collections.abc import Callable, Mapping
 from typing import NoReturn
 
-from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent, refuse_tie
+from pipeline.reading.cells.columns import (
+    best_named,
+    filled,
+    named_by_user,
+    only_one,
+    refuse_absent,
+    refuse_several,
+    refuse_tie,
+    unchosen,
+)
 from pipeline.reading.cells.numbers import holds_numbers
-from pipeline.reading.cells.quantities import named_in_other_units
+from pipeline.reading.cells.quantities import usable_powers
 from pipeline.reading.cells.time_columns import Shape, shape_of
 from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table, as_text
@@ -194,14 +203,9 @@ def choose_columns(
         if field == "energy" and minus and not table.find(name) and table.find(stop) and table.find(start):
             chosen["energy"], chosen["meter"] = [], table.named(f"{stop}+{start}", "--column energy")
         else:
-            chosen[field] = table.named(name, f"--column {field}") if name else []
-    for field in ("energy", "power", "duration"):
-        if len(chosen.get(field, [])) > 1:
-            raise table.origin.error(f"--column {field} names several columns. Name one.")
-
-    def free() -> list[str]:
-        return [header for header in table.headers if not any(header in used for used in chosen.values())]
-
+            chosen |= named_by_user(table, {field: name})
+    refuse_several(table, chosen, "energy", "power", "duration")
+    free = functools.partial(unchosen, table, chosen)
     # An empty column is chosen only for want of another, so that its rows are reported as lacking it.
     _choose_times(table, chosen, [h for h in free() if h in filled(table, [h]) or table.frame.height < 20])
     for field in ("energy", "power", "site", "charger", "connector", "id", "zone"):
@@ -210,10 +214,8 @@ def choose_columns(
         headers = best_named(field, filled(table, free()))
         if field == "energy":
             headers = headers or best_named(field, free())
-        if field == "power":  # and not "AC" or "Rapid"; amperes only for want of kW
-            headers = [h for h in headers if parse_header(h).unit or holds_numbers(table, h)]
-            headers = [h for h in headers if not parse_header(h).foreign_unit]
-            headers = headers or named_in_other_units(table, field, free())
+        if field == "power":
+            headers = usable_powers(table, headers, free())
         if field == "site" and not headers and (empty := best_named(field, free())):
             table.origin.doubt(
                 "sites-taken-for-one",

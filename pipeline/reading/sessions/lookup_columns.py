@@ -4,7 +4,14 @@ import re
 
 from pipeline.config.files import LookupOptions
 from pipeline.model.sites import OWN
-from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent
+from pipeline.reading.cells.columns import (
+    best_named,
+    filled,
+    named_by_user,
+    only_one,
+    refuse_absent,
+    unchosen,
+)
 from pipeline.reading.cells.numbers import holds_numbers, read_numbers_in_any_unit
 from pipeline.reading.cells.quantities import is_current, is_of_the_mains, named_in_other_units
 from pipeline.reading.cells.stated_units import ENERGY_UNITS
@@ -83,9 +90,7 @@ def choose_lookup_columns(
 ) -> dict[str, list[str]]:
     """The headers of each field. A charger's circuit counts only if the circuits are `wired`."""
     flag = table.origin.flag("column")
-    chosen = {
-        name: table.named(text, f"{flag} {name}") if text else [] for name, text in options.columns.items()
-    }
+    chosen = named_by_user(table, options.columns)
     if key != "site" and (strangers := chosen.keys() & OWN):
         raise table.origin.error(
             f"{flag} {min(strangers)} belongs to a table of sites. Give it with --sites."
@@ -96,7 +101,7 @@ def choose_lookup_columns(
         (key, "site", "charger", *(OWN if key == "site" else ["circuit"]), "limit", "power", "tz")
     ):
         if name not in chosen:
-            free = [h for h in filled(table, table.headers) if not any(h in used for used in chosen.values())]
+            free = filled(table, unchosen(table, chosen))
             headers = best_named("zone" if name == "tz" else name, free)
             if name == "min_power":
                 headers = [h for h in headers if unit_of(h) or parse_header(h).name != "minimum"]
@@ -127,11 +132,9 @@ def choose_lookup_columns(
                 headers = headers if headers and site and table.text(site[0]).is_duplicated().any() else []
             chosen[name] = only_one(table, name, headers, f"{flag} {name}=")
     if not chosen[key]:
-        taken = [header for headers in chosen.values() for header in headers]
-        names = [h for h in filled(table, table.headers) if h not in taken and not unit_of(h)]
+        names = [h for h in filled(table, unchosen(table, chosen)) if not unit_of(h)]
         refuse_absent(table, f"the {key}", f"{flag} {key}=", names)
-    used = [header for headers in chosen.values() for header in headers]
-    numeric = [header for header in table.headers if header not in used and could_be_power(table, header)]
+    numeric = [header for header in unchosen(table, chosen) if could_be_power(table, header)]
     needed = "limit" if key == "site" else "power"
     power = chosen["power"][0] if chosen["power"] and "power" not in options.columns else ""
     if (

@@ -74,7 +74,7 @@ def read_powers(
     for name, header in headers.items():
         unit = options.unit if name in bare or not (bare or name == "battery_power") else None
         spare = has_other_use and name not in options.columns and not unit
-        instead = flag_of(name) if spare and getattr(table.origin.remarks.mains, name, None) else None
+        instead = flag_of(name) if spare and getattr(table.origin.remarks.options, name, None) else None
         if spare and (key, name) == ("charger", "limit"):
             instead = "no shared limit"
         try:

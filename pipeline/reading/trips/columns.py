@@ -4,9 +4,17 @@ import functools
 import re
 
 from pipeline.config.inputs import LogOptions
-from pipeline.reading.cells.columns import best_named, filled, only_one, refuse_absent
+from pipeline.reading.cells.columns import (
+    best_named,
+    filled,
+    named_by_user,
+    only_one,
+    refuse_absent,
+    refuse_several,
+    unchosen,
+)
 from pipeline.reading.cells.numbers import holds_numbers
-from pipeline.reading.cells.quantities import named_in_other_units
+from pipeline.reading.cells.quantities import usable_powers
 from pipeline.reading.cells.time_columns import Shape, shape_of
 from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table, as_text
@@ -68,26 +76,14 @@ def _named(table: Table, field: str, free: list[str]) -> list[str]:
     headers = best_named(field, free)
     if field == "vehicle":
         return headers or best_named("trip vehicle", free)
-    if field == "power":
-        headers = [h for h in headers if parse_header(h).unit or holds_numbers(table, h)]
-        headers = [header for header in headers if not parse_header(header).foreign_unit]
-        return headers or named_in_other_units(table, field, free)
-    return headers
+    return usable_powers(table, headers, free) if field == "power" else headers
 
 
 def choose_columns(table: Table, options: LogOptions, needs_charger: bool) -> dict[str, list[str]]:
     """The headers of each field; none for a field that the timetable lacks."""
-    chosen = {
-        field: table.named(name, f"--column {field}") if name else []
-        for field, name in options.columns.items()
-    }
-    for field in ("energy", "distance", "power", "battery"):
-        if len(chosen.get(field, [])) > 1:
-            raise table.origin.error(f"--column {field} names several columns. Name one.")
-
-    def free() -> list[str]:
-        return [header for header in table.headers if not any(header in used for used in chosen.values())]
-
+    chosen = named_by_user(table, options.columns)
+    refuse_several(table, chosen, "energy", "distance", "power", "battery")
+    free = functools.partial(unchosen, table, chosen)
     _choose_times(table, chosen, filled(table, free()))
     for field in ("vehicle", "battery", "energy", "distance", "power", "site", "circuit", "charger", "zone"):
         if field in chosen:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.config.inputs import LogOptions
+from pipeline.reading.cells.columns import choice_text
 from pipeline.reading.cells.numbers import Floats, Numbers
 from pipeline.reading.cells.times import Stamps
 from pipeline.reading.files.table import Table
-from pipeline.reading.remarks import shown
 from pipeline.reading.sessions.log import Log
 from pipeline.reading.trips.amounts import read_batteries, read_energy, read_power
 from pipeline.reading.trips.columns import choose_columns, doubt_unused_days
@@ -50,12 +50,7 @@ def read_timetable(table: Table, options: LogOptions, needs_charger: bool) -> Ti
         battery = read_batteries(table, header, options, units)
     if not dated:
         doubt_unused_days(table, columns)
-    mapping = [
-        f"{field} = {' + '.join(map(shown, columns[field]))} {units.get(field, '')}".strip()
-        for field in _SHOWN
-        if columns[field]
-    ]
-    table.origin.note(f"each row is a trip, with {', '.join(mapping)}.")
+    table.origin.note(f"each row is a trip, with {choice_text(columns, _SHOWN, units)}.")
     return Timetable(
         table=table,
         columns=columns | {"id": [], "connector": []},
