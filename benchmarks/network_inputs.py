@@ -106,7 +106,7 @@ def trucks(battery_kwh: int | None = None) -> Plant:
     return Plant(batch, successor=successor, carry_cap=carry_cap, cyclic=True)
 
 
-def buses(count: int, days: int, kw_each: float = 10.5) -> Plant:
+def buses(count: int, days: int, kw_each: float) -> Plant:
     """A synthetic depot: 12 trips a day, layovers at 100 kW between them, and batteries of 300 kWh."""
     rng, shape = np.random.default_rng(4), (count, days, 12)
     driving, layover = rng.integers(45 * 60, 75 * 60, shape), rng.integers(5 * 60, 30 * 60, shape)

@@ -23,7 +23,7 @@ def _printable_lines(text: str) -> str:
     return "\n".join(printable(line) for line in text.split("\n"))
 
 
-def say(text: str = "") -> None:
+def say(text: str) -> None:
     """Print a result, on standard output."""
     print(_printable_lines(text), flush=True)
 

@@ -40,7 +40,7 @@ def _causes(episode: dict[str, Any]) -> str:
     return causes
 
 
-def episode_sentence(site: str, zone: str, episode: dict[str, Any], repeating: bool = False) -> str:
+def episode_sentence(site: str, zone: str, episode: dict[str, Any], repeating: bool) -> str:
     start, end = (datetime.fromtimestamp(episode[name], ZoneInfo(zone)) for name in ("start", "end"))
     until = f"{end:%H:%M}" if end.date() == start.date() else f"{weekday_and_date(end)} {end:%H:%M}"
     since = f"{weekday_and_date(start)} {start:%H:%M}"

@@ -65,7 +65,7 @@ def _whole_workbook(selection: Selection) -> list[Sheet]:
     archive, meanings, sheets = selection.archive, table_meanings(), []
     for name in _SWEEP_SHEETS if archive.kind == "sweep" else _SHEETS:
         try:
-            sheets += [Sheet(name, table_frames(selection, name))] if name in meanings else []
+            sheets.append(Sheet(name, table_frames(selection, name)))
         except ArchiveError:
             raise
         except InputError:  # the run has no such table, or its rows belong to no site

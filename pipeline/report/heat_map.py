@@ -33,7 +33,7 @@ def heat_map(
     rows: Sequence[str],
     labels: tuple[str, str],
     scale: tuple[Colormap, Normalize],
-    cells: Sequence[Sequence[str]] = (),
+    cells: Sequence[Sequence[str]],
 ) -> Axes:
     """Row 0 is at the top. `labels` are those of x and y, and `cells` has a text for each value."""
     lines = 1 + max((cell.count("\n") for row in cells for cell in row), default=0)

@@ -70,7 +70,7 @@ def _supposed(runs: Runs, options: dict[str, Any]) -> Runs:
             f"A report takes {question.given(*WHAT_IFS)[0]} only for one audit. Use 'adequacy query'."
         )
     remarks = Remarks(question, notes=question.conversions())
-    supposed = Supposed(Selection(archive, (), ()), question, remarks, whole=True)
+    supposed = Supposed(Selection(archive), question, remarks, whole=True)
     supposed.header |= {key: [*archive.header[key], *getattr(remarks, key)] for key in ("notes", "warnings")}
     return runs._replace(archives={name: supposed})
 

@@ -1,11 +1,11 @@
 """The date inside a time, and the choice between day first and month first."""
 
 import re
-import unicodedata
 from datetime import date
 
 import numpy as np
 
+from pipeline.reading.files.headers import without_accents
 from pipeline.reading.files.source import Origin
 from pipeline.reading.remarks import shown
 from pipeline.units import DAY
@@ -48,7 +48,7 @@ def _day(year: str, month: str | int, day: str) -> int:
 
 
 def _tokens(text: str) -> tuple[list[str], list[str]]:
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text[:60].lower()))
+    plain = without_accents(text[:60].lower())
     plain = re.sub(r"^(\d{4})(\d\d)(\d\d)\b", r"\1-\2-\3", plain)
     words = [word for word in re.findall("[a-z]+", plain) if not _FILLER.fullmatch(word)]
     return re.findall("[0-9]+", plain), words

@@ -151,3 +151,12 @@ def unit_of(header: str, beside: Iterable[str] = ()) -> str | None:
 def loosely(text: str) -> str:
     """Text as it is compared: without regard to letter case, runs of spaces or how accents are stored."""
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+
+
+def without_accents(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+
+
+def without_unit(header: str) -> str:
+    """The "North" of "North (kW)" or "North_kWh"."""
+    return re.sub(r"(?i)[ _]*([(\[].*[)\]]|(?<=[ _])[kmg]?wh?)$", "", header)

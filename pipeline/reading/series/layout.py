@@ -1,6 +1,5 @@
 """A series as one value a row, whether it came so, with a column for each site, or with one for each time."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,7 +11,7 @@ from pipeline.reading.cells.columns import best_named, filled
 from pipeline.reading.cells.names import match_names, name_column
 from pipeline.reading.cells.time_columns import EXCEL_DAY_ZERO
 from pipeline.reading.files.grid import is_clock_header
-from pipeline.reading.files.headers import loosely, parse_header
+from pipeline.reading.files.headers import loosely, parse_header, without_unit
 from pipeline.reading.files.table import Table, as_text, first
 from pipeline.reading.remarks import argument, listed, shown
 from pipeline.reading.series.net import has_directions, net_load
@@ -106,10 +105,7 @@ def _site_column(table: Table, options: SeriesOptions, sites: list[str]) -> list
 
 def _columns_of_sites(headers: list[str], sites: list[str]) -> list[str | None]:
     """The column named after each site, perhaps with a unit."""
-    bare = {
-        loosely(re.sub(r"(?i)[ _]*([(\[].*[)\]]|(?<=[ _])[kmg]?wh?)$", "", header)): header
-        for header in headers
-    }
+    bare = {loosely(without_unit(header)): header for header in headers}
     exact = {loosely(header): header for header in headers}
     return [exact.get(loosely(site)) or bare.get(loosely(site)) for site in sites]
 

@@ -1,7 +1,6 @@
 """A typical week: rows or columns that are named after the days of the week."""
 
 import re
-import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import polars as pl
 
 from pipeline.config.series import SeriesOptions
 from pipeline.reading.cells.time_columns import shape_of
-from pipeline.reading.files.headers import parse_header
+from pipeline.reading.files.headers import parse_header, without_accents, without_unit
 from pipeline.reading.files.table import Table, as_text, factorize, first
 from pipeline.reading.remarks import shown
 from pipeline.reading.series.tables import with_rows
@@ -44,8 +43,8 @@ def _day_named(word: str) -> int | None:
 
 
 def days_named(text: str) -> list[int]:
-    """The days, from 0 for Monday, of "Tue", "Mon-Fri", "Sat, Sun" or "weekend". None for other text."""
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower().replace("ø", "o")))
+    """The days, from 0 for Monday, of "Tue", "Mon-Fri", "Sat, Sun" or "weekend". Other text has none."""
+    text = without_accents(text.lower().replace("ø", "o"))
     for pattern, group in _GROUPS.items():
         if re.fullmatch(pattern, text):
             return list(group)
@@ -69,9 +68,7 @@ def _is_dated(table: Table, headers: list[str]) -> bool:
 
 def _from_columns(table: Table, headers: list[str], options: SeriesOptions) -> tuple[Table, SeriesOptions]:
     """A column for each day becomes a row for each."""
-    labels = {
-        header: re.sub(r"(?i)[ _]*([(\[].*[)\]]|(?<=[ _])[kmg]?wh?)$", "", header) for header in headers
-    }
+    labels = {header: without_unit(header) for header in headers}
     days = [header for header in headers if days_named(labels[header])]
     units = {header.removeprefix(labels[header]).strip(" _") for header in days}
     covered = sorted(day for header in days for day in days_named(labels[header]))

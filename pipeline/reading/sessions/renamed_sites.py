@@ -3,13 +3,12 @@
 import difflib
 import itertools
 import re
-import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
 
 from pipeline.model.doubts import Doubt
-from pipeline.reading.files.headers import loosely
+from pipeline.reading.files.headers import loosely, without_accents
 from pipeline.reading.remarks import argument, listed
 from pipeline.reading.sessions.lookups import Lookup
 from pipeline.reading.sessions.outlets import Outlets, meet
@@ -24,7 +23,7 @@ Pair = tuple[int, int]
 
 
 def _words(name: str) -> list[str]:
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name.casefold()))
+    plain = without_accents(name.casefold())
     return re.findall(r"\d+|[^\s\d!-/:-@\[-`{-~\u2010-\u2027]+", plain)
 
 

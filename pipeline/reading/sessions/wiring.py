@@ -181,18 +181,16 @@ def circuits_of(
     *,
     sites: Sequence[str],
     site: Ints,
-    circuit: pl.Series | None = None,
-    charger: pl.Series | None = None,
-    idle_sites: Sequence[str] = (),
-    describe: Callable[[int], str] = lambda session: f"Session {session + 1}",
+    circuit: pl.Series | None,
+    charger: pl.Series | None,
+    idle_sites: Sequence[str],
+    describe: Callable[[int], str],
 ) -> Wiring | None:
     """The circuits of the audited `sites`, or None if they have none.
 
     `site`, `circuit` and `charger` have a value for each session, in any order, and `describe` gives a
     session's file and row. `idle_sites` are in the log but not audited.
     """
-    if not (options or chargers.wires_chargers):
-        return None
     if chargers.origin and charger is None and (chargers.limit or (chargers.circuit and circuit is None)):
         raise chargers.origin.error(
             "no column of the log is known as the charger, so limits and circuits cannot go by charger. Add "
