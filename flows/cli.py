@@ -9,14 +9,13 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from flows import terminal
+from flows.exit_status import BAD_INPUT, CLOSED_PIPE, FAILED, INTERRUPTED, TERMINATED
 from flows.parser import Parser
 from pipeline.errors import InputError, RunError
 from pipeline.text import did_you_mean
 from pipeline.version import __version__
 
 COMMANDS = ("audit", "solve", "sweep", "serve", "example", "query", "export", "report", "verify")
-
-FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE, TERMINATED = 1, 2, 130, 141, 143
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:

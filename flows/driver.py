@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import PurePosixPath
 
 from flows import terminal
-from flows.commands.run_flags import GAP_FOUND, IN_DOUBT
+from flows.exit_status import GAP_FOUND, IN_DOUBT
 from flows.progress import announce_compiling, execute_phase
 from flows.server import PrefectServer, set_defaults
 from pipeline.archive.summary import Summary, summarise

@@ -7,7 +7,7 @@ import polars as pl
 
 from flows import alerts, terminal
 from flows.stages import publish
-from pipeline.archive.history import History, Record
+from pipeline.archive.history import History, Record, period_words
 from pipeline.archive.summary import summarise
 from pipeline.errors import ArchiveError
 from pipeline.opened import open_archive
@@ -82,7 +82,7 @@ def tell_hole(history: str, firing: datetime, record: Record) -> str:
     if record.state == "running":
         message = "The run was stopped before it had finished."
     elif record.state == "no-sessions":
-        covers = " to ".join(end.replace("T", " ") for end in record.period or ()) or "the period"
+        covers = period_words(record.period) if record.period else "the period"
         terminal.warn(message := f"No session overlaps {covers}, so there is no archive for it.")
     payload = {"firing": firing.isoformat(), "period": record.period, "message": message}
     alerts.deliver([EMPTY_EVENT if record.state == "no-sessions" else FAILED_EVENT], history, payload)

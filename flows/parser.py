@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from flows import terminal
 from flows.commands.pairs import pair
+from flows.exit_status import BAD_INPUT
 
 # Also units that no flag takes, so that they are refused as units and not sought as files.
 _UNIT = (
@@ -51,7 +52,7 @@ _MEANT = {
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         terminal.error(f"{message}{'' if message.endswith(('.', '?')) else '.'} See '{self.prog} --help'.")
-        raise SystemExit(2)
+        raise SystemExit(BAD_INPUT)
 
     @property
     def flags(self) -> Mapping[str, argparse.Action]:

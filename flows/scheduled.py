@@ -17,7 +17,7 @@ from flows.outcomes import tell, tell_hole
 from flows.stages import run_stages
 from pipeline.archive.changes import has_aged_out, has_changed
 from pipeline.archive.contents import Contents
-from pipeline.archive.history import History, Period, Record
+from pipeline.archive.history import History, Period, Record, period_words
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig
 from pipeline.errors import ArchiveError, InputError, NoSessionsError, RunError
@@ -123,7 +123,7 @@ def _update(path: str, history: History, firing: datetime, period: Period | None
         if (record := history.record(firing)) and record.state != "audited":
             history.write(firing, Record("audited", period))
         return f"{out} is there already."
-    covers = " to ".join(end.replace("T", " ") for end in period or ()) or "the whole log"
+    covers = period_words(period) if period else "the whole log"
     terminal.note(f"Run of {firing}: auditing {covers}{' anew, since its input has changed' * is_audited}.")
     record = Record("running", period, "", job.fingerprint, history.keep(firing))
     history.mark_pending(firing)

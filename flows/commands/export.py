@@ -4,25 +4,10 @@ import argparse
 import sys
 
 from flows import terminal
+from flows.commands import row_flags
 from pipeline.text import printable
 
 HELP = "write an archive's tables as a workbook, CSV or Parquet"
-
-
-def add_row_flags(parser: argparse.ArgumentParser) -> None:
-    """The flags that `query` has too."""
-    parser.add_argument(
-        "-o", "--output", metavar="FILE", help="write the rows to a .xlsx, .csv or .parquet file"
-    )
-    parser.add_argument("--site", metavar="NAME", action="append", help="only this site; may be repeated")
-    parser.add_argument(
-        "--instance", metavar="ID", action="append", help="only this instance; may be repeated"
-    )
-    parser.add_argument(
-        "--without-purchase",
-        action="store_true",
-        help="for the schedule: the best that the supply alone can do, shared fairly",
-    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         help="such as schedule; with none, they are listed, or -o FILE.xlsx gets the main ones",
     )
-    add_row_flags(parser)
+    row_flags.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

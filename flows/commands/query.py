@@ -6,8 +6,8 @@ import warnings
 from typing import TYPE_CHECKING
 
 from flows import terminal
-from flows.commands import run_flags, what_if_flags
-from flows.commands.export import add_row_flags
+from flows.commands import row_flags, run_flags, what_if_flags
+from flows.exit_status import IN_DOUBT
 from pipeline.errors import InputError
 from pipeline.text import printable
 
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "archives", metavar="ARCHIVE", nargs="+", help="archives, or a history folder of them"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
-    add_row_flags(parser)
+    row_flags.add_arguments(parser)
     run_flags.add_doubt_arguments(parser)
 
     add = parser.add_argument_group("what to show (default: the summary)").add_argument
@@ -101,4 +101,4 @@ def run(args: argparse.Namespace) -> int:
         terminal.note(text)
     for text in dict.fromkeys(answer.remarks.warnings):
         terminal.warn(text)
-    return run_flags.IN_DOUBT if args.fail_on_doubt and answer.doubts else 0
+    return IN_DOUBT if args.fail_on_doubt and answer.doubts else 0

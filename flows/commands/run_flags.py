@@ -5,8 +5,6 @@ from typing import Any
 
 from pipeline.text import flag_of
 
-GAP_FOUND, IN_DOUBT = 3, 4
-
 _SWITCHES = {
     "overwrite": "replace the archive at --out",
     "direct": "run in this process, with no Prefect server and no cluster",

@@ -21,6 +21,10 @@ def name_of(firing: datetime) -> str:
     return f"{firing.astimezone(UTC):{_NAME}}"
 
 
+def period_words(period: Period) -> str:
+    return " to ".join(end.replace("T", " ") for end in period)
+
+
 def firing_of(name: str, suffix: str = ".zarr") -> datetime | None:
     """The firing that a file or folder is named after, if any."""
     try:
