@@ -22,15 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pipeline.queries.api import doubts_about, name_a_table, select, write_export
+    from pipeline.queries.api import name_a_table, select, write_export
     from pipeline.queries.output import csv_pieces
     from pipeline.queries.tables import table_frames, table_name
 
     if args.table is None and args.output is None:
         raise name_a_table()
     selection = select(args.archive, args.site, args.instance)
-    for message in doubts_about(selection):  # first, since a reader such as `head` may end the command
-        terminal.note(printable(f"Doubt: {message}"))
+    for doubt in selection.doubts():  # first, since a reader such as `head` may end the command
+        terminal.note(printable(f"Doubt: {doubt['message']}"))
     if args.output is not None:
         write_export(selection, args.table, args.output, args.without_purchase)
         terminal.note(f"Wrote {args.output}.")

@@ -9,7 +9,6 @@ from typing import Any
 import polars as pl
 
 from pipeline.archive.contents import Contents
-from pipeline.archive.doubts import doubts_of
 from pipeline.archive.results import as_dict, result_columns, result_frame, results_of
 from pipeline.archive.summary import verdict_of
 from pipeline.compute.analysis import Shown
@@ -90,13 +89,11 @@ class Answer:
     @cached_property
     def doubts(self) -> list[dict[str, Any]]:
         """Those of each run, as it is supposed, that bear on a chosen site."""
-        found = []
-        for run, archive in self._supposed.items():
-            sites = self.selections[run].sites
-            for doubt in doubts_of(archive):
-                if not sites or set(sites) & set(doubt["sites"]):
-                    found.append(doubt | {"message": f"{run}: {doubt['message']}"} if self.several else doubt)
-        return found
+        return [
+            doubt | {"message": f"{run}: {doubt['message']}"} if self.several else doubt
+            for run, archive in self._supposed.items()
+            for doubt in self.selections[run].doubts(archive)
+        ]
 
     def verdict(self) -> list[str]:
         """Of a what-if of one audit, over the chosen sites."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.archive.doubts import doubts_of
 from pipeline.archive.summary import DECISIONS, summarise
 from pipeline.config.loading import load_settings
 from pipeline.errors import ArchiveError, InputError
@@ -45,12 +44,6 @@ def select(archive: Place, site: Names, instance: Names) -> Selection:
     selection = Selection(open_one(archive), question.site, question.instance)
     check_names([selection])
     return selection
-
-
-def doubts_about(selection: Selection) -> list[str]:
-    """The messages of the doubts that bear on a chosen site."""
-    sites = set(selection.sites)
-    return [each["message"] for each in doubts_of(selection.archive) if not sites or sites & {*each["sites"]}]
 
 
 def name_a_table() -> InputError:
@@ -118,5 +111,5 @@ def export(
         raise InputError('Name the file to write, as in export(archive, output="results.xlsx").')
     selection = select(archive, site, instance)
     write_export(selection, table, output, without_purchase)
-    for message in doubts_about(selection):
-        warnings.warn(message, stacklevel=2)
+    for doubt in selection.doubts():
+        warnings.warn(doubt["message"], stacklevel=2)

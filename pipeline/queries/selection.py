@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.archive.contents import Contents
+from pipeline.archive.doubts import doubts_of
 from pipeline.errors import InputError, ProofError
 from pipeline.model.instances import Arrays
 from pipeline.text import did_you_mean, iso_time
@@ -84,6 +85,11 @@ class Selection:
         if self.instances:
             chosen &= self.ids.cast(pl.String).is_in(self.instances).to_numpy()
         return chosen
+
+    def doubts(self, archive: Contents | None = None) -> list[dict[str, Any]]:
+        """Those that bear on a chosen site, of the archive or of a what-if that stands in for it."""
+        sites = set(self.sites)
+        return [each for each in doubts_of(archive or self.archive) if not sites or sites & {*each["sites"]}]
 
     def parts(self) -> Iterator[Part]:
         """The chunks with a chosen instance; or else one with none, so that a table still has its columns."""

@@ -80,10 +80,10 @@ def table_name(text: str) -> str:
 
 
 def _by_chunk(selection: Selection, table: Table, without_purchase: bool) -> Frames:
-    rows_of = (without_purchase and table.rows_without_purchase) or table.rows
+    make_rows = (without_purchase and table.rows_without_purchase) or table.rows
     for model, indices, chosen in selection.parts():
         with selection.proving(indices):
-            for rows in rows_of(model, chosen):
+            for rows in make_rows(model, chosen):
                 for start in range(0, len(rows["instance"]) or 1, FRAME_ROWS):
                     some = {name: values[start : start + FRAME_ROWS] for name, values in rows.items()}
                     some |= {

@@ -13,7 +13,7 @@ from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import Columns, heading, records, result_columns, results_of
 from pipeline.compute.analysis import Shown, WhatIf
 from pipeline.report import drawing
-from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
+from pipeline.report.details import anchors, chosen_rows, details_of, take_rows
 from pipeline.report.drawing import AMBER, BLUE, GREEN, INK, PALE_BLUE, RED, SILVER
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
@@ -112,7 +112,7 @@ def _fleet_charts(top: Columns, count: int) -> list[Chart]:
 
 def _fleet_table(archive: Contents, results: Columns, order: Ints, detailed: list[int]) -> Table:
     """What depends on the supply comes first."""
-    shown = rows_of(results, order[:MOST_ROWS])
+    shown = take_rows(results, order[:MOST_ROWS])
     listed = sorted(
         results_of(archive, Shown.REPORT).items(), key=lambda pair: pair[1].what_if is WhatIf.SAME
     )
@@ -144,7 +144,7 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
     told = {site.result["site"]: site.decision for site in sites}
     decisions = [
         told.get(site["site"]) or decision(archive, site, shortened(site["site"], 60))
-        for site in records(rows_of(results, order[:_MOST_DECISIONS]))
+        for site in records(take_rows(results, order[:_MOST_DECISIONS]))
     ]
     return {
         "verdict": verdict,
@@ -159,7 +159,7 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
         "caveats": balancer_caveats(archive),
         "worst_episode": worst_episode(archive),
         "tiles": _tiles(total, log, currency),
-        "charts": _fleet_charts(rows_of(results, order[:_MOST_BARS]), count),
+        "charts": _fleet_charts(take_rows(results, order[:_MOST_BARS]), count),
         "fleet": _fleet_table(archive, results, order, detailed),
         "sites": sites,
         "decisions": decisions,

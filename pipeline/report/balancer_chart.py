@@ -5,13 +5,13 @@ import numpy as np
 from pipeline.compute.recipe import kwh
 from pipeline.compute.site_models import SiteModel
 from pipeline.report import drawing
-from pipeline.report.drawing import AMBER, BLUE, GREEN, INK, RED, SERIES
+from pipeline.report.drawing import AMBER, BLUE, GREEN, INK, LINE_COLOURS, RED
 from pipeline.report.parts import Chart, Key
 from pipeline.report.text import kilowatts
 from tensorcore.control import RULES
 
 _POINTS = 24
-_COLOURS = (AMBER, RED, SERIES[4], GREEN)
+_COLOURS = (AMBER, RED, LINE_COLOURS[4], GREEN)
 
 
 def balancer_chart(model: SiteModel, site: int, own_rule: str, needed: int, flattered: bool) -> Chart:

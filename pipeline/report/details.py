@@ -15,7 +15,7 @@ MOST_DETAILED = 30
 Detail = TypeVar("Detail")
 
 
-def rows_of(columns: Columns, rows: Any) -> Columns:
+def take_rows(columns: Columns, rows: Any) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 
 
@@ -45,5 +45,5 @@ def details_of(
     """`describe` gets each chosen row's number and results, in an order that reads each chunk once."""
     names = archive.variables["instance"]
     by_chunk = sorted(chosen, key=lambda row: archive.place_of(str(names[row]))[0].chunk.number)
-    found = {row: describe(archive, row, records(rows_of(results, [row]))[0]) for row in by_chunk}
+    found = {row: describe(archive, row, records(take_rows(results, [row]))[0]) for row in by_chunk}
     return [found[row] for row in chosen]

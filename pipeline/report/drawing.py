@@ -27,7 +27,7 @@ INK, GREY, RULE = "#1c2733", "#5d6b7a", "#e1e6eb"
 BLUE, PALE_BLUE = "#1f5fa6", "#a6c4e6"
 RED, PALE_RED = "#c93c20", "#fbe9e2"
 GREEN, AMBER, SILVER = "#1d7a55", "#c77c02", "#c3cbd4"
-SERIES = (BLUE, AMBER, GREEN, RED, "#7b52ab", GREY)
+LINE_COLOURS = (BLUE, AMBER, GREEN, RED, "#7b52ab", GREY)
 
 # In points, which the page scales to a column. One chart fills a phone's width at nearly this size.
 WIDTH, HEIGHT, _FONT_SIZE = 380, 232, 12

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.report.parts import MOST_ROWS, Column, Table, Tile, words
-from pipeline.report.risk_charts import Measure, Parameter, parameter_columns, setting_of
+from pipeline.report.risk_charts import Measure, Parameter, grid_columns, setting_of
 from pipeline.report.text import percent
 from pipeline.text import counted, listed
 
@@ -79,7 +79,7 @@ class _Decision:
 
     def table(self, chance: NDArray[Any], with_balancer: NDArray[Any] | None) -> Table:
         rows = np.arange(min(self.cases, MOST_ROWS))
-        columns = parameter_columns(self.others, rows) or [words("Setting", ["As configured"])]
+        columns = grid_columns(self.others, rows) or [words("Setting", ["As configured"])]
         shown = [*self.steps, self.value(len(self.steps))]  # bare numbers, so that they sort
         title = f"Largest {self.noun}" if self.falls else self.x.title
         asked = [(f"{title} for a chance of {most}% or less", chance, most) for most in _SMALL_CHANCES]

@@ -10,7 +10,7 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.results import records, result_columns
 from pipeline.errors import InputError
 from pipeline.report import drawing
-from pipeline.report.details import rows_of
+from pipeline.report.details import take_rows
 from pipeline.report.site import time_charts
 from pipeline.report.slots import instance_detail
 from pipeline.report.text import shortened
@@ -25,7 +25,7 @@ def figure_of(archive: Contents, name: str | int | None) -> Figure:
     if archive.kind == "sweep":
         raise InputError(f"{archive.location} is a sweep. Plot its risk(), or write its report.")
     row = int(archive.variables["gap"].argmax()) if name is None else archive.index_of(name)
-    (result,) = records(rows_of(result_columns(archive), [row]))
+    (result,) = records(take_rows(result_columns(archive), [row]))
     with drawing.house_style():
         if archive.kind == "audit":
             chart = time_charts(archive, row, result)[0]

@@ -1,23 +1,17 @@
 """Where a log's results come from: its files, its period, the rows left out, and the settings."""
 
-import re
 from typing import Any
 
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import data_quality
 from pipeline.report.parts import Table, numbers, words
-from pipeline.report.privacy import without_folders
+from pipeline.report.privacy import file_name, without_folders
 from pipeline.report.text import common_zone, day_and_time, kilowatts, local_time, stated_percent
 from pipeline.text import duration, kilowatts_text, listed
 
 _SERIES = {"supply": "Added supply", "base_load": "Base load", "prices": "Prices"}
 _UNITS = {"kw": " kW", "kwh": " kWh", "percent": "%"}
 _SIDE_FILES = {"sites": "Sites", "chargers": "Chargers", "circuits": "Circuits", **_SERIES}
-
-
-def file_name(path: str) -> str:
-    """The page is forwarded, so it leaves out the folders of the machine that made it."""
-    return re.split(r"[/\\]", path.rstrip("/\\"))[-1].replace("<frame>", "a data frame")
 
 
 def _side_files(config: dict[str, Any], key: str) -> list[str]:

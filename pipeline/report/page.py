@@ -26,8 +26,7 @@ from pipeline.reading.remarks import Remarks
 from pipeline.report import drawing, text
 from pipeline.report.audit import audit_page
 from pipeline.report.history import history_page, in_order_of_time
-from pipeline.report.log_facts import file_name
-from pipeline.report.privacy import without_folders
+from pipeline.report.privacy import file_name, without_folders
 from pipeline.report.slots import slots_page
 from pipeline.report.sweep import sweep_page
 from pipeline.storage.store import LocalStore

@@ -59,7 +59,7 @@ def cause_charts(model: Model, site: int, episode: int | None, window: Window, w
 
 
 def trade_charts(model: Model, site: int) -> list[Chart]:
-    """None where a stray date rules a battery out."""
+    """There is no chart where a stray date rules a battery out."""
     (rows,) = TABLES["battery-curve"].rows(model, np.array([site]))
     if not len(rows["battery"]):
         return []

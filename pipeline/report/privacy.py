@@ -7,6 +7,10 @@ from pipeline.archive.contents import Contents
 from pipeline.config.loading import texts_in
 
 
+def file_name(path: str) -> str:
+    return re.split(r"[/\\]", path.rstrip("/\\"))[-1].replace("<frame>", "a data frame")
+
+
 def without_folders(remark: str, archive: Contents) -> str:
     paths = texts_in([archive.header.get("files"), archive.header["config"]])
     files = [path for path in paths if re.search(r"[^/\\][/\\]", path) and os.path.splitext(path)[1]]

@@ -85,7 +85,7 @@ def setting_of(parameters: list[Parameter], index: Any) -> str:
     return "; ".join(parameter.setting(int(at)) for parameter, at in zip(parameters, index, strict=True))
 
 
-def parameter_columns(parameters: list[Parameter], rows: Any) -> list[Column]:
+def grid_columns(parameters: list[Parameter], rows: Any) -> list[Column]:
     """`rows` count through the parameters' grid, with the last running fastest."""
     indices = np.unravel_index(rows, [len(each.values) for each in parameters]) if parameters else ()
     return [
@@ -159,7 +159,7 @@ def measures(risk: "xarray.Dataset", unit: str) -> list[Measure]:
 def curve_chart(measure: Measure, x: Parameter, lines: Parameter | None) -> Chart:
     """Numbers get lines in bands. Text has no order, so it gets points with bars."""
     estimates = measure.over(lines, x) if lines else measure.over(x)[:, np.newaxis]
-    drawn = evenly(estimates.shape[1], len(drawing.SERIES))
+    drawn = evenly(estimates.shape[1], len(drawing.LINE_COLOURS))
     points = evenly(len(x.values), 12 if x.is_text else 100)
     if x.is_text:
         height = drawing.rows_height(len(points) * (1 + len(drawn) // 3))
@@ -168,7 +168,7 @@ def curve_chart(measure: Measure, x: Parameter, lines: Parameter | None) -> Char
         axes = drawing.new_axes(x.label, measure.label, whole_x=isinstance(x.values[0], int))
         axes.xaxis.set_major_formatter(_exactly)
     legend = []
-    for turn, (line, colour) in enumerate(zip(drawn, drawing.SERIES, strict=False)):
+    for turn, (line, colour) in enumerate(zip(drawn, drawing.LINE_COLOURS, strict=False)):
         value, low, high = estimates[:, line, points]
         high = np.where(np.isnan(high), value, high)
         if x.is_text:

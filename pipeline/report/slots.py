@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import result_columns
 from pipeline.report import drawing
-from pipeline.report.details import anchors, chosen_rows, details_of, rows_of
+from pipeline.report.details import anchors, chosen_rows, details_of, take_rows
 from pipeline.report.drawing import BLUE, INK, RED
 from pipeline.report.heat_map import SIGNED, fits, heat_map
 from pipeline.report.load_chart import Profile, slot_load_chart
@@ -101,7 +101,7 @@ def slots_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
     results = result_columns(archive)
     order = np.argsort(-results["gap"], kind="stable")
     detailed = chosen_rows(results["instance"], order, detail)
-    shown = rows_of(results, order[:MOST_ROWS])
+    shown = take_rows(results, order[:MOST_ROWS])
     columns = [
         words("Instance", [shortened(name) for name in shown["instance"].tolist()]),
         *(numbers(name.title(), "units", shown[name]) for name in ("gap", "demand", "unservable")),

@@ -16,9 +16,9 @@ from pipeline.report.risk_charts import (
     Parameter,
     curve_chart,
     exceedance_chart,
+    grid_columns,
     heat_charts,
     measures,
-    parameter_columns,
     setting_of,
 )
 from pipeline.report.text import amount, number, percent, shortened
@@ -70,7 +70,7 @@ def _estimate_columns(measure: Measure, estimates: Any) -> list[Column]:
 def _grid_table(statistics: list[Measure], varied: list[Parameter]) -> Table:
     shape = [len(parameter.values) for parameter in varied]
     rows = np.arange(min(math.prod(shape), MOST_ROWS))
-    columns = parameter_columns(varied, rows) or [words("Grid point", ["The only one"])]
+    columns = grid_columns(varied, rows) or [words("Grid point", ["The only one"])]
     for measure in statistics:
         columns += _estimate_columns(measure, measure.over(*varied).reshape(3, -1)[:, rows])
     return Table(columns, math.prod(shape))

@@ -121,7 +121,7 @@ def test_an_export_tells_the_doubts(fleet, cli, tmp_path):
 
 def test_the_command_tells_them_on_standard_error(fleet, cli, monkeypatch):
     doubt = {"kind": "made-up", "message": "Mill looks odd.", "sites": ["Mill"]}
-    monkeypatch.setattr("pipeline.queries.api.doubts_of", lambda archive: [doubt])
+    monkeypatch.setattr("pipeline.queries.selection.doubts_of", lambda archive: [doubt])
     result = cli("export", fleet.path, "summary")
     assert result.err == "Doubt: Mill looks odd.\n" and len(result.rows) == 3
     assert cli("export", fleet.path, "summary", "--site", "Quay").err == ""
