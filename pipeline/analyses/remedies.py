@@ -20,7 +20,7 @@ from pipeline.units import ENERGY, JOULES_IN
 from tensorcore import network
 from tensorcore.batch import Ints
 from tensorcore.certificate import CertificateError
-from tensorcore.control import RULES
+from tensorcore.control import EARLIEST_DEPARTURE, RULES
 from tensorcore.network import Plant
 
 ANALYSIS = Analysis()
@@ -95,11 +95,8 @@ def joint_remedy(model: NetworkModel, site: int) -> list[Remedy]:
     """Changes that close the gap together: the limit as if there were no circuits, and then each circuit."""
     plant, seconds, lost = model.plant.take(np.array([site])), model.seconds, int(model.lost[site])
     offset = model.instances["offset"][slice(*model.batch.slot_offsets[site : site + 2])]
-    own, top, now = (
-        plant.circuit_cap // seconds,
-        _ample_watts(plant, seconds),
-        int(model.instances["limit"][site]),
-    )
+    own, top = plant.circuit_cap // seconds, _ample_watts(plant, seconds)
+    now = int(model.instances["limit"][site])
     plant = replace(plant, circuit_cap=np.full_like(own, top * seconds))
     limit = max(now, int(network.limits_for(plant, offset, seconds, lost)[0]) + bool(model.tolerance))
     plant = plant.with_supply(np.maximum(limit * seconds + offset, 0))
@@ -125,15 +122,12 @@ def _rules(model: AuditModel, chosen: Ints) -> dict[int, list[Remedy]]:
     now = first_rule(model, "short")
     found: dict[int, list[Remedy]] = {site: [] for site in chosen.tolist()}
     if now is not None and (wanted := np.isin(np.arange(len(now)), chosen) & (now > 0)).any():
-        note = "if it knows when vehicles leave" * (
-            model.sites.sessions.stated is None and model.sites.sessions.vehicle is None
-        )
+        is_unstated = model.sites.sessions.stated is None and model.sites.sessions.vehicle is None
         for rule, name in enumerate(RULES):
+            note = "if it knows when vehicles leave" * (is_unstated and rule >= EARLIEST_DEPARTURE)
             short = model.checked_replay(rule, np.where(wanted, model.instances["limit"], -1))[1]
             for site in np.flatnonzero(wanted & (short < now)).tolist():
-                found[site].append(
-                    Remedy("control", name, "", int(short[site]), BALANCER, note=note * (rule > 1))
-                )
+                found[site].append(Remedy("control", name, "", int(short[site]), BALANCER, note=note))
     return {site: sorted(rows, key=lambda row: row.short) for site, rows in found.items()}
 
 

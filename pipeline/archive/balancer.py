@@ -6,7 +6,7 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns
 from pipeline.storage.arrays import Group
 from pipeline.text import counted, energy_text, power_text
-from tensorcore.control import RULES
+from tensorcore.control import EARLIEST_DEPARTURE, RULES
 
 _CALLED = dict(
     zip(
@@ -49,7 +49,7 @@ def balancer_caveats(archive: Contents) -> list[str]:
     if "control_rule" not in stored:
         return []
     used = {*recipe.control.split(","), *(RULES[rule] for rule in set(stored["control_rule"].tolist()))}
-    seeing = [rule for rule in RULES[2:] if rule in used]
+    seeing = [rule for rule in RULES[EARLIEST_DEPARTURE:] if rule in used]
     if seeing and not has_stated_departures(archive):
         caveats.append(
             f"{' and '.join(seeing).capitalize()} {'know' if seeing[1:] else 'knows'} each true "

@@ -15,6 +15,7 @@ from pipeline.model.sites import NO_SUPPLY
 from tensorcore import network, replay
 from tensorcore import network_certificate as checker
 from tensorcore.batch import MAX_TOTAL, Batch, Ints, Schedule, offsets_of, sums_by
+from tensorcore.control import FIRST_COME
 from tensorcore.control.plants import PlantReplays
 from tensorcore.network import MILLION, TOLERANCE, Plant, Solution
 
@@ -32,6 +33,12 @@ def _checked_floor(plant: Plant) -> Solution:
     return solution
 
 
+def _vehicles_alone(plant: Plant) -> Plant:
+    """Without its circuits and batteries."""
+    links = {name: getattr(plant, name) for name in ("successor", "carry_cap", "initial", "cyclic")}
+    return Plant(plant.batch, **links)
+
+
 class NetworkModel(SiteModel):
     """The engine's gaps include what no supply could deliver, and those of this model leave it out."""
 
@@ -44,14 +51,10 @@ class NetworkModel(SiteModel):
             name: given[name] for name in ("successor", "carry_cap", "initial") if name in given
         }
         if "circuit" in given:
-            parts["circuit_offsets"], parts["parent"] = (
-                offsets_of(given["circuit_count"]),
-                given["circuit_parent"],
-            )
-            parts["circuit_cap"], parts["circuit_of_load"] = (
-                given["circuit_limit"] * seconds,
-                given["circuit"],
-            )
+            parts["circuit_offsets"] = offsets_of(given["circuit_count"])
+            parts["parent"] = given["circuit_parent"]
+            parts["circuit_cap"] = given["circuit_limit"] * seconds
+            parts["circuit_of_load"] = given["circuit"]
         capacity, watts = self.own("battery", 0), self.own("battery_power", -1)
         parts["battery_rate"] = np.where(watts < 0, network.default_rate(capacity, seconds), watts * seconds)
         parts["efficiency"] = np.full_like(capacity, self.recipe.efficiency or MILLION)
@@ -66,8 +69,7 @@ class NetworkModel(SiteModel):
         plant = self.plant
         if "successor" not in self.instances:
             return np.zeros_like(plant.batch.energy)
-        links = {name: getattr(plant, name) for name in ("successor", "carry_cap", "initial", "cyclic")}
-        return plant.batch.energy - _checked_floor(Plant(plant.batch, **links)).served
+        return plant.batch.energy - _checked_floor(_vehicles_alone(plant)).served
 
     @cached_property
     def lost(self) -> Ints:
@@ -189,10 +191,9 @@ class NetworkModel(SiteModel):
     def uncontrolled(self) -> Ints:
         """Circuits do not hold it back, and the battery does not help."""
         plant = self.plant
-        links = {name: getattr(plant, name) for name in ("successor", "carry_cap", "initial", "cyclic")}
         stays = replace(self.stays_in_time, added=np.zeros_like(plant.batch.supply))
-        replays = PlantReplays(stays, Plant(plant.batch, **links), self.lost)
-        return self.drawn(replays.schedule(1, np.full(len(plant), MAX_TOTAL)))
+        replays = PlantReplays(stays, _vehicles_alone(plant), self.lost)
+        return self.drawn(replays.schedule(FIRST_COME, np.full(len(plant), MAX_TOTAL)))
 
     @classmethod
     def warm_up(cls, batch: Batch) -> None:

@@ -60,9 +60,9 @@ def _check_series(fleet: Fleet, points: list[LogParameters]) -> None:
     for name in ("supply", "base_load"):
         series = getattr(fleet, name)
         for site, curve in enumerate(series.curve_of_site if series else ()):
-            rows = slice(series.offsets[curve], series.offsets[curve + 1])
-            begins = np.maximum(np.concatenate(([first[site]], series.end[rows])), first[site])
-            ends = np.minimum(np.concatenate((series.start[rows], [last[site]])), last[site])
+            start, end, _ = series.curve(curve)
+            begins = np.maximum(np.concatenate(([first[site]], end)), first[site])
+            ends = np.minimum(np.concatenate((start, [last[site]])), last[site])
             if (begins < ends).any():
                 hole = datetime.fromtimestamp(int(begins[np.argmax(begins < ends)]), UTC)
                 raise InputError(
@@ -118,19 +118,17 @@ class LogSweepJob(SweepJob):
         )
         points = self.make.points
         self.counts = len(points), config.samples, len(fleet.sites)
-        if math.prod(self.counts) > MAX_INSTANCES:
+        if (count := math.prod(self.counts)) > MAX_INSTANCES:
             raise InputError(
-                f"Points times samples times sites is {math.prod(self.counts):,}, over the limit of "
+                f"Points times samples times sites is {count:,}, over the limit of "
                 f"{MAX_INSTANCES:,} instances. Split the sweep."
             )
         rule, floor = config.log.control, config.log.min_power
         rules = "" if rule == "none" else rule or "equal"
-        given = [f"grid.{name}" for name in ("control", "min_power") if name in axes] + ["min_power"] * bool(
-            floor
-        )
+        given = [f"grid.{name}" for name in ("control", "min_power") if name in axes]
+        given += ["min_power"] * bool(floor)
         self.notes = [*fleet.notes, *balancer_notes(fleet, config.log, rules, given)]
         self.asks_for_balancer = bool(rules and rule)
-        count = math.prod(self.counts)
         self._set_up(
             config,
             count,

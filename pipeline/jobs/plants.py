@@ -71,7 +71,6 @@ def check_combination(fleet: Fleet, recipe: Recipe) -> list[str]:
                 "--schedule cheapest needs a price for every slot in which a battery could charge, also "
                 "with no vehicle there. Add those prices, or --prices-fill previous."
             )
-    unused = ["--prices"] * (fleet.prices is not None) + ["--purchase-limit"] * (
-        recipe.purchase_limit is not None
-    )
+    unused = ["--prices"] * (fleet.prices is not None)
+    unused += ["--purchase-limit"] * (recipe.purchase_limit is not None)
     return [f"{flag} has no effect at {lossy}, where losses rule out a purchase." for flag in unused if lossy]

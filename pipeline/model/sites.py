@@ -55,7 +55,7 @@ class Sites:
 
     def take(self, sites: Ints) -> "Sites":
         """The given sites, which may repeat."""
-        series = {name: whole and whole.take(sites) for name in SERIES for whole in [getattr(self, name)]}
+        series = {name: (whole := getattr(self, name)) and whole.take(sites) for name in SERIES}
         columns = self.sessions.take(sites), self.origin[sites], self.slot_seconds, self.limit[sites]
         return Sites(
             *columns,
@@ -93,10 +93,8 @@ class Sites:
 
     def instances(self, supply_scale: Callable[[Ints, Ints], NDArray[np.float64]] | None = None) -> Instances:
         """One for each site. `supply_scale` takes each slot's site and start."""
-        (stays, unservable, links), seconds = (
-            loads_of(self.sessions, self.origin, self.repeating),
-            self.slot_seconds,
-        )
+        stays, unservable, links = loads_of(self.sessions, self.origin, self.repeating)
+        seconds = self.slot_seconds
         occupied = occupancy(stays, self.origin, seconds, self.has_battery | self.repeating)
         if self.repeating:
             occupied = replace(occupied, start=self.origin, end=self.origin + DAY)

@@ -90,8 +90,8 @@ def net_peak(
     """The highest slot average of a site's base load less its supply series, in watts, and when it starts."""
     steps = [np.array(period or (), np.int64)]
     for series in filter(None, (load, added)):
-        rows = slice(*series.offsets[series.curve_of_site[site] :][:2])
-        steps += [series.start[rows], series.end[rows]]
+        start, end, _ = series.curve(series.curve_of_site[site])
+        steps += [start, end]
     # Between two steps every whole slot is alike, so a stray row in 1970 costs nothing.
     slots = np.unique((np.concatenate(steps) - origin) // seconds)
     starts = origin + np.union1d(slots, slots + 1) * seconds

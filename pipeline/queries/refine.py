@@ -48,9 +48,8 @@ def _filtered(frame: pl.LazyFrame, text: str) -> pl.LazyFrame:
     condition = pl.sql_expr(text)
     known(frame, "--where", condition.meta.root_names())
     # A stray last word would be taken for the condition's name.
-    if condition.meta.undo_aliases().meta.ne(condition) or frame.select(
-        condition
-    ).collect_schema().dtypes() != [pl.Boolean]:
+    is_named = condition.meta.undo_aliases().meta.ne(condition)
+    if is_named or frame.select(condition).collect_schema().dtypes() != [pl.Boolean]:
         raise InputError(f"--where {text!r} is not a condition. Write one such as: gap_kwh > 0")
     return frame.filter(condition)
 

@@ -33,9 +33,8 @@ def shape_of(sample: pl.Series) -> Shape:
     cells = text.to_list()
     if 2 * sum(bool(_CLOCK.fullmatch(cell)) for cell in cells) > len(cells):
         return "clock"
-    if 2 * sum(bool((m := _PLAIN_MOMENT.fullmatch(cell)) and m[1].strip("0:")) for cell in cells) > len(
-        cells
-    ):
+    past_midnight = sum(bool((m := _PLAIN_MOMENT.fullmatch(cell)) and m[1].strip("0:")) for cell in cells)
+    if 2 * past_midnight > len(cells):
         return "moment"
     if 2 * sum(bool(re.fullmatch(r"[2-7]\d{4}[.,]\d+", cell)) for cell in cells) > len(cells):
         return "moment"  # a spreadsheet's numbers, with some text among them

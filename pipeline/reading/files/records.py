@@ -51,9 +51,8 @@ def _regular(values: list[Any]) -> list[Any]:
         objects = [value if isinstance(value, dict) else {} for value in values]
         keys = list(dict.fromkeys(key for item in objects for key in item))[: bounds.MAX_COLUMNS]
         columns = [_regular([item.get(key) for item in objects]) for key in keys]
-        return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)] or [None] * len(
-            values
-        )
+        rows = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+        return rows or [None] * len(values)
     if len(values) == 1 and isinstance(values[0], list):
         return [_regular(values[0])]
     return [None if value is None or isinstance(value, list) else str(value) for value in values]

@@ -249,9 +249,8 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
         midnight = (
             end.valid & (end.seconds <= start.seconds) & (end.seconds - start.seconds > -DAY) & ~end.absolute
         )
-        midnight &= (start.seconds - end.seconds > 3600) | (
-            end.seconds % DAY == 0
-        )  # and not the clock going back
+        # An end up to an hour before its start is rather the clock going back.
+        midnight &= (start.seconds - end.seconds > 3600) | (end.seconds % DAY == 0)
         end = replace(end, seconds=end.seconds + DAY * midnight) if end.valid.all() else None
     if texts[0].dtype == pl.String and not (ending or texts[0].str.contains(r"[ T]0?0:00").any()):
         ending = texts[0].str.contains("[ T]24:00").any()  # days that run to 24:00, and not from 00:00

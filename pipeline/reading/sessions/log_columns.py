@@ -105,10 +105,8 @@ def _doubt_stays(table: Table, header: str, taken_as: str, may_be: str) -> None:
 def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -> None:
     shape = functools.cache(lambda header: shape_of(table.sample(header)))
     given = set(chosen)
-    if len(chosen.get("departure", [])) == 1 and shape(header := chosen["departure"][0]) in (
-        "clock",
-        "other",
-    ):
+    named = chosen.get("departure", [])
+    if len(named) == 1 and shape(header := named[0]) in ("clock", "other"):
         if fit("charging duration", header) is not None:
             _refuse_no_departure(table, free, shape)
         if fit("duration", header) is not None:

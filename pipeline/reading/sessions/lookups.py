@@ -27,25 +27,26 @@ from pipeline.reading.sessions.lookup_values import (
 from pipeline.text import did_you_mean
 from tensorcore.batch import Ints
 
+#: The loose names of a site and a charger. An empty name stands for any.
+Place = tuple[str, str]
+
 
 @dataclass(frozen=True)
 class Lookup:
-    """Values by the loose names of a site and a charger. An empty name stands for any."""
+    """What a table of sites or of chargers gives each place."""
 
     origin: Origin | None = None
-    limit: dict[tuple[str, str], int] = field(default_factory=dict)
-    power: dict[tuple[str, str], int] = field(default_factory=dict)
-    tz: dict[tuple[str, str], str] = field(default_factory=dict)
-    control: dict[tuple[str, str], int] = field(default_factory=dict)  # a place in `RULES`
-    min_power: dict[tuple[str, str], int] = field(default_factory=dict)
-    battery: dict[tuple[str, str], int] = field(default_factory=dict)  # joules
-    battery_power: dict[tuple[str, str], int] = field(default_factory=dict)
+    limit: dict[Place, int] = field(default_factory=dict)
+    power: dict[Place, int] = field(default_factory=dict)
+    tz: dict[Place, str] = field(default_factory=dict)
+    control: dict[Place, int] = field(default_factory=dict)  # a place in `RULES`
+    min_power: dict[Place, int] = field(default_factory=dict)
+    battery: dict[Place, int] = field(default_factory=dict)  # joules
+    battery_power: dict[Place, int] = field(default_factory=dict)
     sites: dict[str, str] = field(default_factory=dict)  # all that have a row, each as it is written
-    chargers: dict[tuple[str, str], str] = field(default_factory=dict)  # likewise
-    circuit: dict[tuple[str, str], str] = field(default_factory=dict)  # as it is written
-    rows: dict[tuple[str, tuple[str, str]], int] = field(
-        default_factory=dict
-    )  # of a charger's limit or circuit
+    chargers: dict[Place, str] = field(default_factory=dict)  # likewise
+    circuit: dict[Place, str] = field(default_factory=dict)  # as it is written
+    rows: dict[tuple[str, Place], int] = field(default_factory=dict)  # of a charger's limit or circuit
 
     @property
     def by_charger(self) -> bool:

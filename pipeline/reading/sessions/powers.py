@@ -11,7 +11,7 @@ from pipeline.reading.files.headers import loosely, parse_header
 from pipeline.reading.files.table import factorize, first
 from pipeline.reading.remarks import Remarks
 from pipeline.reading.sessions.log import Log
-from pipeline.reading.sessions.lookups import Lookup
+from pipeline.reading.sessions.lookups import Lookup, Place
 from pipeline.reading.sessions.rows import Rows, end_to_end
 from pipeline.text import counted
 from pipeline.units import MAX_WATTS
@@ -55,7 +55,7 @@ def _rates_chargers(log: Log) -> Flags:
     return np.full(log.table.frame.height, bool(words & {"charger", "station"}))
 
 
-def _by_charger(rows: Rows, known: dict[tuple[str, str], int]) -> Floats:
+def _by_charger(rows: Rows, known: dict[Place, int]) -> Floats:
     chargers = rows.texts("charger")
     if chargers is None:
         raise rows.logs[0].table.origin.error(

@@ -15,13 +15,11 @@ from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import SPACES, factorize
 from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.sessions.circuit_table import Tree, names_none, read_trees, too_deep
-from pipeline.reading.sessions.lookups import Lookup
+from pipeline.reading.sessions.lookups import Lookup, Place
 from pipeline.text import counted, did_you_mean
 from pipeline.units import MAX_WATTS
 from tensorcore.batch import Flags, Ints, offsets_of
 from tensorcore.network import MAX_DEPTH
-
-Place = tuple[str, str]  # in a `Lookup`
 
 
 class Wiring(NamedTuple):
