@@ -4,6 +4,7 @@ import argparse
 
 from flows import terminal
 from flows.commands import mains_flags, run_flags
+from flows.exit_status import IN_DOUBT
 from pipeline.errors import InputError
 from pipeline.text import counted, flag_of
 
@@ -37,17 +38,19 @@ def run(args: argparse.Namespace) -> int:
     if not args.dry_run:
         return run_and_show(job, config)
     tell_remarks(job)
-    for doubt in job.header()["doubts"]:
+    doubts = job.header()["doubts"]
+    for doubt in doubts:
         terminal.warn(doubt["message"])
-    estimate = job.estimate()
-    if config.as_json:
-        terminal.print_json(estimate)
-        return 0
+    show = terminal.print_json if config.as_json else _show_estimate
+    show(job.estimate())
+    return IN_DOUBT if config.fail_on_doubt and doubts else 0
+
+
+def _show_estimate(estimate: dict[str, int]) -> None:
     terminal.say(f"Instances:        {estimate['instances']:,} in {counted(estimate['chunks'], 'chunk')}")
     terminal.say(f"Tensor entries:   {estimate['tensor_entries']:,}")
     terminal.say(f"Disk:             about {_size(estimate['disk_bytes'])}")
     terminal.say(f"Memory, a worker: about {_size(estimate['worker_memory_bytes'])}")
-    return 0
 
 
 def _size(count: float) -> str:

@@ -56,6 +56,15 @@ def test_a_column_of_amperes_leads_to_its_phases(run, tmp_path):
     assert results[1]["sites"][0]["gap_kwh"] == pytest.approx(41.2 + 35.75 - 7 * 8.97)
 
 
+def test_a_dry_run_fails_on_a_doubt_if_asked(run, tmp_path):
+    (tmp_path / "a.toml").write_text(
+        '[log]\nlogs = "log.csv"\ntz = "UTC"\nlimit = "5kW"\npower = "1kW"\ncolumns = {power = ""}'
+    )
+    assert "--accept unservable-energy" in run("sweep a.toml --dry-run")[1]
+    assert run("sweep a.toml --dry-run --fail-on-doubt", 4)[0]["instances"] == 100
+    run("sweep a.toml --dry-run --fail-on-doubt --accept unservable-energy")
+
+
 def test_a_sweep_takes_the_flags_that_its_errors_name(run, tmp_path):
     (tmp_path / "a.toml").write_text('[log]\nlogs = "log.csv"\ntz = "UTC"\n[grid]\nlimit = ["16A", "32A"]')
     assert "--phases 3" in run("sweep a.toml --dry-run", 2)[1]
