@@ -35,13 +35,16 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
     if "power" in config and "power" not in supposed:
         settings["Charging power, where a session states none"] = kilowatts(config["power"] / 1000)
     for key, label in _SIDE_FILES.items():
+        if key in _SERIES and key in supposed:
+            continue
         if key in config:
             settings[label] = " + ".join(map(file_name, _side_files(config, key)))
         elif key in _SERIES:
             settings[label] = "none"
     if recipe.control and "control" not in archive.axes:
         settings["Balancer, where a site names none"] = recipe.control.partition(",")[0]
-        settings["Its least charging power"] = kilowatts(recipe.min_power / 1000)
+        if "min_power" not in supposed:
+            settings["Its least charging power"] = kilowatts(recipe.min_power / 1000)
     if recipe.efficiency:
         settings["A battery's round trip keeps"] = stated_percent(recipe.efficiency / 10**6)
     if recipe.purchase_limit is not None:

@@ -169,3 +169,13 @@ def test_the_callers_matplotlib_settings_neither_matter_nor_change(archive, tmp_
         styled = write_report(archive, tmp_path / "styled.html", detail=["South"])
         assert matplotlib.rcParams["text.usetex"]
     assert styled.read_bytes() == plain.read_bytes()
+
+
+def test_the_assumptions_leave_out_what_a_what_if_replaces(tmp_path):
+    archive = audit(("North", *NIGHT, 30.0))
+    solar = pl.DataFrame({"time": ["00:00", "12:00"], "solar_kw": [1.0, 2.0]})
+    replaced = {"Added supply", "Its least charging power"}
+    assert replaced <= set(page_of(archive, tmp_path).one(id="assumptions").texts("dt"))
+    page = page_of(archive, tmp_path, supply=solar, min_power="1.4kW")
+    assert "min power 1.4 kW" in page.text
+    assert not replaced & set(page.one(id="assumptions").texts("dt"))
