@@ -67,7 +67,7 @@ def _grouped(frame: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
     peaks = [LOG_UNITS.column(each.name, each.unit) for each in RESULTS.values() if each.is_peak]
     for name, dtype in schema.items():
         values, is_gap = pl.col(name), name == gap_column(schema.names())
-        if name in keys:
+        if name in keys or not dtype.is_numeric():  # an episode's `battery` is text, unlike the result
             continue
         if name in summed:
             whole = values.cast(pl.Int128).sum().cast(pl.Int64)  # an overflow fails, and never wraps

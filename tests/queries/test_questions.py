@@ -161,3 +161,10 @@ def test_a_query_needs_no_prefect(fleet):
     code = "import sys, flows.cli as cli; sys.exit(cli.main(sys.argv[1:]) or 'prefect' in sys.modules)"
     command = [sys.executable, "-c", code, "query", fleet.path, "--limit", "5"]
     assert b"Mill" in subprocess.run(command, check=True, capture_output=True).stdout
+
+
+def test_episodes_with_a_battery_can_be_grouped(fleet):
+    what_if = {"limit": "1kW", "battery": "1kWh"}
+    totals = pipeline.query(fleet.archive, table="episodes", group_by="site", **what_if)
+    assert totals["gap_kwh"].sum() == pytest.approx(pipeline.query(fleet.archive, **what_if)["gap_kwh"].sum())
+    assert "battery" not in totals.columns
