@@ -4,25 +4,10 @@ import argparse
 import sys
 
 from flows import terminal
+from flows.commands import row_flags
 from pipeline.text import printable
 
 HELP = "write an archive's tables as a workbook, CSV or Parquet"
-
-
-def add_row_flags(parser: argparse.ArgumentParser) -> None:
-    """The flags that `query` has too."""
-    parser.add_argument(
-        "-o", "--output", metavar="FILE", help="write the rows to a .xlsx, .csv or .parquet file"
-    )
-    parser.add_argument("--site", metavar="NAME", action="append", help="only this site; may be repeated")
-    parser.add_argument(
-        "--instance", metavar="ID", action="append", help="only this instance; may be repeated"
-    )
-    parser.add_argument(
-        "--without-purchase",
-        action="store_true",
-        help="for the schedule: the best that the supply alone can do, shared fairly",
-    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,19 +18,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         help="such as schedule; with none, they are listed, or -o FILE.xlsx gets the main ones",
     )
-    add_row_flags(parser)
+    row_flags.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from pipeline.queries.api import doubts_about, name_a_table, select, write_export
+    from pipeline.queries.api import name_a_table, select, write_export
     from pipeline.queries.output import csv_pieces
     from pipeline.queries.tables import table_frames, table_name
 
     if args.table is None and args.output is None:
         raise name_a_table()
     selection = select(args.archive, args.site, args.instance)
-    for message in doubts_about(selection):  # first, since a reader such as `head` may end the command
-        terminal.note(printable(f"Doubt: {message}"))
+    for doubt in selection.doubts():  # first, since a reader such as `head` may end the command
+        terminal.note(printable(f"Doubt: {doubt['message']}"))
     if args.output is not None:
         write_export(selection, args.table, args.output, args.without_purchase)
         terminal.note(f"Wrote {args.output}.")

@@ -11,8 +11,8 @@ from pipeline.config.battery import BatteryOptions
 from pipeline.errors import InputError
 from pipeline.model.fleet import Fleet
 from pipeline.model.sites import LOSSY
-from pipeline.reading.assemble import check_spans
 from pipeline.reading.remarks import listed
+from pipeline.reading.slot_counts import check_spans
 from pipeline.text import flag_of
 
 
@@ -71,7 +71,6 @@ def check_combination(fleet: Fleet, recipe: Recipe) -> list[str]:
                 "--schedule cheapest needs a price for every slot in which a battery could charge, also "
                 "with no vehicle there. Add those prices, or --prices-fill previous."
             )
-    unused = ["--prices"] * (fleet.prices is not None) + ["--purchase-limit"] * (
-        recipe.purchase_limit is not None
-    )
+    unused = ["--prices"] * (fleet.prices is not None)
+    unused += ["--purchase-limit"] * (recipe.purchase_limit is not None)
     return [f"{flag} has no effect at {lossy}, where losses rule out a purchase." for flag in unused if lossy]

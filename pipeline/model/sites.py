@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from pipeline.model.circuits import Circuits
 from pipeline.model.instances import Instances
-from pipeline.model.loads import DAY, loads_of
+from pipeline.model.loads import loads_of
 from pipeline.model.occupancy import occupancy
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.model.sizing import net_peak
 from pipeline.model.slotting import slot_sessions
+from pipeline.units import DAY
 from tensorcore.batch import MAX_TOTAL, Flags, Ints, sums_by
 from tensorcore.network import MILLION
 
@@ -54,7 +55,7 @@ class Sites:
 
     def take(self, sites: Ints) -> "Sites":
         """The given sites, which may repeat."""
-        series = {name: whole and whole.take(sites) for name in SERIES for whole in [getattr(self, name)]}
+        series = {name: (whole := getattr(self, name)) and whole.take(sites) for name in SERIES}
         columns = self.sessions.take(sites), self.origin[sites], self.slot_seconds, self.limit[sites]
         return Sites(
             *columns,
@@ -92,10 +93,8 @@ class Sites:
 
     def instances(self, supply_scale: Callable[[Ints, Ints], NDArray[np.float64]] | None = None) -> Instances:
         """One for each site. `supply_scale` takes each slot's site and start."""
-        (stays, unservable, links), seconds = (
-            loads_of(self.sessions, self.origin, self.repeating),
-            self.slot_seconds,
-        )
+        stays, unservable, links = loads_of(self.sessions, self.origin, self.repeating)
+        seconds = self.slot_seconds
         occupied = occupancy(stays, self.origin, seconds, self.has_battery | self.repeating)
         if self.repeating:
             occupied = replace(occupied, start=self.origin, end=self.origin + DAY)

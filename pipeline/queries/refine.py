@@ -48,9 +48,8 @@ def _filtered(frame: pl.LazyFrame, text: str) -> pl.LazyFrame:
     condition = pl.sql_expr(text)
     known(frame, "--where", condition.meta.root_names())
     # A stray last word would be taken for the condition's name.
-    if condition.meta.undo_aliases().meta.ne(condition) or frame.select(
-        condition
-    ).collect_schema().dtypes() != [pl.Boolean]:
+    is_named = condition.meta.undo_aliases().meta.ne(condition)
+    if is_named or frame.select(condition).collect_schema().dtypes() != [pl.Boolean]:
         raise InputError(f"--where {text!r} is not a condition. Write one such as: gap_kwh > 0")
     return frame.filter(condition)
 
@@ -68,7 +67,7 @@ def _grouped(frame: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
     peaks = [LOG_UNITS.column(each.name, each.unit) for each in RESULTS.values() if each.is_peak]
     for name, dtype in schema.items():
         values, is_gap = pl.col(name), name == gap_column(schema.names())
-        if name in keys:
+        if name in keys or not dtype.is_numeric():  # an episode's `battery` is text, unlike the result
             continue
         if name in summed:
             whole = values.cast(pl.Int128).sum().cast(pl.Int64)  # an overflow fails, and never wraps

@@ -13,7 +13,7 @@ from pipeline.model.doubts import Doubt
 class Remarks:
     """Notes say what was chosen. Warnings say what looks wrong, and doubts what could change the verdict."""
 
-    mains: MainsOptions = field(default_factory=MainsOptions)
+    options: MainsOptions = field(default_factory=MainsOptions)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
@@ -22,7 +22,7 @@ class Remarks:
     power_in_tables: bool = False  # a table of sites or chargers gives sessions a power
 
     def __post_init__(self) -> None:
-        self.doubt_voltage(self.mains.voltage_doubt)
+        self.doubt_voltage(self.options.voltage_doubt)
 
     def doubt_voltage(self, message: str | None) -> None:
         if message and (doubt := Doubt("line-voltage", message)) not in self.doubts:
@@ -44,3 +44,25 @@ def listed(values: Iterable[object], most: int = 30) -> str:
 def argument(text: str) -> str:
     """Text as it can be pasted into a shell."""
     return shlex.quote(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
+
+
+def condensed(notes: list[str], files: list[str]) -> list[str]:
+    """Say once what holds for many logs."""
+    names = set(files)
+    groups: dict[str, list[str]] = {}
+    for note in notes:
+        name, _, rest = note.partition(": ")
+        groups.setdefault(rest if name in names else note, []).append(note)
+    return [
+        same[0] if len(set(same)) == 1 else f"{same[0].partition(': ')[0]} and {len(same) - 1:,} more: {rest}"
+        for rest, same in groups.items()
+    ]
+
+
+def doubts_at(sites: list[str], doubts: list[Doubt], files: list[str]) -> list[Doubt]:
+    """Each doubt once, with the audited sites that it bears on."""
+    messages: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for kind, message, own in doubts:
+        if at := tuple(sorted(set(own or sites) & set(sites))):
+            messages.setdefault((kind, at), []).append(message)
+    return [Doubt(kind, text, at) for (kind, at), same in messages.items() for text in condensed(same, files)]

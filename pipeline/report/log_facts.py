@@ -1,23 +1,17 @@
 """Where a log's results come from: its files, its period, the rows left out, and the settings."""
 
-import re
 from typing import Any
 
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import data_quality
 from pipeline.report.parts import Table, numbers, words
-from pipeline.report.privacy import without_folders
+from pipeline.report.privacy import file_name, without_folders
 from pipeline.report.text import common_zone, day_and_time, kilowatts, local_time, stated_percent
 from pipeline.text import duration, kilowatts_text, listed
 
 _SERIES = {"supply": "Added supply", "base_load": "Base load", "prices": "Prices"}
 _UNITS = {"kw": " kW", "kwh": " kWh", "percent": "%"}
 _SIDE_FILES = {"sites": "Sites", "chargers": "Chargers", "circuits": "Circuits", **_SERIES}
-
-
-def file_name(path: str) -> str:
-    """The page is forwarded, so it leaves out the folders of the machine that made it."""
-    return re.split(r"[/\\]", path.rstrip("/\\"))[-1].replace("<frame>", "a data frame")
 
 
 def _side_files(config: dict[str, Any], key: str) -> list[str]:
@@ -41,13 +35,16 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
     if "power" in config and "power" not in supposed:
         settings["Charging power, where a session states none"] = kilowatts(config["power"] / 1000)
     for key, label in _SIDE_FILES.items():
+        if key in _SERIES and key in supposed:
+            continue
         if key in config:
             settings[label] = " + ".join(map(file_name, _side_files(config, key)))
         elif key in _SERIES:
             settings[label] = "none"
     if recipe.control and "control" not in archive.axes:
         settings["Balancer, where a site names none"] = recipe.control.partition(",")[0]
-        settings["Its least charging power"] = kilowatts(recipe.min_power / 1000)
+        if "min_power" not in supposed:
+            settings["Its least charging power"] = kilowatts(recipe.min_power / 1000)
     if recipe.efficiency:
         settings["A battery's round trip keeps"] = stated_percent(recipe.efficiency / 10**6)
     if recipe.purchase_limit is not None:

@@ -26,8 +26,7 @@ from pipeline.reading.remarks import Remarks
 from pipeline.report import drawing, text
 from pipeline.report.audit import audit_page
 from pipeline.report.history import history_page, in_order_of_time
-from pipeline.report.log_facts import file_name
-from pipeline.report.privacy import without_folders
+from pipeline.report.privacy import file_name, without_folders
 from pipeline.report.slots import slots_page
 from pipeline.report.sweep import sweep_page
 from pipeline.storage.store import LocalStore
@@ -70,7 +69,7 @@ def _supposed(runs: Runs, options: dict[str, Any]) -> Runs:
             f"A report takes {question.given(*WHAT_IFS)[0]} only for one audit. Use 'adequacy query'."
         )
     remarks = Remarks(question, notes=question.conversions())
-    supposed = Supposed(Selection(archive, (), ()), question, remarks, whole=True)
+    supposed = Supposed(Selection(archive), question, remarks, whole=True)
     supposed.header |= {key: [*archive.header[key], *getattr(remarks, key)] for key in ("notes", "warnings")}
     return runs._replace(archives={name: supposed})
 

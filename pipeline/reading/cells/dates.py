@@ -1,13 +1,14 @@
 """The date inside a time, and the choice between day first and month first."""
 
 import re
-import unicodedata
 from datetime import date
 
 import numpy as np
 
+from pipeline.reading.files.headers import without_accents
 from pipeline.reading.files.source import Origin
 from pipeline.reading.remarks import shown
+from pipeline.units import DAY
 from tensorcore.batch import Flags, Ints
 
 NO_DATE = np.iinfo(np.int32).min
@@ -47,7 +48,7 @@ def _day(year: str, month: str | int, day: str) -> int:
 
 
 def _tokens(text: str) -> tuple[list[str], list[str]]:
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text[:60].lower()))
+    plain = without_accents(text[:60].lower())
     plain = re.sub(r"^(\d{4})(\d\d)(\d\d)\b", r"\1-\2-\3", plain)
     words = [word for word in re.findall("[a-z]+", plain) if not _FILLER.fullmatch(word)]
     return re.findall("[0-9]+", plain), words
@@ -154,8 +155,8 @@ def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None,
 
 def swap_day_and_month(seconds: Ints) -> Ints:
     """The same wall-clock times with day and month swapped, where the day could be a month."""
-    days = (seconds // 86400).astype("datetime64[D]")
+    days = (seconds // DAY).astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     day, month = (days - months).astype(np.int64), months.astype(np.int64) % 12
     swapped = (months - month + day).astype("datetime64[D]") + month
-    return np.where(day < 12, swapped.astype(np.int64) * 86400 + seconds % 86400, seconds)
+    return np.where(day < 12, swapped.astype(np.int64) * DAY + seconds % DAY, seconds)

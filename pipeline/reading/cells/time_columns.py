@@ -8,9 +8,9 @@ import polars as pl
 from pipeline.reading.cells import dates
 from pipeline.reading.cells.clocks import split_times
 from pipeline.reading.cells.times import as_datetimes, number_of
-from pipeline.reading.cells.zones import DAY
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, as_text
+from pipeline.units import DAY
 
 Shape = Literal["moment", "date", "clock", "other"]
 
@@ -33,9 +33,8 @@ def shape_of(sample: pl.Series) -> Shape:
     cells = text.to_list()
     if 2 * sum(bool(_CLOCK.fullmatch(cell)) for cell in cells) > len(cells):
         return "clock"
-    if 2 * sum(bool((m := _PLAIN_MOMENT.fullmatch(cell)) and m[1].strip("0:")) for cell in cells) > len(
-        cells
-    ):
+    past_midnight = sum(bool((m := _PLAIN_MOMENT.fullmatch(cell)) and m[1].strip("0:")) for cell in cells)
+    if 2 * past_midnight > len(cells):
         return "moment"
     if 2 * sum(bool(re.fullmatch(r"[2-7]\d{4}[.,]\d+", cell)) for cell in cells) > len(cells):
         return "moment"  # a spreadsheet's numbers, with some text among them

@@ -7,13 +7,13 @@ import polars as pl
 
 from pipeline.config.inputs import LogOptions
 from pipeline.reading.cells.clocks import zone_labels
-from pipeline.reading.cells.columns import filled
+from pipeline.reading.cells.columns import choice_text, filled
 from pipeline.reading.cells.durations import Durations, read_durations
 from pipeline.reading.cells.names import name_column
 from pipeline.reading.cells.numbers import Numbers, read_numbers
 from pipeline.reading.cells.time_columns import clock_text, date_text, joined, stated_zone
 from pipeline.reading.cells.times import Stamps, read_times
-from pipeline.reading.cells.zones import DAY, localize
+from pipeline.reading.cells.zones import localize
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, is_nothing
 from pipeline.reading.files.vocabulary import fit
@@ -22,7 +22,7 @@ from pipeline.reading.sessions.amounts import read_amounts, with_difference
 from pipeline.reading.sessions.log_columns import choose_columns
 from pipeline.reading.sessions.meter_columns import Meters, read_meters
 from pipeline.text import counted
-from pipeline.units import WATTS_IN
+from pipeline.units import DAY, WATTS_IN
 
 _SHOWN = (
     "site",
@@ -144,11 +144,6 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
         )
     if isinstance(end, Durations):
         units["duration"] = end.words
-    mapping = [
-        f"{field} = {' + '.join(map(shown, columns[field]))} {units.get(field, '')}".strip()
-        for field in _SHOWN
-        if columns.get(field)
-    ]
-    table.origin.note(", ".join(mapping) + ".")
+    table.origin.note(choice_text(columns, _SHOWN, units) + ".")
     meters = read_meters(table, columns, energy.values, options)
     return Log(table, columns, arrival, end, energy, power, meters, stated)
