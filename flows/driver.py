@@ -75,7 +75,7 @@ def _finish(run: Run, options: RunOptions, summary: Callable[[], Summary]) -> No
         from flows.stages import run_flow
 
         server.connect()
-        run_flow(run, executor, summary)
+        run_flow(run, executor, summary, server)
 
 
 @contextmanager

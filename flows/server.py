@@ -83,6 +83,11 @@ class PrefectServer:
         if settings.server.api.auth_string:
             require_answer(f"{self.ui_url}/api")
 
+    @property
+    def lifelines(self) -> list[int]:
+        """A server that was started here runs while any process holds these descriptors open."""
+        return [self._process.stdin.fileno()] if self._process and self._process.stdin else []
+
     def require_running(self) -> None:
         """Raise if the server that was started here has stopped."""
         if self._process and self._process.poll() is not None:

@@ -7,12 +7,14 @@ import httpx
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
 from prefect.settings import PREFECT_FLOWS_HEARTBEAT_FREQUENCY, temporary_settings
 
 from flows import terminal
 from flows.progress import execute_phase
-from flows.server import discard_pending
+from flows.server import PrefectServer, discard_pending
 from flows.server_checks import RETRIES_WHEN_GONE, is_gone, refusal
+from flows.watchdog import watched
 from pipeline.archive.summary import Summary
 from pipeline.errors import RunError
 from pipeline.execution.executor import Executor
@@ -48,19 +50,20 @@ def publish(summary: Summary, key: str) -> None:
     create_markdown_artifact(summary.markdown(), key=key, description="Summary")
 
 
-def run_flow(run: Run, executor: Executor, summary: Callable[[], Summary]) -> None:
+def run_flow(run: Run, executor: Executor, summary: Callable[[], Summary], server: PrefectServer) -> None:
     """Finish `run` as the flow `adequacy-<kind>`."""
     kind = run.job.kind
 
     @flow(name=f"adequacy-{kind}", persist_result=False)
     def stages(archive: str) -> None:
-        try:
-            run_stages(run, executor)
-        finally:
-            # Prefect's patience suits a busy server. With one that has gone, it costs minutes.
-            if is_gone():
-                settings.client.max_retries = min(settings.client.max_retries, RETRIES_WHEN_GONE)
-        publish(summary(), f"adequacy-{kind}")
+        with watched(flow_run.id, settings.api.url or "", server.lifelines):
+            try:
+                run_stages(run, executor)
+            finally:
+                # Prefect's patience suits a busy server. With one that has gone, it costs minutes.
+                if is_gone():
+                    settings.client.max_retries = min(settings.client.max_retries, RETRIES_WHEN_GONE)
+            publish(summary(), f"adequacy-{kind}")
 
     try:
         with temporary_settings(

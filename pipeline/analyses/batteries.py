@@ -11,7 +11,7 @@ from pipeline.analyses.sizing import lacks_sites
 from pipeline.compute.analysis import Analysis, Shown, Stage
 from pipeline.compute.choice import model_of
 from pipeline.compute.model import Model, require
-from pipeline.compute.network_models import NetworkModel, checked
+from pipeline.compute.network_models import AuditedNetwork, NetworkModel, checked
 from pipeline.compute.recipe import Recipe
 from pipeline.compute.site_models import AuditModel, SiteModel
 from pipeline.compute.slot_proof import check_slots
@@ -52,7 +52,7 @@ class Sizer:
     def __init__(self, model: AuditModel, site: int) -> None:
         recipe = replace(model.recipe, efficiency=model.recipe.efficiency or DEFAULT_EFFICIENCY)
         sites = Scenario(own={"battery": 1}).apply(model.sites.take(np.array([site])))
-        self.model: NetworkModel = model_of(sites, recipe)
+        self.model: AuditedNetwork = model_of(sites, recipe)
         self._grows = self.model.own("battery_power", -1)[0] < 0
 
     def plant(self, capacity: int) -> Plant:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.config.series import SERIES_KINDS
 from pipeline.model.circuits import Circuits
 from pipeline.model.instances import Instances
 from pipeline.model.loads import loads_of
@@ -25,7 +26,6 @@ OWN = {"control": "rule", "min_power": "min_power", "battery": "battery", "batte
 PLAIN, NETWORK, LOSSY = range(3)
 #: The offset of a slot that has no supply at any limit.
 NO_SUPPLY = -MAX_TOTAL
-SERIES = ("supply", "base_load", "prices")
 
 
 def scaled(values: Ints, scale: Any) -> Ints:
@@ -55,7 +55,7 @@ class Sites:
 
     def take(self, sites: Ints) -> "Sites":
         """The given sites, which may repeat."""
-        series = {name: (whole := getattr(self, name)) and whole.take(sites) for name in SERIES}
+        series = {name: (whole := getattr(self, name)) and whole.take(sites) for name in SERIES_KINDS}
         columns = self.sessions.take(sites), self.origin[sites], self.slot_seconds, self.limit[sites]
         return Sites(
             *columns,

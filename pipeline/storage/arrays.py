@@ -23,7 +23,7 @@ CHUNK_ENTRIES = 2**20
 _INTEGER_TYPES = (np.int8, np.int16, np.int32, np.int64)
 
 
-def narrowest(largest: int, types: Sequence[type[np.signedinteger]] = _INTEGER_TYPES) -> np.dtype:
+def narrowest(largest: int, types: Sequence[type[np.signedinteger]]) -> np.dtype:
     """The least type that holds `-largest..largest`. Its minimum stays free, to mark unwritten entries."""
     for integer in types:
         if largest <= np.iinfo(integer).max:

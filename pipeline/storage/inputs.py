@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.config.series import SERIES_KINDS
 from pipeline.model.circuits import Circuits
 from pipeline.model.fleet import Fleet
 from pipeline.model.instances import Arrays, rows_of
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
-from pipeline.model.sites import OWN, SERIES, Sites
+from pipeline.model.sites import OWN, Sites
 from pipeline.storage.arrays import Group, mark_group, read, read_attributes, write_group
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of
@@ -39,7 +40,7 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
             "parent": circuits.parent,
             "limit": circuits.limit,
         }
-    for name in SERIES:
+    for name in SERIES_KINDS:
         if series := getattr(fleet, name):
             groups[name] = {
                 "curve_of_site": series.curve_of_site,
@@ -100,7 +101,7 @@ def read_sites(store: Store, indices: Ints, slot_seconds: int) -> Sites:
     if read_attributes(store, "input/period") is not None:
         period = np.column_stack(list(Group(store, "input/period").values()))[start:stop]
     origin, limit = (stored[name][start:stop] for name in ("origin", "limit"))
-    series = [_read_series(store, name, start, stop) for name in SERIES]
+    series = [_read_series(store, name, start, stop) for name in SERIES_KINDS]
     sites = Sites(read_sessions(store, start, stop), origin, slot_seconds, limit, *series)
     sites = replace(sites, period=period, own=own, repeating="repeating" in stored)
     if "circuits" in stored:

@@ -13,10 +13,10 @@ from pipeline.model.sessions import Sessions
 from pipeline.model.sites import OWN, scaled
 from pipeline.storage.inputs import read_sites
 from pipeline.storage.store import Store
+from pipeline.units import DAY
 from tensorcore.batch import Ints, offsets_of
 
-_DAY = 86400
-_WEEK = 7 * _DAY
+_WEEK = 7 * DAY
 _GROWTH, _NOISE, _WEATHER = range(3)
 
 
@@ -31,7 +31,7 @@ def _grown(arrival: Ints, departure: Ints, growth: float, random: np.random.Gene
         kept = np.sort(random.permutation(count)[:wanted])
         return kept, np.zeros(wanted, np.int64)
     first, last = arrival.min(), departure.max()
-    step = _WEEK if last - first >= 2 * _WEEK else _DAY
+    step = _WEEK if last - first >= 2 * _WEEK else DAY
     copy, beside = (random.random((wanted - count, 2)) * count).astype(np.int64).T
     moves = (arrival[beside] - first) // step - (arrival[copy] - first) // step
     moves = np.minimum(moves, (last - departure[copy]) // step)
@@ -134,7 +134,7 @@ class Resampler:
         def supply_scale(row: Ints, slot_start: Ints) -> np.ndarray:
             scale = np.array([each.solar_scale for each in points])[row]
             if any(spread := [each.supply_noise for each in points]):
-                weather = self._weather(sample[row], (slot_start - sites.origin[row]) // _DAY)
+                weather = self._weather(sample[row], (slot_start - sites.origin[row]) // DAY)
                 scale *= np.maximum(1 + np.array(spread)[row] * weather, 0)
             return scale
 

@@ -29,12 +29,18 @@ def reach(running, shell, stage):
 
 
 @pytest.mark.slow
-def test_a_driver_that_is_killed_again_and_again(standalone, connected, command, undisturbed):
+def test_a_driver_that_is_killed_again_and_again(standalone, connected, api, command, undisturbed):
     for shell, stage in ((standalone, "instances"), (connected, "tensors"), (connected, "allocate")):
         with shell.start(*command) as running:
             reach(running, connected, stage)
             running.process.kill()
             running.finish(-signal.SIGKILL)
+    with closing(sqlite3.connect(standalone.cwd / "prefect/prefect.db")) as database:
+        assert database.execute("select state_type from flow_run").fetchall() == [("CRASHED",)]
+        assert ("RUNNING",) not in database.execute("select state_type from task_run").fetchall()
+    runs = api.post("/flow_runs/filter").json()
+    ours = [run for run in runs if run["parameters"].get("archive") == str(connected.cwd / OUT)]
+    assert [run["state_type"] for run in ours] == ["CRASHED"] * 2
     assert "unsealed" in connected.run("verify", OUT, status=2).stderr
     finished = done_markers(connected, "*")
     connected.run(*command)
