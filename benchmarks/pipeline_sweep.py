@@ -46,7 +46,7 @@ def run(tiny: bool = False) -> list[Row]:
         stored = sum(archive.store.sizes().values()) / 1e9
         note = f"peer timed on {sampled:,} instances and scaled; {stored:.2f} GB stored; {two}"
         work = f"Sweep, {count:,} instances of {LOADS:,} loads, tensors stored"
-        rows = [Row(work, two.seconds, seconds * count / sampled, "OR-Tools, 2 processes", 20, note)]
+        rows = [Row(work, two.seconds, seconds * count / sampled, "OR-Tools, 2 processes", 60, note)]
         if not tiny:
             one, tenth = _sweep(folder, count, 1), _sweep(folder, count // 10, 2)
             rows.append(Row("That sweep on two workers", two.seconds, one.seconds, "one worker", 1.7))

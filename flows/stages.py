@@ -1,12 +1,15 @@
 """A run as a Prefect flow: one task for each stage. Its chunks go straight to the executor."""
 
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import httpx
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.client.orchestration import get_client
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_FLOWS_HEARTBEAT_FREQUENCY, temporary_settings
 
@@ -14,13 +17,14 @@ from flows import terminal
 from flows.progress import execute_phase
 from flows.server import PrefectServer, discard_pending
 from flows.server_checks import RETRIES_WHEN_GONE, is_gone, refusal
-from flows.watchdog import watched
+from flows.watchdog import open_tasks, watched
 from pipeline.archive.summary import Summary
 from pipeline.errors import RunError
 from pipeline.execution.executor import Executor
 from pipeline.execution.run import Run
 
 HEARTBEAT_SECONDS = 30  # the least that Prefect allows
+_RECORDING_SECONDS = 5
 
 
 def _as_tasks(stages: tuple[str, ...], work: Callable[[], dict[str, float]]) -> dict[str, float]:
@@ -50,6 +54,14 @@ def publish(summary: Summary, key: str) -> None:
     create_markdown_artifact(summary.markdown(), key=key, description="Summary")
 
 
+def _await_recording() -> None:
+    """A server records tasks some time after it hears of them, and ours is about to be stopped."""
+    deadline = time.monotonic() + _RECORDING_SECONDS
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+        while open_tasks(client, flow_run.id) and time.monotonic() < deadline:
+            time.sleep(0.05)
+
+
 def run_flow(run: Run, executor: Executor, summary: Callable[[], Summary], server: PrefectServer) -> None:
     """Finish `run` as the flow `adequacy-<kind>`."""
     kind = run.job.kind
@@ -63,6 +75,8 @@ def run_flow(run: Run, executor: Executor, summary: Callable[[], Summary], serve
                 # Prefect's patience suits a busy server. With one that has gone, it costs minutes.
                 if is_gone():
                     settings.client.max_retries = min(settings.client.max_retries, RETRIES_WHEN_GONE)
+                elif server.lifelines:
+                    _await_recording()
             publish(summary(), f"adequacy-{kind}")
 
     try:

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 from uuid import UUID
 
 _PATIENCE_SECONDS = 60
@@ -33,16 +34,22 @@ def watched(flow_run: str, api_url: str, lifelines: Sequence[int]) -> Iterator[N
             watchdog.kill()
 
 
-def _mark_crashed(flow_run: UUID) -> None:
-    from prefect.client.orchestration import get_client
+def open_tasks(client: Any, flow_run: str) -> list[UUID]:
+    """The task runs that the server does not know to have ended."""
     from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+
+    tasks = client.read_task_runs(flow_run_filter=FlowRunFilter(id=FlowRunFilterId(any_=[UUID(flow_run)])))
+    return [task.id for task in tasks if not (task.state and task.state.is_final())]
+
+
+def _mark_crashed(flow_run: str) -> None:
+    from prefect.client.orchestration import get_client
     from prefect.states import Crashed
 
     message = "The command was killed. Run it again to resume."
     with get_client(sync_client=True) as client:
-        for task in client.read_task_runs(flow_run_filter=FlowRunFilter(id=FlowRunFilterId(any_=[flow_run]))):
-            if not (task.state and task.state.is_final()):
-                client.set_task_run_state(task.id, Crashed(message=message), force=True)
+        for task in open_tasks(client, flow_run):
+            client.set_task_run_state(task, Crashed(message=message), force=True)
         client.set_flow_run_state(flow_run, Crashed(message=message), force=True)
 
 
@@ -51,4 +58,4 @@ if __name__ == "__main__":
     giving_up = threading.Timer(_PATIENCE_SECONDS, os._exit, [1])
     giving_up.daemon = True
     giving_up.start()
-    _mark_crashed(UUID(sys.argv[1]))
+    _mark_crashed(sys.argv[1])

@@ -92,6 +92,10 @@ def audit(sessions: Any, *, client: "Client | None" = None, **options: Any) -> A
     elif isinstance(sessions, str | os.PathLike) and os.fspath(sessions).lower().endswith(".toml"):
         config = os.fspath(sessions)
     else:
+        if options.get("logs") is not None:
+            warnings.warn(
+                "logs= is not read. Give all the logs as a list in the first argument.", stacklevel=2
+            )
         options["logs"] = sessions
     return _run(audit_job(load_settings(AuditConfig, config, options), frame), client)
 

@@ -14,8 +14,9 @@ from pipeline.analyses.sizing import lacks_sites
 from pipeline.compute.analysis import Analysis
 from pipeline.compute.network_models import NetworkModel, checked
 from pipeline.compute.recipe import Recipe
-from pipeline.compute.site_models import AuditModel
+from pipeline.compute.site_models import AuditModel, SiteModel
 from pipeline.model.instances import Arrays
+from pipeline.text import power_text
 from pipeline.units import ENERGY, JOULES_IN
 from tensorcore import network
 from tensorcore.batch import Ints
@@ -43,14 +44,25 @@ def _kilo(amount: int, size: int = 1000) -> str:
     return f"{(Decimal(amount) / size).normalize():f}"
 
 
+def _building(model: SiteModel, site: int) -> int:
+    return int(model.instances["base_peak"][site]) if "base_peak" in model.instances else 0
+
+
 def _limits(model: AuditModel, site: int) -> Iterator[Remedy]:
-    building = int(model.instances["base_peak"][site]) if "base_peak" in model.instances else 0
+    """None is below what the building needs alone."""
+    building = _building(model, site)
     if model.gap[site] > model.circuit_gap[site]:
         least = max(int(model.reduction["min_limit"][site]), building)
         yield Remedy("limit", _kilo(least), "kW", model.curve(site).gap(least))
-    short, needed = (first_rule(model, name) for name in ("short", "full_limit"))
-    if short is not None and needed is not None and short[site] and needed[site] >= 0:
-        yield Remedy("limit", _kilo(int(needed[site])), "kW", 0, BALANCER)
+    short, needed, rule = (first_rule(model, name) for name in ("short", "full_limit", "rule"))
+    if short is None or needed is None or rule is None or not short[site] or needed[site] < 0:
+        return
+    least, left = max(int(needed[site]), building), 0
+    if least > needed[site]:  # with a minimum power, a higher limit can leave more short
+        left = int(
+            model.checked_replay(int(rule[site]), np.where(np.arange(len(rule)) == site, least, -1))[1][site]
+        )
+    yield Remedy("limit", _kilo(least), "kW", left, BALANCER)
 
 
 def _with_cap(plant: Plant, circuit: int, cap: int) -> Plant:
@@ -98,7 +110,8 @@ def joint_remedy(model: NetworkModel, site: int) -> list[Remedy]:
     own, top = plant.circuit_cap // seconds, _ample_watts(plant, seconds)
     now = int(model.instances["limit"][site])
     plant = replace(plant, circuit_cap=np.full_like(own, top * seconds))
-    limit = max(now, int(network.limits_for(plant, offset, seconds, lost)[0]) + bool(model.tolerance))
+    least = int(network.limits_for(plant, offset, seconds, lost)[0]) + bool(model.tolerance)
+    limit = max(now, least, _building(model, site))
     plant = plant.with_supply(np.maximum(limit * seconds + offset, 0))
     steps, allowed = [Remedy("limit", _kilo(limit), "kW", 0)] * (limit > now), network.gaps(plant)[0]
     for circuit, before in enumerate(own.tolist()):
@@ -113,9 +126,13 @@ def _battery(model: AuditModel, site: int) -> Iterator[Remedy]:
     if model.gap[site] > model.circuit_gap[site] and can_be_sized(model, site):
         sizer = Sizer(model, site)
         if (capacity := -(-sizer.least() // _TENTH) * _TENTH) > 0:
-            short = int(checked(sizer.plant(capacity)).gap[0] - sizer.model.lost[0])
-            note = "it is never full again" * sizer.leans_on_first_charge(capacity)
-            yield Remedy("battery", _kilo(capacity, JOULES_IN["kWh"]), "kWh", short, note=note)
+            plant, building = sizer.plant(capacity), _building(model, site)
+            short = int(checked(plant).gap[0] - sizer.model.lost[0])
+            notes = [f"at {_kilo(int(plant.battery_rate[0]) // model.seconds)} kW"]
+            notes += ["it is never full again"] * sizer.leans_on_first_charge(capacity)
+            if building > model.instances["limit"][site]:
+                notes.append(f"the building still needs a connection of {power_text(building / 1000)}")
+            yield Remedy("battery", _kilo(capacity, JOULES_IN["kWh"]), "kWh", short, note="; ".join(notes))
 
 
 def _rules(model: AuditModel, chosen: Ints) -> dict[int, list[Remedy]]:

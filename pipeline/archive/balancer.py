@@ -40,7 +40,9 @@ def balancer_verdict(results: Columns) -> str | None:
         return f"{who} {outcome}. No limit lets it serve all{where}."
     needs, least = (power_text(results[name].sum()) for name in ("control_limit_kw", "min_limit_kw"))
     in_all = " over all sites" * (total > 1)
-    return f"{who} {outcome}. It needs {needs}{in_all}, and the best schedule {least}."
+    carries_building = (results.get("connection_kw", 0) > results["min_limit_kw"]).any()
+    needing = "For the vehicles it needs" if carries_building else "It needs"
+    return f"{who} {outcome}. {needing} {needs}{in_all}, and the best schedule {least}."
 
 
 def balancer_caveats(archive: Contents) -> list[str]:

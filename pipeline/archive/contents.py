@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 class Contents:
     """What a sealed archive stores. Nothing is read until it is asked for."""
 
+    supposes_power = False  # the sessions have other powers than the readers saw
+
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.store = open_store(location)
         self.header = open_sealed(self.store)

@@ -42,6 +42,11 @@ def _step(remedy: Remedy, site: dict[str, Any], circuits: Mapping[str, float]) -
     return f"{step} ({notes})" if notes else step
 
 
+def _for_balancer(site: dict[str, Any]) -> float:
+    """The connection must carry the building too."""
+    return float(max(site["control_limit_kw"], site.get("connection_kw", 0)))
+
+
 def _room(site: dict[str, Any]) -> str:
     limit, needed = site["limit_kw"], site.get("connection_kw", site["min_limit_kw"])
     if needed > limit:
@@ -80,7 +85,7 @@ def sentence(
         text += f" Its {rule} balancer leaves {energy_text(short)} short"
         text += f": {', or '.join(choices)}." if (choices := balancer + rules[:1]) else "."
     elif site.get("control_limit_kw") is not None:
-        text += f" Its {rule} balancer needs {power_text(site['control_limit_kw'])}."
+        text += f" Its {rule} balancer needs {power_text(_for_balancer(site))}."
     return text
 
 
@@ -114,6 +119,8 @@ def first_decisions(archive: Contents, results: Columns, count: int) -> list[str
 
 def _stored_remedies(site: dict[str, Any]) -> list[Remedy]:
     left = round(site.get("circuit_gap_kwh", 0) * JOULES_IN["kWh"])
-    least, needed = site.get("connection_kw", site["min_limit_kw"]), site.get("control_limit_kw")
+    least = site.get("connection_kw", site["min_limit_kw"])
     remedies = [Remedy("limit", str(least), "kW", left)] * (least > site["limit_kw"] and not site["adequate"])
-    return remedies + [Remedy("limit", str(needed), "kW", 0, BALANCER)] * (needed is not None)
+    if site.get("control_limit_kw") is not None:
+        remedies.append(Remedy("limit", str(_for_balancer(site)), "kW", 0, BALANCER))
+    return remedies

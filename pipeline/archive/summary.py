@@ -1,8 +1,9 @@
 """An archive in a few lines and a short table, for the terminal, Prefect and notebooks."""
 
 import html
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -84,6 +85,22 @@ def verdict_of(results: Columns, doubts: list[dict[str, Any]]) -> list[str]:
     return [verdict, *[f"That is with the best possible schedule. {balancer}"] * bool(balancer)]
 
 
+def _amounts(sites: list[dict[str, Any]], currency: str) -> Iterator[str]:
+    def total(key: str) -> float:
+        return sum(site.get(key) or 0 for site in sites)
+
+    if unservable := total("unservable_kwh"):
+        yield f"Apart from any gap, {energy_text(unservable)} is unservable: no supply could deliver it."
+    if left := total("short_after_purchase_kwh"):
+        yield f"Under the purchase limit, {energy_text(left)} stays short."
+    if cost := total("purchase_cost"):
+        is_all = math.isclose(bought := total("purchase_kwh"), total("gap_kwh"))
+        what = "the missing energy" if is_all else f"{energy_text(bought)} of the missing energy"
+        yield f"Buying {what} above the limit would cost {f'{cost:,.2f} {currency}'.strip()}."
+    if "energy_cost" in sites[0] and (gap := total("gap_kwh")):
+        yield f"The energy cost pays for {energy_text(gap)} less than the cost on arrival does."
+
+
 def _audit(archive: Contents) -> Summary:
     result, results = as_dict(archive), result_columns(archive)
     sites = [result["sites"][at] for at in worst_first(results)]
@@ -94,17 +111,7 @@ def _audit(archive: Contents) -> Summary:
             f"For {counted(short - DECISIONS, 'more site')}, see the report or the table remedies."
         )
     remarks = [*_rest(WORST_ROWS, len(sites), "site"), *_data_quality(result)]
-    if unservable := sum(site["unservable_kwh"] for site in sites):
-        remarks.append(
-            f"Apart from any gap, {energy_text(unservable)} is unservable: more than power times stay."
-        )
-    if left := sum(site.get("short_after_purchase_kwh") or 0 for site in sites):
-        remarks.append(f"Under the purchase limit, {energy_text(left)} stays short.")
-    if bought := sum(site.get("purchase_cost") or 0 for site in sites):
-        currency = archive.header["currency"]
-        remarks.append(
-            f"Buying the missing energy above the limit would cost {f'{bought:,.2f} {currency}'.strip()}."
-        )
+    remarks += _amounts(sites, archive.header["currency"])
     if episode := worst_episode(archive):
         remarks.append(episode)
     headings = {key: heading(archive, each) for key, each in results_of(archive, Shown.RUN).items()}

@@ -18,9 +18,12 @@ from pipeline.model.fleet import Fleet
 from pipeline.model.instances import Instances
 from pipeline.reading.assemble import read_fleet
 from pipeline.reading.cells.zones import seconds_of
+from pipeline.reading.remarks import listed
 from pipeline.storage.inputs import fleet_groups, read_sites, write_fleet
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, sums_by
+
+_BRIEF_SLOTS = 4
 
 
 def site_sizes(fleet: Fleet) -> tuple[Ints, Ints]:
@@ -55,6 +58,20 @@ def fleet_identity(fleet: Fleet, options: LogOptions) -> dict[str, Any]:
     return {"input": fleet_groups(fleet), **{key: facts[key] for key in ("rows_read", "currency", "period")}}
 
 
+def slot_notes(fleet: Fleet) -> list[str]:
+    """Within a slot, one vehicle may use what was on offer before it came or after it left."""
+    sessions = fleet.sessions
+    is_brief = sessions.departure - sessions.arrival < _BRIEF_SLOTS * fleet.slot_seconds
+    brief, whole = (sums_by(each, sessions.offsets) for each in (sessions.energy * is_brief, sessions.energy))
+    if fleet.slot_seconds <= 60 or not len(at := np.flatnonzero(brief > whole // 2)):
+        return []
+    return [
+        f"At {listed([fleet.sites[site] for site in at], 5)} most energy is in stays of under {_BRIEF_SLOTS} "
+        f"slots. The gap takes the limit as an average over {fleet.slot_seconds / 60:g} minutes. "
+        "If it must hold over less, add --slot 1min."
+    ]
+
+
 def _period(zones: list[str], options: LogOptions) -> Ints | None:
     ends = (options.from_, -(2**40)), (options.to, 2**40)
     by_zone = {zone: [seconds_of(at, zone) if at else never for at, never in ends] for zone in set(zones)}
@@ -85,7 +102,7 @@ class AuditJob(Job):
         self.labels, self.warnings = fleet.sites, [*fleet.warnings, *check_combination(fleet, self.recipe)]
         given = ["--fail-on-control-short"] * config.fail_on_control_short
         self.notes = [*fleet.notes, *balancer_notes(fleet, config, config.rules, given)]
-        self.notes += battery_notes(fleet, self.recipe)
+        self.notes += [*battery_notes(fleet, self.recipe), *slot_notes(fleet)]
         self.doubts, self.asks_for_balancer = fleet.doubts, bool(config.rules and (given or config.control))
         self.make = partial(_instances, slot_seconds=fleet.slot_seconds)
         self.sizes = Sizes.of_sections(*site_sizes(fleet), fleet.engines(self.recipe.efficiency))

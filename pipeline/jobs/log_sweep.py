@@ -11,17 +11,19 @@ from pipeline.compute.plan import Sizes
 from pipeline.config.runs import SweepConfig
 from pipeline.config.sweeps import MAX_INSTANCES, LogParameters, SweptLog
 from pipeline.errors import InputError
-from pipeline.jobs.audit import fleet_facts, fleet_identity, site_sizes
+from pipeline.jobs.audit import fleet_facts, fleet_identity, site_sizes, slot_notes
 from pipeline.jobs.balancers import balancer_notes
 from pipeline.jobs.base import bearing
 from pipeline.jobs.plants import plant_settings, with_batteries
 from pipeline.jobs.sweep import SweepJob
+from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
 from pipeline.model.scenario import Scenario
 from pipeline.reading.assemble import read_fleet
 from pipeline.storage.inputs import write_fleet
 from pipeline.storage.store import Store
 from pipeline.sweeps.resample import Resampler
+from pipeline.text import counted
 from pipeline.units import JOULES_IN
 from tensorcore.batch import MAX_TOTAL, Ints, sums_by
 
@@ -88,6 +90,22 @@ def _check_totals(fleet: Fleet, points: list[LogParameters], slots: Ints) -> Non
             )
 
 
+def _base_load_doubts(fleet: Fleet, points: list[LogParameters]) -> list[Doubt]:
+    limits = {(point.limit, point.limit_scale) for point in points}
+    lowest = np.min([Scenario(*each).apply(fleet).limit for each in limits], axis=0)
+    peak = fleet.base_peaks()[:, 0]
+    if not len(over := np.flatnonzero(peak > lowest)):
+        return []
+    at = over[np.argmax((peak - lowest)[over])]
+    others = f", as at {counted(len(over) - 1, 'other site')}" * (len(over) > 1)
+    message = (
+        f"At {fleet.sites[at]!r} the base load alone needs {peak[at] / 1000:g} kW, and the sweep has a limit "
+        f"of {lowest[at] / 1000:g} kW{others}. Such a limit may serve the vehicles, but cannot carry the "
+        "building. Raise the limits, or check base_load_unit."
+    )
+    return [Doubt("base-load-over-limit", message, [fleet.sites[site] for site in over])]
+
+
 class LogSweepJob(SweepJob):
     make: Resampler
 
@@ -104,7 +122,7 @@ class LogSweepJob(SweepJob):
         }
         self.fleet = fleet = with_batteries(read_fleet(self.options), self.options.model_copy(update=swept))
         unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
-        self.warnings, self.doubts = fleet.warnings + unused, fleet.doubts
+        self.warnings = fleet.warnings + unused
         fixed = {name: getattr(config.log, name) for name in LogParameters.model_fields.keys() - _NOT_FIXED}
         base = LogParameters.model_construct(**fixed)
         self.make = Resampler(
@@ -127,7 +145,7 @@ class LogSweepJob(SweepJob):
         rules = "" if rule == "none" else rule or "equal"
         given = [f"grid.{name}" for name in ("control", "min_power") if name in axes]
         given += ["min_power"] * bool(floor)
-        self.notes = [*fleet.notes, *balancer_notes(fleet, config.log, rules, given)]
+        self.notes = [*fleet.notes, *balancer_notes(fleet, config.log, rules, given), *slot_notes(fleet)]
         self.asks_for_balancer = bool(rules and rule)
         self._set_up(
             config,
@@ -141,6 +159,7 @@ class LogSweepJob(SweepJob):
         _check_parameters(fleet, points)
         _check_series(fleet, points)
         _check_totals(fleet, points, slots)
+        self.doubts = [*fleet.doubts, *_base_load_doubts(fleet, points)]
         growth = np.array([point.growth for point in points])[:, np.newaxis, np.newaxis]
         batteries = [
             Scenario(own={} if each.battery is None else {"battery": each.battery}) for each in points

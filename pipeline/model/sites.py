@@ -122,8 +122,8 @@ class Sites:
             more=self._extras(stays) | links,
         )
 
-    def audited(self) -> Instances:
-        """The instances, with what the connection must carry even where no vehicle is plugged in."""
+    def base_peaks(self) -> Ints:
+        """For each site, what the connection must carry even where no vehicle is plugged in, and when."""
         peaks = np.zeros((len(self.limit), 2), np.int64)
         if self.base_load:
             added, found = self.supply, {}
@@ -133,7 +133,10 @@ class Sites:
                 if (key := (*curves, origin, period)) not in found:
                     found[key] = net_peak(self.base_load, added, site, origin, self.slot_seconds, period)
                 peaks[site] = found[key]
-        instances = self.instances()
+        return peaks
+
+    def audited(self) -> Instances:
+        instances, peaks = self.instances(), self.base_peaks()
         return replace(
             instances, more={**instances.more, "base_peak": peaks[:, 0], "base_peak_time": peaks[:, 1]}
         )

@@ -81,6 +81,11 @@ class Supposed(Contents):
         )
         self.header = archive.header | {"doubts": archive.header.get("doubts", []) + raised}
         self.header["what_if"] = question.what_if
+        self.supposes_power = archive.kind == "audit" and self._scenario.power is not None
+        if self.supposes_power:  # what was said, or accepted, of the old powers no longer holds
+            stale = "unservable-energy"
+            self.header["doubts"] = [each for each in self.header["doubts"] if each["kind"] != stale]
+            self.header["accepted"] = [*set(self.header.get("accepted", ())) - {stale}, *question.accept]
         del remarks.doubts[known:]  # those of the question itself hold for every run
 
     def _sites(self, indices: Ints) -> Sites:
@@ -93,7 +98,8 @@ class Supposed(Contents):
         engine = sites.engines(recipe.efficiency)[0]
         if engine == LOSSY and recipe.cheapest:
             raise InputError(
-                "The cheapest schedule does not go with a battery that has losses. Audit without it."
+                "The cheapest schedule does not go with a battery that has losses. Audit without --schedule "
+                "cheapest, or accept an optimistic answer with --battery-efficiency 100%."
             )
         model = model_of(sites, recipe, labels=read_labels(self.store, indices))
         if not (

@@ -47,6 +47,7 @@ def _tiles(total: dict[str, float], log: dict[str, Any], currency: str) -> list[
         tiles.append(energy("Short with the balancer", "control_short_kwh", needs))
     if "energy_cost" in total:
         on_arrival = f"against {number(total['energy_cost_on_arrival'], 2)} with charging on arrival"
+        on_arrival += f", which delivers {amount(total['gap_kwh'])} kWh more" * (total["gap_kwh"] > 0)
         tiles.append(Tile("Cheapest charging", number(total["energy_cost"], 2), currency, on_arrival))
     elif total.get("purchase_cost") and np.isfinite(total["purchase_cost"]):
         bought = f"for the {amount(total['purchase_kwh'])} kWh alone, not for a larger connection"

@@ -118,7 +118,8 @@ def _balancer(decision: _Decision, needed: NDArray[Any], met: NDArray[Any]) -> s
     aim = f"to keep the chance of leaving a vehicle short at {_LEADING}% or less"
     lacking = met & (needed == len(decision.steps))
     if not lacking.any():
-        return f"The balancer needs a {decision.phrase(needed[met].max())} {aim}."
+        cases = f" in {met.sum():,} of {decision.cases:,} cases" * (not met.all())
+        return f"The balancer needs a {decision.phrase(needed[met].max())} {aim}{cases}."
     where = f" for {decision.named(lacking)}" if (needed < len(decision.steps)).any() else ""
     return f"With the balancer, no {decision.noun} in the grid is enough {aim}{where}."
 

@@ -122,3 +122,5 @@ def test_the_verdict_owns_up_to_the_cases_that_nothing_serves():
     assert "no limit in the grid" in balancer and balancer.endswith("“Consumption 1.2 kWh/km”.")
     assert [tile.value for tile in found.tiles] == ["64", "over 64"]
     assert found.table.rows[0] == ("1", "60", "60", "60", "64")
+    found = finding(grid, [[0, 50, 90], [0, 0, 40]], balancer=[[20, 90, 90], [0, 0, 90]])
+    assert found.sentences[-1].endswith("at 5% or less in 2 of 3 cases.")

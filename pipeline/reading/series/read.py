@@ -45,6 +45,8 @@ def _describe(layout: Layout, curve: Curve) -> None:
         minutes = " and ".join(
             f"{step / 60:g}" for step in (usual if len(usual) > 1 else [np.median(lengths)])
         )
+        if len(usual) < 2 and 2 * counts.max() <= len(lengths):
+            minutes = f"{steps[0] / 60:g} to {steps[-1] / 60:g}"
         stamped = timing.end is None and not timing.hours
         words.append(f"intervals of {minutes} min" + f" stamped at the {timing.stamp}" * stamped)
     if not timing.start.absolute.all():

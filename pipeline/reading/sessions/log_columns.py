@@ -165,10 +165,11 @@ def _check_halves(table: Table, chosen: dict[str, list[str]], shape: Shapes) -> 
             and all(shape(h) == "date" for h in arrival + departure)
         )
         if (kind == "clock" and field == "arrival") or (kind == "date" and bare):
+            trips = " If the rows are trips of a repeating day, add --trips instead." * (kind == "clock")
             raise table.origin.error(
                 f"{shown(headers[0])} has values such as {shown(sample[0])}, with no "
                 f"{'date' if kind == 'clock' else 'time of day'}. Name both columns, as in "
-                f"--column '{field}=DATE+TIME'. The columns are {listed(table.headers)}."
+                f"--column '{field}=DATE+TIME'.{trips} The columns are {listed(table.headers)}."
             )
         if kind == "clock":
             chosen["departure"], chosen["time of departure"] = [], headers

@@ -5,7 +5,9 @@ import numpy as np
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError, NoSessionsError
 from pipeline.reading.cells.zones import local_time, seconds_of
+from pipeline.reading.remarks import Remarks
 from pipeline.reading.sessions.rows import Rows
+from pipeline.text import counted
 from tensorcore.batch import Flags, Ints
 
 
@@ -43,3 +45,19 @@ def in_period(rows: Rows, kept: Flags, options: LogOptions) -> Flags:
             "Change --from and --to."
         )
     return used
+
+
+def remark_on_neighbours(rows: Rows, kept: Flags, used: Flags, remarks: Remarks) -> None:
+    """Two periods can each be adequate while the two together are short."""
+    if not len(left_out := np.flatnonzero(kept & ~used)):
+        return
+    first, last = np.full(len(rows.sites), 2**62), np.full(len(rows.sites), -(2**62))
+    np.minimum.at(first, rows.site[used], rows.arrival[used])
+    np.maximum.at(last, rows.site[used], rows.departure[used])
+    site = rows.site[left_out]
+    beside = (rows.arrival[left_out] < last[site]) & (rows.departure[left_out] > first[site])
+    if count := int(beside.sum()):
+        remarks.notes.append(
+            f"The period leaves out {counted(count, 'session')} that shared the supply with one inside it, "
+            "so the gap may be too low. To size a connection, audit the whole log."
+        )

@@ -16,7 +16,7 @@ from pipeline.reading.sessions.energy_doubts import energy_doubts, find_corrupt
 from pipeline.reading.sessions.lookups import Lookup
 from pipeline.reading.sessions.meters import read_metered, with_metered_energy
 from pipeline.reading.sessions.outlets import outlets_of
-from pipeline.reading.sessions.period import in_period
+from pipeline.reading.sessions.period import in_period, remark_on_neighbours
 from pipeline.reading.sessions.powers import powers_of
 from pipeline.reading.sessions.renamed_sites import renamed_sites
 from pipeline.reading.sessions.repeats import repeat_doubts
@@ -103,6 +103,7 @@ def sift(rows: Rows, sites: Lookup, chargers: Lookup, options: LogOptions, remar
         check_zone_labels(log, sorted(set(filter(None, rows.zones))))
     remark_on_one_site(rows, outlets, distinct, options, remarks)
     remark_on_years(rows, kept, used, remarks)
+    remark_on_neighbours(rows, kept, used, remarks)
     remarks.doubts += [
         *trip_doubts(rows),
         *chargers_as_sites(rows, outlets, kept, counts, sites, options),
