@@ -25,19 +25,13 @@ WORKERS, TARGET = 100, 0.85
 
 
 def _stage_seconds(folder: Path, samples: int) -> dict[str, float]:
-    """What one real chunk takes in each stage. It is CPU time, since longer sleeps would flatter us."""
-    finish(sweep_run(10, folder / "warm"), DirectExecutor())
-    seconds = {}
-    with sweep_run(samples, folder / "timed") as run:
-        for stage in run.stages:
-            start = time.process_time()
-            if run.execute(stage, DirectExecutor()):
-                seconds[stage] = (time.process_time() - start) / len(run.job.plan.chunks)
-    return seconds
+    """What one instance takes in each stage: the best of three runs, since longer sleeps would flatter us."""
+    runs = [finish(sweep_run(samples, folder / f"timed-{number}"), DirectExecutor()) for number in range(3)]
+    return {stage: min(run[stage] for run in runs) / samples for stage in runs[0]}
 
 
 def _sleep(seconds: dict[str, float], task: Task) -> dict[str, float]:
-    spent = {stage: seconds[stage] for stage in task.stages}
+    spent = {stage: seconds[stage] * (task.chunk.stop - task.chunk.start) for stage in task.stages}
     time.sleep(sum(spent.values()))
     return spent
 
@@ -106,17 +100,17 @@ def _row(out: Path, sleepers: _Sleepers, workers: int, samples: int, *, waiting:
     chunks = len(run.job.plan.chunks)
     work = f"{workers} simulated workers, sweep of {samples:,}{', waiting after each stage' * waiting}"
     note = (
-        f"{busy / seconds:.0%} busy; {chunks:,} chunks of {sum(sleepers.seconds.values()):.2f} s, which "
-        f"allow {chunks / workers / -(-chunks // workers):.0%}; driver and scheduler use "
+        f"{busy / seconds:.0%} busy; {chunks:,} chunks of {busy * workers / chunks:.2f} s; "
+        "driver and scheduler use "
         f"{1000 * cpu / chunks:.1f} ms a chunk"
     )
     return Row(work, seconds, busy, "never idle", None if waiting else TARGET, note)
 
 
 def run() -> list[Row]:
-    cases = (1_000_000, True), (1_000_000, False), (4_000_000, False)
+    cases = (10_000_000, True), (10_000_000, False), (1_000_000, False)
     with scratch() as folder:
-        seconds = _stage_seconds(folder, 8000)
+        seconds = _stage_seconds(folder, 16_000)
         with _cluster(WORKERS, folder) as client:
             sleepers = _Sleepers(client, seconds)
             return [

@@ -12,6 +12,7 @@ from pipeline.compute.tensors import Shape, axis_names, block_grid, block_shape,
 from pipeline.model.sites import LOSSY, PLAIN
 from pipeline.storage.arrays import (
     CHUNK_ENTRIES,
+    QUICK,
     array_document,
     damaged,
     labels,
@@ -211,7 +212,7 @@ def write_plan(
         for shape, start, stop, chunks, dtype in plan.stacks:
             group, dims = tensor_group(shape), ["instance", *axis_names(len(shape))]
             attributes = {**labels(group, "tensor", energy_unit), "kind": "whole"}
-            document = array_document((stop - start, *shape), chunks, dtype, dims, attributes)
+            document = array_document((stop - start, *shape), chunks, dtype, dims, attributes, QUICK)
             store.put(marker(f"{group}/tensor"), document)
             write_variable(store, group, "instance", ordered[start:stop], energy_unit)
             mark_group(store, group)

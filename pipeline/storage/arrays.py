@@ -20,6 +20,9 @@ from pipeline.storage.variables import variables_of
 from pipeline.units import ENERGY
 
 CHUNK_ENTRIES = 2**20
+_TIGHT = {"cname": "zstd", "clevel": 1, "shuffle": "shuffle"}
+#: Whole tensors come out about as small with this, in a third of the time.
+QUICK = {"cname": "lz4", "clevel": 5, "shuffle": "bitshuffle"}
 _INTEGER_TYPES = (np.int8, np.int16, np.int32, np.int64)
 
 
@@ -57,6 +60,7 @@ def array_document(
     dtype: np.dtype,
     dims: Sequence[str],
     attributes: Mapping[str, Any],
+    packing: Mapping[str, Any] = _TIGHT,
 ) -> bytes:
     """Of an array with checksums, whose unwritten entries cannot be mistaken for results.
 
@@ -64,7 +68,7 @@ def array_document(
     """
     text = dtype.kind in "OUT"
     fill = "" if text else "NaN" if dtype.kind == "f" else int(np.iinfo(dtype).min)
-    blosc = {"cname": "zstd", "clevel": 1, "shuffle": "shuffle", "typesize": 1 if text else dtype.itemsize}
+    blosc = {**packing, "typesize": 1 if text else dtype.itemsize}
     document = {
         "zarr_format": 3,
         "node_type": "array",

@@ -57,7 +57,7 @@ def schedule_of(batch: Batch, network: Network, flow: Ints) -> Schedule:
     counts = np.zeros(len(batch.energy), np.int64)
     _count_entries(network.loads, flow, counts)
     offsets = offsets_of(counts)
-    schedule = Schedule(*np.empty((3, offsets[-1]), np.int64))
+    schedule = Schedule(*(np.empty(offsets[-1], np.int64) for _ in Schedule._fields))
     _list_entries(network.loads, flow, batch.arrival, offsets, *schedule)
     return schedule
 
