@@ -16,9 +16,10 @@ import pipeline
 from benchmarks.harness import Row, table, timed
 from benchmarks.sweep_runs import finish, sweep_run
 from pipeline.execution.cluster import open_executor
+from pipeline.execution.executor import Executor
 from pipeline.execution.stages import warm_up
 
-DELAY_SECONDS, MOST_RATIO, SAMPLES = 0.03, 1.5, 16_384
+DELAY_SECONDS, MOST_RATIO = 0.03, 1.5
 
 
 def _serve(port: Any, delay: Any, requests: Any) -> None:
@@ -63,22 +64,26 @@ def _mock_s3() -> Iterator[tuple[Any, Any]]:
         server.join()
 
 
+def _row(samples: int, executor: Executor, delay: Any, requests: Any) -> Row:
+    places = [f"s3://runs/{name}-{samples}" for name in ("near", "far")]
+    near = timed(lambda: finish(sweep_run(samples, places[0]), executor))[1]
+    delay.value, requests.value = DELAY_SECONDS, 0
+    far = timed(lambda: finish(sweep_run(samples, places[1]), executor))[1]
+    delay.value, count = 0, requests.value
+    archives = list(map(pipeline.open_archive, places))
+    np.testing.assert_array_equal(*(archive.variables["gap"] for archive in archives))
+    work = f"Sweep of {samples:,} on two workers, to a mock S3 with {DELAY_SECONDS * 1000:g} ms added"
+    note = f"the delay makes it {far / near:.2f}x; {count:,} requests for {len(archives[1].chunks)} chunks"
+    return Row(work, far, MOST_RATIO * near, f"{MOST_RATIO:g} x with none added", 1, note)
+
+
 def run() -> list[Row]:
     with _mock_s3() as (delay, requests):
-        warm = sweep_run(SAMPLES // 2, "s3://runs/warm")
+        warm = sweep_run(8192, "s3://runs/warm")
         warm_up(warm.job.recipe)
         with open_executor(workers=2) as executor:
             finish(warm, executor)
-            near = timed(lambda: finish(sweep_run(SAMPLES, "s3://runs/near"), executor))[1]
-            delay.value, requests.value = DELAY_SECONDS, 0
-            slow = sweep_run(SAMPLES, "s3://runs/far")
-            far = timed(lambda: finish(slow, executor))[1]
-        delay.value, count = 0, requests.value
-        gaps = [pipeline.open_archive(f"s3://runs/{name}").variables["gap"] for name in ("near", "far")]
-        np.testing.assert_array_equal(*gaps)
-    work = f"Sweep of {SAMPLES:,} on two workers, to a mock S3 with {DELAY_SECONDS * 1000:g} ms added"
-    note = f"the delay makes it {far / near:.2f}x; {count:,} requests for {len(slow.job.plan.chunks)} chunks"
-    return [Row(work, far, MOST_RATIO * near, f"{MOST_RATIO:g} x with none added", 1, note)]
+            return [_row(samples, executor, delay, requests) for samples in (200_000, 16_384)]
 
 
 if __name__ == "__main__":
