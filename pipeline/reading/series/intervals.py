@@ -144,11 +144,23 @@ def curve_of(layout: Layout, part: Part | None, zone: str | None, years: list[in
 
 
 def _check_not_cumulative(table: Table, part: Part, energy: np.ndarray) -> None:
-    steps = np.diff(energy[~np.isnan(energy)])
-    if len(steps) >= 24 and (steps >= 0).all() and (steps > 0).mean() > 0.3:
-        unit = next((name for name, size in JOULES_IN.items() if size == part.values.scale), "UNIT")
-        raise table.origin.error(
-            f"{shown(part.header)} only ever rises, so it looks like a meter's running total. Give the "
-            "energy of each interval, which is the difference between one reading and the next. If it is "
-            f"that already, say so with {table.origin.flag('unit')} {unit}."
-        )
+    energy = energy[~np.isnan(energy)]
+    if len(steps := np.diff(energy)) < 24:
+        return
+    unit = next((name for name, size in JOULES_IN.items() if size == part.values.scale), "UNIT")
+    rest = (
+        "so it looks like a meter's running total. Give the energy of each interval, which is the difference "
+        "between one reading and the next. If it is that already, say so with "
+        f"{table.origin.flag('unit')} {unit}."
+    )
+    rises, falls = steps[steps > 0], np.flatnonzero(steps < 0)
+    if not len(falls) and len(rises) > 0.3 * len(steps):
+        raise table.origin.error(f"{shown(part.header)} only ever rises, {rest}")
+    # Inverters count from zero each day, and meters drop out. A ramp in even steps is no meter's.
+    if (
+        len(falls)
+        and len(rises) > max(0.2 * len(steps), 6 * len(falls))
+        and (np.abs(energy[falls + 1]) <= 0.1 * energy[falls]).all()
+        and not np.allclose(rises, rises[0])
+    ):
+        table.origin.doubt("unit-assumed", f"{shown(part.header)} never falls but to start again, {rest}")

@@ -1,9 +1,13 @@
 """What looks wrong in a series that could be read."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.reading.cells.clocks import zone_labels
+from pipeline.reading.cells.columns import best_named
+from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import first
 from pipeline.reading.remarks import listed, shown
 from pipeline.reading.series.clocks import in_summer_time, standard_time_remedy
@@ -15,6 +19,12 @@ from pipeline.reading.series.year_hours import YEAR_HOURS
 from pipeline.text import counted
 
 _MOSTLY = 4  # times as much as the rest
+# What loggers write for "no reading": nines, or the end of an integer's range.
+_MARKERS = (
+    *(10.0**digits - less for digits in range(3, 10) for less in (1, 0.1, 0.01)),
+    *(2.0**bits - less for bits in (15, 16, 31, 32) for less in (1, 0)),
+)
+_SAYS_END = re.compile(r"(?i)(interval|period|hour)[ -]end|end of (the |each )?(interval|period|half|hour)")
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,59 @@ def _check_unreadable(layout: Layout, uses: list[Use]) -> None:
             table.origin.warn(seen)
 
 
+def _check_markers(layout: Layout, uses: list[Use]) -> None:
+    """A value such as -9999 is a marker only if it is unlike all the others."""
+    found = []
+    for use in uses:
+        written = np.round(use.part.values.values[use.raw.row] / use.part.values.scale, 2)
+        marked = np.abs(written) >= min(_MARKERS)
+        marked[marked] = np.isin(np.abs(written[marked]), _MARKERS)
+        if not marked.any() or not len(others := written[~marked & ~np.isnan(written)]):
+            continue
+        marked &= (np.abs(written) > 10 * np.abs(others).max()) | ((written < 0) & (others.min() >= 0))
+        bad = use.raw[marked]
+        found += [(hit.site, use.part.header, int(bad.row[hit.interval])) for hit in hits(bad, use.needs)]
+    if found:
+        (_, header, row), origin = found[0], layout.table.origin
+        suspect(
+            origin,
+            "series-unreadable",
+            f"{layout.table.cell([header], row)} in {shown(header)}, {place(origin, row)}, counts as a "
+            "value while a vehicle is plugged in, but looks like a mark for no reading. If it is, mend such "
+            f"cells, or empty them and add {origin.flag('fill')} previous.",
+            [site for site, _, _ in found],
+        )
+
+
+def _check_stated_clock(layout: Layout) -> None:
+    """What a title or a column of zones says of the times is not obeyed, since it may be of other things."""
+    table, origin, timing = layout.table, layout.table.origin, layout.timing
+    if timing.stamp == "start" and not (layout.options.stamp or timing.end or timing.hours):
+        titles = [line for line in table.prose if _SAYS_END.search(line) and not re.search(r"\d{4}", line)]
+        if titles and timing.elapsed is None:
+            suspect(
+                origin,
+                "series-clock",
+                f"each time is taken as the start of its interval, but the file says {shown(titles[0])}. Add "
+                f"{origin.flag('stamp')} end or {origin.flag('stamp')} start.",
+            )
+    if timing.zone or timing.start.absolute.all() or layout.whole_day:
+        return
+    clocks = [zone_labels(zone) for zone in layout.zones]
+    for header in best_named("zone", (h for h in table.headers if h not in timing.headers))[:1]:
+        labels = table.text(header).drop_nulls().unique()
+        zone = parse_header(labels[0]).zone if len(labels) == 1 else None
+        if not zone or zone_labels(zone) in clocks or any(labels[0].lower() in clock for clock in clocks):
+            continue
+        if any(set(zone_labels(zone).values()) != set(clock.values()) for clock in clocks):
+            suspect(
+                origin,
+                "series-clock",
+                f"times are read on the site's clock, but {shown(header)} says {shown(labels[0])}. If the "
+                f"times are on that clock, add {origin.flag('tz')} {zone}.",
+            )
+
+
 def _check_typical_year(layout: Layout, uses: list[Use]) -> None:
     origin, timing = layout.table.origin, layout.timing
     if timing.repeats != "year":
@@ -117,4 +180,6 @@ def _check_typical_year(layout: Layout, uses: list[Use]) -> None:
 def check_symptoms(layout: Layout, uses: list[Use]) -> None:
     _check_sign(layout, uses)
     _check_unreadable(layout, uses)
+    _check_markers(layout, uses)
+    _check_stated_clock(layout)
     _check_typical_year(layout, uses)

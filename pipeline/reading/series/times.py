@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from pipeline.config.series import SeriesOptions
@@ -19,7 +20,7 @@ from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.remarks import shown
 from pipeline.reading.series.year_hours import counted_hours, starts_of
 from pipeline.units import DAY
-from tensorcore.batch import Ints
+from tensorcore.batch import Flags, Ints
 
 _PARTS = {
     "year": "year|yr|jahr|annee",
@@ -152,6 +153,16 @@ def _periods(table: Table, headers: list[str]) -> tuple[str, Ints] | None:
     return None
 
 
+def _closing_midnights(start: Stamps) -> Flags | None:
+    """The rows at 00:00, if each ends its own date, as in days that run from 00:15 to 00:00."""
+    midnight, seconds = start.seconds % DAY == 0, start.seconds
+    if not len(at := np.flatnonzero(midnight)) or at[0] < 2:
+        return None
+    step = seconds[at] + DAY - seconds[at - 1]
+    regular = (step > 0) & (step <= 3600) & (step == seconds[at - 1] - seconds[at - 2])
+    return midnight if regular.all() else None
+
+
 def _texts(table: Table, headers: list[str]) -> tuple[list[str], list[pl.Series], bool, str | None]:
     """The columns used, the stamps and any ends, whether stamps are ends, and how the series repeats."""
     shape = functools.cache(lambda header: shape_of(table.sample(header)))
@@ -254,6 +265,8 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
         end = replace(end, seconds=end.seconds + DAY * midnight) if end.valid.all() else None
     if texts[0].dtype == pl.String and not (ending or texts[0].str.contains(r"[ T]0?0:00").any()):
         ending = texts[0].str.contains("[ T]24:00").any()  # days that run to 24:00, and not from 00:00
+    if not (end or repeats or options.stamp == "start") and (late := _closing_midnights(start)) is not None:
+        start, ending = replace(start, seconds=start.seconds + DAY * late), True
     stamp = options.stamp or ("end" if ending else "start")
     elapsed = None
     unused = [header for header in free if header not in used]

@@ -18,6 +18,7 @@ from pipeline.reading.cells.stated_units import ENERGY_UNITS, read_stated, unit_
 from pipeline.reading.files.headers import parse_header, unit_named, unit_of
 from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import shown
+from pipeline.text import flag_of
 from pipeline.units import JOULES_IN, POWER_UNITS
 from tensorcore.batch import Flags
 
@@ -32,6 +33,7 @@ _NO_VALUE = re.compile(
 )
 _PLAIN_VALUES = ("value", "valeur", "wert", "waarde", "verdi", "valor")
 _UNITS = (*POWER_UNITS, *ENERGY_UNITS)
+_PER_HOUR = re.compile(r"(?i)wh ?/ ?h\b")  # a mean power, as Nordic utilities write it
 _CURRENCIES = r"EUR|USD|GBP|NOK|SEK|DKK|CHF|PLN|CZK|HUF|RON|CAD|AUD|NZD|JPY|CNY|INR|BRL|ZAR"
 _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "euro": "EUR"}
 _HUNDREDTHS = {"p": "GBP", "pence": "GBP", "rp": "CHF", "rappen": "CHF", "eurocent": "EUR"} | dict.fromkeys(
@@ -47,6 +49,15 @@ class Values:
     is_energy: bool
     unit: str  # in words
     doubt: str = ""  # why the unit is unknown, unless intervals are an hour long
+
+
+def _caution(headers: list[str], kind: str) -> str:
+    """One column of several may be only a part of the values."""
+    if len(headers) >= 23 and len({re.sub(r"\d+", "", header) for header in headers}) == 1:
+        return "If they are the times of a day, choose none: head each with its start, as in 00:00. "
+    if kind == "prices":
+        return ""
+    return f"If they add up, as phases do, give {flag_of(kind)} once for each, and name each one's column. "
 
 
 def choose_value(table: Table, options: SeriesOptions, kind: str, free: list[str]) -> str:
@@ -78,7 +89,7 @@ def choose_value(table: Table, options: SeriesOptions, kind: str, free: list[str
 
     best = [header for header in numeric if merit(header) == max(map(merit, numeric))]
     if len(best) > 1:
-        refuse_tie(table, "the values", best, flag)
+        refuse_tie(table, "the values", best, flag, _caution(best, kind))
     return best[0]
 
 
@@ -178,6 +189,10 @@ def read_values(table: Table, header: str, options: SeriesOptions, kind: str) ->
         refuse_if_large(table, header, stated.numbers, unit, "unit")
     numbers = in_base_unit(table, header, stated, unit)
     unreadable = np.isnan(numbers.values) & ~numbers.missing
+    if not given and stated.rows is None and _PER_HOUR.search(header):
+        return Values(
+            numbers.values / 3600, unreadable, size_of(table, unit, stated) / 3600, False, f"{words}/h"
+        )
     return Values(
         numbers.values, unreadable, size_of(table, unit, stated), unit in ENERGY_UNITS, words, doubt
     )
