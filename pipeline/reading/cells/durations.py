@@ -1,5 +1,6 @@
 """Lengths of stays, in seconds."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,8 @@ def read_durations(table: Table, header: str, unit: str | None) -> Durations:
                 "it out, or store the column as text."
             )
         return Durations(column.dt.total_milliseconds().cast(pl.Float64).to_numpy() / 1000)
-    if holds_numbers(table, header):
+    run_together = re.search(r"(?i)\bh?h\.?mm\b", header) if unit in (None, "h:mm") else None
+    if holds_numbers(table, header) and not run_together:
         if not (unit := (None if unit in _FORMS.values() else unit) or parse_header(header).time_unit):
             raise table.origin.error(
                 f"{shown(header)} has plain numbers, and states no unit. Add --duration-unit h, "
@@ -67,6 +69,13 @@ def read_durations(table: Table, header: str, unit: str | None) -> Durations:
         size = 0.001 if unit == "ms" else SECONDS_IN[unit]
         return Durations(read_numbers(table, header).values * size, f"in {unit}")
     text = table.text(header).str.to_lowercase().str.replace(r"([0-9]),([0-9])", "$1.$2")
+    if run_together and "." in run_together[0]:  # 13.3 is 13.30, less a zero that a spreadsheet dropped
+        text = text.str.replace(r"^([0-9]+)$", "${1}.0").str.replace(r"^([0-9]+\.[0-9])$", "${1}0")
+        text = text.str.replace(r"^([0-9]+)\.([0-9]{2})$", "$1:$2")
+    elif run_together:
+        text = text.str.replace("^([0-9]+)$", "00$1").str.replace("^([0-9]+)([0-9]{2})$", "$1:$2")
+    if re.search(r"(?i)\bdd?:hh?:mm?(?![:m])", header):
+        text = text.str.replace("^([0-9]+):([0-9]+):([0-9]+)$", "${1}d ${2}h ${3}m")
     # A spreadsheet shows a length of time as a date just before 1900.
     text = text.str.replace("^1899-12-3[01] ", "").str.replace("^1900-01-([0-9]{2}) ", "${1}d ")
     form = _stated_form(header, unit)

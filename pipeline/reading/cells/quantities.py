@@ -20,12 +20,16 @@ from pipeline.reading.files.headers import parse_header, unit_named, unit_of
 from pipeline.reading.files.table import Table, as_text, factorize, first
 from pipeline.reading.files.vocabulary import names_in_other_units, tier
 from pipeline.reading.remarks import shown
+from pipeline.text import counted
 from pipeline.units import JOULES_IN, PHASES, POWER_UNITS, VOLT_AMPERES_IN, WATTS_IN, in_kilowatts
 from tensorcore.batch import Flags
 
 _FIXED_SIZES = WATTS_IN | JOULES_IN | JOULES_IN_SI
 _OF_THE_MAINS = ("A", *VOLT_AMPERES_IN)
 _MOST_LISTED = 12
+_PHASE_COUNT = "(number|num|no|n)?phases|phasecount|phasen|fasen|faser"
+_ONE_PHASE = r"(?i)^(l[123]$|(ac.?)?(1|single)($|.?p))"
+_THREE_PHASES = r"(?i)^(l1.?l2.?l3$|(ac.?)?(3|three).?p)"
 
 
 class MissingUnitError(InputError):
@@ -43,7 +47,7 @@ def _beside(table: Table, name: str) -> str | None:
 def _phases(table: Table, numbers: Numbers, rows: Flags) -> Floats:
     """Each row's, from its cell, else from a column of phases, else from the option; NaN for none."""
     phases = np.full(len(rows), np.nan) if numbers.phases is None else numbers.phases
-    if header := _beside(table, "(number|num|no|n)?phases|phasecount|phasen|fasen|faser"):
+    if header := _beside(table, _PHASE_COUNT):
         text = table.text(header).str.to_lowercase()
         count = text.str.replace_many({"single": "1", "three": "3"}).str.extract(r"^([123])(\.0|\D*)$")
         stated = count.cast(pl.Float64).to_numpy()
@@ -61,13 +65,45 @@ def _check_voltage(table: Table, rows: Flags, phases: int) -> None:
     remarks.doubt_voltage(mains.line_voltage_doubt(phases))
     if not (header := _beside(table, "(nominal|rated|supply|grid)?(voltage|volts?|spannung)v?")):
         return
-    ratio = read_numbers(table, header).values / mains.voltage
-    if (other := rows & (abs(ratio - 1) > 0.1) & ((phases == 1) | (abs(ratio / 3**0.5 - 1) > 0.1))).any():
+    volts = read_numbers(table, header).values
+    # 208 V is within a tenth of 230, but is another system: 120 V a phase.
+    ratio, near = volts / mains.voltage, np.where(volts == 208, 0.05, 0.1)
+    if (other := rows & (abs(ratio - 1) > near) & ((phases == 1) | (abs(ratio / 3**0.5 - 1) > 0.1))).any():
         table.origin.doubt(
             "other-voltage",
             f"amperes are taken at {mains.voltage:g} V, but {shown(header)} has "
             f"{table.cell([header], first(other))} in row {table.origin.row(first(other))}. Give the volts "
             "across one phase's load with --voltage or, if they differ by row, give powers in kW.",
+        )
+
+
+def _check_power_factor(table: Table, rows: Flags) -> None:
+    header = _beside(table, "powerfactor|pf|cos(phi|φ)|leistungsfaktor")
+    if not header or table.origin.remarks.options.power_factor or not holds_numbers(table, header):
+        return
+    if (
+        other := rows & ~np.isin(factor := read_numbers(table, header).values, (1, 100)) & (factor > 0)
+    ).any():
+        table.origin.doubt(
+            "unused-column",
+            f"kVA are taken at a power factor of 1, but {shown(header)} has "
+            f"{table.cell([header], first(other))} in row {table.origin.row(first(other))}. Give it with "
+            "--power-factor or, if it differs by row, give powers in kW.",
+        )
+
+
+def _check_phases(table: Table, rows: Flags, phases: int) -> None:
+    """A column such as "poles" is no count of phases, but it can contradict the one that is used."""
+    header = _beside(table, "phase|(no|number)?poles|(supply|connection|power|phase)type")
+    if not header or _beside(table, _PHASE_COUNT):
+        return
+    says = table.text(header).str.contains(_THREE_PHASES if phases == 1 else _ONE_PHASE).fill_null(False)
+    if (other := rows & says.to_numpy()).any():
+        table.origin.doubt(
+            "unused-column",
+            f"amperes are taken on {counted(phases, 'phase')}, but {shown(header)} has "
+            f"{table.cell([header], first(other))} in row {table.origin.row(first(other))}. Give each row's "
+            "count in a column named phases.",
         )
 
 
@@ -105,6 +141,7 @@ def _from_amperes(table: Table, header: str, numbers: Numbers, rows: Flags, inst
         if (here := rows & (phases == count)).any():
             watts[here] = _converted(table, header, numbers.values[here], "A", count)
             _check_voltage(table, here, count)
+            _check_phases(table, here if numbers.phases is None else here & np.isnan(numbers.phases), count)
     return watts
 
 
@@ -148,6 +185,7 @@ def in_base_unit(table: Table, header: str, stated: Stated, unit: str, instead: 
                 rows &= np.isnan(numbers.phases)
             if rows.any():
                 values[rows] = _converted(table, header, numbers.values[rows], other)
+                _check_power_factor(table, rows)
     return Numbers(values, missing)
 
 

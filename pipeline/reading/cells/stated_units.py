@@ -21,6 +21,11 @@ _TITLE_UNIT = (
     r"(?i)(?:\b(?:values|load|power|current|energy|consumption|usage) in |^\W*units?\W+)"
     r"([kmg]?wh?|[km]?va(?:r?h|r)?|[kmg]j|amp(?:ere)?s|(?-i:A)(?= *(?:$|[,;)])))\b(?!/)"
 )
+# As in "0.1 kWh" or "kW x 10". "PV (10 kW)" only tells its size.
+_FACTOR = re.compile(
+    r"(?i)(?<![\w.,])(0[.,]0*1|1/10+|[x*\u00d7] ?(10+|0[.,]0*1)|10+(?= ?wh)) ?[km]?wh?\b"
+    r"|\b[km]?wh? ?[x*\u00d7] ?(10+|0[.,]0*1)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,17 @@ def read_stated(
             "unit-conflict",
             f"the file says that {shown(header)} is in {said}, but it is read in {given}, as {flag} says. "
             + (f"To go by the file, leave out {flag}." if said in units else "If it is, use another column."),
+        )
+    if (factor := _FACTOR.search(header)) and getattr(origin.format, "scale", None) is None:
+        can_scale = hasattr(origin.format, "scale")
+        origin.doubt(
+            "unit-conflict",
+            f"{shown(header)} is read in plain {unit}, without its {shown(factor[0])}. "
+            + (
+                f"Give the factor with {origin.flag('scale')}."
+                if can_scale
+                else "Convert the values, and take the factor out of the header."
+            ),
         )
     rows = numbers.units
     if column is not None and unit:

@@ -42,7 +42,9 @@ _FILLER = re.compile(
     + "|de|du|d|l|la|en|der|des"
 )
 _CLOCK_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
-_LETTERS = str.maketrans({"ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ß": "ss", "ł": "l"})
+_LETTERS = str.maketrans(
+    {"ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ß": "ss", "ł": "l", "⌀": " avg ", "∅": " avg "}
+)
 _AREA = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[A-Za-z_/]+", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:utc|gmt) ?([-+])(\d{1,2})(?::?00)?(?![\d:])", re.IGNORECASE)
 

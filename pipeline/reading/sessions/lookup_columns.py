@@ -23,7 +23,7 @@ from pipeline.units import POWER_UNITS, WATTS_IN
 
 _ZONE = "^(UTC|(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc)/.+)$"
 _MOST = "(max(imum)?|peak)(power)?a?"
-_OTHER_THINGS = "solar|pv|batter|storage|spaces|bays|vehicles|count|price|tarif"
+_OTHER_THINGS = "solar|pv|batter|storage|spaces|bays|vehicles|count|price|tarif|factor|export|feedin"
 _OF_THE_SITE = "site|grid|main|connection|import|supply|contract"
 
 
