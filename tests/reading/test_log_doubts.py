@@ -379,3 +379,42 @@ def test_only_may_leave_a_file_no_row(write):
     assert "other.csv, row 3" in doubt_of(fleet, "corrupt-rows")
     assert "one.csv: --only keeps none" in fleet.notes[0]
     assert "No other log has such a row" in refusal([one, other], only={"site": "C"})
+
+
+@pytest.mark.parametrize("parts", ["Grid energy (kWh),Solar energy (kWh)", "Standard kWh,Peak kWh"])
+def test_one_part_of_the_energy_is_doubted(write, parts):
+    log = write(lines(f"start,end,{parts}", f"{stay(3)},10,20"))
+    assert "add them up" in doubt_of(fleet_of(log, power="11kW"), "unused-column")
+    assert kwh(follow(log, "unused-column", power="11kW")) == [10]
+    whole = fleet_of(write(lines(f"start,end,{parts},Total kWh", f"{stay(3)},10,20,30")), power="11kW")
+    assert (kwh(whole), whole.doubts) == ([30], [])
+
+
+@pytest.mark.parametrize("parts", ["kWh HT,kWh NT", "Peak energy (kWh),Off-peak energy (kWh)"])
+def test_a_choice_among_parts_of_the_energy_says_to_add_them(write, parts):
+    assert "add them up" in refusal(write(lines(f"start,end,{parts}", f"{stay(3)},10,20")), power="11kW")
+
+
+def test_rows_by_tariff_are_not_only_offered_for_dropping(write):
+    log = write(lines("Session ID,start,end,kWh", f"1,{stay(3)},10", f"1,{stay(3)},20"))
+    assert "add them up instead" in doubt_of(fleet_of(log, power="11kW"), "repeated-rows")
+
+
+def test_a_total_that_spans_the_period_is_no_session(write):
+    def energy(label, last):
+        rows = f"A,{stay(3)},10", f"A,{stay(4)},20", f"{label},2025-03-03 08:00,2025-03-04 12:00,{last}"
+        return kwh(fleet_of(write(lines("site,start,end,kWh", *rows)), power="11kW"))
+
+    assert energy("Total", 30) == [10, 20]
+    assert energy("Total", 25) == [10, 20, 25]
+    assert energy("Total Nord", 30) == [10, 20, 30]
+
+
+def test_chargers_named_after_their_site_are_doubted_as_sites(write):
+    log = write(lines("Location,start,end,kWh", *(f"Depot-CP{i},{stay(3)},10" for i in (1, 2, 3))))
+    assert len(follow(log, "chargers-taken-for-sites", power="11kW").sites) == 1
+
+
+def test_energy_used_over_a_distance_is_a_trip(write):
+    log = write(lines("Vehicle,Start,End,Distance (km),Energy used (kWh)", f"A,{stay(3)},50,10"))
+    assert "'Distance (km)'" in doubt_of(fleet_of(log, power="11kW"), "trips-not-stays")

@@ -63,9 +63,15 @@ class _Rows:
         cells = cells[: self.width]
         labels = [i for i, cell in enumerate(cells) if re.search(_TOTAL, cell)]
         others = (cell for i, cell in enumerate(cells) if i not in labels and len(cell) != 8)
-        if not labels or any(re.search(DATE, cell) for cell in others):
+        if not labels:
             return False
-        if index == self.body.height - 1 and _sums_the_rest(self.body):
+        is_last = index == self.body.height - 1
+        if any(re.search(DATE, cell) for cell in others):  # a total may give the span that it covers
+            bare = any(
+                re.fullmatch(_TOTAL, cells[i].rstrip(":")) and not self._is_name(cells, i) for i in labels
+            )
+            return is_last and bare and _sums_the_rest(self.body)
+        if is_last and _sums_the_rest(self.body):
             return True
         if all(self._is_name(cells, i) for i in labels):
             return False

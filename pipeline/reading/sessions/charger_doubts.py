@@ -22,7 +22,8 @@ from tensorcore.batch import Flags, Ints
 _MOST = 0.8
 _DIRT = 0.01  # the share of sessions that overlap by some fault
 _CHARGER_NAME = re.compile(
-    r"(?i)(charger|charge ?point|evse|wallbox|cp|connector|socket|ladepunkt|laadpaal|borne)[ _#-]*\d+\w?"
+    r"(?i)(.*[ _/-])?"
+    r"(charger|charge ?point|evse|wallbox|cp|connector|socket|ladepunkt|laadpaal|borne)[ _#-]*\d+\w?"
 )
 
 

@@ -22,14 +22,30 @@ from pipeline.reading.cells.time_columns import Shape, shape_of
 from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table, as_text
 from pipeline.reading.files.vocabulary import fit, tier
-from pipeline.reading.remarks import listed, shown
+from pipeline.reading.remarks import argument, listed, shown
 from pipeline.reading.sessions.meter_columns import meter_headers
+from pipeline.units import JOULES_IN
 
 Shapes = Callable[[str], Shape]
 
 _END_OF_CHARGING = 2  # the fit of a header such as "Charging end"
 _PARKING, _BARE_DURATION = 2, 3
 _SUBTRACT = "For two meter readings, name both, as in energy=STOP-START. "
+_ADD_UP = "If columns hold parts of a session's energy, add them up in a new one first. "
+_PARTS = {
+    "peak",
+    "offpeak",
+    "shoulder",
+    "standard",
+    "day",
+    "night",
+    "ht",
+    "nt",
+    "grid",
+    "solar",
+    "pv",
+    "netz",
+}
 _NO_ENERGY = re.compile(r"(?i)[/$€£¥%]|cost|price|fee|meter|batter|capacity|(\b|_)(car|soc|id)(\b|_)")
 
 
@@ -185,11 +201,45 @@ def _may_be_energy(header: str) -> bool:
     )
 
 
+def _energy_parts(table: Table, headers: list[str]) -> list[str]:
+    """The columns that hold the energy of one tariff or one source."""
+    parsed = {header: parse_header(header) for header in headers[:200]}
+    return [
+        header
+        for header, own in parsed.items()
+        if own.unit in JOULES_IN
+        and _PARTS & set(own.words)
+        and _may_be_energy(header)
+        and as_text(table.sample(header)).str.contains("[1-9]").any()
+    ]
+
+
+def _choose_energy(table: Table, headers: list[str], free: list[str]) -> list[str]:
+    """A column that is plainly the energy is the whole, whatever stands beside it."""
+    parts = _energy_parts(table, free) if headers and fit("energy", headers[0]) == 1 else []
+    if parts and len(headers) > 1:
+        refuse_tie(table, "energy", headers, "--column energy=", _ADD_UP)
+    headers = only_one(table, "energy", headers, "--column energy=")
+    if (others := [h for h in parts if h not in headers]) and _PARTS & set(parse_header(headers[0]).words):
+        table.origin.doubt(
+            "unused-column",
+            f"{shown(headers[0])} is taken as all the energy, without {listed(others, 3)}. {_ADD_UP}If it is "
+            f"the whole, add --column {argument('energy=' + headers[0])}.",
+        )
+    return headers
+
+
 def _refuse_no_energy(table: Table, free: list[str]) -> NoReturn:
     numeric = [header for header in free[:50] if _may_be_energy(header) and holds_numbers(table, header)]
     fractional = {h for h in numeric if as_text(table.sample(h)).str.contains("[.,]0*[1-9]").any()}
     numeric.sort(key=lambda header: (not parse_header(header).unit, header not in fractional))
-    refuse_absent(table, "the energy", "--column energy=", numeric, _SUBTRACT)
+    refuse_absent(
+        table,
+        "the energy",
+        "--column energy=",
+        numeric,
+        _SUBTRACT + _ADD_UP * (len(_energy_parts(table, free)) > 1),
+    )
 
 
 def choose_columns(
@@ -226,7 +276,9 @@ def choose_columns(
             headers = [header for header in headers if parse_header(header).unit] or headers
         if field == "charger" and not headers and needs_charger:
             headers = best_named(field, table.headers)
-        if field in ("energy", "power", "site") or (field == "charger" and needs_charger):
+        if field == "energy":
+            headers = _choose_energy(table, headers, free())
+        if field in ("power", "site") or (field == "charger" and needs_charger):
             headers = only_one(table, field, headers, f"--column {field}=")
         chosen[field] = headers
     if chosen["energy"]:

@@ -129,4 +129,8 @@ def repeat_doubts(rows: Rows, repeats: Repeats, used: Flags) -> list[Doubt]:
         f"has the same start, and the same id, charger or energy, as {rows.describe(int(of[0]))}. To count "
         "each once, with its later stop, add --drop-repeats."
     )
+    if ((rows.departure[at] == rows.departure[of]) & (rows.energy[at] != rows.energy[of])).any():
+        message += (
+            " But if rows with the same times are parts of a session, as by tariff, add them up instead."
+        )
     return [Doubt("repeated-rows", message, rows.sites_of(at))]

@@ -120,6 +120,9 @@ def trip_doubts(rows: Rows) -> list[Doubt]:
         arrival, departure = log.headers("arrival")[-1], log.headers("departure")[-1]
         trips = [header for header in log.table.headers if re.fullmatch(_TRIP, parse_header(header).name)]
         trips += [h for h in (arrival, departure) if re.fullmatch(_TRIP, parse_header(h).name[:4])]
+        if log.columns["vehicle"] and re.search("used|consum", parse_header(log.columns["energy"][0]).name):
+            driven = not (log.columns["site"] or log.columns["power"] or log.columns["connector"])
+            trips += [header for header in log.table.headers if driven and fit("distance", header) == 0]
         if fit("departure", arrival) == 0 and fit("arrival", departure) == 0:
             seen = f"each runs from {shown(arrival)} to {shown(departure)}"
             also = " Then leave out the --column flags that exchange the two times."
