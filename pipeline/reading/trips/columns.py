@@ -19,12 +19,13 @@ from pipeline.reading.cells.time_columns import Shape, shape_of
 from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table, as_text
 from pipeline.reading.files.vocabulary import fit, tier
-from pipeline.reading.remarks import shown
+from pipeline.reading.remarks import argument, shown
 from pipeline.reading.series.weeks import days_named
 from pipeline.units import JOULES_IN
 
 _OTHER_END = {"departure": "arrival", "arrival": "departure"}
 _START_OR_END = 1  # the fit of "Start" as a stay's arrival, and of "End" as its departure
+_PLACE = "(place|stop|station|address)?(name|id)?"
 _WHERE_IT_STARTS = {"start", "starting", "from", "origin", "departure", "depart", "dep", "von"}
 
 
@@ -107,13 +108,31 @@ def choose_columns(table: Table, options: LogOptions, needs_charger: bool) -> di
     return chosen
 
 
+def doubt_unused_places(table: Table, columns: dict[str, list[str]]) -> None:
+    """With no site, every stay has a charger. Trips that all set out from one place may be round trips."""
+    free = filled(table, unchosen(table, columns)[:50])
+    origins, ends = (
+        [h for h in free if re.fullmatch(name, parse_header(h).name) and table.text(h).n_unique() > 1]
+        for name in (f"(origin|from|start|departure){_PLACE}", f"(destination|to|end|arrival){_PLACE}")
+    )
+    if origins and ends and shape_of(table.sample(ends[0])) == "other":
+        table.origin.doubt(
+            "sites-taken-for-one",
+            f"{shown(ends[0])} is not used, so vehicles charge at one site after every trip. If it is where "
+            f"they stay, empty it where there is no charger, and add --column {argument('site=' + ends[0])}.",
+        )
+
+
 def doubt_unused_days(table: Table, columns: dict[str, list[str]]) -> None:
     """Of a repeating day, whose rows may really be for different days."""
     used = {header for headers in columns.values() for header in headers}
     for header in filled(table, [header for header in table.headers[:50] if header not in used]):
         days = as_text(table.sample(header)).drop_nulls().unique().sort()
         if len(days) > 1 and (
-            tier("service day", header) is not None or all(map(days_named, days)) or shape_of(days) == "date"
+            tier("service day", header) is not None
+            or parse_header(header).name == "serviceid"  # GTFS's name for a kind of day
+            or all(map(days_named, days))
+            or shape_of(days) == "date"
         ):
             table.origin.doubt(
                 "unused-column",

@@ -1,5 +1,7 @@
 """Each vehicle's trips in order, with the sites at which they end and their times in UTC."""
 
+import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +46,14 @@ class Rounds:
         return shown(self.names[self.vehicle[trip]])
 
 
+def _vehicle_key(name: str) -> str:
+    """The same for "Bus 1", "BUS-1" and "Bus1", and for "0412" once a spreadsheet has made it 412."""
+    name = loosely(unicodedata.normalize("NFKC", name))
+    if number := re.fullmatch(r"0*([0-9]+)(\.0)?", name):
+        return number[1]
+    return " ".join(re.findall(r"[0-9]+|[^\s0-9_.#-]+", name)) or name
+
+
 def _vehicles(timetables: list[Timetable], remarks: Remarks) -> tuple[list[str], Ints]:
     texts = []
     for each in timetables:
@@ -52,12 +62,12 @@ def _vehicles(timetables: list[Timetable], remarks: Remarks) -> tuple[list[str],
             message = f"{listed(each.columns['vehicle'])} is empty. Give every trip its vehicle."
             raise each.table.origin.error(message, texts[-1].is_null().arg_true()[0])
     spellings, codes = factorize(pl.concat(texts))
-    _, heads, merged = np.unique([*map(loosely, spellings)], return_index=True, return_inverse=True)
+    _, heads, merged = np.unique([*map(_vehicle_key, spellings)], return_index=True, return_inverse=True)
     if len(heads) < len(spellings):
         alike = spellings.filter(merged == np.bincount(merged).argmax())
         remarks.warnings.append(
-            f"Names that differ only in letter case or spaces, such as {listed(alike, 3)}, are taken as one "
-            "vehicle. If they are not, rename them."
+            f"Names that differ only in letter case or spaces, or in hyphens or leading zeros, such as "
+            f"{listed(alike, 3)}, are taken as one vehicle. If they are not, rename them."
         )
     return spellings.gather(heads).to_list(), merged[codes]
 

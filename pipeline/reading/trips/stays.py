@@ -15,8 +15,10 @@ from pipeline.reading.files.table import first
 from pipeline.reading.remarks import Remarks, listed
 from pipeline.reading.sessions.labels import as_labels
 from pipeline.reading.sessions.lookups import Lookup
+from pipeline.reading.sessions.outlets import outlets_of
 from pipeline.reading.sessions.period import in_period
 from pipeline.reading.sessions.powers import powers_of
+from pipeline.reading.sessions.renamed_sites import renamed_sites
 from pipeline.reading.sessions.rows import Rows, end_to_end
 from pipeline.reading.sessions.sifting import Sifted, wire_rows
 from pipeline.reading.sessions.time_doubts import remark_on_years
@@ -203,6 +205,7 @@ def find_stays(
     remarks.doubts += energy_doubts(rounds, rows, used, watts, battery, on_board)
     none = np.empty(0, np.int64)
     counts = np.bincount(rows.site[used], minlength=len(rows.sites))
+    remarks.doubts += renamed_sites(rows, outlets_of(rows), used, counts, sites)
     circuits, circuit, at = None, None, np.flatnonzero(used & (rounds.trips.site >= 0))
     if (options.circuits or chargers.wires_chargers) and (
         wiring := wire_rows(rows, at, counts, chargers, options, remarks)

@@ -11,7 +11,7 @@ from pipeline.reading.cells.times import Stamps
 from pipeline.reading.files.table import Table
 from pipeline.reading.sessions.log import Log
 from pipeline.reading.trips.amounts import read_batteries, read_energy, read_power
-from pipeline.reading.trips.columns import choose_columns, doubt_unused_days
+from pipeline.reading.trips.columns import choose_columns, doubt_unused_days, doubt_unused_places
 from pipeline.reading.trips.times import read_trip_times
 
 _SHOWN = (
@@ -48,6 +48,8 @@ def read_timetable(table: Table, options: LogOptions, needs_charger: bool) -> Ti
     battery = np.full(count, np.nan)
     for header in columns["battery"]:
         battery = read_batteries(table, header, options, units)
+    if not columns["site"] and "site" not in options.columns:
+        doubt_unused_places(table, columns)
     if not dated:
         doubt_unused_days(table, columns)
     table.origin.note(f"each row is a trip, with {choice_text(columns, _SHOWN, units)}.")
