@@ -86,18 +86,17 @@ def audit(sessions: Any, *, client: "Client | None" = None, **options: Any) -> A
     The options are the config's keys (`from_` for `from`). With no `out`, the archive is temporary. With a
     Dask `client`, its workers do the work.
     """
-    options, frame, config = _overrides(options), None, None
+    options, frame, config, given = _overrides(options), None, None, options.get("logs")
     if is_frame(sessions):
         frame = sessions
     elif isinstance(sessions, str | os.PathLike) and os.fspath(sessions).lower().endswith(".toml"):
         config = os.fspath(sessions)
     else:
-        if options.get("logs") is not None:
-            warnings.warn(
-                "logs= is not read. Give all the logs as a list in the first argument.", stacklevel=2
-            )
         options["logs"] = sessions
-    return _run(audit_job(load_settings(AuditConfig, config, options), frame), client)
+    settings = load_settings(AuditConfig, config, options)
+    if given is not None and given is not options["logs"]:
+        warnings.warn("logs= is not read. Give all the logs as a list in the first argument.", stacklevel=2)
+    return _run(audit_job(settings, frame), client)
 
 
 def solve(loads: Any, supply: Any, *, client: "Client | None" = None, **options: Any) -> Archive:

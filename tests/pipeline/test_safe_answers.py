@@ -103,4 +103,4 @@ def test_brief_stays_and_a_period_that_parts_neighbours_are_noted():
 
 def test_a_second_list_of_logs_is_not_dropped_in_silence(site):
     with pytest.warns(UserWarning, match="logs= is not read"):
-        adequacy.audit(site["logs"], **site, limit=5)
+        adequacy.audit(site["logs"], **site | {"logs": ["other.csv"]}, limit=5)
