@@ -80,11 +80,19 @@ def _leans(plant: Plant, solution: Solution, site: int) -> bool:
     used = np.flatnonzero(solution.discharge[slots])
     if plant.cyclic or not len(used) or (solution.stored[slots][used[0] :] == plant.capacity[site]).any():
         return False
-    drawn, (load, slot, energy) = np.zeros(used[0], np.int64), solution.schedule
-    early = (owners(plant.batch.load_offsets, load) == site) & (slot < used[0])
-    np.add.at(drawn, slot[early], energy[early])
+    own = slice(*np.searchsorted(solution.schedule.load, plant.batch.load_offsets[site : site + 2]))
+    drawn, (_, slot, energy) = np.zeros(used[0], np.int64), (each[own] for each in solution.schedule)
+    np.add.at(drawn, slot[slot < used[0]], energy[slot < used[0]])
     spare = int(np.minimum(plant.batch.supply[slots][: used[0]] - drawn, plant.battery_rate[site]).sum())
     return spare * int(plant.efficiency[site]) < int(plant.capacity[site]) * MILLION
+
+
+def leans_at(model: SiteModel, site: int, limit: int) -> bool:
+    """Whether the site's own battery would lean on its first charge at this limit."""
+    if not (isinstance(model, NetworkModel) and model.plant.capacity[site]):
+        return False
+    plant = model.plant_at(np.full(len(model.batch), limit)).take(np.array([site]))
+    return _leans(plant, checked(plant), 0)
 
 
 def _might_need_one(model: AuditModel) -> list[int]:
@@ -128,18 +136,22 @@ def _prove(model: Model) -> None:
 
 
 def _doubts(results: Arrays, sites: Callable[[], Arrays]) -> Iterator[Doubt]:
-    if len(at := np.flatnonzero(results.get("first_charge", np.zeros(0)))):
-        names = sites()["site"][at].tolist()
-        which = (
-            "the battery" if (results["first_charge"] & 1).any() else "the least battery (min_battery_kwh)"
-        )
-        yield Doubt(
-            "first-charge",
-            f"At {listed(list(map(repr, names)), 5)} {which} starts full and is never full again, "
-            "so the answer leans on a charge that the site could not repeat. Audit a longer period, or "
-            "raise --limit.",
-            names,
-        )
+    if not len(at := np.flatnonzero(results.get("first_charge", np.zeros(0)))):
+        return
+    is_sweep = "site" in results
+    names = sites()["site"][np.unique(results["site"][at]) if is_sweep else at].tolist()
+    which = "the battery" if (results["first_charge"] & 1).any() else "the least battery (min_battery_kwh)"
+    yield Doubt(
+        "first-charge",
+        f"At {listed(list(map(repr, names)), 5)}{', in some samples with no gap,' * is_sweep} {which} starts "
+        "full and is never full again, so the answer leans on a charge that the site could not repeat. "
+        + (
+            "Sweep a longer log, or higher limits."
+            if is_sweep
+            else "Audit a longer period, or raise --limit."
+        ),
+        names,
+    )
 
 
 def _warm_up(recipe: Recipe) -> None:
@@ -166,10 +178,16 @@ def _least(model: AuditModel) -> Ints | None:
     return _found(model, "min_battery")
 
 
-@ANALYSIS.result("first_charge", "", "", of=AuditModel)
-def _first_charge(model: AuditModel) -> Ints | None:
-    """As in `chunks/N/battery`"""
-    return _found(model, "first_charge")
+@ANALYSIS.result("first_charge", "", "", of=SiteModel)
+def _first_charge(model: SiteModel) -> Ints | None:
+    """As in `chunks/N/battery`; in a sweep, only for a sample with no gap"""
+    if isinstance(model, AuditModel):
+        return _found(model, "first_charge")
+    leans = np.zeros(len(model.batch), np.int64)
+    if isinstance(model, NetworkModel):
+        for site in np.flatnonzero(model.gap == 0).tolist():
+            leans[site] = _leans(model.plant, model.solution, site)
+    return leans if model.recipe.efficiency else None
 
 
 def _lacks_battery(recipe: Recipe) -> str | None:
@@ -192,6 +210,7 @@ def _without_purchase(model: Any, chosen: Ints) -> Iterator[Arrays]:
     "battery",
     {"slot": TIME, **dict.fromkeys(_FLOWS, ENERGY)},
     refusal=_lacks_battery,
+    peaks=("stored",),
     rows_without_purchase=_without_purchase,
 )
 def _battery(model: SiteModel, chosen: Ints) -> Iterator[Arrays]:
@@ -205,7 +224,9 @@ def _lacks_audit(recipe: Recipe) -> str | None:
     )
 
 
-@ANALYSIS.table("battery-curve", {"battery": ENERGY, "min_limit": POWER}, refusal=_lacks_audit)
+@ANALYSIS.table(
+    "battery-curve", {"battery": ENERGY, "min_limit": POWER}, refusal=_lacks_audit, peaks=("battery",)
+)
 def _curve(model: AuditModel, chosen: Ints) -> Iterator[Arrays]:
     """A size of battery, with the least limit that goes with it"""
     rows = []

@@ -172,6 +172,7 @@ _table = partial(ANALYSIS.table, refusal=_lacks_balancer)
     "control",
     {"short": ENERGY, "short_sessions": COUNT, "full_limit": POWER, "share_limit": POWER},
     may_be_empty=("full_limit", "share_limit"),
+    peaks=("full_limit",),
 )
 def _control(model: SiteModel, chosen: Ints) -> Iterator[Arrays]:
     """A site and a balancer's rule"""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.analyses.batteries import Sizer, can_be_sized
+from pipeline.analyses.batteries import Sizer, can_be_sized, leans_at
 from pipeline.analyses.control import first_rule
 from pipeline.analyses.sizing import lacks_sites
 from pipeline.compute.analysis import Analysis
@@ -26,6 +26,7 @@ from tensorcore.network import Plant
 
 ANALYSIS = Analysis()
 BEST, BALANCER = "best schedule", "balancer"
+_FIRST_CHARGE = "the battery is then never full again"
 _MOST_CIRCUITS = 3
 _TENTH = JOULES_IN["kWh"] // 10
 
@@ -53,7 +54,8 @@ def _limits(model: AuditModel, site: int) -> Iterator[Remedy]:
     building = _building(model, site)
     if model.gap[site] > model.circuit_gap[site]:
         least = max(int(model.reduction["min_limit"][site]), building)
-        yield Remedy("limit", _kilo(least), "kW", model.curve(site).gap(least))
+        note = _FIRST_CHARGE * leans_at(model, site, least)
+        yield Remedy("limit", _kilo(least), "kW", model.curve(site).gap(least), note=note)
     short, needed, rule = (first_rule(model, name) for name in ("short", "full_limit", "rule"))
     if short is None or needed is None or rule is None or not short[site] or needed[site] < 0:
         return
@@ -62,7 +64,9 @@ def _limits(model: AuditModel, site: int) -> Iterator[Remedy]:
         left = int(
             model.checked_replay(int(rule[site]), np.where(np.arange(len(rule)) == site, least, -1))[1][site]
         )
-    yield Remedy("limit", _kilo(least), "kW", left, BALANCER)
+    yield Remedy(
+        "limit", _kilo(least), "kW", left, BALANCER, note=_FIRST_CHARGE * leans_at(model, site, least)
+    )
 
 
 def _with_cap(plant: Plant, circuit: int, cap: int) -> Plant:
@@ -167,7 +171,7 @@ def _refusal(recipe: Recipe) -> str | None:
     return lacks_sites(recipe) or (None if recipe.share is not None else "it is a sweep. Use risk")
 
 
-@ANALYSIS.table("remedies", {"short": ENERGY}, refusal=_refusal)
+@ANALYSIS.table("remedies", {"short": ENERGY}, refusal=_refusal, peaks=("short",))
 def _table(model: AuditModel, chosen: Ints) -> Iterator[Arrays]:
     """A way to close a site's shortfall, with what then stays short"""
     rows = [(site, *row) for site, own in remedies_of(model, chosen).items() for row in own]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.analyses.batteries import leans_at
 from pipeline.analyses.remedies import BALANCER, Remedy, joint_remedy, remedies_of
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns, records
@@ -90,7 +91,7 @@ def sentence(
 
 
 def decision(archive: Contents, site: dict[str, Any], name: str, batteries: bool = True) -> str:
-    if site["adequate"] and not site.get("control_short_kwh"):
+    if site["adequate"] and not (site.get("control_short_kwh") or site.get("battery_kwh")):
         return sentence(site, name)
     model: Any
     model, row = archive.locate(site["site"])
@@ -104,7 +105,10 @@ def decision(archive: Contents, site: dict[str, Any], name: str, batteries: bool
     needs_several = site.get("circuit_gap_kwh") and all(
         each.short for each in remedies if each.serves != BALANCER
     )
-    return sentence(site, name, remedies, circuits, joint_remedy(model, row) if needs_several else ())
+    text = sentence(site, name, remedies, circuits, joint_remedy(model, row) if needs_several else ())
+    if site["adequate"] and leans_at(model, row, int(model.reduction["min_limit"][row])):
+        text += " At the least limit the battery is never full again, so the site could not keep that up."
+    return text
 
 
 def first_decisions(archive: Contents, results: Columns, count: int) -> list[str]:

@@ -79,6 +79,7 @@ class Table:
     refusal: Callable[[Recipe], str | None] = lambda _: None  # why a run has no such table, and what to do
     may_be_empty: Collection[str] = ()  # columns that are, where their value is negative
     rows_without_purchase: Rows | None = None
+    peaks: Collection[str] = ()  # columns of which a group of rows has the largest, and no sum
 
 
 @dataclass

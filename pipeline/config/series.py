@@ -58,3 +58,9 @@ def _one_or_several(value: Any, _: Any, info: ValidationInfo) -> SeriesOptions |
 
 #: What a config gives for one of `SERIES_KINDS`: one series, or several that add up.
 SeriesFiles = Annotated[SeriesOptions | list[SeriesOptions], WrapValidator(_one_or_several)]
+
+
+def side_files(config: dict[str, Any], key: str) -> list[str]:
+    """The files of a series or a table, in a config as an archive records it."""
+    given = config.get(key, [])
+    return [table["file"] for table in (given if isinstance(given, list) else [given])]

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 import polars as pl
 
 from pipeline.analyses import RESULTS, TABLES
-from pipeline.compute.analysis import SUMMED_UNITS
+from pipeline.compute.analysis import SUMMED_UNITS, Table
 from pipeline.compute.recipe import LOG_UNITS, WHOLE_UNITS
 from pipeline.errors import InputError
 from pipeline.queries.question import Question
-from pipeline.queries.tables import table_meanings
+from pipeline.queries.tables import table_meanings, table_name
 from pipeline.text import did_you_mean
 
 
@@ -54,7 +54,7 @@ def _filtered(frame: pl.LazyFrame, text: str) -> pl.LazyFrame:
     return frame.filter(condition)
 
 
-def _grouped(frame: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
+def _grouped(frame: pl.LazyFrame, keys: list[str], source: Table | None) -> pl.LazyFrame:
     schema = frame.collect_schema()
     totals = [pl.len().cast(pl.Int64).alias("count")]
     if "adequate" in schema:
@@ -65,6 +65,9 @@ def _grouped(frame: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
         shown.column(*pair) for pair in units if pair[1] in SUMMED_UNITS for shown in (LOG_UNITS, WHOLE_UNITS)
     }
     peaks = [LOG_UNITS.column(each.name, each.unit) for each in RESULTS.values() if each.is_peak]
+    if source:
+        own = [LOG_UNITS.column(name, source.units[name]) for name in source.peaks]
+        summed, peaks = summed - set(own), peaks + own
     for name, dtype in schema.items():
         values, is_gap = pl.col(name), name == gap_column(schema.names())
         if name in keys or not dtype.is_numeric():  # an episode's `battery` is text, unlike the result
@@ -94,12 +97,15 @@ def refined(frame: pl.LazyFrame, question: Question) -> pl.LazyFrame:
     if question.where is not None:
         frame = _filtered(frame, question.where)
     if question.group_by:
-        frame = _grouped(frame, known(frame, "--group-by", question.group_by))
+        source = TABLES.get(table_name(question.table)) if question.table else None
+        frame = _grouped(frame, known(frame, "--group-by", question.group_by), source)
     if question.sort:
         frame = _sorted(frame, question.sort)
     elif question.top is not None and question.sql is None and not question.trend:
-        gap = gap_column(frame.collect_schema().names())
-        frame = _sorted(frame, [f"-{gap}"]) if gap else frame
+        names = frame.collect_schema().names()
+        # The best remedies come first as they are.
+        worst = gap_column(names) or ("short_kwh" if "short_kwh" in names and "remedy" not in names else None)
+        frame = _sorted(frame, [f"-{worst}"]) if worst else frame
     if question.top is not None:
         frame = frame.head(min(question.top, 2**32 - 1))
     return frame.select(known(frame, "--columns", question.columns)) if question.columns else frame

@@ -74,6 +74,10 @@ def site_recipe(recipe: Recipe, question: Question, scenario: Scenario) -> Recip
         efficiency = efficiency or DEFAULT_EFFICIENCY
     elif not recipe.efficiency and (idle := question.given("battery_power", "battery_efficiency")):
         raise InputError(f"{idle[0]} needs a battery. Add --battery 50kWh, or --battery 0 to size one.")
+    elif not recipe.efficiency and "battery_power" in scenario.own:
+        raise InputError(
+            "--sites gives a battery's power but no battery. Add battery_kwh, or --battery 50kWh."
+        )
     return replace(
         recipe,
         efficiency=efficiency,

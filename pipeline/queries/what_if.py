@@ -1,5 +1,6 @@
 """A run as it would be under other settings, from its archive alone."""
 
+import os
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from pipeline.compute.choice import model_class, model_of
 from pipeline.compute.model import Model, held
 from pipeline.compute.slot_models import SlotModel
 from pipeline.compute.stored import StoredChunk
+from pipeline.config.series import SERIES_KINDS, side_files
 from pipeline.errors import InputError
 from pipeline.model.doubts import as_told
 from pipeline.model.instances import Instances, rows_of
@@ -25,6 +27,8 @@ from pipeline.reading.remarks import Remarks
 from pipeline.reading.slot_counts import check_spans
 from pipeline.storage.inputs import read_labels, read_sites
 from tensorcore.batch import Ints
+
+_OF_POWER = ("unservable-energy", "zero-power", "unreadable-power")
 
 
 class _SupposedChunk(StoredChunk):
@@ -79,14 +83,27 @@ class Supposed(Contents):
         raised = as_told(
             each._replace(sites=each.sites or selection.ids.to_list()) for each in remarks.doubts
         )
-        self.header = archive.header | {"doubts": archive.header.get("doubts", []) + raised}
-        self.header["what_if"] = question.what_if
         self.supposes_power = archive.kind == "audit" and self._scenario.power is not None
-        if self.supposes_power:  # what was said, or accepted, of the old powers no longer holds
-            stale = "unservable-energy"
-            self.header["doubts"] = [each for each in self.header["doubts"] if each["kind"] != stale]
-            self.header["accepted"] = [*set(self.header.get("accepted", ())) - {stale}, *question.accept]
+        # What the run accepted was of its own files and powers.
+        anew = {each["kind"] for each in raised} | ({"unservable-energy"} if self.supposes_power else set())
+        self.header = archive.header | {
+            "doubts": [*filter(self._still_holds, archive.header.get("doubts", ())), *raised],
+            "accepted": [*set(archive.header.get("accepted", ())) - anew, *question.accept],
+            "what_if": question.what_if,
+        }
         del remarks.doubts[known:]  # those of the question itself hold for every run
+
+    def _still_holds(self, doubt: dict[str, Any]) -> bool:
+        """False for a doubt about powers or a supply that the what-if replaces."""
+        if self.kind != "audit":
+            return True
+        if (power := self._scenario.power) is not None and doubt["kind"] in _OF_POWER:
+            names = self.sites["site"]
+            kept = set(names[np.broadcast_to(power, len(names)) < 0].tolist())
+            return doubt["kind"] != "unservable-energy" and not kept.isdisjoint(doubt["sites"])
+        config, about = self._stored.header["config"], os.path.basename(doubt["message"].partition(": ")[0])
+        kinds = [kind for kind in SERIES_KINDS if about in map(os.path.basename, side_files(config, kind))]
+        return not (self._question.supply and kinds == ["supply"])
 
     def _sites(self, indices: Ints) -> Sites:
         stored = read_sites(self.store, indices, self.recipe.slot_seconds or 0)

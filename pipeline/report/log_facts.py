@@ -4,6 +4,7 @@ from typing import Any
 
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import data_quality
+from pipeline.config.series import side_files
 from pipeline.report.parts import Table, numbers, words
 from pipeline.report.privacy import file_name, without_folders
 from pipeline.report.text import common_zone, day_and_time, kilowatts, local_time, stated_percent
@@ -12,11 +13,6 @@ from pipeline.text import duration, kilowatts_text, listed
 _SERIES = {"supply": "Added supply", "base_load": "Base load", "prices": "Prices"}
 _UNITS = {"kw": " kW", "kwh": " kWh", "percent": "%"}
 _SIDE_FILES = {"sites": "Sites", "chargers": "Chargers", "circuits": "Circuits", **_SERIES}
-
-
-def _side_files(config: dict[str, Any], key: str) -> list[str]:
-    given = config.get(key, [])
-    return [table["file"] for table in (given if isinstance(given, list) else [given])]
 
 
 def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> dict[str, str]:
@@ -38,7 +34,7 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
         if key in _SERIES and key in supposed:
             continue
         if key in config:
-            settings[label] = " + ".join(map(file_name, _side_files(config, key)))
+            settings[label] = " + ".join(map(file_name, side_files(config, key)))
         elif key in _SERIES:
             settings[label] = "none"
     if recipe.control and "control" not in archive.axes:
@@ -71,6 +67,9 @@ def log_facts(archive: Contents) -> dict[str, Any]:
     facts, zone = data_quality(archive), common_zone(zones)
     start, end = (day_and_time(local_time(moment, zone)) for moment in archive.header["period"])
     aside = facts["set_aside"]
+    notes = [
+        note for note in header["notes"] if not (archive.supposes_power and note.startswith("Power is from"))
+    ]
     by_reason = [
         words("Reason", [row["reason"] for row in aside]),
         numbers("Rows", "", [row["rows"] for row in aside]),
@@ -82,6 +81,6 @@ def log_facts(archive: Contents) -> dict[str, Any]:
         "set_aside": Table(by_reason),
         "set_aside_kwh": sum(row["energy_kwh"] for row in aside),
         "settings": _settings(archive, config, zones),
-        "notes": [without_folders(note, archive) for note in header["notes"]],
+        "notes": [without_folders(note, archive) for note in notes],
         "warnings": [without_folders(warning, archive) for warning in header["warnings"]],
     }

@@ -104,3 +104,61 @@ def test_brief_stays_and_a_period_that_parts_neighbours_are_noted():
 def test_a_second_list_of_logs_is_not_dropped_in_silence(site):
     with pytest.warns(UserWarning, match="logs= is not read"):
         adequacy.audit(site["logs"], **site | {"logs": ["other.csv"]}, limit=5)
+
+
+DAYS = log_of(*((f"2025-03-0{day} 08:00", f"2025-03-0{day} 12:00", 40) for day in (3, 4, 5)))
+
+
+def test_a_report_marks_only_the_sites_that_a_doubt_names(tmp_path):
+    log = log_of(EVENING, (*EVENING[:2], 60)).with_columns(site=pl.Series(["A", "B"]))
+    archive = adequacy.audit(log, limit=20, power=11, tz="UTC", out=tmp_path / "run")
+    assert main(["report", archive.location, "-o", str(tmp_path / "page.html")]) == 0
+    page = (tmp_path / "page.html").read_text()
+    assert ">Adequate</span>" in page and ">Adequate as read</span>" in page
+
+
+@pytest.mark.parametrize(("battery", "leans"), [(120, True), (5, False)])
+def test_room_that_rests_on_the_first_charge_is_told(battery, leans):
+    archive = adequacy.audit(DAYS, limit=11, power=11, tz="UTC", battery=battery)
+    assert not archive.doubts
+    assert ("never full again" in summarise(archive).decisions[0]) == leans
+
+
+@pytest.mark.parametrize(
+    ("limit", "sizes", "expected"), [(0.5, [0, 120], ["first-charge"]), (8, [0, 10], [])]
+)
+def test_a_sweep_doubts_a_battery_that_is_enough_only_once(site, limit, sizes, expected):
+    DAYS.write_csv(site["logs"])
+    archive = adequacy.sweep(samples=2, log=site | {"limit": limit}, grid={"battery": sizes})
+    assert kinds(archive) == expected
+    assert adequacy.verify_archive(archive)["instances"] == 4
+
+
+def test_a_what_if_doubts_its_own_input_and_not_what_it_replaces(site, tmp_path):
+    def status(archive, *flags):
+        return main(["query", archive.location, *map(str, flags), "--fail-on-doubt"])
+
+    for name, kw in (("wrong", -2), ("also", -3), ("right", 2)):
+        (tmp_path / f"{name}.csv").write_text(f"time,supply_kw\n00:00,{kw}\n12:00,{kw}\n")
+    wrong = {"limit": 20, "supply": str(tmp_path / "wrong.csv")}
+    doubted, accepted = audit(**site, **wrong), audit(**site, **wrong, accept="series-sign")
+    assert (status(doubted, "--limit", 30), status(doubted, "--supply", tmp_path / "right.csv")) == (4, 0)
+    assert (status(accepted, "--limit", 30), status(accepted, "--supply", tmp_path / "also.csv")) == (0, 4)
+    log = log_of(EVENING, (*EVENING[:2], 9)).with_columns(power_kw=pl.Series([0, 11]), site=pl.lit("A"))
+    idle = adequacy.audit(log, limit=30, tz="UTC")
+    assert kinds(idle) == ["zero-power"] and status(idle, "--power", 11) == 0
+    for column, expected in (("power_kw", 0), ("limit_kw", 4)):
+        (tmp_path / "sites.csv").write_text(f"site,{column}\nA,25\n")
+        assert status(idle, "--sites", tmp_path / "sites.csv") == expected
+
+
+def test_top_and_groups_of_tables_with_no_gap():
+    log = log_of((*EVENING[:2], 11), EVENING)
+    archive = adequacy.audit(log, limit=3, power=11, tz="UTC", battery=4, control="all")
+    short = adequacy.query(archive, table="control-sessions")["short_kwh"]
+    assert (
+        adequacy.query(archive, table="control-sessions", top=1)["short_kwh"].item() == short.max() > short[0]
+    )
+    assert "max_full_limit_kw" in adequacy.query(archive, table="control", group_by="site")
+    battery = adequacy.query(archive, table="battery", group_by="site")
+    assert "stored_kwh" not in battery and battery["max_stored_kwh"].item() <= 4
