@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.errors import InputError
+from pipeline.reading.cells.magnitudes import doubt_large_powers
 from pipeline.reading.cells.numbers import Floats, Numbers, holds_numbers, read_numbers
 from pipeline.reading.cells.stated_units import (
     ENERGY_UNITS,
@@ -241,7 +242,10 @@ def read_quantity(
                 f"{shown(header)} states no unit and is taken as kW, but it is named like a current. Add "
                 f"{flag} A with --phases, or {flag} kW.",
             )
-    return in_base_unit(table, header, stated, stated.unit or usual, instead), words
+    numbers = in_base_unit(table, header, stated, stated.unit or usual, instead)
+    if option == "power_unit" and not unit:
+        doubt_large_powers(table, header, numbers.values, True, table.origin.flag(option))
+    return numbers, words
 
 
 def is_of_the_mains(table: Table, header: str) -> bool:

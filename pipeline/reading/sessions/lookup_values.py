@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.config.control import RULES, rule_name
 from pipeline.config.files import LookupOptions
 from pipeline.config.zones import meaning_of, zone_name
+from pipeline.reading.cells.magnitudes import doubt_large_powers
 from pipeline.reading.cells.names import name_column
 from pipeline.reading.cells.quantities import MissingUnitError, is_current, is_of_the_mains, read_quantity
 from pipeline.reading.files.headers import unit_of
@@ -40,6 +41,7 @@ def read_watts(
     instead: str | None,
     alone: bool,
     may_be_empty: bool = True,
+    of_vehicle: bool = False,
 ) -> tuple[list[int | None], str]:
     """`alone` says that the option of the unit would bear on no other column."""
     numbers, words = read_quantity(table, header, WATTS_IN, unit, "unit", instead)
@@ -57,6 +59,8 @@ def read_watts(
             f"{shown(header)} states no unit, and {table.cell([header], first(watts >= 3e6))} in row "
             f"{table.origin.row(first(watts >= 3e6))} is large for kW. If it is in watts, {remedy}.",
         )
+    elif not unit:
+        doubt_large_powers(table, header, watts, of_vehicle, table.origin.flag("unit") if alone else None)
     return [None if np.isnan(value) else int(value) for value in watts], words
 
 
@@ -77,8 +81,12 @@ def read_powers(
         instead = flag_of(name) if spare and getattr(table.origin.remarks.options, name, None) else None
         if spare and (key, name) == ("charger", "limit"):
             instead = "no shared limit"
+        alone, of_vehicle = (bare or list(headers)) == [name], name in ("power", "min_power")
+        alone &= bool(bare) or name != "battery_power"
         try:
-            found[name] = read_watts(table, header, unit, int(name == "power"), instead, len(bare) < 2)
+            found[name] = read_watts(
+                table, header, unit, int(name == "power"), instead, alone, of_vehicle=of_vehicle
+            )
         except MissingUnitError as fault:
             faults.append(str(fault))
     if faults:
