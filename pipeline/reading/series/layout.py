@@ -14,6 +14,7 @@ from pipeline.reading.files.grid import is_clock_header
 from pipeline.reading.files.headers import loosely, parse_header, without_unit
 from pipeline.reading.files.table import Table, as_text, first
 from pipeline.reading.remarks import argument, listed, shown
+from pipeline.reading.series.multipliers import check_multipliers, is_multiplier
 from pipeline.reading.series.net import has_directions, net_load
 from pipeline.reading.series.tables import suspect, with_rows
 from pipeline.reading.series.times import Timing, read_timing
@@ -148,6 +149,9 @@ def read_layout(
         timing = timing.on_weekdays(weekday)
     free = [header for header in free if header not in timing.headers]
     parts, part_of_site = _parts(table, options, kind, sites, by_site, free)
+    used = {part.header for part in parts}
+    if spare := [header for header in free if header not in used and is_multiplier(header)]:
+        check_multipliers(table, spare, np.concatenate([part.rows for part in parts]), options.scale)
     if has_directions(table):
         nets = [net_load(table, timing, part.rows, part.values, kind) for part in parts]
         parts = [Part(rows, part.header, values) for part, (rows, values) in zip(parts, nets, strict=True)]

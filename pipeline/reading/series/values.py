@@ -18,6 +18,7 @@ from pipeline.reading.cells.stated_units import ENERGY_UNITS, read_stated, unit_
 from pipeline.reading.files.headers import parse_header, unit_named, unit_of
 from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import shown
+from pipeline.reading.series.multipliers import is_multiplier
 from pipeline.text import flag_of
 from pipeline.units import JOULES_IN, POWER_UNITS
 from tensorcore.batch import Flags
@@ -39,6 +40,19 @@ _SYMBOLS = {"€": "EUR", "£": "GBP", "$": "$", "euro": "EUR"}
 _HUNDREDTHS = {"p": "GBP", "pence": "GBP", "rp": "CHF", "rappen": "CHF", "eurocent": "EUR"} | dict.fromkeys(
     ("c", "ct", "cts", "cent", "cents", "ore", "snt"), ""
 )
+# These are also other words, as in "Old Mill", so they count only just before the unit of energy.
+_SMALL_COINS = (
+    ("gr|grosz[ey]?", "PLN", 100),
+    ("hal|haler[ue]?", "CZK", 100),
+    ("filler", "HUF", 100),
+    ("bani", "RON", 100),
+    ("paisa|paise", "INR", 100),
+    ("fen", "CNY", 100),
+    ("eurocents|eurct|ceur", "EUR", 100),
+    ("centimes?|centimos?|centavos?|centesimi|centow|senti|sen|oere|kop|kurus", "", 100),
+    ("mills?|mils", "", 1000),
+)
+_FRACTIONS = {1: "", 100: "hundredths of ", 1000: "thousandths of "}
 
 
 @dataclass(frozen=True)
@@ -72,7 +86,9 @@ def choose_value(table: Table, options: SeriesOptions, kind: str, free: list[str
         named = [h for h in free if re.search(_KIND_WORDS[kind] + "|power|energy|current|value", h.lower())]
         others = [h for h in (named if numeric else free) if h not in numeric]
         numeric += [h for h in others if holds_numbers(table, h, any_unit=True)]
-    numeric = [h for h in numeric if not _NO_VALUE.fullmatch(parse_header(h).name)] or numeric
+    numeric = [
+        h for h in numeric if not (_NO_VALUE.fullmatch(parse_header(h).name) or is_multiplier(h))
+    ] or numeric
     if not numeric:
         refuse_absent(table, "the values", flag, free)
 
@@ -100,6 +116,9 @@ def _money(text: str) -> tuple[str, int]:
     named += [
         code for symbol, code in _SYMBOLS.items() if symbol in words or (len(symbol) == 1 and symbol in text)
     ]
+    for coin, code, parts in () if re.search("(?i)co[2₂]|carbon|emis", text) else _SMALL_COINS:
+        if re.search(rf"\b({coin}) (per |za )?[km]wh\b", " ".join(words)):
+            return next(iter(named), code), parts
     small = [
         word
         for word in words
@@ -141,7 +160,7 @@ def _prices(table: Table, header: str, options: SeriesOptions) -> Values:
             currency = _money(str(table.sample(name)[0]))[0]
     origin.remarks.currency = currency = currency or _money(header)[0]
     divisor = JOULES_IN[per] / JOULES_IN["kWh"] * parts
-    words = f"in {'hundredths of ' * (parts > 1)}{currency or 'money'} per {per}"
+    words = f"in {_FRACTIONS[parts]}{currency or 'money'} per {per}"
     return Values(
         numbers.values / divisor, np.isnan(numbers.values) & ~numbers.missing, 1 / divisor, False, words
     )
