@@ -21,6 +21,7 @@ from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.sessions.amounts import read_amounts, with_difference
 from pipeline.reading.sessions.log_columns import choose_columns
 from pipeline.reading.sessions.meter_columns import Meters, read_meters
+from pipeline.reading.sessions.subtotals import without_subtotals
 from pipeline.text import counted
 from pipeline.units import DAY, WATTS_IN
 
@@ -133,7 +134,7 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
     columns = choose_columns(table, options.columns, needs_charger, options.circuits is not None)
     if "meter" in columns:
         table, columns["energy"] = with_difference(table, *columns["meter"])
-    table = _without_sum(table, columns)
+    table = _without_sum(without_subtotals(table, columns), columns)
     energy, power, units = read_amounts(table, columns, options)
     arrival, end, stated = _read_window(table, columns, options)
     if not (power or "power" in options.columns) and (
