@@ -8,6 +8,7 @@ from pipeline.errors import InputError
 from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import SetAside
 from pipeline.reading import bounds
+from pipeline.reading.sessions.credits import find_credits
 from pipeline.reading.sessions.outlets import Outlets
 from pipeline.reading.sessions.period import near_period
 from pipeline.reading.sessions.repeats import copies, find_repeats, sharing_an_id
@@ -45,6 +46,9 @@ class Verdicts:
         shared_id = sharing_an_id(rows)
         self.drop(copies(rows, shared_id[self.reason[shared_id] == KEPT]), _COPY, "id")
         self._counted = self._faults if options.drop_repeats else len(self.rules)  # towards a stop
+        self.credits = find_credits(rows, outlets, self.kept)
+        self.drop(self.credits.records, "is a credit record")
+        self.drop(self.credits.replaced, "is credited and issued again")
         self.repeats = find_repeats(rows, outlets, self.kept, shared_id)
         if options.drop_repeats:
             self.drop(self.repeats.at, "repeats a session")

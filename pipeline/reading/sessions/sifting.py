@@ -12,6 +12,7 @@ from pipeline.reading import bounds
 from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.remarks import Remarks
 from pipeline.reading.sessions.charger_doubts import chargers_as_sites, remark_on_one_site, shared_chargers
+from pipeline.reading.sessions.credits import credit_doubts
 from pipeline.reading.sessions.energy_doubts import energy_doubts, find_corrupt
 from pipeline.reading.sessions.lookups import Lookup
 from pipeline.reading.sessions.meters import read_metered, with_metered_energy
@@ -110,6 +111,7 @@ def sift(rows: Rows, sites: Lookup, chargers: Lookup, options: LogOptions, remar
         *renamed_sites(rows, outlets, kept, counts, sites),
         *(swapped or overlap_doubts(rows, outlets, distinct)),
         *repeat_doubts(rows, verdicts.repeats, used),
+        *credit_doubts(rows, verdicts.credits, used),
         *verdicts.doubts(used),
         *energy_doubts(rows, used, counts, corrupt, powers, metered, options),
         *shared_chargers(rows, outlets, unshared, powers, sites, options),
