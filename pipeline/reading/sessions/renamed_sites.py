@@ -28,8 +28,9 @@ def _words(name: str) -> list[str]:
 
 
 def _spelling(name: str) -> str:
-    """Without spaces, punctuation and accents, though 1-11 is not 11-1."""
-    return "".join(f"<{word}>" if word.isdigit() else word for word in _words(name))
+    """Without spaces, punctuation, accents and leading zeros, though 1-11 is not 11-1."""
+    words = _words(re.sub(r"^(\d+)\.0$", r"\1", name))  # a spreadsheet makes 007 into 7 or 7.0
+    return "".join(f"<{word.lstrip('0')}>" if word.isdigit() else word for word in words)
 
 
 def _are_alike(one: str, other: str) -> bool:
