@@ -8,6 +8,7 @@ import polars as pl
 
 from pipeline.reading.cells import dates, zones
 from pipeline.reading.cells.clocks import split_times
+from pipeline.reading.cells.digit_times import with_digit_times
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import as_text, factorize
 from pipeline.units import DAY
@@ -138,6 +139,7 @@ def read_times(
 
     `zone` settles abbreviations such as CST. With `typical`, dates may lack a year.
     """
+    columns = with_digit_times(origin, columns, order)
     typed = [as_datetimes(column, quick=order != "swapped") for column in columns]
     texts = [column for column in typed if column.dtype == pl.String]
     from_text = iter(_from_texts(origin, texts, order, zone, typical) if texts else [])
