@@ -44,7 +44,7 @@ def _stated_form(header: str, unit: str | None) -> str | None:
     words = set(parsed.words)
     if words & {"h", "hh", "hhmm", "hours", "hrs"}:
         return _FORMS.get(unit or "") if "ss" in words else "h:mm"
-    if {"mm", "ss"} <= words:
+    if "mm" in words and words & {"s", "ss"}:
         return "mm:ss"
     return _FORMS.get(parsed.time_unit or "") or _FORMS.get(unit or "")
 
@@ -74,8 +74,10 @@ def read_durations(table: Table, header: str, unit: str | None) -> Durations:
         text = text.str.replace(r"^([0-9]+)\.([0-9]{2})$", "$1:$2")
     elif run_together:
         text = text.str.replace("^([0-9]+)$", "00$1").str.replace("^([0-9]+)([0-9]{2})$", "$1:$2")
-    if re.search(r"(?i)\bdd?:hh?:mm?(?![:m])", header):
+    if re.search(r"(?i)\b(dd?|days?):(hh?|hours?|hrs?):(mm?|min(ute)?s?)(?![:a-z])", header):
         text = text.str.replace("^([0-9]+):([0-9]+):([0-9]+)$", "${1}d ${2}h ${3}m")
+    elif re.search(r"(?i)\b(dd?|days?):(hh?|hours?|hrs?)(?![:a-z])", header):
+        text = text.str.replace("^([0-9]+):([0-9]+)$", "${1}d ${2}h")
     # A spreadsheet shows a length of time as a date just before 1900.
     text = text.str.replace("^1899-12-3[01] ", "").str.replace("^1900-01-([0-9]{2}) ", "${1}d ")
     form = _stated_form(header, unit)

@@ -41,6 +41,7 @@ _FILLER = re.compile(
     + "|hh|mm|ss|hhmm(ss)?|dd|yy(yy)?|utc|gmt|[cew]es?t|local|lokal|iso|8601|epoch|unix|in|of|the|at|on"
     + "|de|du|d|l|la|en|der|des"
 )
+_LENGTH_FORM = re.compile(r"(?i)(?<![a-z])(hh?:m|m:ss?)(?![a-z])")
 _CLOCK_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
 _LETTERS = str.maketrans(
     {"ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ß": "ss", "ł": "l", "⌀": " avg ", "∅": " avg "}
@@ -112,6 +113,8 @@ def parse_header(text: str) -> Header:
     if {"power", "current", "kw", "w"} & set(words):  # and so not minutes
         words = ["minimum" if word == "min" else word for word in words]
     units = [_UNITS[word] for word in words if word in _UNITS]
+    if _LENGTH_FORM.search(text):  # whose "m" is minutes
+        words = ["mm" if word == "m" else word for word in words]
     kept = [
         word
         for before, word in zip(["", *words], words, strict=False)

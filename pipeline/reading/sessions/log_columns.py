@@ -19,7 +19,7 @@ from pipeline.reading.cells.columns import (
 from pipeline.reading.cells.numbers import holds_numbers
 from pipeline.reading.cells.quantities import usable_powers
 from pipeline.reading.cells.time_columns import Shape, shape_of
-from pipeline.reading.files.headers import parse_header, unit_of
+from pipeline.reading.files.headers import parse_header, unit_of, without_unit
 from pipeline.reading.files.table import Table, as_text
 from pipeline.reading.files.vocabulary import fit, tier
 from pipeline.reading.remarks import argument, listed, shown
@@ -57,7 +57,9 @@ def _time_columns(table: Table, field: str, free: list[str], shape: Shapes) -> l
     clocks = [header for header in named if shape(header) == "clock"]
     # "Connection time" is a length, unless it goes with "Connection date" or nothing else is named.
     sure = [
-        h for h in clocks if fit("duration", h) is None or (days and fit(field, h) == fit(field, days[0]))
+        h
+        for h in clocks
+        if fit("duration", without_unit(h)) is None or (days and fit(field, h) == fit(field, days[0]))
     ]
     clocks = best_named(field, sure or ([] if moments or days else clocks))
     if days and not clocks:  # a time of day that is a number, such as 0.5 or 1430
@@ -107,7 +109,9 @@ def _refuse_no_departure(table: Table, free: list[str], shape: Shapes) -> None:
     if charging := best_named("charging duration", table.headers):
         why = f"{listed(charging)} is the time spent charging, which does not say when a vehicle left. "
     why += "The log needs plug-out times, or the time plugged in (--column duration=HEADER). "
-    refuse_absent(table, "the departure", "--column departure=", _candidates(free, shape), why)
+    # A column that is named as a start is no departure, whatever was taken as the arrival.
+    ends = [name for name in _candidates(free, shape) if fit("arrival", name.rpartition("+")[2]) is None]
+    refuse_absent(table, "the departure", "--column departure=", ends, why)
 
 
 def _doubt_stays(table: Table, header: str, taken_as: str, may_be: str) -> None:
