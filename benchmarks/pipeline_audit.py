@@ -10,6 +10,7 @@ from benchmarks.commands import adequacy, measure, scratch
 from benchmarks.harness import Row, table
 
 LIMIT_WATTS = 30_000
+_NO_BALANCER = "--control", "none"
 _YEAR_START = 1_735_689_600  # 2025-01-01 UTC
 # Mean hour of arrival and its spread, mean hours of stay and their spread, mean kWh, and kW.
 _KINDS = {
@@ -51,7 +52,12 @@ def run(tiny: bool = False) -> list[Row]:
             write_log(log, 3, 40, 6)
             adequacy(*command, out=out, workers=2)  # compiles, and sets up Prefect's database
         write_log(log, sites, sessions, days)
-        two = adequacy(*command, out=out, workers=None if tiny else 2)
+        # They take turns, and the better of each counts, since the machine's speed drifts.
+        turns = [
+            [adequacy(*command, *flags, out=out, workers=None if tiny else 2) for flags in (_NO_BALANCER, ())]
+            for _ in range(1 if tiny else 2)
+        ]
+        plain, two = map(min, zip(*turns, strict=True))
         peer = measure("-m", "benchmarks.audit_peer", log, LIMIT_WATTS, answers)
         ours, theirs = pipeline.open_archive(out).summary, pl.read_parquet(answers)
         for name in ("gap", "min_limit"):
@@ -61,8 +67,7 @@ def run(tiny: bool = False) -> list[Row]:
         rows = [Row(work, two.seconds, peer.seconds, "Polars and OR-Tools, 2 processes", 5, note)]
         if not tiny:
             one = adequacy(*command, out=out, workers=1)
-            plain = adequacy(*command, "--control", "none", out=out, workers=2)
-            note = f"{two.seconds / plain.seconds:.2f} times as long"
+            note = f"{two.seconds / plain.seconds:.2f} times as long as its {plain.seconds:.1f} s"
             rows.append(Row("That audit's balancer", two.seconds, 1.5 * plain.seconds, "1.5 x none", 1, note))
             rows.append(Row("That audit on two workers", two.seconds, one.seconds, "one worker", 1.7))
     return rows

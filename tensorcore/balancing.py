@@ -59,7 +59,8 @@ class _Site:
         servable = np.minimum(energy, power * (departure - arrival))
         self.unservable, self.slots = energy - servable, slots
         times, wants = (arrival[order], departure[order], stated[order]), (servable[order], power[order])
-        floor, watts = np.atleast_1d(inputs.naturals(min_power, "min_power")), np.resize(watts, slots)
+        floor = np.atleast_1d(inputs.naturals(min_power, "min_power"))
+        watts = watts[:slots].copy() if watts.ndim else np.full(slots, watts)
         self.replays = Replays(
             Stays(np.array([0, len(order)]), np.array([0, slots]), seconds, *times, *wants, floor, watts)
         )

@@ -94,7 +94,7 @@ def draw_demands(parameters: SlotParameters, seed: int, samples: Ints, pooled: b
     if not pooled:
         return _demands(slots, arrival, deadline, *draw(slice(None))), for_supply
     cells = width[: len(parameters.windows())] + 1
-    first_cell = np.resize(offsets_of(cells)[:-1], loads)
+    first_cell = offsets_of(cells)[np.arange(loads) % len(cells)]
     counts, at_once = np.zeros((len(samples), cells.sum()), np.int64), max(1, _LOADS_AT_ONCE // loads)
     for start in range(0, len(samples), at_once):
         some = slice(start, start + at_once)
