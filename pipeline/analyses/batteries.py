@@ -18,6 +18,7 @@ from pipeline.compute.slot_proof import check_slots
 from pipeline.model.doubts import Doubt
 from pipeline.model.instances import Arrays, owners, rows_of
 from pipeline.model.scenario import Scenario
+from pipeline.model.sites import supply_at
 from pipeline.storage.variables import over
 from pipeline.text import listed
 from pipeline.units import ENERGY, JOULES_IN, POWER, TIME
@@ -69,12 +70,8 @@ class Sizer:
                 found += JOULES_IN["Wh"] // 4
         return found
 
-    def leans_on_first_charge(self, capacity: int) -> bool:
-        plant = self.plant(capacity)
-        return _leans(plant, checked(plant), 0)
 
-
-def _leans(plant: Plant, solution: Solution, site: int) -> bool:
+def leans_on_first_charge(plant: Plant, solution: Solution, site: int) -> bool:
     """Whether the battery is used and never full again, and could not have filled before its first use."""
     slots = slice(*plant.batch.slot_offsets[site : site + 2])
     used = np.flatnonzero(solution.discharge[slots])
@@ -87,12 +84,18 @@ def _leans(plant: Plant, solution: Solution, site: int) -> bool:
     return spare * int(plant.efficiency[site]) < int(plant.capacity[site]) * MILLION
 
 
+def _leans_once_solved(plant: Plant) -> bool:
+    return leans_on_first_charge(plant, checked(plant), 0)
+
+
 def leans_at(model: SiteModel, site: int, limit: int) -> bool:
     """Whether the site's own battery would lean on its first charge at this limit."""
     if not (isinstance(model, NetworkModel) and model.plant.capacity[site]):
         return False
-    plant = model.plant_at(np.full(len(model.batch), limit)).take(np.array([site]))
-    return _leans(plant, checked(plant), 0)
+    plant = model.plant.take(np.array([site]))
+    offset = model.instances["offset"][slice(*model.batch.slot_offsets[site : site + 2])]
+    supply = supply_at(np.array([limit]), offset, plant.batch.slot_offsets, model.seconds)
+    return _leans_once_solved(plant.with_supply(supply))
 
 
 def _might_need_one(model: AuditModel) -> list[int]:
@@ -104,9 +107,9 @@ def _find(model: AuditModel) -> Arrays:
     for site in _might_need_one(model):
         sizer = Sizer(model, site)
         least[site] = capacity = -1 if model.circuit_gap[site] else sizer.least()
-        leans[site] = 2 * (capacity > 0 and sizer.leans_on_first_charge(capacity))
+        leans[site] = 2 * (capacity > 0 and _leans_once_solved(sizer.plant(capacity)))
         if isinstance(model, NetworkModel):
-            leans[site] += _leans(model.plant, model.solution, site)
+            leans[site] += leans_on_first_charge(model.plant, model.solution, site)
     return {"min_battery": least, "first_charge": leans}
 
 
@@ -183,11 +186,13 @@ def _first_charge(model: SiteModel) -> Ints | None:
     """As in `chunks/N/battery`; in a sweep, only for a sample with no gap"""
     if isinstance(model, AuditModel):
         return _found(model, "first_charge")
+    if not model.recipe.efficiency:
+        return None
     leans = np.zeros(len(model.batch), np.int64)
     if isinstance(model, NetworkModel):
         for site in np.flatnonzero(model.gap == 0).tolist():
-            leans[site] = _leans(model.plant, model.solution, site)
-    return leans if model.recipe.efficiency else None
+            leans[site] = leans_on_first_charge(model.plant, model.solution, site)
+    return leans
 
 
 def _lacks_battery(recipe: Recipe) -> str | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.analyses.batteries import Sizer, can_be_sized, leans_at
+from pipeline.analyses.batteries import Sizer, can_be_sized, leans_at, leans_on_first_charge
 from pipeline.analyses.control import first_rule
 from pipeline.analyses.sizing import lacks_sites
 from pipeline.compute.analysis import Analysis
@@ -131,9 +131,10 @@ def _battery(model: AuditModel, site: int) -> Iterator[Remedy]:
         sizer = Sizer(model, site)
         if (capacity := -(-sizer.least() // _TENTH) * _TENTH) > 0:
             plant, building = sizer.plant(capacity), _building(model, site)
-            short = int(checked(plant).gap[0] - sizer.model.lost[0])
+            solution = checked(plant)
+            short = int(solution.gap[0] - sizer.model.lost[0])
             notes = [f"at {_kilo(int(plant.battery_rate[0]) // model.seconds)} kW"]
-            notes += ["it is never full again"] * sizer.leans_on_first_charge(capacity)
+            notes += ["it is never full again"] * leans_on_first_charge(plant, solution, 0)
             if building > model.instances["limit"][site]:
                 notes.append(f"the building still needs a connection of {power_text(building / 1000)}")
             yield Remedy("battery", _kilo(capacity, JOULES_IN["kWh"]), "kWh", short, note="; ".join(notes))
