@@ -1,6 +1,7 @@
 """A schedule's history folder: the archives, what became of each period, and what is still to be told."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from itertools import count
@@ -46,7 +47,8 @@ class Record:
 
 class History:
     def __init__(self, location: str) -> None:
-        self.location, self._store = location.rstrip("/"), open_store(location)
+        self._store = open_store(location)
+        self.location = location.rstrip("/")
 
     def _firings(self, folder: str, suffix: str) -> list[datetime]:
         names = (self._store.child(folder) if folder else self._store).names()
@@ -100,7 +102,7 @@ class History:
         self._store.put(f"{PENDING}/{name_of(firing)}/unsent", b"")
 
     def mark_told(self, firing: datetime) -> None:
-        self._store.remove(f"{PENDING}/{name_of(firing)}")
+        self._store.remove(f"{PENDING}/{name_of(firing)}", re.compile(r"unsent(\.\w+\.partial)?"))
 
     def keep(self, firing: datetime) -> str | None:
         """Copy a sealed archive to where queries of the history do not look. Returns the newest copy."""

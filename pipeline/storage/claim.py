@@ -10,8 +10,8 @@ from typing import Any
 from pipeline.errors import ArchiveError, InputError
 from pipeline.storage import seal
 from pipeline.storage.arrays import damaged, group_document, marker
-from pipeline.storage.files import Files, is_own, own_folders
-from pipeline.storage.lock import LEASE_FOLDER, writer_lock
+from pipeline.storage.files import SEAL, Files, is_own, own_folders
+from pipeline.storage.lock import LEASE_FOLDER, is_only_a_lease, writer_lock
 from pipeline.storage.replacing import clear, discard_replacement, has_whole_replacement, move_in
 from pipeline.storage.store import LocalStore, Store
 from pipeline.storage.variables import FORMAT
@@ -58,7 +58,9 @@ def _is_resumable(store: Store, header: Mapping[str, Any], overwrite: bool) -> b
     """False where the run may start afresh. Raises where it may do neither."""
     stored = seal.read_header(store)
     if stored is None:
-        names = {name for name in store.names() if name != LEASE_FOLDER and not _is_litter(name)}
+        names = {name for name in store.names() if not _is_litter(name)}
+        if LEASE_FOLDER in names and is_only_a_lease(store):
+            names.remove(LEASE_FOLDER)
         if names and _lost_its_root(store, names):
             if not overwrite:
                 raise damaged(store, "zarr.json cannot be read")
@@ -93,6 +95,17 @@ def _check_room(store: Store, entries: int) -> None:
                 f"The whole tensors of this run have {entries:,} entries, of about a byte each, and "
                 f"{store.location} has room for {room / 1e9:,.1f} GB. Lower --entry-budget, which stores "
                 "sections and gives the same answers, or choose another --out."
+            )
+
+
+def _refuse_inner_archive(store: Store) -> None:
+    """An archive that was written into one of our folders has files with names like ours."""
+    inner_seal = f"/{marker(SEAL)}"
+    for key in store.sizes():
+        if key.endswith(inner_seal) and key.partition("/")[0] in own_folders():
+            raise InputError(
+                f"{store.location} holds another archive, in {key.removesuffix(inner_seal)}, so it is left "
+                "as it is. Move that one out, or choose another --out."
             )
 
 
@@ -144,6 +157,8 @@ Mend = Callable[[Store], tuple[str | None, bool]]
 
 def _prepare(claim: Claim, header: Mapping[str, Any], overwrite: bool, mend: Mend) -> None:
     place = claim.place
+    if overwrite:
+        _refuse_inner_archive(place)
     if has_whole_replacement(place):
         move_in(place)
         claim.notes.append(f"Moved the archive of an interrupted overwrite into {place.location}.")

@@ -61,6 +61,13 @@ def _holder(note: bytes | None) -> dict[str, Any]:
         return {}
 
 
+def is_only_a_lease(store: Store) -> bool:
+    """Whether the folder of leases holds nothing but a lease of ours."""
+    note = store.get(_LEASE)
+    is_ours = not note or "token" in _holder(note)
+    return is_ours and set(store.child(LEASE_FOLDER).sizes()) <= {marker("")}
+
+
 @contextlib.contextmanager
 def _lease(store: Store) -> Iterator[Callable[[], None]]:
     """A lock for object stores and network file systems: a note that its writer keeps renewing."""

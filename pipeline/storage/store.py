@@ -14,16 +14,18 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import urlsplit
 
 import zarr.abc.store
 import zarr.storage
 
 from pipeline.errors import InputError
+from pipeline.storage.address import S3Address, is_address, parse_address
 from pipeline.storage.s3_errors import NO_PROFILE, S3Error, ScrubbedStore, scrubbed
 
 Found = TypeVar("Found")
 _SETTLE_SECONDS = 0.5
+#: The keys of Zarr's files, and of what a killed writer leaves of them.
+_ZARR_KEY = re.compile(r"([\w-]+/)*(zarr\.json|c(\.\d+)*|(zarr|c)\.[\w.]*partial)")
 
 
 def _in_threads(function: Callable[[str], Found], keys: Iterable[str]) -> list[Found]:
@@ -36,14 +38,11 @@ def _in_threads(function: Callable[[str], Found], keys: Iterable[str]) -> list[F
 
 
 class Store(ABC):
-    """Keys are paths with forward slashes. A store pickles as its location, and never with credentials."""
+    """Keys are paths with forward slashes. A store pickles as its place, and never with credentials."""
 
     def __init__(self, location: str) -> None:
         self.location = location
         self.checksums: dict[str, int] = {}  # of the metadata files, once a seal has been read
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.location,)
 
     @property
     @abstractmethod
@@ -65,7 +64,8 @@ class Store(ABC):
         """The files and folders at the top level."""
 
     @abstractmethod
-    def remove(self, folder: str) -> None: ...
+    def remove(self, folder: str, keys: re.Pattern[str] = _ZARR_KEY) -> None:
+        """Delete the files in `folder` whose keys, from there on, match. Any other file is not ours."""
 
     @abstractmethod
     def delete(self, key: str) -> None: ...
@@ -95,11 +95,17 @@ class Store(ABC):
         done.set_result(work())
         return done
 
-    def child(self, name: str) -> "Store":
-        return type(self)(f"{self.location}/{name}")
+    @abstractmethod
+    def child(self, name: str) -> "Store": ...
 
 
 class LocalStore(Store):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.location,)
+
+    def child(self, name: str) -> Store:
+        return type(self)(f"{self.location}/{name}")
+
     @cached_property
     def zarr(self) -> zarr.abc.store.Store:
         return zarr.storage.LocalStore(self.location)
@@ -145,9 +151,16 @@ class LocalStore(Store):
             sorted(entry.name for entry in _finished(self.location)) if os.path.isdir(self.location) else []
         )
 
-    def remove(self, folder: str) -> None:
-        if os.path.isdir(path := os.path.join(self.location, folder)):
-            shutil.rmtree(path)
+    def remove(self, folder: str, keys: re.Pattern[str] = _ZARR_KEY) -> None:
+        top = Path(self.location, folder)
+        if top.is_symlink():
+            raise OSError(f"{top} is a link, and what it leads to may not be this archive's")
+        for inner, _, names in os.walk(top, topdown=False):
+            for path in (Path(inner, name) for name in names):
+                if keys.fullmatch(path.relative_to(top).as_posix()):
+                    path.unlink()
+            if not os.listdir(inner):
+                os.rmdir(inner)
 
     def delete(self, key: str) -> None:
         Path(self.location, key).unlink(missing_ok=True)
@@ -188,6 +201,16 @@ def _finished(folder: str) -> list[os.DirEntry[str]]:
 class S3Store(Store):
     """Credentials, region and endpoint come from the AWS_* environment variables."""
 
+    def __init__(self, address: S3Address) -> None:
+        super().__init__(str(address))
+        self.address = address
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.address,)
+
+    def child(self, name: str) -> Store:
+        return type(self)(self.address.child(name))
+
     @cached_property
     def _bucket(self) -> Any:
         try:
@@ -199,8 +222,10 @@ class S3Store(Store):
         if os.environ.get("AWS_PROFILE") and not os.environ.get("AWS_ACCESS_KEY_ID"):
             warnings.warn(NO_PROFILE, stacklevel=1)
         endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
-        return obstore.store.from_url(
-            self.location, client_options={"allow_http": endpoint.startswith("http:")}
+        return obstore.store.S3Store(
+            self.address.bucket,
+            prefix=self.address.prefix or None,
+            client_options={"allow_http": endpoint.startswith("http:")},
         )
 
     def _call(self, action: Any) -> Any:
@@ -263,28 +288,22 @@ class S3Store(Store):
         return self._call(lambda bucket: bucket.list(folder).collect())
 
     def sizes(self) -> dict[str, int]:
-        return {item["path"]: item["size"] for item in self._list()}
+        return {item["path"]: item["size"] for item in self._list() if item["path"]}
 
     def names(self) -> list[str]:
         listing = self._call(lambda bucket: bucket.list_with_delimiter())
-        return sorted([*listing["common_prefixes"], *(item["path"] for item in listing["objects"])])
+        names = [*listing["common_prefixes"], *(item["path"] for item in listing["objects"])]
+        return sorted(filter(None, names))  # a console's "Create folder" leaves an object with no name
 
-    def remove(self, folder: str) -> None:
-        if keys := [item["path"] for item in self._list(folder)]:
-            self._call(lambda bucket: bucket.delete(keys))
+    def remove(self, folder: str, keys: re.Pattern[str] = _ZARR_KEY) -> None:
+        listed = (item["path"] for item in self._list(folder))
+        if ours := [key for key in listed if keys.fullmatch(key.removeprefix(f"{folder}/"))]:
+            self._call(lambda bucket: bucket.delete(ours))
 
 
 def open_store(location: str | os.PathLike[str]) -> Store:
     """The store at a folder's path or at `s3://bucket/prefix`. Nothing is created."""
     text = os.fspath(location)
-    if "://" not in text:
-        return LocalStore(os.path.abspath(os.path.expanduser(text)))
-    address = urlsplit(text)
-    if address.scheme != "s3":
-        raise InputError(f"An archive cannot be at a {address.scheme}:// address. Use a folder, or s3://.")
-    if "@" in text.partition("://")[2].partition("/")[0] or ":" in address.netloc or address.query:
-        raise InputError(
-            "An archive's address may not hold credentials or options. Use s3://bucket/prefix, and set "
-            "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL."
-        )
-    return S3Store(text.rstrip("/"))
+    if is_address(text):
+        return S3Store(parse_address(text))
+    return LocalStore(os.path.abspath(os.path.expanduser(text)))

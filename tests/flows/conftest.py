@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import sys
 
@@ -6,6 +7,7 @@ import httpx
 import pytest
 
 from flows.server import DEFAULTS
+from tests.flows.mock_s3 import KEY_ID, SECRET, s3_client
 from tests.flows.processes import ROOT, Command, Shell, environment
 
 # Some tests import Prefect into this process.
@@ -92,3 +94,21 @@ def undisturbed(sweep):
     """That sweep's archive."""
     Shell(sweep.parent).run("sweep", sweep, "--direct", "--out", "whole.zarr")
     return sweep.parent / "whole.zarr"
+
+
+@pytest.fixture(scope="session")
+def aws(tmp_path_factory):
+    """The variables that lead to a moto server with the bucket `runs`."""
+    arguments = (sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", "0")
+    with Command(*arguments, cwd=tmp_path_factory.mktemp("moto"), env=environment()) as moto:
+        endpoint = moto.wait_for(
+            lambda: re.search(r"http://127.0.0.1:\d+(?=\s)", moto.stderr), "it was ready"
+        )[0]
+        variables = {
+            "AWS_ENDPOINT_URL": endpoint,
+            "AWS_ACCESS_KEY_ID": KEY_ID,
+            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_REGION": "us-east-1",
+        }
+        s3_client(variables).create_bucket(Bucket="runs")
+        yield variables

@@ -7,43 +7,14 @@ import socket
 import sys
 from contextlib import ExitStack, contextmanager
 
-import boto3
 import pytest
 
 from pipeline.errors import RunError
 from pipeline.execution.cluster import open_executor
+from tests.flows.mock_s3 import KEY_ID, SECRET, s3_client
 from tests.flows.processes import ROOT, Command, environment, files_of
 
-KEY_ID, SECRET = "AKIAADEQUACYTESTKEY1", "not-a-real-secret-7f3a9c"
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-
-
-@pytest.fixture(scope="module")
-def aws(tmp_path_factory):
-    """The variables that lead to a moto server with the bucket `runs`."""
-    arguments = (sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", "0")
-    with Command(*arguments, cwd=tmp_path_factory.mktemp("moto"), env=environment()) as moto:
-        endpoint = moto.wait_for(
-            lambda: re.search(r"http://127.0.0.1:\d+(?=\s)", moto.stderr), "it was ready"
-        )[0]
-        variables = {
-            "AWS_ENDPOINT_URL": endpoint,
-            "AWS_ACCESS_KEY_ID": KEY_ID,
-            "AWS_SECRET_ACCESS_KEY": SECRET,
-            "AWS_REGION": "us-east-1",
-        }
-        s3_client(variables).create_bucket(Bucket="runs")
-        yield variables
-
-
-def s3_client(aws):
-    return boto3.client(
-        "s3",
-        endpoint_url=aws["AWS_ENDPOINT_URL"],
-        aws_access_key_id=KEY_ID,
-        aws_secret_access_key=SECRET,
-        region_name=aws["AWS_REGION"],
-    )
 
 
 def dask(folder, *arguments, **variables):
