@@ -18,7 +18,7 @@ from pipeline.compute.recipe import Recipe
 from pipeline.compute.stored import Maker
 from pipeline.compute.tensors import BLOCK_ENTRIES
 from pipeline.config.runs import RunOptions
-from pipeline.model.doubts import Doubt, as_told
+from pipeline.model.doubts import Doubt, as_told, inputs_of
 from pipeline.storage.store import Store
 from pipeline.version import __version__
 from tensorcore.batch import Ints
@@ -104,6 +104,8 @@ class Job(ABC):
             "doubts": as_told(doubt for doubt in self.doubts if doubt.kind not in self.accepted),
             "accepted": self.accepted,
             **self.facts(),
+            "note_inputs": inputs_of(self.notes),
+            "warning_inputs": inputs_of(self.warnings),
         }
 
     @property

@@ -131,9 +131,12 @@ def _read_rows(
 def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     """Read and check the logs that `options` name, or `frame` in their place, and all that goes with them."""
     remarks = Remarks(options, notes=options.conversions())
-    site_table = read_lookup(options.sites, "site", remarks)
-    charger_table = read_chargers(options, remarks)
-    sifted, stays = _read_rows(options, frame, site_table, charger_table, remarks)
+    with remarks.about("sites"):
+        site_table = read_lookup(options.sites, "site", remarks)
+    with remarks.about("chargers"):
+        charger_table = read_chargers(options, remarks)
+    with remarks.about("logs"):
+        sifted, stays = _read_rows(options, frame, site_table, charger_table, remarks)
     files = [log.table.origin.name for log in sifted.rows.logs]
     rows, kept, used, counts, power, aside, circuits, circuit = sifted
     present = np.flatnonzero(counts).tolist()
@@ -198,7 +201,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
         rows_read=rows_read,
         set_aside=aside,
         clock_changes=clock_changes,
-        notes=condensed(remarks.notes, files),
-        warnings=condensed(remarks.warnings, files),
-        doubts=doubts_at(sites, remarks.doubts, files),
+        notes=condensed(remarks.notes),
+        warnings=condensed(remarks.warnings),
+        doubts=doubts_at(sites, remarks.doubts),
     )

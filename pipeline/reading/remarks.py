@@ -2,11 +2,12 @@
 
 import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from pipeline.config.mains import MainsOptions
-from pipeline.model.doubts import Doubt
+from pipeline.model.doubts import MAX_DOUBT_ROWS, Doubt, Remark, as_remark
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Remarks:
     not_unicode: set[str] = field(default_factory=set)  # the files whose code page was assumed
     currency: str = ""  # of the prices, if they state one
     power_in_tables: bool = False  # a table of sites or chargers gives sessions a power
+    input: str = ""  # the config key of the input that is being read
 
     def __post_init__(self) -> None:
         self.doubt_voltage(self.options.voltage_doubt)
@@ -27,6 +29,30 @@ class Remarks:
     def doubt_voltage(self, message: str | None) -> None:
         if message and (doubt := Doubt("line-voltage", message)) not in self.doubts:
             self.doubts.append(doubt)
+
+    @contextmanager
+    def about(self, input: str) -> Iterator[None]:
+        """All that is remarked in this scope is about `input`, unless an inner scope has named another."""
+        outer, self.input = self.input, input
+        notes, warnings, doubts = len(self.notes), len(self.warnings), len(self.doubts)
+        try:
+            yield
+        finally:
+            self.input = outer
+        self.notes[notes:] = [_with_input(note, input) for note in self.notes[notes:]]
+        self.warnings[warnings:] = [_with_input(warning, input) for warning in self.warnings[warnings:]]
+        self.doubts[doubts:] = [_doubt_with_input(doubt, input) for doubt in self.doubts[doubts:]]
+
+
+def _with_input(text: str, input: str) -> Remark:
+    remark = as_remark(text)
+    return Remark.about(remark.statement, remark.file, remark.input or input)
+
+
+def _doubt_with_input(doubt: Doubt, input: str) -> Doubt:
+    if doubt.input or doubt.kind == "line-voltage":  # that one is about a flag, whichever input shows it
+        return doubt
+    return doubt._replace(message=_with_input(doubt.message, input), input=input)
 
 
 def shown(value: object) -> str:
@@ -46,23 +72,42 @@ def argument(text: str) -> str:
     return shlex.quote(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
 
 
-def condensed(notes: list[str], files: list[str]) -> list[str]:
+def _said_once(same: list[Remark]) -> Remark:
+    """One remark for several that differ at most in their file."""
+    first, inputs = same[0], {remark.input for remark in same}
+    file = first.file if len(set(same)) == 1 else f"{first.file} and {len(same) - 1:,} more"
+    return Remark.about(first.statement, file, first.input if len(inputs) == 1 else "")
+
+
+def _without_log(remark: Remark) -> str:
+    """What the remarks on several logs have in common."""
+    return remark.statement if remark.input == "logs" else remark
+
+
+def condensed(texts: list[str]) -> list[str]:
     """Say once what holds for many logs."""
-    names = set(files)
-    groups: dict[str, list[str]] = {}
-    for note in notes:
-        name, _, rest = note.partition(": ")
-        groups.setdefault(rest if name in names else note, []).append(note)
-    return [
-        same[0] if len(set(same)) == 1 else f"{same[0].partition(': ')[0]} and {len(same) - 1:,} more: {rest}"
-        for rest, same in groups.items()
-    ]
+    groups: dict[str, list[Remark]] = {}
+    for remark in map(as_remark, texts):
+        groups.setdefault(_without_log(remark), []).append(remark)
+    return [_said_once(same) for same in groups.values()]
 
 
-def doubts_at(sites: list[str], doubts: list[Doubt], files: list[str]) -> list[Doubt]:
+def _merged(same: list[Doubt], sites: Sequence[str]) -> Doubt:
+    message = _said_once([as_remark(doubt.message) for doubt in same])
+    return same[0]._replace(
+        message=message,
+        sites=sites,
+        input=message.input,
+        files=list(dict.fromkeys(file for doubt in same for file in doubt.files)),
+        rows=list(dict.fromkeys(row for doubt in same for row in doubt.rows))[:MAX_DOUBT_ROWS],
+    )
+
+
+def doubts_at(sites: list[str], doubts: list[Doubt]) -> list[Doubt]:
     """Each doubt once, with the audited sites that it bears on."""
-    messages: dict[tuple[str, tuple[str, ...]], list[str]] = {}
-    for kind, message, own in doubts:
-        if at := tuple(sorted(set(own or sites) & set(sites))):
-            messages.setdefault((kind, at), []).append(message)
-    return [Doubt(kind, text, at) for (kind, at), same in messages.items() for text in condensed(same, files)]
+    groups: dict[tuple[str, tuple[str, ...]], dict[str, list[Doubt]]] = {}
+    for doubt in doubts:
+        if at := tuple(sorted(set(doubt.sites or sites) & set(sites))):
+            by_statement = groups.setdefault((doubt.kind, at), {})
+            by_statement.setdefault(_without_log(as_remark(doubt.message)), []).append(doubt)
+    return [_merged(same, at) for (_, at), by_statement in groups.items() for same in by_statement.values()]

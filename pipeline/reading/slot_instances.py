@@ -32,7 +32,8 @@ def _open(source: Any, what: str, remarks: Remarks) -> Table:
     if not (is_frame(source) or isinstance(source, str | os.PathLike)):
         raise InputError(f"A {type(source).__name__} is not a table of {what}. Give a path or a frame.")
     name, source = (f"the frame of {what}", source) if is_frame(source) else (os.path.expanduser(source),) * 2
-    table = read_table(Origin(name, prefix=None, remarks=remarks), source)
+    with remarks.about(what):
+        table = read_table(Origin(name, prefix=None, remarks=remarks), source)
     table.refuse_overlong()
     return table
 

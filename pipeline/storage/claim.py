@@ -119,7 +119,8 @@ def _renew_doubts(store: Store, header: Mapping[str, Any]) -> None:
     """An older format is left as it is."""
     stored = seal.read_header(store) or {}
     if stored[seal.FORMAT_KEY] == FORMAT and any(stored[key] != header[key] for key in DOUBT_KEYS):
-        renewed = {key: header[key] for key in (*DOUBT_KEYS, "notes", "warnings", "config")}
+        keys = (*DOUBT_KEYS, "notes", "note_inputs", "warnings", "warning_inputs", "config")
+        renewed = {key: header[key] for key in keys}
         seal.rewrite_header(store, stored | renewed)
 
 

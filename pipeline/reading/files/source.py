@@ -10,7 +10,7 @@ from typing import Any
 
 from pipeline.config.files import FileFormat
 from pipeline.errors import InputError
-from pipeline.model.doubts import Doubt
+from pipeline.model.doubts import Doubt, Remark
 from pipeline.reading.remarks import Remarks
 from tensorcore.batch import Ints
 
@@ -36,6 +36,10 @@ class Origin:
     prefix: str | None = ""  # of its flags; None if it has none
     remarks: Remarks = field(default_factory=Remarks)
     kept: Ints | None = field(default=None, compare=False)  # the data rows that --only left in the table
+    input: str = ""  # the one in whose scope it was opened, since a table may be remarked on later
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "input", self.input or self.remarks.input)
 
     def row(self, index: Any) -> Any:
         """The number, in the file, of the table's row or rows at `index`."""
@@ -48,15 +52,18 @@ class Origin:
         """An error about the file, or about the data row at `index`."""
         return InputError(f"{self.name}{'' if index is None else f', row {self.row(index)}'}: {message}")
 
+    def remark(self, message: str) -> Remark:
+        return Remark.about(message, self.name, self.input)
+
     def note(self, message: str) -> None:
-        self.remarks.notes.append(f"{self.name}: {message}")
+        self.remarks.notes.append(self.remark(message))
 
     def warn(self, message: str) -> None:
-        self.remarks.warnings.append(f"{self.name}: {message}")
+        self.remarks.warnings.append(self.remark(message))
 
     def doubt(self, kind: str, message: str, sites: Sequence[str] = ()) -> None:
         """With no `sites`, it bears on all."""
-        self.remarks.doubts.append(Doubt(kind, f"{self.name}: {message}", sites))
+        self.remarks.doubts.append(Doubt(kind, self.remark(message), sites, self.input, [self.name]))
 
 
 def stem(path: str) -> str:

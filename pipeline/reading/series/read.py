@@ -149,17 +149,20 @@ def read_series(
     occupied = whole_day(origin) if repeating else occupancy(sessions, origin, slot_seconds)
     terms, several = [], len(sources) > 1
     words = kind.replace("_", " ")
-    for number, options in enumerate(sources, 1):
-        frame = f"frame {number} of {words}" if several else f"the frame of {words}"
-        # Messages then name the flags that reach this file alone.
-        prefix = f"{kind}_{number}" if several else kind
-        file = Origin(frame if is_frame(options.file) else options.file, options, prefix, remarks)
-        if several and _named_before(file, options, sources[: number - 1]):
-            continue
-        layout = read_layout(read_series_table(file, options), options, kind, [*sites, *idle_sites], zones)
-        layout = on_repeating_day(layout) if repeating else layout
-        terms.append(_series_of(layout, sites, zones, occupied, len(sources)))
-    if len(terms) == 1:
-        return terms[0]
-    remarks.notes.append(f"The {words} is the sum of {len(terms)} series.")
+    with remarks.about(kind):
+        for number, options in enumerate(sources, 1):
+            frame = f"frame {number} of {words}" if several else f"the frame of {words}"
+            # Messages then name the flags that reach this file alone.
+            prefix = f"{kind}_{number}" if several else kind
+            file = Origin(frame if is_frame(options.file) else options.file, options, prefix, remarks)
+            if several and _named_before(file, options, sources[: number - 1]):
+                continue
+            layout = read_layout(
+                read_series_table(file, options), options, kind, [*sites, *idle_sites], zones
+            )
+            layout = on_repeating_day(layout) if repeating else layout
+            terms.append(_series_of(layout, sites, zones, occupied, len(sources)))
+        if len(terms) == 1:
+            return terms[0]
+        remarks.notes.append(f"The {words} is the sum of {len(terms)} series.")
     return added(terms)

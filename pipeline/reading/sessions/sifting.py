@@ -58,17 +58,18 @@ def wire_rows(
     rows: Rows, at: Ints, counts: Ints, chargers: Lookup, options: LogOptions, remarks: Remarks
 ) -> Wiring | None:
     circuit, charger = (rows.texts(field) for field in ("circuit", "charger"))
-    return circuits_of(
-        options.circuits,
-        chargers,
-        remarks,
-        sites=[rows.sites[site] for site in np.flatnonzero(counts)],
-        site=(np.cumsum(counts > 0) - 1)[rows.site[at]],
-        circuit=None if circuit is None else circuit.gather(at),
-        charger=None if charger is None else charger.gather(at),
-        idle_sites=[rows.sites[site] for site in np.flatnonzero(counts == 0)],
-        describe=lambda session: rows.describe(int(at[session])),
-    )
+    with remarks.about("circuits"):
+        return circuits_of(
+            options.circuits,
+            chargers,
+            remarks,
+            sites=[rows.sites[site] for site in np.flatnonzero(counts)],
+            site=(np.cumsum(counts > 0) - 1)[rows.site[at]],
+            circuit=None if circuit is None else circuit.gather(at),
+            charger=None if charger is None else charger.gather(at),
+            idle_sites=[rows.sites[site] for site in np.flatnonzero(counts == 0)],
+            describe=lambda session: rows.describe(int(at[session])),
+        )
 
 
 def sift(rows: Rows, sites: Lookup, chargers: Lookup, options: LogOptions, remarks: Remarks) -> Sifted:
