@@ -1,6 +1,6 @@
-"""What release 0.1.0 promised. A later release may add to it, but nothing may go, move or become required.
+"""What each release promised. A later one may add to it, but nothing may go, move or become required.
 
-released-0.1.0.json holds what the functions below found in that release. Never regenerate or edit it.
+released-VERSION.json holds what the functions below found in that release. Never regenerate or edit one.
 """
 
 import argparse
@@ -18,9 +18,9 @@ import pytest
 
 import pipeline
 import tensorcore
-from tests.pipeline.old_runs import RUNS, columns_of, command, unpack
+from tests.pipeline.old_runs import RELEASES, columns_of, command
+from tests.released import PINS, assert_only_added_last, keys_of, pinned
 
-RELEASED = json.loads(Path(__file__).with_name("released-0.1.0.json").read_text())
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -28,9 +28,9 @@ POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 def folder(tmp_path_factory):
     """The working folder, with a new archive of each kind."""
     folder = tmp_path_factory.mktemp("released")
-    unpack(folder)
+    RELEASES["0.2.0"].unpack(folder)  # its inputs and commands include those of 0.1.0
     with contextlib.chdir(folder):
-        for run in RUNS["sealed"].values():
+        for run in RELEASES["0.2.0"].runs["sealed"].values():
             command(*run["command"].split(), "--direct")
         yield folder
 
@@ -60,6 +60,7 @@ def instances():
         "tensorcore.CertificateError": tensorcore.CertificateError(0, "reason"),
         "tensorcore.Cut": tensorcore.minimum_cut([1], demand),
         "tensorcore.Demand": demand,
+        "tensorcore.Replay": tensorcore.replay([0], [20], 100, 10, supply=10),
     }
 
 
@@ -68,15 +69,15 @@ def members_of(instance):
     return {name: callable(getattr(instance, name)) for name in dir(instance) if not name.startswith("_")}
 
 
-@pytest.mark.parametrize("package", RELEASED["names"])
-def test_names(package):
-    assert set(RELEASED["names"][package]) <= set(named(package).__all__)
-    assert [name for name in RELEASED["names"][package] if not hasattr(named(package), name)] == []
+@pytest.mark.parametrize(("package", "old"), pinned("names"))
+def test_names(package, old):
+    assert set(old) <= set(named(package).__all__)
+    assert [name for name in old if not hasattr(named(package), name)] == []
 
 
-@pytest.mark.parametrize("path", RELEASED["signatures"])
-def test_signatures(path):
-    old, new = RELEASED["signatures"][path], parameters_of(named(path))
+@pytest.mark.parametrize(("path", "old"), pinned("signatures"))
+def test_signatures(path, old):
+    new = parameters_of(named(path))
     kinds = {name: kind for name, kind, _ in new}
     for index, (name, kind, _) in enumerate(old):
         if kind in POSITIONAL:
@@ -88,17 +89,16 @@ def test_signatures(path):
     assert {name for name, _, required in new if required} <= {name for name, _, required in old if required}
 
 
-@pytest.mark.parametrize("path", RELEASED["members"])
-def test_members(folder, path):
+@pytest.mark.parametrize(("path", "old"), pinned("members"))
+def test_members(folder, path, old):
     instance = instances()[path]
     assert isinstance(instance, named(path))
-    old = RELEASED["members"][path]
     assert {name: callable(getattr(instance, name)) for name in old} == old
 
 
-@pytest.mark.parametrize("path", RELEASED["bases"])
-def test_what_catches_an_error(path):
-    assert set(RELEASED["bases"][path]) <= {base.__name__ for base in named(path).__mro__}
+@pytest.mark.parametrize(("path", "old"), pinned("bases"))
+def test_what_catches_an_error(path, old):
+    assert set(old) <= {base.__name__ for base in named(path).__mro__}
 
 
 def parsers():
@@ -136,9 +136,9 @@ def still_takes(new, old):
     )
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_the_command_line(name):
-    old, new = RELEASED["commands"][name], arguments_of(parsers()[name])
+@pytest.mark.parametrize(("name", "old"), pinned("commands"))
+def test_the_command_line(name, old):
+    new = arguments_of(parsers()[name])
     assert old["flags"].keys() <= new["flags"].keys()
     for flag, takes in new["flags"].items():
         assert still_takes(takes, old["flags"][flag]) if flag in old["flags"] else not takes["required"], flag
@@ -155,51 +155,62 @@ def unknown_keys(message):
 
 
 @pytest.mark.parametrize(
-    ("name", "table"), [(name, table) for name, tables in RELEASED["config"].items() for table in tables]
+    ("name", "table", "old"),
+    [
+        pytest.param(name, table, keys, id=f"{release}-{name}-{table}")
+        for release, pins in PINS.items()
+        for name, tables in pins["config"].items()
+        for table, keys in tables.items()
+    ],
 )
-def test_the_keys_of_a_config_file(tmp_path, name, table):
+def test_the_keys_of_a_config_file(tmp_path, name, table, old):
     prefix, config = f"{table}." if table else "", tmp_path / "config.toml"
-    config.write_text(
-        "".join(f'{prefix}{key} = "x"\n' for key in [*RELEASED["config"][name][table], "made_up"])
-    )
+    config.write_text("".join(f'{prefix}{key} = "x"\n' for key in [*old, "made_up"]))
     assert unknown_keys(command(name, str(config), status=2)[1]) == [f"{prefix}made_up"]
 
 
-@pytest.mark.parametrize("table", RELEASED["column_fields"])
-def test_the_fields_that_a_column_can_be_named_for(folder, tmp_path, table):
+@pytest.mark.parametrize(("table", "old"), pinned("column_fields"))
+def test_the_fields_that_a_column_can_be_named_for(folder, tmp_path, table, old):
     config = tmp_path / "config.toml"
-    config.write_text(
-        "".join(f'{table}.{key} = "x"\n' for key in [*RELEASED["column_fields"][table], "made_up"])
-    )
+    config.write_text("".join(f'{table}.{key} = "x"\n' for key in [*old, "made_up"]))
     assert re.findall(r"'(\w+)' is not a field", command("audit", str(config), status=2)[1]) == ["made_up"]
 
 
-@pytest.mark.parametrize("source", RELEASED["grid"])
-def test_the_parameters_of_a_grid(folder, source):
-    lines = [f"{key} = {json.dumps(values)}" for key, values in RELEASED["grid"][source].items()]
-    log = ['logs = ["log.csv"]', 'tz = "Europe/Oslo"'] if source == "log" else []
-    Path("grid.toml").write_text("\n".join([f"[{source}]", *log, "[grid]", *lines]))
+LOG = ["[log]", 'tz = "Europe/Oslo"', 'limit = "7kW"']
+SOURCES = {
+    "generate": ["[generate]"],
+    "log": ["[log]", 'logs = ["log.csv"]', 'tz = "Europe/Oslo"'],
+    "log with a battery": [*LOG, 'logs = ["log.csv"]'],
+    "log with circuits": [
+        *LOG,
+        'logs = ["wired.csv"]',
+        'circuits = "circuits.csv"',
+        'columns.circuit = "circuit"',
+    ],
+    "log of trips": [
+        *LOG,
+        'logs = ["trips.csv"]',
+        "trips = true",
+        'power = "50kW"',
+        'consumption = "1kWh/km"',
+    ],
+}
+
+
+@pytest.mark.parametrize(("source", "old"), pinned("grid"))
+def test_the_parameters_of_a_grid(folder, source, old):
+    lines = [f"{key} = {json.dumps(values)}" for key, values in old.items()]
+    Path("grid.toml").write_text("\n".join([*SOURCES[source], "[grid]", *lines]))
     assert json.loads(command("sweep", "grid.toml", "--dry-run", "--json")[0])["instances"] > 0
 
 
-@pytest.mark.parametrize("name", RELEASED["keywords"])
-def test_keywords(folder, name):
+@pytest.mark.parametrize(("name", "old"), pinned("keywords"))
+def test_keywords(folder, name, old):
     given = {"audit": ["log.csv"], "solve": ["loads.csv", "supply.csv"], "sweep": [], "query": ["audit.zarr"]}
-    keys = [f"{key}_" if keyword.iskeyword(key) else key for key in RELEASED["keywords"][name]]
+    keys = [f"{key}_" if keyword.iskeyword(key) else key for key in old]
     with pytest.raises(pipeline.InputError) as refusal:
         getattr(pipeline, name)(*given[name], **dict.fromkeys([*keys, "made_up"], "x"))
     assert unknown_keys(str(refusal.value)) == ["made_up"]
-
-
-def keys_of(value, prefix=""):
-    """The path of every key, as in `sites[].gap_kwh`."""
-    if isinstance(value, dict):
-        for key, item in value.items():
-            yield f"{prefix}.{key}".removeprefix(".")
-            yield from keys_of(item, f"{prefix}.{key}")
-    elif isinstance(value, list):
-        for item in value:
-            yield from keys_of(item, f"{prefix}[]")
 
 
 def output_of(line):
@@ -215,13 +226,37 @@ def variables_of(location):
     return found | ({"risk": list(archive.risk().variables)} if archive.kind == "sweep" else {})
 
 
-@pytest.mark.parametrize("line", RELEASED["output"])
-def test_columns_and_json_keys(folder, line):
-    assert set(RELEASED["output"][line]) <= set(output_of(line))
+# Some columns moved between 0.1.0 and 0.2.0. The order of 0.2.0 holds.
+FIRST, ORDERED = PINS["0.1.0"], PINS["0.2.0"]
 
 
-@pytest.mark.parametrize("location", RELEASED["variables"])
+@pytest.mark.parametrize("line", ORDERED["output"])
+def test_columns_and_json_keys_keep_their_order(folder, line):
+    assert_only_added_last(ORDERED["output"][line], output_of(line))
+
+
+@pytest.mark.parametrize("location", ORDERED["variables"])
 def test_columns_and_variables_in_python(folder, location):
-    new = variables_of(location)
-    for member, names in RELEASED["variables"][location].items():
+    old, new = ORDERED["variables"][location], variables_of(location)
+    for member, names in old.items():
         assert set(names) <= set(new[member]), member
+    for member in ("results", "to_dict"):  # a dataset's variables have no order
+        assert_only_added_last(old[member], new[member])
+
+
+def test_the_order_that_is_pinned_has_all_that_the_first_release_gave():
+    first_name, name = (release.runs["sealed"]["plain-audit"]["archive"] for release in RELEASES.values())
+    for line, columns in FIRST["output"].items():
+        assert set(columns) <= set(ORDERED["output"][line.replace(first_name, name)]), line
+    for location, members in FIRST["variables"].items():
+        for member, names in members.items():
+            assert set(names) <= set(ORDERED["variables"][location.replace(first_name, name)][member])
+
+
+@pytest.mark.parametrize(
+    "new", [["b", "a", "a.x"], ["a", "a.x", "c", "b"], ["a", "a.w", "a.x", "b"], ["a", "a.x"]]
+)
+def test_a_name_that_moves_or_goes_is_noticed(new):
+    assert_only_added_last(["a", "a.x", "b"], ["a", "a.x", "a.y", "b", "c"])
+    with pytest.raises(AssertionError):
+        assert_only_added_last(["a", "a.x", "b"], new)

@@ -1,4 +1,4 @@
-"""Runs that release 0.1.0 made, with their synthetic inputs and what they gave. Never regenerate the file."""
+"""Runs that each release made, with their synthetic inputs and what they gave. Never regenerate the files."""
 
 import contextlib
 import csv
@@ -9,17 +9,32 @@ from pathlib import Path
 
 from flows.cli import main
 
-with tarfile.open(Path(__file__).with_name("runs-0.1.0.tar.gz")) as packed:
-    FILES = {member.name: packed.extractfile(member).read() for member in packed}
-RUNS = json.loads(FILES["runs.json"])
+
+class Release:
+    def __init__(self, version):
+        with tarfile.open(Path(__file__).with_name(f"runs-{version}.tar.gz")) as packed:
+            self.files = {member.name: packed.extractfile(member).read() for member in packed}
+        self.runs = json.loads(self.files["runs.json"])
+
+    def unpack(self, folder, archive=None):
+        """Write the inputs, and one archive if it is named."""
+        for name, content in self.files.items():
+            if "/" not in name or name.startswith(f"{archive}/"):
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
 
 
-def unpack(folder, archive=None):
-    """Write the inputs, and one archive if it is named."""
-    for name, content in FILES.items():
-        if "/" not in name or name.startswith(f"{archive}/"):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content)
+RELEASES = {version: Release(version) for version in ("0.1.0", "0.2.0")}
+FILES, RUNS, unpack = RELEASES["0.1.0"].files, RELEASES["0.1.0"].runs, RELEASES["0.1.0"].unpack
+
+
+def released_part(new, old):
+    """`new` without the keys that were added since `old`."""
+    if isinstance(new, dict) and isinstance(old, dict):
+        return {key: released_part(value, old[key]) for key, value in new.items() if key in old}
+    if isinstance(new, list) and isinstance(old, list) and len(new) == len(old):
+        return list(map(released_part, new, old))
+    return new
 
 
 def command(*arguments, status=0):

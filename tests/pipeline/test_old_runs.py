@@ -5,21 +5,12 @@ import json
 import pytest
 
 from tests.flows.processes import files_of
-from tests.pipeline.old_runs import FILES, RUNS, columns_of, command, unpack
+from tests.pipeline.old_runs import FILES, RUNS, columns_of, command, released_part, unpack
 
 
 @pytest.fixture(autouse=True)
 def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def released_part(new, old):
-    """`new` without the keys that were added since `old`."""
-    if isinstance(new, dict) and isinstance(old, dict):
-        return {key: released_part(value, old[key]) for key, value in new.items() if key in old}
-    if isinstance(new, list) and isinstance(old, list) and len(new) == len(old):
-        return list(map(released_part, new, old))
-    return new
 
 
 def assert_gives_what_it_gave(run):

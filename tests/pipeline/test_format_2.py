@@ -1,0 +1,46 @@
+"""Archives that release 0.2.0 wrote open whole, give what they gave, and are found by their commands."""
+
+import json
+
+import pytest
+
+import pipeline
+from tests.flows.processes import files_of
+from tests.pipeline.old_runs import RELEASES, columns_of, command, released_part
+
+RELEASE = RELEASES["0.2.0"]
+RUNS = RELEASE.runs["sealed"]
+
+
+@pytest.fixture(params=RUNS)
+def run(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    RELEASE.unpack(tmp_path, RUNS[request.param]["archive"])
+    return RUNS[request.param]
+
+
+def assert_prints(file, *arguments):
+    new, old = json.loads(command(*arguments, "--json")[0]), json.loads(RELEASE.files[file])
+    assert released_part(new, old) == old
+
+
+def test_it_verifies_and_reports(run, tmp_path):
+    assert pipeline.open_archive(run["archive"]).header["adequacy_format"] == 2
+    assert pipeline.verify_archive(run["archive"])["instances"] > 0
+    command("report", run["archive"], "-o", "report.html")
+    assert "</html>" in (tmp_path / "report.html").read_text()
+
+
+def test_it_gives_the_tables_and_the_what_ifs_that_it_gave(run):
+    for table, file in run["exports"].items():
+        new = columns_of(command("export", run["archive"], *table.split())[0])
+        old = columns_of(RELEASE.files[file].decode())
+        assert released_part(new, old) == old, table
+    for flags, file in run["what_ifs"].items():
+        assert_prints(file, "query", run["archive"], *flags.split())
+
+
+def test_the_same_command_finds_it_and_leaves_it_untouched(run, tmp_path):
+    before = files_of(tmp_path)
+    assert_prints(run["json"], *run["command"].split(), "--direct")
+    assert files_of(tmp_path) == before
