@@ -51,6 +51,7 @@ DOUBT_KINDS = {
     "series-repeats": "Rows or files of a series repeat, and count once",
     "series-site": "A series names another site than the log's",
     "series-unreadable": "A series has marks for no reading, or a fill stands in for unreadable cells",
+    "short-across-periods": "Sessions inside and outside the period are short together",
     "first-charge": "A battery starts full and is never full again, so the answer leans on that charge",
     "circuits-unused": "No session hangs on any of a site's circuits",
 }

@@ -13,10 +13,12 @@ from pipeline.config.inputs import LogOptions
 from pipeline.config.runs import AuditConfig
 from pipeline.jobs.balancers import balancer_notes
 from pipeline.jobs.base import Job, stem_of
+from pipeline.jobs.neighbours import overturned_by_neighbours, read_around
 from pipeline.jobs.plants import battery_notes, check_combination, plant_settings, with_batteries
+from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
 from pipeline.model.instances import Instances
-from pipeline.reading.assemble import read_fleet
+from pipeline.reading.assemble import LogReader, read_fleet
 from pipeline.reading.cells.zones import seconds_of
 from pipeline.reading.remarks import listed
 from pipeline.storage.inputs import fleet_groups, read_sites, write_fleet
@@ -86,9 +88,11 @@ class AuditJob(Job):
     kind = "audit"
     config: AuditConfig
 
-    def __init__(self, config: AuditConfig, frame: Any = None) -> None:
+    def __init__(self, config: AuditConfig, frame: Any = None, reader: LogReader | None = None) -> None:
         self.config = config
-        self.fleet = fleet = with_batteries(read_fleet(config, frame), config)
+        if config.from_ or config.to:  # the sessions around the period are looked at too
+            reader = reader or LogReader(config, frame)
+        self.fleet = fleet = with_batteries(read_fleet(config, frame, reader), config)
         self.name = stem_of(config.logs[0] if config.logs else None, "audit")
         self.recipe = Recipe(
             fleet.slot_seconds,
@@ -106,6 +110,11 @@ class AuditJob(Job):
         self.doubts, self.asks_for_balancer = fleet.doubts, bool(config.rules and (given or config.control))
         self.make = partial(_instances, slot_seconds=fleet.slot_seconds)
         self.sizes = Sizes.of_sections(*site_sizes(fleet), fleet.engines(self.recipe.efficiency))
+        if reader and (period := _period(fleet.zones, config)) is not None:
+            self.doubts = [*self.doubts, *self.edge_doubts(reader, period)]
+
+    def edge_doubts(self, reader: LogReader, period: Ints) -> list[Doubt]:
+        return overturned_by_neighbours(self.fleet, period, read_around(reader, self.config), self.recipe)
 
     def identity(self) -> dict[str, Any]:
         return fleet_identity(self.fleet, self.config)

@@ -1,6 +1,7 @@
 """From the options of an audit to a checked `Fleet`."""
 
 from collections.abc import Callable
+from copy import copy
 from datetime import datetime, time
 from typing import Any, TypeVar
 
@@ -30,7 +31,7 @@ from pipeline.reading.sessions.stated import stated_departures
 from pipeline.reading.sessions.time_doubts import is_plausible
 from pipeline.reading.slot_counts import check_slot_counts
 from pipeline.reading.trips.stays import Stays, find_stays
-from pipeline.reading.trips.timetable import read_timetable
+from pipeline.reading.trips.timetable import Timetable, read_timetable
 from tensorcore.batch import Flags, Ints, offsets_of
 
 _Log = TypeVar("_Log", bound=Log)
@@ -115,28 +116,52 @@ def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remar
     return np.array([limit or 0 for limit in watts], np.int64)
 
 
-def _read_rows(
-    options: LogOptions, frame: Any, sites: Lookup, chargers: Lookup, remarks: Remarks
-) -> tuple[Sifted, Stays | None]:
-    """The sessions of logs, or the stays between the trips of timetables."""
-    needs_charger = sites.by_charger or chargers.by_charger or chargers.wires_chargers
-    if options.trips:
-        timetables = _read_logs(options, frame, lambda t: read_timetable(t, options, needs_charger), remarks)
-        stays = find_stays(timetables, sites, chargers, options, remarks)
-        return stays.sifted, stays
-    logs = _read_logs(options, frame, lambda table: read_log(table, options, needs_charger), remarks)
-    return sift(gather_rows(logs, sites, options, remarks), sites, chargers, options, remarks), None
+class LogReader:
+    """Reads the logs that `options` name, or `frame` in their place, once for any number of periods."""
+
+    def __init__(self, options: LogOptions, frame: Any = None) -> None:
+        self._remarks = remarks = Remarks(options, notes=options.conversions())
+        with remarks.about("sites"):
+            self.site_table = read_lookup(options.sites, "site", remarks)
+        with remarks.about("chargers"):
+            self._chargers = read_chargers(options, remarks)
+        with remarks.about("logs"):
+            self._content = self._read(options, frame)
+        self._remarks_on_files = _copied(remarks)
+
+    def _read(self, options: LogOptions, frame: Any) -> list[Timetable] | Rows:
+        sites, chargers, remarks = self.site_table, self._chargers, self._remarks
+        needs_charger = sites.by_charger or chargers.by_charger or chargers.wires_chargers
+        if options.trips:
+            return _read_logs(options, frame, lambda t: read_timetable(t, options, needs_charger), remarks)
+        logs = _read_logs(options, frame, lambda table: read_log(table, options, needs_charger), remarks)
+        return gather_rows(logs, sites, options, remarks)
+
+    def select(self, options: LogOptions) -> tuple[Sifted, Stays | None, Remarks]:
+        """The sessions of logs, or the stays between the trips of timetables, in the period of `options`."""
+        # The tables hold on to this one object, so it is put back as it was before the last period.
+        remarks = self._remarks
+        vars(remarks).update(vars(_copied(self._remarks_on_files)))
+        with remarks.about("logs"):
+            if isinstance(self._content, Rows):
+                return sift(self._content, self.site_table, self._chargers, options, remarks), None, remarks
+            stays = find_stays(self._content, self.site_table, self._chargers, options, remarks)
+            return stays.sifted, stays, remarks
 
 
-def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
-    """Read and check the logs that `options` name, or `frame` in their place, and all that goes with them."""
-    remarks = Remarks(options, notes=options.conversions())
-    with remarks.about("sites"):
-        site_table = read_lookup(options.sites, "site", remarks)
-    with remarks.about("chargers"):
-        charger_table = read_chargers(options, remarks)
-    with remarks.about("logs"):
-        sifted, stays = _read_rows(options, frame, site_table, charger_table, remarks)
+def _copied(remarks: Remarks) -> Remarks:
+    twin = copy(remarks)
+    vars(twin).update({name: copy(value) for name, value in vars(remarks).items()})
+    return twin
+
+
+def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None = None) -> Fleet:
+    """Read and check the logs that `options` name, or `frame` in their place, and all that goes with them.
+
+    A `reader` has read them already, with options that differ at most in the period.
+    """
+    reader = reader or LogReader(options, frame)
+    site_table, (sifted, stays, remarks) = reader.site_table, reader.select(options)
     files = [log.table.origin.name for log in sifted.rows.logs]
     rows, kept, used, counts, power, aside, circuits, circuit = sifted
     present = np.flatnonzero(counts).tolist()
@@ -166,7 +191,7 @@ def read_fleet(options: LogOptions, frame: Any = None) -> Fleet:
     labels = labels_of(rows, order) | ({"vehicle": stays.vehicle_names(order)} if stays else {})
     repeating = stays is not None and stays.rounds.repeating
     rows_read, clock_changes = len(kept), rows.clock_changes
-    del stays, rows, sifted, power, circuit, order  # the tables are as large as all the rest
+    del reader, stays, rows, sifted, power, circuit, order  # the tables are as large as all the rest
     check_slot_counts(sites, sessions, origin, limit, options.slot)
 
     series: dict[str, Any] = dict.fromkeys(SERIES_KINDS)
