@@ -59,10 +59,12 @@ class _Site:
         servable = np.minimum(energy, power * (departure - arrival))
         self.unservable, self.slots = energy - servable, slots
         times, wants = (arrival[order], departure[order], stated[order]), (servable[order], power[order])
-        floor = np.atleast_1d(inputs.naturals(min_power, "min_power"))
+        least_power = np.atleast_1d(inputs.naturals(min_power, "min_power"))
         watts = watts[:slots].copy() if watts.ndim else np.full(slots, watts)
         self.replays = Replays(
-            Stays(np.array([0, len(order)]), np.array([0, slots]), seconds, *times, *wants, floor, watts)
+            Stays(
+                np.array([0, len(order)]), np.array([0, slots]), seconds, *times, *wants, least_power, watts
+            )
         )
 
 

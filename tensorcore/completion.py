@@ -110,12 +110,12 @@ def violated_inequality(
         return None
     side, rows, columns = violation
     holds = problem.free * problem.bounds[:, None] + problem.ones
-    own, other = np.ix_(rows, ~columns), np.ix_(~rows, columns)
+    block, other = np.ix_(rows, ~columns), np.ix_(~rows, columns)
     if side == "rows":
         needed = _sum(problem.rows.low[rows], problem.ones[other])
-        available = _sum(problem.columns.high[columns], holds[own])
+        available = _sum(problem.columns.high[columns], holds[block])
     else:
-        needed = _sum(problem.columns.low[columns], problem.ones[own])
+        needed = _sum(problem.columns.low[columns], problem.ones[block])
         available = _sum(problem.rows.high[rows], holds[other])
     return Inequality(side, np.flatnonzero(rows), np.flatnonzero(columns), needed, available)
 

@@ -59,7 +59,7 @@ class Demand:
         Traceback (most recent call last):
         ValueError: load 1: energy is 5; its slots hold at most 4 at its rate, so no supply can serve it...
         """
-        energy = inputs.listed(inputs.integers(energy, "energy", "load"), "energy", "load")
+        energy = inputs.require_array(inputs.integers(energy, "energy", "load"), "energy", "load")
         columns = np.empty((4, len(energy)), np.int64)
         columns[0] = energy
         for at, (name, values) in enumerate(
@@ -98,7 +98,7 @@ class Demand:
         >>> demand.segments, demand.tensor_shape
         (array([0, 1, 0]), (3, 2))
         """
-        energy = inputs.listed(inputs.naturals(energy, "energy", "load"), "energy", "load").copy()
+        energy = inputs.require_array(inputs.naturals(energy, "energy", "load"), "energy", "load").copy()
         rate = inputs.each(inputs.naturals(rate, "rate", "load"), "rate", "load", len(energy)).copy()
         pattern = inputs.each(
             inputs.flags(pattern, "pattern", "load", "slot"), "pattern", "load", len(energy)

@@ -124,7 +124,7 @@ def each(array: NDArray[Any], name: str, item: str, count: int) -> NDArray[Any]:
     return array
 
 
-def listed(array: NDArray[Any], name: str, item: str) -> NDArray[Any]:
+def require_array(array: NDArray[Any], name: str, item: str) -> NDArray[Any]:
     """The array, unless it is a single number."""
     if array.ndim == 0:
         raise ValueError(f"{name} is the single value {array.item()!r}; it must list one for each {item}")
@@ -164,7 +164,7 @@ def capacity(rate: Ints, slots: Ints) -> Ints:
 def supplies(values: ArrayLike, slots: int, *, batch: bool = False) -> Ints:
     """A supply of shape (T,) or, with `batch`, also (B, T)."""
     items = ("instance", "slot") if batch else ("slot",)
-    supply = listed(naturals(values, "supply", *items), "supply", "slot")
+    supply = require_array(naturals(values, "supply", *items), "supply", "slot")
     if supply.shape[-1] != slots:
         raise ValueError(
             f"the supply has {supply.shape[-1]} slots and the demand has {slots}; "

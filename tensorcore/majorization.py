@@ -12,7 +12,7 @@ from tensorcore.tensor.passes import fill_valley
 
 
 def _exact(values: ArrayLike, name: str) -> list[int | Fraction]:
-    array = inputs.listed(inputs.reals(values, name, "element"), name, "element")
+    array = inputs.require_array(inputs.reals(values, name, "element"), name, "element")
     if array.dtype.kind in "iub":
         return array.tolist()
     plain = (value.item() if isinstance(value, np.generic) else value for value in array)
@@ -65,7 +65,7 @@ def conjugate(partition: ArrayLike, *, length: int | None = None) -> Ints:
     >>> conjugate([5, 4, 2, 1])
     array([4, 3, 2, 2, 1])
     """
-    parts = inputs.listed(inputs.naturals(partition, "partition", "element"), "partition", "element")
+    parts = inputs.require_array(inputs.naturals(partition, "partition", "element"), "partition", "element")
     length = int(parts.max(initial=0) if length is None else inputs.naturals(length, "length"))
     if length > inputs.MAX_ENTRIES:
         raise ValueError(f"the conjugate would have {length:,} elements; ask for the first few with length=")
@@ -80,8 +80,10 @@ def gale_ryser(row_sums: ArrayLike, column_sums: ArrayLike, *, weak: bool = Fals
     >>> gale_ryser([3, 1, 1], [9, 1, 1], weak=True)
     True
     """
-    rows = inputs.listed(inputs.naturals(row_sums, "row_sums", "row"), "row_sums", "row")
-    columns = inputs.listed(inputs.naturals(column_sums, "column_sums", "column"), "column_sums", "column")
+    rows = inputs.require_array(inputs.naturals(row_sums, "row_sums", "row"), "row_sums", "row")
+    columns = inputs.require_array(
+        inputs.naturals(column_sums, "column_sums", "column"), "column_sums", "column"
+    )
     balanced = weak or sum(rows.tolist()) == sum(columns.tolist())
     return balanced and is_weakly_submajorized(rows, conjugate(columns, length=len(rows)))
 
@@ -94,12 +96,12 @@ def valley_fill(values: ArrayLike, amount: int) -> Ints:
     >>> valley_fill([1, 5, 0, 2], 5)
     array([3, 5, 3, 2])
     """
-    floors = inputs.listed(inputs.naturals(values, "values", "element"), "values", "element").copy()
+    heights = inputs.require_array(inputs.naturals(values, "values", "element"), "values", "element").copy()
     units = int(inputs.naturals(amount, "amount"))
-    inputs.check_total(np.append(floors, units), "values with amount")
-    filled = floors.copy()
-    if len(floors):
-        fill_valley(floors, np.zeros_like(floors), 0, units, filled)
+    inputs.check_total(np.append(heights, units), "values with amount")
+    filled = heights.copy()
+    if len(heights):
+        fill_valley(heights, np.zeros_like(heights), 0, units, filled)
     elif units:
         raise ValueError(f"values is empty, so there is nowhere to add {units}")
     return filled

@@ -35,14 +35,14 @@ class Margin(NamedTuple):
         if isinstance(sums, Between):
             low = inputs.naturals(sums.low, f"{name}.low", item)
             high = inputs.naturals(_UNBOUNDED if sums.high is None else sums.high, f"{name}.high", item)
-            count = len(inputs.listed(low if low.ndim else high, name, item))
+            count = len(inputs.require_array(low if low.ndim else high, name, item))
             low, high = (
                 inputs.each(low, f"{name}.low", item, count),
                 inputs.each(high, f"{name}.high", item, count),
             )
             inputs.refuse(high < low, high, f"{name}.high", (item,), f"it cannot be below {name}.low")
         else:
-            low = high = inputs.listed(inputs.naturals(sums, name, item), name, item)
+            low = high = inputs.require_array(inputs.naturals(sums, name, item), name, item)
         inputs.check_total(low, name)
         return cls(low, high)
 

@@ -40,7 +40,7 @@ def check_floor(plant: Plant, solution: Solution) -> None:
     """As `check_solution`, and prove too that neither more supply nor any battery would lower the gap."""
     check_solution(plant, solution)
     useless = (solution.proof.slot_rank == WORTHLESS) & (solution.proof.battery_rank == WORTHLESS)
-    _require(useless, plant.batch.slot_offsets, "the proof leans on the supply or the battery in slot {}")
+    _require(useless, plant.batch.slot_offsets, "the proof depends on the supply or the battery in slot {}")
 
 
 def unserved(
@@ -72,11 +72,11 @@ def unserved(
     linked = plant.successor >= 0
     _require((served >= 0) & (served <= batch.energy), owners, "load {} is served below 0 or above its need")
     _require((carried >= 0) & (carried <= plant.carry_cap * linked), owners, "load {} cannot hand that on")
-    energy, carried, held = _summable(energy, carried, plant.initial)
-    held = held.copy()
-    held[used] += np.add.reduceat(energy, first)
-    np.add.at(held, (owners[site] + plant.successor)[linked], carried[linked])
-    _require(served <= held - carried, owners, "load {} uses more energy than it has")
+    energy, carried, available = _summable(energy, carried, plant.initial)
+    available = available.copy()
+    available[used] += np.add.reduceat(energy, first)
+    np.add.at(available, (owners[site] + plant.successor)[linked], carried[linked])
+    _require(served <= available - carried, owners, "load {} uses more energy than it has")
 
     when = np.repeat(batch.slot_offsets[site], counts) + slot
     drawn = np.zeros(slots, energy.dtype)
@@ -105,12 +105,12 @@ def lower_bounds(plant: Plant, proof: Proof) -> Ints:
         (amount,) = _summable(amount)
         starts = np.flatnonzero(np.diff(site, prepend=-1) | np.diff(rank, prepend=-1))
         totals = np.add.reduceat(amount, starts).tolist()
-        for own, power, total in zip(site[starts].tolist(), rank[starts].tolist(), totals, strict=True):
-            sums[own, power] += sign * total
+        for owner, power, total in zip(site[starts].tolist(), rank[starts].tolist(), totals, strict=True):
+            sums[owner, power] += sign * total
     bounds = [Fraction(0)] * len(plant)
-    for (own, power), total in sums.items():
+    for (owner, power), total in sums.items():
         if power < _NOTHING:
-            bounds[own] += total * Fraction(int(plant.efficiency[own]), MILLION) ** power
+            bounds[owner] += total * Fraction(int(plant.efficiency[owner]), MILLION) ** power
     return np.array([max(math.ceil(bound), 0) for bound in bounds], np.int64)
 
 
@@ -136,39 +136,43 @@ def _terms(plant: Plant, proof: Proof) -> Iterator[tuple[int, Ints, Ints, Ints]]
     yield from link(site[givers], plant.carry_cap[givers], load_rank[givers], load_rank[takers])
 
     slots = np.flatnonzero((slot_rank < _NOTHING) | (battery_rank < _NOTHING))
-    own = np.searchsorted(batch.slot_offsets, slots, side="right") - 1
+    slot_site = np.searchsorted(batch.slot_offsets, slots, side="right") - 1
     connection, battery = slot_rank[slots], battery_rank[slots]
-    yield -1, own, connection, batch.supply[slots]
-    rate = (plant.battery_rate * (plant.capacity > 0))[own]
-    yield from link(own, rate, battery, connection)
-    yield from link(own, rate, connection, battery + (plant.efficiency < MILLION)[own])
+    yield -1, slot_site, connection, batch.supply[slots]
+    rate = (plant.battery_rate * (plant.capacity > 0))[slot_site]
+    yield from link(slot_site, rate, battery, connection)
+    yield from link(slot_site, rate, connection, battery + (plant.efficiency < MILLION)[slot_site])
     # The first charge comes from a place where energy is worth nothing.
-    at_start = battery_rank[batch.slot_offsets[own + 1] - 1] if plant.cyclic else _NOTHING
-    before = np.where(slots == batch.slot_offsets[own], at_start, battery_rank[slots - 1])
-    yield from link(own, plant.capacity[own], before, battery)
+    at_start = battery_rank[batch.slot_offsets[slot_site + 1] - 1] if plant.cyclic else _NOTHING
+    before = np.where(slots == batch.slot_offsets[slot_site], at_start, battery_rank[slots - 1])
+    yield from link(slot_site, plant.capacity[slot_site], before, battery)
 
     if ((proof.circuit < 0) | (proof.circuit >= len(plant.parent))).any():
         raise CertificateError(0, "the proof names an unknown circuit")
-    own = _owners(plant.circuit_offsets)[proof.circuit]
-    when = batch.slot_offsets[own] + proof.circuit_slot
+    circuit_site = _owners(plant.circuit_offsets)[proof.circuit]
+    when = batch.slot_offsets[circuit_site] + proof.circuit_slot
     keys, parent = proof.circuit * len(slot_rank) + when, _parents(plant)
-    if ((proof.circuit_slot < 0) | (when >= batch.slot_offsets[own + 1])).any() or (np.diff(keys) <= 0).any():
+    if ((proof.circuit_slot < 0) | (when >= batch.slot_offsets[circuit_site + 1])).any() or (
+        np.diff(keys) <= 0
+    ).any():
         raise CertificateError(0, "the slots of the proof's circuits are unknown or out of order")
 
     def rank_at(circuit: Ints, slot: Ints) -> Ints:
-        """The rank of the nearest listed circuit from each of these upwards, or else the connection's."""
+        """The rank of the nearest circuit in the proof, from each of these upwards, else the connection's."""
         rank, rows = slot_rank[slot], np.flatnonzero(circuit >= 0)
         circuit = circuit[rows]
         while len(rows) and len(keys):
             key = circuit * len(slot_rank) + slot[rows]
             at = np.minimum(np.searchsorted(keys, key), len(keys) - 1)
-            listed = keys[at] == key
-            rank[rows[listed]] = circuit_rank[at[listed]]
-            higher = ~listed & (parent[circuit] >= 0)
+            in_proof = keys[at] == key
+            rank[rows[in_proof]] = circuit_rank[at[in_proof]]
+            higher = ~in_proof & (parent[circuit] >= 0)
             rows, circuit = rows[higher], parent[circuit[higher]]
         return rank
 
-    yield from link(own, plant.circuit_cap[proof.circuit], rank_at(parent[proof.circuit], when), circuit_rank)
+    yield from link(
+        circuit_site, plant.circuit_cap[proof.circuit], rank_at(parent[proof.circuit], when), circuit_rank
+    )
     widths = (batch.deadline - batch.arrival)[loads]
     load = np.repeat(loads, widths)
     slot = np.arange(len(load)) + np.repeat(batch.deadline[loads] - np.cumsum(widths), widths)
@@ -206,23 +210,23 @@ def _check_batteries(plant: Plant, charge: Ints, discharge: Ints, stored: Ints) 
         (stored == 0) | np.repeat(plant.capacity > 0, np.diff(offsets)), offsets, "slot {} has no battery"
     )
     for site in np.flatnonzero((plant.capacity > 0) & (np.diff(offsets) > 0)).tolist():
-        own = slice(offsets[site], offsets[site + 1])
+        slots = slice(offsets[site], offsets[site + 1])
         capacity, efficiency = int(plant.capacity[site]), int(plant.efficiency[site])
         # Nothing changes while it is idle, which it mostly is.
-        busy = np.concatenate(([0], 1 + np.flatnonzero((charge[own] | discharge[own])[1:])))
+        busy = np.concatenate(([0], 1 + np.flatnonzero((charge[slots] | discharge[slots])[1:])))
         taken, given, _ = _summable(
-            charge[own][busy], discharge[own][busy], plant.capacity[[site]], scale=MILLION
+            charge[slots][busy], discharge[slots][busy], plant.capacity[[site]], scale=MILLION
         )
         balance = np.cumsum(given * MILLION - taken * efficiency)
         spilt = -np.minimum.accumulate(np.minimum(balance, 0))
         start = balance[-1] + spilt[-1] if plant.cyclic else 0
         spilt = np.maximum(spilt - start, 0)
         missing = start + balance + spilt
-        whole = np.repeat(capacity + -missing // MILLION, np.diff(busy, append=len(stored[own])))
+        whole = np.repeat(capacity + -missing // MILLION, np.diff(busy, append=len(stored[slots])))
         for holds, reason in (
             (missing <= capacity * MILLION, "the battery gives more than it holds"),
             (np.diff(spilt, prepend=0) < efficiency, "the battery is charged beyond its capacity"),
-            (whole == stored[own], "the battery's store does not follow from its charge and discharge"),
+            (whole == stored[slots], "the battery's store does not follow from its charge and discharge"),
             (not plant.cyclic or missing[-1] == start, "the battery does not end as it began"),
         ):
             if not np.all(holds):

@@ -1,5 +1,7 @@
 """One site's shortfall against its limit, under each rule and at best."""
 
+from itertools import cycle
+
 import numpy as np
 
 from pipeline.compute.recipe import kwh
@@ -11,7 +13,7 @@ from pipeline.report.text import kilowatts
 from tensorcore.control import RULES
 
 _POINTS = 24
-_COLOURS = (AMBER, RED, LINE_COLOURS[4], GREEN)
+_COLOURS = (AMBER, RED, LINE_COLOURS[4], GREEN, LINE_COLOURS[5])
 
 
 def balancer_chart(model: SiteModel, site: int, own_rule: str, needed: int, flattered: bool) -> Chart:
@@ -27,11 +29,11 @@ def balancer_chart(model: SiteModel, site: int, own_rule: str, needed: int, flat
     only = np.arange(len(model.batch)) == site
     axes = drawing.new_axes("Limit (kW)", "Short (kWh)")
     legend = [Key("Best schedule", BLUE)]
-    for rule, (name, colour) in enumerate(zip(RULES, _COLOURS, strict=True)):
+    for rule, (name, colour) in enumerate(zip(RULES, cycle(_COLOURS))):
         short = [model.replays.total_short(rule, np.where(only, watts, -1))[site] for watts in limits]
         is_own = name == own_rule
         axes.plot(limits / 1000, kwh(np.array(short)), color=colour, lw=2.4 if is_own else 1.2, clip_on=False)
-        legend.append(Key(name.capitalize() + needs * is_own, colour))
+        legend.append(Key(name.capitalize() + (needs if is_own else ""), colour))
     gaps = np.array([curve.gap(watts) for watts in limits.tolist()])
     axes.plot(limits / 1000, kwh(gaps), color=BLUE, lw=2.4, clip_on=False, zorder=1.9)
     if limit <= high:
@@ -39,5 +41,7 @@ def balancer_chart(model: SiteModel, site: int, own_rule: str, needed: int, flat
         legend.append(Key(f"Limit: {kilowatts(limit / 1000)}", INK))
     axes.set_xlim(low / 1000, high / 1000)
     drawing.from_zero(axes)
-    remark = "The two rules that go by departures know the true ones, which flatters them." * flattered
+    remark = ""
+    if flattered:
+        remark = "The rules that go by departures know the true ones, which flatters them."
     return drawing.finish(axes, "What each balancer leaves short", legend, remark)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from tensorcore.batch import Ints
-from tensorcore.control.division import CIRCUIT, EXTRA, LEAST_SLACK, divide, sort_queue
+from tensorcore.control.division import CIRCUIT, EXTRA, divide, sort_queue
 from tensorcore.control.heaps import NEVER
+from tensorcore.control.rules import CHARGING_TIME_WEIGHTS
 from tensorcore.control.stays import Table, add_up, note, record
 from tensorcore.jit import kernel
 
@@ -59,6 +60,7 @@ def _replay(
     sessions, extras, circuits, sites, queue = state
     site, coming, end = sites[period["site"]], period["first"], period["end"]
     count, now = 0, 0 if site["horizon"] else sessions[coming]["arrival"]
+    ranks_change = CHARGING_TIME_WEIGHTS[rule] != 0  # as sessions charge, so each slot sorts them again
     while True:
         while coming < end:
             session, extra = sessions[coming], extras[coming]
@@ -79,7 +81,7 @@ def _replay(
             return
         slot, present = now // seconds, queue[:count]
         here = supply[period["first_slot"] + slot]
-        each_slot = count and (len(slots) or rule == LEAST_SLACK or site["capacity"])
+        each_slot = count and (len(slots) or ranks_change or site["capacity"])
         boundary = (slot + 1 if each_slot else here["until"] - period["first_slot"]) * seconds
         following = sessions[coming]["arrival"] if coming < end else NEVER if count else site["horizon"]
         step, offer = min(boundary, following) - now, max(limit + here["added"], 0)
@@ -126,8 +128,9 @@ def replay_periods(
     energies: Ints,
 ) -> None:
     """Take each period's shortfall from its site's `spare`, until that is negative."""
+    sessions = state[0]
     for period in periods:
         site = period["site"]
         if spare[site] >= 0:
             _replay(state, rule, period, limits[site], supply, seconds, slots, energies)
-            spare[site] -= add_up(period, state[0])
+            spare[site] -= add_up(period, sessions)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from tensorcore.batch import Ints
+from tensorcore.control.rules import CHARGING_TIME_WEIGHTS, DEPARTURE_WEIGHTS, EQUAL
 from tensorcore.control.stays import Table, record
 from tensorcore.jit import kernel
 
-EQUAL, FIRST_COME, EARLIEST_DEPARTURE, LEAST_SLACK = range(4)
-# What a session has beyond its row of `SESSION`. It comes with `have`, and could take `asked`.
+# What a session has beyond its row of `SESSION`. It arrives with the energy `have`, and could take
+# `asked` more.
 EXTRA = record("circuit", "successor", "carry_cap", "have", "asked", "carried", "rate", "above", "link")
 # The connection is the root, at depth 0. `head` links the sessions under a circuit while it is shared out.
 CIRCUIT = record("parent", "depth", "limit", "left", "head")
@@ -16,12 +17,13 @@ CIRCUIT = record("parent", "depth", "limit", "left", "head")
 @kernel
 def sort_queue(sessions: Table, queue: Ints, rule: int) -> None:
     """By insertion, since the queue is nearly in order. Ties go to the earlier row."""
+    departure_weight, charging_time_weight = DEPARTURE_WEIGHTS[rule], CHARGING_TIME_WEIGHTS[rule]
     for at in range(len(queue)):
         index = queue[at]
         session = sessions[index]
-        rank = session["stated"] if rule >= EARLIEST_DEPARTURE else 0
-        if rule == LEAST_SLACK:
-            rank -= (session["lack"] + session["power"] - 1) // session["power"]
+        rank = departure_weight * session["stated"]
+        if charging_time_weight:
+            rank += charging_time_weight * ((session["lack"] + session["power"] - 1) // session["power"])
         session["rank"] = rank
         while at and (sessions[queue[at - 1]]["rank"], queue[at - 1]) > (rank, index):
             queue[at] = queue[at - 1]
@@ -61,8 +63,8 @@ def divide(sessions: Table, extras: Table, circuits: Table, queue: Ints, rule: i
         rate = session["power"]
         while at >= 0:
             rate, at = min(rate, circuits[at]["left"]), circuits[at]["parent"]
-        taken, at = session["floor"] if rule == EQUAL else rate, extras[index]["circuit"]
-        if rate < session["floor"]:
+        taken, at = session["min_power"] if rule == EQUAL else rate, extras[index]["circuit"]
+        if rate < session["min_power"]:
             rate = taken = 0
         elif rule == EQUAL:
             rate = session["power"]

@@ -9,7 +9,17 @@ first to change sides, and one by when they next lose a session: in seconds, or 
 import numpy as np
 
 from tensorcore.batch import Ints
-from tensorcore.control.heaps import NEVER, Heaps, least_item, least_key, new_heaps, push, rekey, remove
+from tensorcore.control.heaps import (
+    NEVER,
+    Heaps,
+    least_item,
+    least_key,
+    new_heaps,
+    push,
+    rekey,
+    remove,
+    size_of,
+)
 from tensorcore.control.stays import Table, add_up, note, record
 from tensorcore.jit import kernel
 
@@ -35,8 +45,9 @@ def prepare(sessions: Table, periods: Table) -> tuple[State, Ints]:
 
 @kernel
 def _clock(state: State, number: int) -> int:
-    group = state[1][number]
-    passed = state[2][group["side"]]["now"] - group["since"]
+    _, groups, sides, _ = state
+    group = groups[number]
+    passed = sides[group["side"]]["now"] - group["since"]
     return group["clock"] + passed * (group["power"] if group["side"] == _CAPPED else 1)
 
 
@@ -44,7 +55,7 @@ def _clock(state: State, number: int) -> int:
 def _change(state: State, number: int, before: int, side: int) -> None:
     """Bring a group that had `before` members up to date, on the given side."""
     sessions, groups, sides, store = state
-    group, size, item = groups[number], store[0][_MEMBERS + number]["size"], len(sessions) + 2 * number
+    group, size, item = groups[number], size_of(store, _MEMBERS + number), len(sessions) + 2 * number
     old, power = group["side"], group["power"]
     stays = before > 0 and size > 0 and side == old
     group["clock"] = _clock(state, number) if before else 0
@@ -69,7 +80,7 @@ def _set_state(state: State, index: int, new: np.integer) -> None:
     sessions, groups, _, store = state
     session = sessions[index]
     number, was_admitted = session["group"], session["state"] == _ADMITTED
-    before, session["state"] = store[0][_MEMBERS + number]["size"], new
+    before, session["state"] = size_of(store, _MEMBERS + number), new
     if was_admitted == (new == _ADMITTED):
         return
     clock = _clock(state, number) if before else 0
@@ -98,7 +109,7 @@ def _share(state: State, offer: int) -> int:
         else:
             return spare // sharing if sharing else 0
         number = (least_item(store, _BY_POWER + side) - len(sessions)) >> 1
-        _change(state, number, store[0][_MEMBERS + number]["size"], 1 - side)
+        _change(state, number, size_of(store, _MEMBERS + number), 1 - side)
 
 
 @kernel
@@ -114,11 +125,12 @@ def _note_slots(
     energies: Ints,
 ) -> None:
     """Note the slots `first:last` for the sessions linked from `index`, whose rates hold until those end."""
+    sessions, groups, sides, _ = state
     while index < end:
-        session = state[0][index]
+        session = sessions[index]
         lack, rate = session["lack"], 0
         if session["state"] == _ADMITTED:
-            is_capped = state[1][session["group"]]["side"] == _CAPPED
+            is_capped = groups[session["group"]]["side"] == _CAPPED
             lack, rate = (
                 session["rank"] - _clock(state, session["group"]),
                 session["power"] if is_capped else share,
@@ -126,7 +138,7 @@ def _note_slots(
         for slot in range(first, last):
             note(
                 session,
-                lack - rate * ((slot + 1) * seconds - state[2][_CAPPED]["now"]),
+                lack - rate * ((slot + 1) * seconds - sides[_CAPPED]["now"]),
                 slot,
                 slots,
                 energies,
@@ -147,13 +159,14 @@ def _replay(
 ) -> int:
     """Leave in `lack` what each session is short of. Returns the highest limit that the capped ones used.
 
-    Those present are linked in order of arrival. All before `waiting` are admitted, and hold `floors`.
+    Those present are linked in order of arrival. All before `waiting` are admitted, and their minimum
+    powers add up to `reserved`.
     """
     sessions, _, sides, store = state
     coming = leaving = period["first"]
     end = waiting = head = tail = period["end"]
-    floors = peak = sides[_SHARING]["now"] = 0
-    has_extras = False  # sessions after `waiting` whose low floors still fit
+    reserved = peak = sides[_SHARING]["now"] = 0
+    has_extras = False  # sessions after `waiting` whose low minimum powers still fit
     now = sessions[coming]["arrival"]
     slot = now // seconds
     while True:
@@ -177,7 +190,7 @@ def _replay(
             _set_state(state, index, _AWAY)
             note(session, session["lack"], slot, slots, energies)
             before, after = session["before"], session["after"]
-            floors -= session["floor"] if index < waiting else 0
+            reserved -= session["min_power"] if index < waiting else 0
             waiting = after if index == waiting else waiting
             if before == end:
                 head = after
@@ -220,17 +233,17 @@ def _replay(
         while index < end:
             _set_state(state, index, _WAITING)
             index = sessions[index]["after"]
-        while floors > offer:
+        while reserved > offer:
             waiting = tail if waiting == end else sessions[waiting]["before"]
-            floors -= sessions[waiting]["floor"]
+            reserved -= sessions[waiting]["min_power"]
             _set_state(state, waiting, _WAITING)
-        index, room, has_extras = waiting, offer - floors, False
-        while index < end and room >= period["least_floor"]:
-            if sessions[index]["floor"] <= room:
+        index, room, has_extras = waiting, offer - reserved, False
+        while index < end and room >= period["least_min_power"]:
+            if sessions[index]["min_power"] <= room:
                 _set_state(state, index, _ADMITTED)
-                room -= sessions[index]["floor"]
+                room -= sessions[index]["min_power"]
                 if index == waiting:
-                    waiting, floors = sessions[index]["after"], offer - room
+                    waiting, reserved = sessions[index]["after"], offer - room
                 else:
                     has_extras = True
             index = sessions[index]["after"]
@@ -263,9 +276,10 @@ def replay_periods(
     energies: Ints,
 ) -> None:
     """Take each period's shortfall from its site's `spare`, until that is negative."""
+    sessions = state[0]
     for period in periods:
         site = period["site"]
         if spare[site] >= 0:
             peak = _replay(state, by_departure, period, limits[site], supply, seconds, slots, energies)
             period["need"] = max(period["need"], peak)
-            spare[site] -= add_up(period, state[0])
+            spare[site] -= add_up(period, sessions)

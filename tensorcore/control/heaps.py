@@ -20,6 +20,12 @@ def new_heaps(capacities: Ints, items: int) -> Heaps:
 
 
 @kernel
+def size_of(store: Heaps, heap: int) -> int:
+    heaps, _, _ = store
+    return heaps[heap]["size"]
+
+
+@kernel
 def least_key(store: Heaps, heap: int) -> int:
     heaps, nodes, _ = store
     return nodes[heaps[heap]["start"]]["key"] if heaps[heap]["size"] else NEVER
@@ -52,13 +58,15 @@ def _sift(store: Heaps, heap: int, at: int, item: int, key: int) -> None:
 
 @kernel
 def push(store: Heaps, heap: int, item: int, key: int) -> None:
-    store[0][heap]["size"] += 1
-    _sift(store, heap, store[0][heap]["size"] - 1, item, key)
+    heaps, _, _ = store
+    heaps[heap]["size"] += 1
+    _sift(store, heap, heaps[heap]["size"] - 1, item, key)
 
 
 @kernel
 def rekey(store: Heaps, heap: int, item: int, key: int) -> None:
-    _sift(store, heap, store[2][item], item, key)
+    _, _, place = store
+    _sift(store, heap, place[item], item, key)
 
 
 @kernel

@@ -7,19 +7,19 @@ import numpy as np
 
 from tensorcore.batch import Flags, Ints, Schedule
 from tensorcore.control import any_rule, equal_share
-from tensorcore.control.division import EQUAL
 from tensorcore.control.heaps import NEVER
+from tensorcore.control.rules import EQUAL
 from tensorcore.control.stays import Stays, Table, close_up
 
-#: A rule is given by its place here.
-RULES = ("equal", "first-come", "earliest-departure", "least-slack")
-# A search gives a trial up once it is this many times too short, and after so many guesses only bisects.
-_PATIENCE, _GUESSES = 8, 14
+# A trial is stopped once its shortfall is this many times what is allowed.
+_PATIENCE = 8
+# After this many secant steps, a search only bisects.
+_GUESSES = 14
 NO_SCHEDULE = np.empty(0, np.int64)
 
 
 def _crowded(periods: Table, limit: Ints) -> Table:
-    """Those in which the limit holds someone back."""
+    """The periods in which the limit slows some session."""
     trial = limit[periods["site"]]
     return periods[(periods["need"] > trial) & (trial >= 0)]
 

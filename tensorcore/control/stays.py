@@ -18,11 +18,11 @@ def record(*names: str) -> np.dtype:
 # `lack` is the energy still wanted. A schedule's entries go from `entries` up to `cursor`, and account for
 # all but `noted`. The other fields belong to one replay or the other.
 SESSION = record(
-    *("arrival", "departure", "stated", "energy", "power", "floor", "lack", "noted", "entries", "cursor"),
+    *("arrival", "departure", "stated", "energy", "power", "min_power", "lack", "noted", "entries", "cursor"),
     *("state", "before", "after", "group", "rank"),
 )
-# A run of sessions that no other overlaps. At a limit of `need` or more, nobody in it is held back.
-PERIOD = record("site", "first", "end", "first_slot", "least_floor", "need", "short")
+# A run of sessions that no other overlaps. At a limit of `need` or more, none of them is slowed.
+PERIOD = record("site", "first", "end", "first_slot", "least_min_power", "need", "short")
 # `added` is the watts beyond the limit, which stay the same up to the slot `until`.
 SLOT = record("added", "until")
 
@@ -47,9 +47,14 @@ class Stays:
     added: Ints  # for each slot, watts of either sign
 
     @classmethod
-    def of(cls, batch: Batch, seconds: int, lead: Ints, late: Ints, min_power: Ints, added: Ints) -> "Stays":
-        """From slotted sessions. Each arrives `lead` seconds into a slot, and leaves `late` after it said."""
-        power, arrival = batch.rate // seconds, batch.arrival * seconds + lead
+    def of(
+        cls, batch: Batch, seconds: int, arrival_second: Ints, late: Ints, min_power: Ints, added: Ints
+    ) -> "Stays":
+        """From slotted sessions.
+
+        Each arrives `arrival_second` into its first slot, and leaves `late` seconds after the time it stated.
+        """
+        power, arrival = batch.rate // seconds, batch.arrival * seconds + arrival_second
         last_begins = np.maximum(arrival, (batch.deadline - 1) * seconds)
         departure = last_begins + np.maximum(batch.last_cap // np.maximum(power, 1), 1)
         times = arrival, departure, departure - late
@@ -63,7 +68,7 @@ class Stays:
         sessions = np.zeros(len(site), SESSION)
         for name in ("arrival", "departure", "stated", "energy", "power"):
             sessions[name] = getattr(self, name)
-        sessions["floor"] = floor = np.minimum(self.power, self.min_power[site])
+        sessions["min_power"] = min_power = np.minimum(self.power, self.min_power[site])
         windows = (self.departure - 1) // self.slot_seconds - self.arrival // self.slot_seconds + 1
         sessions["entries"] = offsets_of(windows)[:-1]
 
@@ -74,7 +79,7 @@ class Stays:
         periods = np.zeros(len(first), PERIOD)
         periods["site"], periods["first_slot"] = site[first], self.slot_offsets[site[first]]
         periods["first"], periods["end"] = first, np.append(first, len(site))[1:]
-        periods["least_floor"] = np.minimum.reduceat(np.where(self.energy > 0, floor, 2**62), first)
+        periods["least_min_power"] = np.minimum.reduceat(np.where(self.energy > 0, min_power, 2**62), first)
 
         slots = np.empty(len(self.added), SLOT)
         changes = np.append(np.flatnonzero(np.diff(self.added)) + 1, len(slots))

@@ -47,10 +47,10 @@ def _whole_roundings(graph: Graph, plant: Plant) -> Ints:
     sums = np.zeros(len(keys), np.int64)
     np.add.at(sums, key, millionths)
     totals = [Fraction(0)] * len(plant)
-    for own, power, amount in zip(
+    for owner, power, amount in zip(
         (keys // depth).tolist(), (keys % depth).tolist(), sums.tolist(), strict=True
     ):
-        totals[own] += amount * Fraction(int(plant.efficiency[own]), MILLION) ** power
+        totals[owner] += amount * Fraction(int(plant.efficiency[owner]), MILLION) ** power
     return np.array([total // MILLION for total in totals], np.int64)
 
 

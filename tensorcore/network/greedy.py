@@ -34,14 +34,14 @@ def start_batteries(graph: Graph) -> None:
 
 
 @kernel
-def _take(nodes: Table, arcs: Table, load: np.void, own: int, amount: int) -> int:
-    """Bring up to `amount` from the connection through a load's circuits and its arc `own`."""
-    a = own
+def _take(nodes: Table, arcs: Table, load: np.void, first_arc: int, amount: int) -> int:
+    """Bring up to `amount` from the connection through a load's circuits and its `first_arc`."""
+    a = first_arc
     while a >= 0 and amount > 0:
         above = nodes[arcs[a]["head"]]
         amount = min(amount, arcs[a]["back"]) if above["rank"] == load["rank"] else 0
         a = above["up"]
-    a = own
+    a = first_arc
     while a >= 0 and amount > 0:
         move(arcs, a, -amount)
         a = nodes[arcs[a]["head"]]["up"]

@@ -124,13 +124,13 @@ def _push(
         node["queued"] = 0
         if node["excess"] <= 0:
             continue
-        nearest, own, along = count, node["distance"], node["up"] if node["is_battery"] else -1
+        nearest, own_distance, along = count, node["distance"], node["up"] if node["is_battery"] else -1
         for a in range(node["first"], node["end"]):
             arc = arcs[a]
             other = nodes[arc["head"]]
             usable = (arc["room"] > 0) & (other["seen"] == stamp) & (other["rank"] == _rank_beyond(node, a))
             distance = other["distance"] + (0 if usable else IN_CUT)
-            if distance >= own + (a == along):
+            if distance >= own_distance + (a == along):
                 nearest = min(nearest, distance)
                 continue
             spent = moved = gained = min(node["excess"], arc["room"])
@@ -183,10 +183,10 @@ def _serve(nodes: Table, arcs: Table, roots: Indices, count: int, queue: Indices
 
 
 @kernel
-def _raise_ranks(nodes: Table, arcs: Table, own: Indices, left_out: Flags) -> bool:
+def _raise_ranks(nodes: Table, arcs: Table, site_nodes: Indices, left_out: Flags) -> bool:
     """Make energy outside the cut cheaper until some can enter it. Returns False if none ever could."""
     rise = IN_CUT
-    for v in own:
+    for v in site_nodes:
         node = nodes[v]
         if node["seen"] == IN_CUT and not left_out[v]:
             for a in range(node["first"], node["end"]):
@@ -195,7 +195,7 @@ def _raise_ranks(nodes: Table, arcs: Table, own: Indices, left_out: Flags) -> bo
                     rise = min(rise, _rank_beyond(node, a) - other["rank"])
     if rise == IN_CUT:
         return False
-    for v in own:
+    for v in site_nodes:
         if nodes[v]["seen"] != IN_CUT:
             nodes[v]["rank"] += rise
     return True
@@ -214,20 +214,20 @@ def _maximise(
     roots: Indices,
 ) -> None:
     for site in range(len(sites)):
-        own = in_time[node_offsets[site] : node_offsets[site + 1]]
+        site_nodes = in_time[node_offsets[site] : node_offsets[site + 1]]
         again = sites[site]
         while again:
-            for v in own:
+            for v in site_nodes:
                 nodes[v]["seen"] = IN_CUT if left_out[v] else 0
             stamp = count = span = widest = signed(0)
-            for k in range(len(own)):
-                node = nodes[own[k]]
+            for k in range(len(site_nodes)):
+                node = nodes[site_nodes[k]]
                 if node["excess"] < 0 and node["seen"] != IN_CUT:
-                    roots[count] = own[k]
+                    roots[count] = site_nodes[k]
                     count += 1
                 if count:
                     span, widest = span + _degree(node), max(widest, _degree(node))
-                    if span > max(_STRETCH, _CROWDED_SLOTS * widest) or k == len(own) - 1:
+                    if span > max(_STRETCH, _CROWDED_SLOTS * widest) or k == len(site_nodes) - 1:
                         stamp = _serve(nodes, arcs, roots, count, queue, stamp)
                         count = span = widest = 0
-            again = lossy[site] and _raise_ranks(nodes, arcs, own, left_out)
+            again = lossy[site] and _raise_ranks(nodes, arcs, site_nodes, left_out)

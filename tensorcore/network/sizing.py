@@ -29,7 +29,7 @@ _LARGEST_BATTERY = MAX_TOTAL // 2 - 1
 
 
 def least_limits(plant: Plant, offset: Ints, slot_seconds: int) -> Ints:
-    """The least whole watts at which each site's gap is down to its floor."""
+    """The least whole watts at which each site's gap is down to its floor, which no supply closes."""
     return limits_for(plant, offset, slot_seconds, floor_gaps(plant))
 
 

@@ -14,15 +14,15 @@ def fill_valley(supply: Ints, group: Ints, chosen: int, amount: int, filled: Int
 
     Units that cannot raise the level for all go to the earliest slots at that level.
     """
-    floors, count = np.zeros(len(supply), np.int64), 0
+    heights, count = np.zeros(len(supply), np.int64), 0
     for slot in range(len(supply)):
         if group[slot] == chosen:
-            floors[count] = supply[slot]
+            heights[count] = supply[slot]
             count += 1
-    sort(floors[:count])
-    flooded, volume = 1, amount + floors[0]
-    while flooded < count and floors[flooded] <= volume // flooded:
-        volume += floors[flooded]
+    sort(heights[:count])
+    flooded, volume = 1, amount + heights[0]
+    while flooded < count and heights[flooded] <= volume // flooded:
+        volume += heights[flooded]
         flooded += 1
     level, extra = volume // flooded, volume % flooded
     for slot in range(len(supply)):

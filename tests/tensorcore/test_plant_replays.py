@@ -67,7 +67,7 @@ def random_plant(seed):
     return PlantReplays(stays, plant, np.zeros(1, np.int64)), limit, plain
 
 
-@pytest.mark.parametrize("rule", range(4))
+@pytest.mark.parametrize("rule", range(len(RULES)))
 def test_a_replay_agrees_with_the_plain_one_and_passes_the_checker(rule):
     for seed in range(120):
         replays, limit, plain = random_plant(seed)
@@ -78,7 +78,7 @@ def test_a_replay_agrees_with_the_plain_one_and_passes_the_checker(rule):
         assert left[0] == sum(short) >= network.solve(plant).bound[0]
 
 
-@pytest.mark.parametrize("rule", range(4))
+@pytest.mark.parametrize("rule", range(len(RULES)))
 def test_a_limit_suffices_and_a_watt_less_does_not_or_else_none_does(rule):
     for seed in range(120, 150):
         replays, _, plain = random_plant(seed)

@@ -92,7 +92,7 @@ def test_a_repeating_day_cannot_lean_on_a_first_charge():
 
 
 def test_a_floor_cannot_lean_on_the_supply():
-    with pytest.raises(CertificateError, match="leans on the supply"):
+    with pytest.raises(CertificateError, match="depends on the supply"):
         check_floor(PLANT, network.solve(PLANT))
 
 
