@@ -184,7 +184,9 @@ class NetworkModel(SiteModel):
         battery = [np.where(slots, own, other) for own, other in zip(flows[:3], idle, strict=False)]
         kept = Schedule(*(values[loads[schedule.load]] for values in schedule))
         proved = checker.unserved(plant, kept, *battery, *(each * loads for each in flows[3:]))
-        total = np.where(sound, proved, np.maximum(total, self.gap + self.lost)) - self.lost
+        if not self.replays.repeats.all():  # such a day may live on stored energy, and so beat the gap
+            total = np.maximum(total, network.gaps(plant))
+        total = np.where(sound, proved, total) - self.lost
         return schedule, total, np.maximum(short - self._lost_by_load, 0)
 
     @cached_property
