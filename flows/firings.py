@@ -4,13 +4,13 @@ import asyncio
 from bisect import bisect_left
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 from prefect.server.schemas.schedules import CronSchedule
 
 from pipeline.archive.history import History, Period
 from pipeline.config.deployment import PERIOD, ScheduleOptions
 from pipeline.errors import InputError
+from pipeline.zone_rules import use_in_whole_process, zone_info
 
 SECOND = timedelta(seconds=1)
 PAGE = 500
@@ -20,8 +20,9 @@ class Firings:
     """Firings come from the code that Prefect's scheduler uses, so the two agree at a clock change."""
 
     def __init__(self, options: ScheduleOptions, audit_zone: str | None = None) -> None:
+        use_in_whole_process()
         self.options = options
-        self.zone = ZoneInfo(options.tz or audit_zone or "UTC")
+        self.zone = zone_info(options.tz or audit_zone or "UTC")
         try:
             self._cron = CronSchedule(cron=options.cron, timezone=self.zone.key)
             self.next_firing(datetime.now(UTC))

@@ -12,6 +12,7 @@ from typing import Any, Self, cast
 from flows.server_checks import require_answer
 from pipeline.config.deployment import without_password
 from pipeline.errors import InputError, RunError
+from pipeline.zone_rules import use_in_whole_process
 
 START_SECONDS = 600
 STOP_SECONDS = 20
@@ -30,6 +31,7 @@ DEFAULTS = {
 
 def set_defaults() -> None:
     """Turn off telemetry and log noise. Prefect and Dask read these when they are first imported."""
+    use_in_whole_process()  # the time zone rules, which a server that we start inherits
     for name, value in DEFAULTS.items():
         if not (os.environ.get("ADEQUACY_DEBUG") and "LOGGING" in name):
             os.environ.setdefault(name, value)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from pipeline.model.instances import Arrays
 from pipeline.model.sites import NO_SUPPLY
 from pipeline.text import counted, weekday_and_date
 from pipeline.units import ENERGY, POWER, TIME
+from pipeline.zone_rules import zone_info
 from tensorcore.balancing import allowed_short
 from tensorcore.batch import Ints, sums_by
 
@@ -23,7 +23,7 @@ def _doubts(results: Arrays, sites: Callable[[], Arrays]) -> Iterator[Doubt]:
     if len(over):
         at = max(over, key=lambda site: results["base_peak"][site] - results["limit"][site])
         names, peak, limit = sites()["site"], results["base_peak"][at] / 1000, results["limit"][at] / 1000
-        when = datetime.fromtimestamp(int(results["base_peak_time"][at]), ZoneInfo(str(sites()["zone"][at])))
+        when = datetime.fromtimestamp(int(results["base_peak_time"][at]), zone_info(str(sites()["zone"][at])))
         others = f", as it is at {counted(len(over) - 1, 'other site')}" * (len(over) > 1)
         yield Doubt(
             "base-load-over-limit",

@@ -2,7 +2,6 @@
 
 from datetime import datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from pipeline.archive.results import records
 from pipeline.compute.model import Model
 from pipeline.compute.recipe import kwh
 from pipeline.text import weekday_and_date
+from pipeline.zone_rules import zone_info
 
 
 def worst_episodes(model: Model, site: int, count: int) -> list[dict[str, Any]]:
@@ -41,7 +41,7 @@ def _causes(episode: dict[str, Any]) -> str:
 
 
 def episode_sentence(site: str, zone: str, episode: dict[str, Any], repeating: bool) -> str:
-    start, end = (datetime.fromtimestamp(episode[name], ZoneInfo(zone)) for name in ("start", "end"))
+    start, end = (datetime.fromtimestamp(episode[name], zone_info(zone)) for name in ("start", "end"))
     until = f"{end:%H:%M}" if end.date() == start.date() else f"{weekday_and_date(end)} {end:%H:%M}"
     since = f"{weekday_and_date(start)} {start:%H:%M}"
     if start.utcoffset() != end.utcoffset():  # the clocks change in between

@@ -3,7 +3,8 @@
 import difflib
 import functools
 import re
-import zoneinfo
+
+from pipeline.zone_rules import zone_names
 
 # A zone for each usual offset of standard time, in hours, and the abbreviations that stand for it.
 _EXAMPLES = {
@@ -56,14 +57,8 @@ def _advice(wanted: str, known: dict[str, str]) -> str:
 @functools.cache
 def zone_name(text: str) -> str:
     """The name of a time zone as the zone database spells it."""
-    name = text.strip()
-    try:
-        if name == "UTC" or ("/" in name and name.istitle()):
-            return zoneinfo.ZoneInfo(name).key
-    except (KeyError, ValueError, OSError):
-        pass
-    known = {zone.lower(): zone for zone in zoneinfo.available_timezones() - {"localtime", "Factory"}}
-    wanted = name.lower().replace(" ", "_")
+    known = {zone.lower(): zone for zone in zone_names()}
+    wanted = text.strip().lower().replace(" ", "_")
     if wanted in known:
         return known[wanted]
     raise ValueError(f"that is not a time zone. {_advice(wanted, known)}")

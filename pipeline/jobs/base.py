@@ -21,6 +21,7 @@ from pipeline.config.runs import RunOptions
 from pipeline.model.doubts import Doubt, as_told, inputs_of
 from pipeline.storage.store import Store
 from pipeline.version import __version__
+from pipeline.zone_rules import rules
 from tensorcore.batch import Ints
 
 
@@ -103,6 +104,7 @@ class Job(ABC):
             "warnings": list(self.warnings),
             "doubts": as_told(doubt for doubt in self.doubts if doubt.kind not in self.accepted),
             "accepted": self.accepted,
+            "zone_rules": rules().version,
             **self.facts(),
             "note_inputs": inputs_of(self.notes),
             "warning_inputs": inputs_of(self.warnings),

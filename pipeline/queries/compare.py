@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from pipeline.archive.contents import Contents
 from pipeline.text import iso_time
+from pipeline.zone_rules import zone_info
 
 #: In the order in which a difference lists them.
 CHANGES = ("became short", "recovered", "new", "gone", "still short", "still adequate")
@@ -22,7 +22,9 @@ def with_period(summary: pl.DataFrame, archive: Contents) -> pl.DataFrame:
     for name, text in zip(("period_start", "period_end"), archive.period, strict=True):
         moment = datetime.fromisoformat(text)
         local = {
-            zone: iso_time(moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone)).astimezone(ZoneInfo(zone)))
+            zone: iso_time(
+                moment.replace(tzinfo=moment.tzinfo or zone_info(zone)).astimezone(zone_info(zone))
+            )
             for zone in set(zones)
         }
         by_site = pl.col("site").replace_strict(

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -15,14 +13,14 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
 from pipeline.errors import InputError, ProofError
 from pipeline.model.instances import Arrays
-from pipeline.text import did_you_mean, iso_time
+from pipeline.reading.cells.zones import iso_times
+from pipeline.text import did_you_mean
 from pipeline.units import FILE, TIME
 from tensorcore.batch import Flags, Ints
 from tensorcore.certificate import CertificateError
 
 Frames = Iterator[pl.DataFrame]
 FRAME_ROWS = 2**17
-_AGREED = range(315_532_800, 2**31)  # 1980 to 2038, in UTC seconds
 
 
 def column(values: NDArray[Any]) -> pl.Series:
@@ -31,15 +29,6 @@ def column(values: NDArray[Any]) -> pl.Series:
     if values.dtype.kind in "OT":
         return pl.Series(values.tolist(), dtype=pl.String)
     return pl.Series(values, nan_to_null=True)
-
-
-def _iso_times(seconds: Ints, zone: str) -> pl.Series:
-    local = pl.Series(seconds * 1000).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(zone)
-    texts = local.dt.strftime("%Y-%m-%dT%H:%M:%S%:z")
-    # Far from today, Polars has other zone rules than those that read the log, and cuts offsets short.
-    far = np.flatnonzero((seconds < _AGREED.start) | (seconds >= _AGREED.stop))
-    exact = [iso_time(datetime.fromtimestamp(moment, ZoneInfo(zone))) for moment in seconds[far].tolist()]
-    return texts.scatter(far, exact) if exact else texts
 
 
 class Part(NamedTuple):
@@ -139,7 +128,7 @@ class Selection:
             rows = zone == number
             moments, at = np.unique(seconds[rows], return_inverse=True)
             place[rows] = len(texts) + at
-            texts.append(_iso_times(moments, str(names[number])))
+            texts.append(iso_times(moments, str(names[number])))
         return texts.gather(place)
 
 

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 from xml.etree import ElementTree
-from zoneinfo import ZoneInfo
 
 import matplotlib.style
 import numpy as np
@@ -22,6 +21,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from pipeline.report.parts import Chart, Key
 from pipeline.report.text import shortened
+from pipeline.zone_rules import zone_info
 
 INK, GREY, RULE = "#1c2733", "#5d6b7a", "#e1e6eb"
 BLUE, PALE_BLUE = "#1f5fa6", "#a6c4e6"
@@ -114,7 +114,7 @@ def new_axes(
 
 def time_axis(axes: Axes, zone: str, clock_only: bool = False) -> None:
     """Label an x axis that counts `days` in local time."""
-    locator = dates.AutoDateLocator(ZoneInfo(zone), minticks=2, maxticks=6)
+    locator = dates.AutoDateLocator(zone_info(zone), minticks=2, maxticks=6)
     locator.intervald[dates.DAILY] = [1, 2, 3, 7, 14]
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     at_zero = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
@@ -122,7 +122,7 @@ def time_axis(axes: Axes, zone: str, clock_only: bool = False) -> None:
         formats = at_zero = ["%H:%M"] * len(formats)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
-        dates.ConciseDateFormatter(locator, ZoneInfo(zone), formats, zero_formats=at_zero, show_offset=False)
+        dates.ConciseDateFormatter(locator, zone_info(zone), formats, zero_formats=at_zero, show_offset=False)
     )
 
 

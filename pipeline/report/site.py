@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from pipeline.report.plant_charts import cause_charts, trade_charts
 from pipeline.report.tail_chart import tail_chart
 from pipeline.report.text import kilowatts, shortened, stated_percent
 from pipeline.text import weekday_and_date
+from pipeline.zone_rules import zone_info
 from tensorcore.batch import Ints
 
 _EPISODES_TOLD, _EPISODES_DRAWN = 3, 2
@@ -98,7 +98,7 @@ def time_charts(archive: Contents, index: int, result: dict[str, Any]) -> list[C
     ) -> list[Chart]:
         window, since = Window(timeline, marked, marked_as), ""
         if marked is not None and not repeating:
-            start = datetime.fromtimestamp(int(timeline.slot_start[marked[0]]), ZoneInfo(zone))
+            start = datetime.fromtimestamp(int(timeline.slot_start[marked[0]]), zone_info(zone))
             since = f", from {weekday_and_date(start)}"
         load = site_load_chart(title + since, profile, window, idle)
         return [load, *cause_charts(model, row, episode, window, title.lower())]

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 from pipeline.text import kilowatts_text, printable
+from pipeline.zone_rules import zone_info
 
 UNKNOWN = "\N{EN DASH}"
 
@@ -71,7 +71,7 @@ def common_zone(zones: Iterable[str]) -> str:
 def local_time(iso: str, zone: str) -> datetime:
     """A time with no offset is local already."""
     moment = datetime.fromisoformat(iso)
-    return moment.astimezone(ZoneInfo(zone)) if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone))
+    return moment.astimezone(zone_info(zone)) if moment.tzinfo else moment.replace(tzinfo=zone_info(zone))
 
 
 def day_and_time(moment: datetime) -> str:

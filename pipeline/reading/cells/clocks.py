@@ -1,12 +1,12 @@
 """Times as text, taken apart into a date, a time of day and an offset."""
 
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from pipeline.reading.cells import zones
 from pipeline.units import DAY
+from pipeline.zone_rules import zone_info
 
 _RESPELLINGS = (
     (r"[\u00a0\u202f\u2009]", " "),
@@ -59,7 +59,7 @@ _HOURS_EAST = {
 
 def zone_labels(zone: str) -> dict[str, int]:
     """The offsets in seconds of a zone's own abbreviations, such as CET and CEST."""
-    moments = [datetime(2024, month, 1, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
+    moments = [datetime(2024, month, 1, tzinfo=zone_info(zone)) for month in (1, 7)]
     return {str(when.tzname()).lower(): zones.offset_at(int(when.timestamp()), zone) for when in moments}
 
 

@@ -1,11 +1,12 @@
-"""From wall-clock times to UTC, across clock changes."""
+"""From wall-clock times to UTC and back, across clock changes."""
 
 import itertools
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
+import polars as pl
 
+from pipeline.zone_rules import zone_info
 from tensorcore.batch import Ints
 
 _SPAN_BITS = 18  # three days, within which no clock changes twice
@@ -16,7 +17,7 @@ LATEST = int((datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds())
 
 
 def local_time(seconds: int, zone: str) -> datetime:
-    return (_EPOCH + timedelta(seconds=int(seconds))).astimezone(ZoneInfo(zone))
+    return (_EPOCH + timedelta(seconds=int(seconds))).astimezone(zone_info(zone))
 
 
 def offset_at(seconds: int, zone: str) -> int:
@@ -25,7 +26,7 @@ def offset_at(seconds: int, zone: str) -> int:
 
 def seconds_of(moment: datetime, zone: str) -> int:
     """UTC seconds of a moment, which is local to `zone` unless it has an offset."""
-    aware = moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone))
+    aware = moment if moment.tzinfo else moment.replace(tzinfo=zone_info(zone))
     return round((aware - _EPOCH).total_seconds())
 
 
@@ -71,3 +72,16 @@ def localize(wall: Ints, zone: str, *, squeeze: bool = False) -> tuple[Ints, Int
     if squeeze:
         utc[during] = np.minimum(utc[during], moments[change])
     return utc, back
+
+
+def iso_times(seconds: Ints, zone: str) -> pl.Series:
+    """UTC seconds as ISO 8601 text. An offset is rounded to the minute, and the instant stays exact."""
+    if not len(seconds):
+        return pl.Series(dtype=pl.String)
+    moments, offsets = _changes(seconds, zone)
+    minutes, place = np.round(offsets / 60).astype(np.int64), np.searchsorted(moments, seconds, side="right")
+    labels = [
+        f"{'-' if each < 0 else '+'}{abs(each) // 60:02}:{abs(each) % 60:02}" for each in minutes.tolist()
+    ]
+    wall = pl.Series((seconds + 60 * minutes[place]) * 1000).cast(pl.Datetime("ms"))
+    return wall.dt.strftime("%Y-%m-%dT%H:%M:%S") + pl.Series(labels).gather(place)
