@@ -1,4 +1,4 @@
-"""Dask: opening a cluster, checking its workers, and running chunks on it as plain futures."""
+"""Dask: opening a cluster, and running chunks on it as plain futures."""
 
 import importlib
 import inspect
@@ -14,17 +14,26 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from distributed import Client, Future, KilledWorker, Security, get_worker
+from distributed import Client, Future, KilledWorker, Security
 
 from pipeline.config.deployment import ClusterOptions, without_password
 from pipeline.errors import InputError, RunError
 from pipeline.execution.causes import cause_of
 from pipeline.execution.local_cluster import local_cluster
+from pipeline.execution.worker_checks import (
+    PYTHON,
+    Needs,
+    Probe,
+    ask_workers,
+    check_worker,
+    require_same_python,
+    require_same_software,
+)
+from pipeline.text import listed
 from pipeline.version import __version__
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Probe = Callable[[], object]
 
 ATTEMPTS = 3
 IN_FLIGHT_PER_THREAD = 3
@@ -40,34 +49,15 @@ class DaskExecutor:
         self, client: Client, *, probe: Probe | None = None, wait_seconds: float = WORKER_WAIT_SECONDS
     ) -> None:
         self.client = client
-        self._probe = probe
         self._wait_seconds = wait_seconds
-        self._token = uuid.uuid4().hex
+        self._needs = Needs(PYTHON, __version__, probe, uuid.uuid4().hex)
 
     def check_workers(self) -> None:
         """Wait for a worker, then raise unless all that are there run this version and see the store."""
+        require_same_python(self.client)  # first, since waiting sends the scheduler a task
         self._threads()
-
-        def installed_version() -> str | None:  # local, so that it is sent by value and needs no package
-            try:
-                return __import__("pipeline.version").version.__version__
-            except (ImportError, AttributeError):
-                return None
-
-        versions = {f"worker {address}": found for address, found in self._ask(installed_version).items()}
-        versions["scheduler"] = self.client.run_on_scheduler(installed_version)
-        for process, found in versions.items():
-            if found != __version__:
-                raise _other_version(process, found, __version__)
-        self._ask(_check_worker, __version__, self._probe, self._token)
-
-    def _ask(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
-        """Each worker's answer, leaving out a worker that has just gone."""
-        answers = self.client.run(function, *arguments, on_error="return")
-        for answer in answers.values():
-            if isinstance(answer, Exception) and not isinstance(answer, OSError):
-                raise answer
-        return {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}
+        require_same_software(self.client)
+        ask_workers(self.client, check_worker, self._needs)
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result]]:
         """Yield each item with its result, in any order."""
@@ -99,7 +89,7 @@ class DaskExecutor:
                     start([*again, *islice(fresh, room - len(again))])
                 if not running:
                     return
-                done = _drain(finished)
+                done = [future for future in _drain(finished) if future in running]
                 results = self._gather(done)
                 for future in done:
                     item, attempt = running.pop(future)
@@ -117,6 +107,7 @@ class DaskExecutor:
                     except Exception as error:
                         self._require_scheduler()
                         if attempt == ATTEMPTS:
+                            require_same_software(self.client)  # a worker that joined late may lack our code
                             raise RunError(
                                 f"{item} failed {ATTEMPTS} times: {type(error).__name__}: {error}"
                             ) from error
@@ -128,6 +119,10 @@ class DaskExecutor:
                         future.release()
                 if time.monotonic() - counted_at > 2:
                     threads, counted_at = self._threads(), time.monotonic()
+                    if not done:
+                        for future in self._stranded(running):
+                            (suspects if alone else retries).append(running.pop(future))
+                            future.release()
         finally:
             for future in running:
                 future.release()
@@ -136,7 +131,7 @@ class DaskExecutor:
         """In one request, since each costs the scheduler more than a task does."""
         name = getattr(getattr(function, "func", function), "__name__", "chunk").strip("_")
         keys = [f"{name}-{uuid.uuid4().hex}" for _ in items]
-        checked = partial(_run_chunk, __version__, self._probe, self._token, function)
+        checked = partial(_run_chunk, self._needs, function)
         return self.client.map(checked, items, key=keys) if items else []
 
     def _gather(self, done: list[Future]) -> dict[Future, Any]:
@@ -150,24 +145,52 @@ class DaskExecutor:
         if self.client.status != "running":
             raise RunError("The connection to the Dask scheduler was lost. Check that it is running.")
 
+    def _paused_workers(self) -> dict[str, bool]:
+        """Those that Dask has paused for lack of memory, and whether each still works on a chunk."""
+        workers = self.client.scheduler_info(n_workers=-1).get("workers", {})
+        return {
+            address: bool(worker["metrics"].get("task_counts", {}).get("executing"))
+            for address, worker in workers.items()
+            if worker["status"] == "paused"
+        }
+
+    def _stranded(self, futures: Iterable[Future]) -> list[Future]:
+        """Those that wait at a paused worker. Dask would leave the last of them there for ever."""
+        idle = [address for address, is_working in self._paused_workers().items() if not is_working]
+        if not idle:
+            return []
+        processing = self.client.processing()
+        keys = {key for address in idle for key in processing.get(address, ())}
+        return [future for future in futures if future.key in keys]
+
     def _threads(self) -> int:
-        """How many threads the cluster has, once it has any."""
+        """How many threads of the cluster can take work, once any can."""
         deadline = time.monotonic() + self._wait_seconds
         demand = None
         with ExitStack() as stack:
             while True:
                 self._require_scheduler()
-                if threads := sum(self.client.nthreads().values()):
+                # `client.nthreads()` would count paused workers too.
+                if threads := sum(self.client.sync(self.client.scheduler.ncores_running).values()):
                     return threads
+                paused = self._paused_workers()
+                if any(paused.values()):  # the end of its chunk may free the memory
+                    deadline = time.monotonic() + self._wait_seconds
                 if time.monotonic() > deadline:
-                    raise RunError(
-                        f"The Dask cluster has had no worker for {self._wait_seconds:g} s. "
-                        "Start one, or see its logs."
-                    )
+                    raise _no_worker(list(paused), self._wait_seconds)
                 if demand is None:  # an adaptive cluster starts no worker until a task waits for one
                     demand = self.client.submit(int, key=f"wake-{uuid.uuid4().hex}")
                     stack.callback(demand.release)
                 time.sleep(0.1)
+
+
+def _no_worker(paused: list[str], seconds: float) -> RunError:
+    if not paused:
+        return RunError(f"The Dask cluster has had no worker for {seconds:g} s. Start one, or see its logs.")
+    return RunError(
+        f"Every Dask worker has been paused for lack of memory for {seconds:g} s: {listed(paused, 3)}. "
+        "Start the workers again with a higher --memory-limit, and run the same command to resume."
+    )
 
 
 def _drain(finished: SimpleQueue[Future]) -> list[Future]:
@@ -179,38 +202,8 @@ def _drain(finished: SimpleQueue[Future]) -> list[Future]:
     return [first, *(finished.get() for _ in range(finished.qsize()))]
 
 
-def _other_version(process: str, found: str | None, wanted: str) -> RunError:
-    problem = f"runs adequacy {found}" if found else "cannot import adequacy"
-    return RunError(
-        f"The Dask {process} {problem}, but this is version {wanted}. Install that version there, and start "
-        "it from a folder that has no 'pipeline' module of its own."
-    )
-
-
-_checked_runs: set[str] = set()
-
-
-def _check_worker(version: str, probe: Probe | None, token: str, dask_worker: Any = None) -> None:
-    if token in _checked_runs and dask_worker is None:
-        return
-    worker = f"worker {(dask_worker or get_worker()).address}"
-    if version != __version__:
-        raise _other_version(worker, __version__, version)
-    try:
-        if probe:
-            probe()
-    except Exception as error:
-        raise RunError(
-            f"The Dask {worker} cannot see the archive: {str(error).rstrip('.')}.\n"
-            "Put --out on storage that all workers share, and give them its credentials if it is on S3."
-        ) from None
-    _checked_runs.add(token)
-
-
-def _run_chunk(
-    version: str, probe: Probe | None, token: str, function: Callable[[Item], Result], item: Item
-) -> Result:
-    _check_worker(version, probe, token)
+def _run_chunk(needs: Needs, function: Callable[[Item], Result], item: Item) -> Result:
+    check_worker(needs)
     return function(item)
 
 

@@ -5,7 +5,7 @@ import signal
 import time
 from pathlib import Path
 
-from distributed import LocalCluster, get_worker
+from distributed import LocalCluster, Status, get_worker
 
 from pipeline.errors import InputError, RunError
 
@@ -17,6 +17,24 @@ def square(number):
 def nap(_):
     time.sleep(0.05)
     return get_worker().address
+
+
+def _set_status(status):
+    worker = get_worker()
+    worker.loop.add_callback(setattr, worker, "status", status)
+
+
+def pause_worker(*arguments):
+    """Pause for good, as Dask does for lack of memory, if this worker is among those before the item."""
+    time.sleep(0.1)
+    if get_worker().address in arguments[:-1]:
+        _set_status(Status.paused)
+
+
+def pause_while_working(_):
+    _set_status(Status.paused)
+    time.sleep(4)
+    _set_status(Status.running)
 
 
 def _attempts(folder, item):

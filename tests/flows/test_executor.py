@@ -109,6 +109,46 @@ def test_an_adaptive_cluster_starts_from_no_worker_and_grows(monkeypatch, checke
         assert len(workers) == 2
 
 
+@pytest.fixture
+def pair():
+    """A client, and its two workers. Dask never changes their status, since they have no memory limit."""
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=False, memory_limit=0, **loopback) as both,
+        Client(both, set_as_default=False) as client,
+    ):
+        yield client, sorted(client.nthreads())
+
+
+def test_chunks_that_wait_at_a_paused_worker_go_to_another(pair):
+    client, (first, _) = pair
+    done = DaskExecutor(client, wait_seconds=20).map(partial(chunks.pause_worker, first), range(12))
+    assert sorted(item for item, _ in done) == list(range(12))
+    assert client.scheduler_info()["workers"][first]["status"] == "paused"
+
+
+def test_a_run_ends_when_its_last_worker_is_paused(pair):
+    client, workers = pair
+    with pytest.raises(
+        RunError, match=r"Every Dask worker has been paused for lack of memory for 0\.5 s: tcp"
+    ):
+        list(DaskExecutor(client, wait_seconds=0.5).map(partial(chunks.pause_worker, *workers), range(12)))
+
+
+def test_a_paused_worker_that_still_works_is_waited_for(pair):
+    client, _ = pair
+    done = DaskExecutor(client, wait_seconds=1).map(chunks.pause_while_working, range(2))
+    assert sorted(item for item, _ in done) == [0, 1]
+
+
+def test_a_worker_that_joins_late_under_another_python_is_named(executor, monkeypatch):
+    monkeypatch.setattr(cluster, "PYTHON", "3.99")
+    with pytest.raises(RunError, match=r"worker tcp://\S+ runs Python 3\.\d+, but this is Python 3\.99"):
+        list(DaskExecutor(executor.client).map(chunks.square, [1]))
+
+
 def test_a_lost_scheduler_is_named():
     from distributed import Client, LocalCluster
 

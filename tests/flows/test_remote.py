@@ -4,23 +4,37 @@ import json
 import re
 import shutil
 import socket
+import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
 
+import distributed
 import pytest
 
 from pipeline.errors import RunError
 from pipeline.execution.cluster import open_executor
+from pipeline.execution.worker_checks import PYTHON
 from tests.flows.mock_s3 import KEY_ID, SECRET, s3_client
 from tests.flows.processes import ROOT, Command, environment, files_of
+from tests.flows.test_installed import PIP, call
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
-def dask(folder, *arguments, **variables):
-    return Command(
-        sys.executable, "-m", "dask", *arguments, *LOOPBACK, cwd=folder, env=environment(**variables)
-    )
+# A stand-in for another Python: the process says that it is one, and dies of the first code that it is sent.
+AS_ANOTHER_PYTHON = """
+import os, distributed.versions as versions
+info = versions.get_system_info() | {"python": "3.99.0.final.0"}
+versions.get_system_info = lambda: info
+
+def dask_setup(server):
+    for name in ("run", "run_function"):
+        server.handlers[name] = lambda *_, **__: os._exit(139)
+"""
+
+
+def dask(folder, *arguments, python=sys.executable, **variables):
+    return Command(python, "-m", "dask", *arguments, *LOOPBACK, cwd=folder, env=environment(**variables))
 
 
 class Cluster:
@@ -32,8 +46,8 @@ class Cluster:
         self.address = found[1]
 
     @contextmanager
-    def workers(self, count, **variables):
-        arguments = ("worker", self.address, "--nthreads", "1", "--no-nanny")
+    def workers(self, count, *flags, **variables):
+        arguments = ("worker", self.address, "--nthreads", "1", "--no-nanny", *flags)
         with ExitStack() as stack:
             workers = [stack.enter_context(dask(self.folder, *arguments, **variables)) for _ in range(count)]
             for worker in workers:
@@ -93,6 +107,51 @@ def test_a_worker_of_another_version_fails_the_run_at_once(connected, cluster, s
         failed = connected.run("sweep", sweep, "--scheduler", cluster.address, status=1)
     assert re.search(r"worker tcp://\S+ runs adequacy 0\.0\.1, but this is version", failed.stderr)
     assert not list(connected.cwd.glob("adequacy-runs/*/plan"))
+
+
+def test_a_worker_under_another_python_is_sent_no_code(cluster):
+    (cluster.folder / "another_python.py").write_text(AS_ANOTHER_PYTHON)
+    with cluster.workers(1, "--preload", "another_python.py") as (worker,):
+        refusal = rf"worker tcp://\S+ runs Python 3\.99, but this is Python {PYTHON}\."
+        with pytest.raises(RunError, match=refusal), open_executor(scheduler=cluster.address):
+            pass
+        assert worker.process.poll() is None
+
+
+def another_python():
+    """The version and the path of one that is installed and that Dask supports."""
+    for version in sorted({"3.11", "3.12", "3.13", "3.14"} - {PYTHON}):
+        path = shutil.which(f"python{version}")
+        if path and subprocess.run([path, "-V"], capture_output=True).returncode == 0:
+            return version, path
+    pytest.skip("no other Python is on the PATH")
+
+
+@pytest.mark.slow
+def test_a_cluster_under_another_python_is_refused_and_stays_up(connected, sweep):
+    (version, path), venv = another_python(), connected.cwd / "venv"
+    python = venv / "bin/python"
+    call(path, "-m", "venv", "--without-pip", venv)
+    call(*PIP, "--python", python, "install", "--no-compile", f"distributed=={distributed.__version__}")
+    with dask(connected.cwd, "scheduler", "--port", "0", python=python) as scheduler:
+        other = Cluster(connected.cwd, scheduler)
+        with other.workers(1, python=python) as (worker,):
+            failed = connected.run("sweep", sweep, "--scheduler", other.address, status=1)
+            assert f"scheduler runs Python {version}, but this is Python {PYTHON}." in failed.stderr
+            assert [scheduler.process.poll(), worker.process.poll()] == [None, None]
+
+
+def test_the_only_worker_is_paused_for_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.execution.cluster.WORKER_WAIT_SECONDS", 0.5)
+    with dask(tmp_path, "scheduler", "--port", "0") as scheduler:
+        small = Cluster(tmp_path, scheduler)
+        with small.workers(1, "--memory-limit", "20MB") as (worker,):
+            worker.wait_for(lambda: "Pausing worker" in worker.stderr, "it was paused")
+            with (
+                pytest.raises(RunError, match=r"paused for lack of memory .* higher --memory-limit"),
+                open_executor(scheduler=small.address) as executor,
+            ):
+                list(executor.map(abs, [1]))
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
