@@ -46,11 +46,17 @@ def flag_of(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A sentence with a space before it, or nothing if no known name is close."""
+def closest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` may be a misspelling of."""
     by_lower = {each.lower(): each for each in known}
     close = difflib.get_close_matches(name.lower(), by_lower, n=1)
-    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
+    return by_lower[close[0]] if close else None
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence with a space before it, or nothing if no known name is close."""
+    meant = closest(name, known)
+    return "" if meant is None else f" Did you mean {meant!r}?"
 
 
 def weekday_and_date(moment: datetime) -> str:

@@ -63,18 +63,25 @@ class Mains:
         """The end of a sentence that tells of a conversion."""
         if unit != "A":
             return f"at a power factor of {self.power_factor:g}"
-        return (
-            f"at {self.voltage:g} V"
-            + " a phase, with the phases taken as balanced" * (phases > 1)
-            + " (the power factor is only for kVA)" * (self.power_factor != 1)
-        )
+        terms = f"at {self.voltage:g} V"
+        if phases > 1:
+            terms += " a phase, with the phases taken as balanced"
+        if self.power_factor != 1:
+            terms += " (the power factor is only for kVA)"
+        return terms
+
+    @property
+    def phase_voltage(self) -> int | None:
+        """The voltage across one phase's load, if `voltage` is a usual one between two phases."""
+        return _PHASE_VOLTAGE.get(round(self.voltage))
 
     def line_voltage_doubt(self, phases: int) -> str | None:
-        if phases != 3 or (own := _PHASE_VOLTAGE.get(round(self.voltage))) is None:
+        if phases != 3 or self.phase_voltage is None:
             return None
         return (
             f"--voltage {self.voltage:g} is taken across each phase's load, but it is usually the voltage "
-            f"between two phases, and then the power is 73% too high. If so, give --voltage {own}."
+            f"between two phases, and then the power is 73% too high. If so, give "
+            f"--voltage {self.phase_voltage}."
         )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import pipeline.text
 from pipeline.config.mains import MainsOptions
 from pipeline.model.doubts import MAX_DOUBT_ROWS, Doubt, Remark, as_remark
 
@@ -27,7 +28,10 @@ class Remarks:
         self.doubt_voltage(self.options.voltage_doubt)
 
     def doubt_voltage(self, message: str | None) -> None:
-        if message and (doubt := Doubt("line-voltage", message)) not in self.doubts:
+        if not message:
+            return
+        doubt = Doubt("line-voltage", message, other_reading={"voltage": self.options.mains.phase_voltage})
+        if doubt not in self.doubts:
             self.doubts.append(doubt)
 
     @contextmanager
@@ -62,9 +66,8 @@ def shown(value: object) -> str:
 
 
 def listed(values: Iterable[object], most: int = 30) -> str:
-    names = list(values)
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(shown, names[:most])) + rest
+    """As `text.listed`, for the user's own values, each of which is `shown`."""
+    return pipeline.text.listed([shown(value) for value in values], most)
 
 
 def argument(text: str) -> str:

@@ -31,7 +31,10 @@ _MOST_NAMED = 1000  # a doubt about more instances bears on all
 def _open(source: Any, what: str, remarks: Remarks) -> Table:
     if not (is_frame(source) or isinstance(source, str | os.PathLike)):
         raise InputError(f"A {type(source).__name__} is not a table of {what}. Give a path or a frame.")
-    name, source = (f"the frame of {what}", source) if is_frame(source) else (os.path.expanduser(source),) * 2
+    if is_frame(source):
+        name = f"the frame of {what}"
+    else:
+        name = source = os.path.expanduser(source)
     with remarks.about(what):
         table = read_table(Origin(name, prefix=None, remarks=remarks), source)
     table.refuse_overlong()
@@ -193,6 +196,7 @@ def _remark_on_energy(
         f"{counted(int(much.sum()), 'instance')}, such as {listed(names[:3])}. If a load may take more in a "
         "slot, say so in the column 'rate'; the slot of its deadline is not part of its window.",
         names if len(names) <= _MOST_NAMED else (),
+        at=over,
     )
 
 

@@ -47,7 +47,8 @@ def _tiles(total: dict[str, float], log: dict[str, Any], currency: str) -> list[
         tiles.append(energy("Short with the balancer", "control_short_kwh", needs))
     if "energy_cost" in total:
         on_arrival = f"against {number(total['energy_cost_on_arrival'], 2)} with charging on arrival"
-        on_arrival += f", which delivers {amount(total['gap_kwh'])} kWh more" * (total["gap_kwh"] > 0)
+        if total["gap_kwh"] > 0:
+            on_arrival += f", which delivers {amount(total['gap_kwh'])} kWh more"
         tiles.append(Tile("Cheapest charging", number(total["energy_cost"], 2), currency, on_arrival))
     elif total.get("purchase_cost") and np.isfinite(total["purchase_cost"]):
         bought = f"for the {amount(total['purchase_kwh'])} kWh alone, not for a larger connection"
@@ -101,24 +102,23 @@ def _fleet_charts(top: Columns, count: int) -> list[Chart]:
     axes.set_xlim(0, 1.04 * axes.dataLim.x1 or 1)
     axes.grid(axis="x")
     drawing.name_rows(axes, names)
-    legend = [
-        Key("Limit", INK, "tick"),
-        Key("Least limit", BLUE, "area"),
-        *[Key("With the base load's own peak", PALE_BLUE, "area")] * int(carries_building),
-        *[Key("The balancer needs", AMBER, "area")] * balanced,
-        Key("Uncontrolled peak", SILVER, "area"),
-    ]
+    legend = [Key("Limit", INK, "tick"), Key("Least limit", BLUE, "area")]
+    if carries_building:
+        legend.append(Key("With the base load's own peak", PALE_BLUE, "area"))
+    if balanced:
+        legend.append(Key("The balancer needs", AMBER, "area"))
+    legend.append(Key("Uncontrolled peak", SILVER, "area"))
     return [first, drawing.finish(axes, "Connection size", legend, remark)]
 
 
 def _fleet_table(archive: Contents, results: Columns, order: Ints, detailed: list[int]) -> Table:
     """What depends on the supply comes first."""
     shown = take_rows(results, order[:MOST_ROWS])
-    listed = sorted(
+    in_order = sorted(
         results_of(archive, Shown.REPORT).items(), key=lambda pair: pair[1].what_if is WhatIf.SAME
     )
     columns = [words("Site", [shortened(name) for name in shown["site"].tolist()])]
-    for key, result in listed:
+    for key, result in in_order:
         power = partial(power_number, down=key == "headroom_kw")
         show = power if result.unit == POWER and result.decimals > 1 else result.decimals
         columns.append(numbers(*heading(archive, result), shown[key], show))

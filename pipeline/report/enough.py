@@ -56,7 +56,7 @@ class _Decision:
     def value(self, step: int) -> str:
         if step == len(self.steps):
             return f"{'under' if self.falls else 'over'} {self.steps[-1]}"
-        return "up to " * self.falls + self.steps[step]
+        return f"up to {self.steps[step]}" if self.falls else self.steps[step]
 
     def phrase(self, step: int) -> str:
         """As in "limit of 64 kW"."""
@@ -92,7 +92,9 @@ class _Decision:
 
 def _nothing_is_enough(decision: _Decision, chance: NDArray[Any]) -> list[str]:
     safest = f"{decision.noun} of {decision.steps[-1]} {decision.x.unit}"
-    least = "at least " * (decision.cases > 1) + percent(chance[-1].min() / 100)
+    least = percent(chance[-1].min() / 100)
+    if decision.cases > 1:
+        least = f"at least {least}"
     further = "smaller" if decision.falls else "larger"
     return [f"Even with a {safest}, the chance is {least}. Add {further} values to the grid."]
 
@@ -118,7 +120,7 @@ def _balancer(decision: _Decision, needed: NDArray[Any], met: NDArray[Any]) -> s
     aim = f"to keep the chance of leaving a vehicle short at {_LEADING}% or less"
     lacking = met & (needed == len(decision.steps))
     if not lacking.any():
-        cases = f" in {met.sum():,} of {decision.cases:,} cases" * (not met.all())
+        cases = "" if met.all() else f" in {met.sum():,} of {decision.cases:,} cases"
         return f"The balancer needs a {decision.phrase(needed[met].max())} {aim}{cases}."
     where = f" for {decision.named(lacking)}" if (needed < len(decision.steps)).any() else ""
     return f"With the balancer, no {decision.noun} in the grid is enough {aim}{where}."
@@ -135,7 +137,8 @@ def how_much_is_enough(statistics: list[Measure], varied: list[Parameter], sampl
     step = int(needed[covered].max())
     if met.any():
         verdict = f"A {decision.phrase(step)} {aim}"
-        verdict += f" in {met.sum():,} of {decision.cases:,} cases" * (not met.all())
+        if not met.all():
+            verdict += f" in {met.sum():,} of {decision.cases:,} cases"
         sentences = _scope(decision, needed, met)
     else:
         verdict, sentences = f"No {decision.noun} in the grid {aim}", _nothing_is_enough(decision, chance)

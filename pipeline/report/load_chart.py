@@ -33,7 +33,10 @@ class Profile(NamedTuple):
         np.add.at(load, schedule.slot[entries], schedule.energy[entries])
         if "charge" in model.allocation:  # what the connection carries
             load += model.allocation["charge"][slots] - model.allocation["discharge"][slots]
-        return cls(model.batch.supply[slots], load, model.purchase[slots] * (not model.recipe.cheapest))
+        purchase = model.purchase[slots]
+        if model.recipe.cheapest:  # that schedule keeps to the supply
+            purchase = np.zeros_like(purchase)
+        return cls(model.batch.supply[slots], load, purchase)
 
 
 def _draw(
@@ -109,7 +112,7 @@ class Window:
         self.x = drawing.days(edges)
 
     def mean(self, values: Ints, idle: float | None = None) -> NDArray[np.float64]:
-        """Time with no slot counts as zero. With `idle` it does not, and a whole step of it is that."""
+        """Time with no slot counts as zero. With `idle` it is left out, and a step with no slot is `idle`."""
         step_of, values = self._step_of[self._inside], values[self._inside]
         if idle is None:
             return _means(values, step_of, self._merged, self._steps)

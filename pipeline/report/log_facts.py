@@ -25,13 +25,13 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
     }
     if not config.get("trips"):
         settings["Longest stay kept"] = duration(config["max_stay"])
-    supposed = {*archive.axes, *(name.removesuffix("_kw") for name in archive.header.get("what_if", ()))}
-    if "limit" in config and "limit" not in supposed:
+    replaced = {*archive.axes, *(name.removesuffix("_kw") for name in archive.header.get("what_if", ()))}
+    if "limit" in config and "limit" not in replaced:
         settings["Limit, where a site states none"] = kilowatts(config["limit"] / 1000)
-    if "power" in config and "power" not in supposed:
+    if "power" in config and "power" not in replaced:
         settings["Charging power, where a session states none"] = kilowatts(config["power"] / 1000)
     for key, label in _SIDE_FILES.items():
-        if key in _SERIES and key in supposed:
+        if key in _SERIES and key in replaced:
             continue
         if key in config:
             settings[label] = " + ".join(map(file_name, side_files(config, key)))
@@ -39,7 +39,7 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
             settings[label] = "none"
     if recipe.control and "control" not in archive.axes:
         settings["Balancer, where a site names none"] = recipe.control.partition(",")[0]
-        if "min_power" not in supposed:
+        if "min_power" not in replaced:
             settings["Its least charging power"] = kilowatts(recipe.min_power / 1000)
     if recipe.efficiency:
         settings["A battery's round trip keeps"] = stated_percent(recipe.efficiency / 10**6)

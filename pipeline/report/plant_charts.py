@@ -59,7 +59,7 @@ def cause_charts(model: Model, site: int, episode: int | None, window: Window, w
 
 
 def trade_charts(model: Model, site: int) -> list[Chart]:
-    """There is no chart where a stray date rules a battery out."""
+    """There is no chart if a wrong date makes the period too long to model a battery."""
     (rows,) = TABLES["battery-curve"].rows(model, np.array([site]))
     if not len(rows["battery"]):
         return []
@@ -74,6 +74,6 @@ def trade_charts(model: Model, site: int) -> list[Chart]:
             axes,
             "Connection against battery",
             legend,
-            "The battery starts full." * (not model.recipe.repeating),
+            "" if model.recipe.repeating else "The battery starts full.",
         )
     ]

@@ -179,7 +179,12 @@ def curve_chart(measure: Measure, x: Parameter, lines: Parameter | None) -> Char
             along = np.array(x.values)[points]
             axes.fill_between(along, low, high, color=colour, alpha=0.2, linewidth=0)
             axes.plot(
-                along, value, color=colour, marker="o" * (len(points) <= 25), markersize=4, clip_on=False
+                along,
+                value,
+                color=colour,
+                marker="o" if len(points) <= 25 else "",
+                markersize=4,
+                clip_on=False,
             )
         if lines:
             legend.append(Key(lines.setting(line), colour, "dot" if x.is_text else "line"))
@@ -204,7 +209,9 @@ def heat_charts(measure: Measure, x: Parameter, y: Parameter) -> list[Chart]:
     value, low, high = measure.over(y, x)[:, rows][..., columns]
     reach = np.maximum(high - value, value - low)
     names = [x.shown[at] for at in columns], [y.shown[at] for at in rows]
-    remark = "Only some of the grid's values are drawn." * (value.size < len(x.values) * len(y.values))
+    remark = ""
+    if value.size < len(x.values) * len(y.values):
+        remark = "Only some of the grid's values are drawn."
 
     def chart(
         title: str, values: Any, top: float, remark: str, cells: Any = (), colours: Colormap = RISK
@@ -221,7 +228,7 @@ def heat_charts(measure: Measure, x: Parameter, y: Parameter) -> list[Chart]:
     ]
     top = 100 if measure.unit == "%" else value.max()
     if fits(cells, names[1]):
-        meaning = "± is the longer side of the 95% interval. " * bool(np.isfinite(reach).any())
+        meaning = "± is the longer side of the 95% interval. " if np.isfinite(reach).any() else ""
         return [chart(measure.label, value, top, meaning + remark, cells)]
     cells = [[amount(cell) for cell in row] for row in value]
     charts = [chart(measure.label, value, top, remark, cells if fits(cells, names[1]) else ())]

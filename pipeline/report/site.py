@@ -38,7 +38,7 @@ class SiteDetail:
 
 
 def limit_chart(curve: GapCurve | SolvedCurve, limit: int, share_limit: int, share: float) -> Chart:
-    """The range is that of the decision: far lower limits would flatten all that matters."""
+    """Only the limits worth choosing are drawn: much lower ones would flatten that part of the curve."""
     least = curve.min_limit
     marks = [
         ("Limit", limit, INK, "line"),
@@ -64,9 +64,10 @@ def limit_chart(curve: GapCurve | SolvedCurve, limit: int, share_limit: int, sha
     axes.plot(limits / 1000, kwh(np.interp(limits, bends, gaps)), color=BLUE, clip_on=False, zorder=3)
     legend = []
     for label, watts, colour, mark in marks:
-        legend.append(
-            Key(f"{label}: {kilowatts(watts / 1000)}{', off the chart' * (watts > high)}", colour, mark)
-        )
+        text = f"{label}: {kilowatts(watts / 1000)}"
+        if watts > high:
+            text += ", off the chart"
+        legend.append(Key(text, colour, mark))
         if watts <= high:
             axes.axvline(watts / 1000, color=colour, linewidth=1.3, linestyle=mark.replace("line", "solid"))
             axes.plot(watts / 1000, kwh(curve.gap(watts)), "o", color=colour, clip_on=False, zorder=4)

@@ -84,7 +84,9 @@ def _finding(statistics: list[Measure], varied: list[Parameter], samples: int, i
     if not chance.any():
         verdict = "No sample has a gap"
     elif percent(chance.min() / 100) == highest:
-        verdict = f"The chance of a gap is {highest}" + " at every grid point" * bool(varied)
+        verdict = f"The chance of a gap is {highest}"
+        if varied:
+            verdict += " at every grid point"
     else:
         worst = setting_of(varied, np.unravel_index(chance.argmax(), chance.shape))
         verdict = f"The chance of a gap reaches {highest}, at {worst}"
@@ -94,7 +96,9 @@ def _finding(statistics: list[Measure], varied: list[Parameter], samples: int, i
         f"For that, give {key} several values under [grid]."
     ]
     if balancer := next((each for each in statistics if each.of_balancer), None):
-        most = "up to " * bool(varied) + percent(balancer.over(*varied)[0].max() / 100)
+        most = percent(balancer.over(*varied)[0].max() / 100)
+        if varied:
+            most = f"up to {most}"
         sentences.append(f"The balancer leaves a vehicle short in {most} of the samples.")
     return Finding(verdict, sentences, [])
 
@@ -127,7 +131,7 @@ def sweep_page(archive: Contents) -> dict[str, Any]:
     risk = _ordered(archive.risk(), names)
     parameters = [Parameter.named(name, risk[name].to_numpy().tolist()) for name in names]
     single = {parameter.name: 0 for parameter in parameters if len(parameter.values) == 1}
-    # The x axis goes to what an operator decides, before what merely happens.
+    # The x axis shows a parameter that an operator can choose, such as the limit, if there is one.
     varied = sorted(
         (parameter for parameter in parameters if parameter.name not in single),
         key=lambda parameter: (parameter.is_text, parameter.name not in DECIDED, -len(parameter.values)),

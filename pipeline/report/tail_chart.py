@@ -33,8 +33,11 @@ def tail_chart(level: Ints, section: Ints, supply: Ints, slot_seconds: int | Non
         ends = [supply_tail[worst], demand_tail[worst]]
         axes.plot([worst * step] * 2, ends, color=RED, linewidth=2.5, marker="o", markersize=4)
         legend.append(Key(f"Gap: {amount(-int(spare[worst]) / size)} {unit}", RED))
-        remark = f"Demand is furthest above supply over the tightest {amount(worst * step)} "
-        remark += f"of {amount(len(level) * step)} {span}" + (" with a vehicle." if slot_seconds else ".")
+        remark = (
+            f"The gap arises in the {span} with the least supply to spare: {amount(worst * step)} of the "
+            f"{amount(len(level) * step)} {span}"
+        )
+        remark += " in which a vehicle is plugged in." if slot_seconds else "."
     axes.set_xlim(0, 1.02 * max(last, 1) * step)
     drawing.from_zero(axes)
     return drawing.finish(axes, "Supply and demand tails", legend, remark)

@@ -11,7 +11,7 @@ UNKNOWN = "\N{EN DASH}"
 
 
 def shortened(name: object, letters: int = 80) -> str:
-    """The middle goes, since like names differ at either end."""
+    """Cut out the middle, since similar names differ at the start or the end."""
     text = printable(name)
     return (
         text if len(text) <= letters else f"{text[: letters // 2]}…{text[len(text) - (letters - 1) // 2 :]}"
@@ -49,7 +49,7 @@ def kilowatts(value: float, down: bool = False) -> str:
 
 
 def percent(share: float) -> str:
-    """Only none is 0%, and only all is 100%."""
+    """A share is never rounded to 0% or to 100%."""
     if 0 < share < 0.001:
         return "<0.1%"
     if 0.999 < share < 1:

@@ -105,7 +105,7 @@ def _bind(store: Store, path: str, document: bytes) -> zarr.Array:
 
 
 def _require_unreplaced(store: Store) -> None:
-    """An opened archive reads lazily, and must not pass off a later run's numbers as its own."""
+    """An opened archive reads lazily, so it must notice if a later run has replaced its files."""
     root = marker("")
     if root in store.checksums and zlib.crc32(store.get(root) or b"") != store.checksums[root]:
         raise ArchiveError(f"{store.location} was replaced or removed after it was opened. Open it again.")

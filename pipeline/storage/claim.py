@@ -49,7 +49,7 @@ def _is_litter(key: str) -> bool:
 
 
 def _is_begun(store: Store, header: Mapping[str, Any]) -> bool:
-    """Whether the very same command, of this release, was stopped here. Only that resumes an overwrite."""
+    """Whether the same command, of this release, was stopped here. No other may resume an overwrite."""
     same = json.loads(json.dumps({seal.FORMAT_KEY: FORMAT, **header}))
     return seal.read_header(store) == same and not seal.is_sealed(store)
 
@@ -86,7 +86,7 @@ def _is_resumable(store: Store, header: Mapping[str, Any], overwrite: bool) -> b
 
 
 def _check_room(store: Store, entries: int) -> None:
-    """Tensors of random instances take 1 to 2 bytes an entry. Only a quarter of a byte is demanded."""
+    """Refuse a disk with under a quarter of a byte for each entry. Random tensors take 1 to 2 bytes."""
     if entries and isinstance(store, LocalStore):
         freed = store.child(seal.REPLACEMENT) if seal.is_sealed(store) else store
         room = store.room() + sum(freed.sizes().values())

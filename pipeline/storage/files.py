@@ -84,7 +84,7 @@ class Files:
                 yield ".".join([f"{path}/c", *map(str, index)])
 
     def of_finished_groups(self) -> Iterator[str]:
-        """The files that the done-markers vouch for."""
+        """The files that must exist, since their groups are marked done."""
         for key in self.metadata:
             group = key.rpartition("/")[0]
             for name in self.attributes(group).get("variables", ()):

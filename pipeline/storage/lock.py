@@ -72,14 +72,14 @@ def is_only_a_lease(store: Store) -> bool:
 def _lease(store: Store) -> Iterator[Callable[[], None]]:
     """A lock for object stores and network file systems: a note that its writer keeps renewing."""
     host, token = socket.gethostname(), uuid.uuid4().hex
-    held = _holder(found := store.get(_LEASE))
+    holder = _holder(found := store.get(_LEASE))
     if (
-        held
-        and time.time() - held["renewed"] < _EXPIRE_SECONDS
-        and (held["host"] != host or _is_running(held["pid"]))
+        holder
+        and time.time() - holder["renewed"] < _EXPIRE_SECONDS
+        and (holder["host"] != host or _is_running(holder["pid"]))
     ):
         raise _in_use(
-            store, f" (process {held['pid']} on {held['host']}; if it died, its lock ends in a minute)"
+            store, f" (process {holder['pid']} on {holder['host']}; if it died, its lock ends in a minute)"
         )
 
     def write_over(note: bytes | None) -> bool:
@@ -99,7 +99,7 @@ def _lease(store: Store) -> Iterator[Callable[[], None]]:
 
     def require_held() -> None:
         if not own_note():
-            raise _in_use(store, " (it took the lock while this run was held up)")
+            raise _in_use(store, " (it took the lock while this run was paused)")
 
     if not write_over(found):
         raise _in_use(store)

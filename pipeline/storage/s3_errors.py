@@ -28,7 +28,9 @@ def _told(error: Exception) -> OSError:
     said = re.sub(r"(?<=://)[^/\s]*@", "", said.rstrip(": ")) + (f" ({code[1]})" if code else "")
     for secret in filter(None, map(os.environ.get, _SECRETS)):
         said = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", said)
-    said = f"S3 request failed: {said}" + f". {NO_PROFILE}" * bool(os.environ.get("AWS_PROFILE"))
+    said = f"S3 request failed: {said}"
+    if os.environ.get("AWS_PROFILE"):
+        said += f". {NO_PROFILE}"
     if isinstance(error, FileNotFoundError):
         return FileNotFoundError(said)
     told = S3Error(said)

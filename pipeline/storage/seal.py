@@ -82,11 +82,10 @@ def open_sealed(store: Store) -> dict[str, Any]:
             f"{store.location} cannot be read: {error}. Check the address and access."
         ) from None
     if header is None and not has_our_seal(store):
-        absent = isinstance(store, LocalStore) and not os.path.exists(store.location)
-        raise ArchiveError(
-            f"{store.location} is not an adequacy archive{': nothing is there' * absent}. "
-            "Give the path that a run printed."
-        )
+        fault = f"{store.location} is not an adequacy archive"
+        if isinstance(store, LocalStore) and not os.path.exists(store.location):
+            fault += ": nothing is there"
+        raise ArchiveError(f"{fault}. Give the path that a run printed.")
     if header is not None and isinstance(header[FORMAT_KEY], int) and header[FORMAT_KEY] > FORMAT:
         raise ArchiveError(
             f"The archive {store.location} has the newer format {header[FORMAT_KEY]}; this version reads "

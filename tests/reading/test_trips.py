@@ -80,7 +80,7 @@ def test_a_day_repeats_however_it_is_written(read, text):
     fleet = read(text, tz="Europe/Oslo")
     assert stays(fleet) == [("depot", 1.5, 6, 40, 50, 1), ("depot", 10, 14, 60, 50, 2)]
     assert (fleet.repeating, fleet.zones, fleet.origin.tolist()) == (True, ["UTC"], [MIDNIGHT])
-    assert any("--tz" in note and "no bearing" in note for note in fleet.notes)
+    assert any("--tz" in note and "not used" in note for note in fleet.notes)
 
 
 @pytest.mark.parametrize(

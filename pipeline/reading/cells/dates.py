@@ -30,6 +30,7 @@ _MONTHS = (
 )
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|t|at|of|de|kl|um|a|om|uhr|er")
 _ORDERS = ("dmy", "mdy", "ymd")
+_YEAR_FIRST = _ORDERS.index("ymd")
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -102,7 +103,7 @@ def _mixed(texts: list[str], fits: Flags) -> str:
 
 
 def _doubt_mixed(origin: Origin, texts: list[str], fits: Flags, strays: int) -> None:
-    if strays > 2:  # the two ends of one stay may be a slip of the hand
+    if strays > 2:  # the two ends of one stay may be one typing error
         origin.doubt("date-order", _mixed(texts, fits))
 
 
@@ -119,6 +120,7 @@ def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None,
             "date-order",
             f"dates such as {shown(example)} are year first only where the day is 12 or less, so a "
             f"spreadsheet has likely swapped their day and month. If so, add {flag} swapped.",
+            other_reading=origin.setting("date_order", "swapped"),
         )
     day_first, month_first = rows @ (fits[:, 0] & ~fits[:, 1]), rows @ (fits[:, 1] & ~fits[:, 0])
     if order in _ORDERS:
@@ -130,13 +132,13 @@ def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None,
     if (table == table[:, :1]).all():
         return table[:, 0]
     # Nearly any date with a short year can be read year first, so that must also make more sense.
-    if counts[2] >= counts[best] and (
-        counts[2] > 1.05 * counts[best] or _span(table[:, 2]) < _span(table[:, best])
+    if counts[_YEAR_FIRST] >= counts[best] and (
+        counts[_YEAR_FIRST] > 1.05 * counts[best] or _span(table[:, _YEAR_FIRST]) < _span(table[:, best])
     ):
-        if counts[2] > 1.05 * counts[best]:
+        if counts[_YEAR_FIRST] > 1.05 * counts[best]:
             origin.note("dates are year first.")
-            return table[:, 2]
-        rivals, doubtful = (best, 2), table[:, 2] != table[:, best]
+            return table[:, _YEAR_FIRST]
+        rivals, doubtful = (best, _YEAR_FIRST), table[:, _YEAR_FIRST] != table[:, best]
     elif 20 * min(day_first, month_first) > max(day_first, month_first):
         raise origin.error(_mixed(texts, fits))
     elif day_first == month_first == 0 and (table[:, 0] != table[:, 1]).any():

@@ -1,4 +1,7 @@
-"""Times such as 2503131700, whose digits are a date and a time of day though they pass for an epoch time."""
+"""Times such as 2503131700, which look like an epoch time but are a date and a time of day."""
+
+from datetime import timedelta
+from typing import NamedTuple
 
 import polars as pl
 
@@ -10,6 +13,15 @@ _DATES = {"ymd": "%y%m%d", "dmy": "%d%m%y", "mdy": "%m%d%y"}
 _LETTERS = {"Y": "YYYY", "y": "YY", "m": "MM", "d": "DD", "H": "hh", "M": "mm", "S": "ss"}
 _SAMPLE = 2000
 _NO_CHANCE = 4  # distinct epoch times seldom all spell a date and a time of day
+
+
+class _Fit(NamedTuple):
+    """A layout in which nearly all of a sample are valid times."""
+
+    span: timedelta  # from the first to the last
+    order: str  # as --date-order names it
+    layout: str
+    times: pl.Series
 
 
 def _parsed(column: pl.Series, width: int, layout: str) -> pl.Series:
@@ -51,27 +63,31 @@ def with_digit_times(origin: Origin, columns: list[pl.Series], order: str | None
         if len(times) >= 0.95 * len(sample):
             if layout == "%Y%m%d%H%M":
                 return columns  # which is read as any text is
-            fitting.append((times[-1] - times[0], name, layout, times))
+            fitting.append(_Fit(times[-1] - times[0], name, layout, times))
     may_be_epoch = numbers[0] >= 10**9 and numbers[-1] < 2 * 10**9  # from 2001 to 2033
     if not fitting or (may_be_epoch and len(sample) < _NO_CHANCE and order not in _DATES):
         return columns
-    given = [fit for fit in fitting if fit[1] == order]
+    given = [fit for fit in fitting if fit.order == order]
     # A wrong order scatters the days.
-    span, name, layout, times = min(given or fitting, key=lambda fit: fit[0])
+    span, name, layout, times = min(given or fitting, key=lambda fit: fit.span)
     flag, example = origin.flag("date_order"), shown(sample[0])
     if may_be_epoch and not given:
         origin.doubt(
             "date-order",
             f"times such as {example} are read as seconds since 1970, but also spell {_spelled(layout)}. If "
             f"that is what they are, add {flag} {name}.",
+            other_reading=origin.setting("date_order", name),
         )
         return columns
-    rivals = [fit for fit in fitting if fit[0] == span and fit[1] != name and not fit[3].equals(times)]
+    rivals = [
+        fit for fit in fitting if fit.span == span and fit.order != name and not fit.times.equals(times)
+    ]
     if rivals and not given:
         origin.doubt(
             "date-order",
-            f"times such as {example} are read as {_spelled(layout)}, but also fit {_spelled(rivals[0][2])}. "
-            f"Add {flag} {name} or {flag} {rivals[0][1]}.",
+            f"times such as {example} are read as {_spelled(layout)}, but also fit "
+            f"{_spelled(rivals[0].layout)}. Add {flag} {name} or {flag} {rivals[0].order}.",
+            other_reading=origin.setting("date_order", rivals[0].order),
         )
     origin.note(f"times are {_spelled(layout)}.")
     return [

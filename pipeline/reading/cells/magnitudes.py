@@ -37,11 +37,16 @@ def doubt_large_powers(table: Table, header: str, watts: Floats, of_vehicle: boo
     # A flag would also shrink the values that are right.
     if flag and not ((watts > 0) & (watts < 1e6)).any():
         remedy = f"If the column is in {smaller}, add {flag} {smaller}; if it is right, add {flag} {unit}."
+        # Only a log, whose flags have no prefix, has both an energy and a power.
+        other = table.origin.setting("unit" if table.origin.prefix else "power_unit", smaller)
     else:
+        other = {}
         remedy = f"Write the unit in each such cell, as {value} {smaller} or {value} {unit}."
     table.origin.doubt(
         "unit-conflict",
         f"{shown(header)} is read in {unit}, and looks like {smaller} in {counted(int(large.sum()), 'row')}: "
         f"{table.cell([header], row)} in row {table.origin.row(row)} makes {watts[row] / 1e6:,g} MW. "
         + remedy,
+        at=large,
+        other_reading=other,
     )

@@ -1,4 +1,4 @@
-"""Names of sites and chargers, matched without regard to letter case or stray spaces."""
+"""Names of sites, chargers and vehicles, matched without regard to letter case or stray spaces."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.errors import InputError
-from pipeline.reading.files.headers import loosely
+from pipeline.reading.files.headers import loosely, without_accents
 from pipeline.reading.files.table import SPACES, Table, factorize
 from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.text import did_you_mean
@@ -20,6 +20,28 @@ def name_column(table: Table, headers: list[str]) -> pl.Series:
     if len(headers) == 1:
         return table.frame[headers[0]]
     return pl.select(pl.concat_str(map(table.text, headers), separator=" ", ignore_nulls=True)).to_series()
+
+
+def same_name_key(name: str) -> str:
+    """The same for "Bus 1", "BUS-1" and "Bus1", and for "0412" once a spreadsheet has made it 412."""
+    name = loosely(unicodedata.normalize("NFKC", name))
+    if number := re.fullmatch(r"0*([0-9]+)(\.0)?", name):
+        return number[1]
+    return " ".join(re.findall(r"[0-9]+|[^\s0-9_.#-]+", name)) or name
+
+
+def words_of_name(name: str) -> list[str]:
+    """Its words and numbers, in lower case and without accents or punctuation."""
+    return re.findall(r"\d+|[^\s\d!-/:-@\[-`{-~\u2010-\u2027]+", without_accents(name.casefold()))
+
+
+def similar_name_key(name: str) -> str:
+    """Looser than `same_name_key`, so a match is only a reason to ask.
+
+    It also ignores spaces, all punctuation, accents and every leading zero, though 1-11 is not 11-1.
+    """
+    words = words_of_name(same_name_key(name))
+    return "".join(f"<{word.lstrip('0')}>" if word.isdigit() else word for word in words)
 
 
 def merge_spellings(spellings: list[str], rows: Ints, remarks: Remarks) -> tuple[list[str], Ints]:

@@ -16,6 +16,7 @@ from pipeline.reading.cells.stated_units import (
     read_stated,
     unit_column,
     unit_in_titles,
+    unit_setting,
 )
 from pipeline.reading.files.headers import parse_header, unit_named, unit_of
 from pipeline.reading.files.table import Table, as_text, factorize, first
@@ -59,6 +60,13 @@ def _phases(table: Table, numbers: Numbers, rows: Flags) -> Floats:
     return np.where(np.isnan(phases), table.origin.remarks.options.phases or np.nan, phases)
 
 
+def _if_uniform(key: str, values: Floats, least: float, most: float) -> dict[str, float]:
+    """The config key with the one value that all rows have, if that is in its range."""
+    if (values == values[0]).all() and least <= values[0] <= most:
+        return {key: float(values[0])}
+    return {}
+
+
 def _check_voltage(table: Table, rows: Flags, phases: int) -> None:
     """A column of volts is not obeyed, since it does not say whether they are between two phases."""
     remarks = table.origin.remarks
@@ -75,6 +83,9 @@ def _check_voltage(table: Table, rows: Flags, phases: int) -> None:
             f"amperes are taken at {mains.voltage:g} V, but {shown(header)} has "
             f"{table.cell([header], first(other))} in row {table.origin.row(first(other))}. Give the volts "
             "across one phase's load with --voltage or, if they differ by row, give powers in kW.",
+            at=other,
+            # On three phases the column may be either voltage.
+            other_reading=_if_uniform("voltage", volts[rows], 50, 10**6) if phases == 1 else {},
         )
 
 
@@ -90,6 +101,10 @@ def _check_power_factor(table: Table, rows: Flags) -> None:
             f"kVA are taken at a power factor of 1, but {shown(header)} has "
             f"{table.cell([header], first(other))} in row {table.origin.row(first(other))}. Give it with "
             "--power-factor or, if it differs by row, give powers in kW.",
+            at=other,
+            other_reading=_if_uniform(
+                "power_factor", np.where(factor > 1, factor / 100, factor)[rows], 0.1, 1
+            ),
         )
 
 
@@ -105,6 +120,7 @@ def _check_phases(table: Table, rows: Flags, phases: int) -> None:
             f"amperes are taken on {counted(phases, 'phase')}, but {shown(header)} has "
             f"{table.cell([header], first(other))} in row {table.origin.row(first(other))}. Give each row's "
             "count in a column named phases.",
+            at=other,
         )
 
 
@@ -136,7 +152,9 @@ def _from_amperes(table: Table, header: str, numbers: Numbers, rows: Flags, inst
         if instead is None:
             raise missing_unit(table, f"{seen}. {remedy}", row)
         table.origin.doubt(
-            "unused-column", f"in row {table.origin.row(row)}, {seen}, so {instead} is used. {remedy}"
+            "unused-column",
+            f"in row {table.origin.row(row)}, {seen}, so {instead} is used. {remedy}",
+            at=lacking,
         )
     for count in (1, 2, 3):
         if (here := rows & (phases == count)).any():
@@ -205,6 +223,12 @@ def is_current(header: str) -> bool:
     return tier("current", header) is not None
 
 
+class UnitWords(str):
+    """What a note says of a column's unit, such as "in kWh"."""
+
+    is_assumed = False  # neither the file nor an option states it
+
+
 def read_quantity(
     table: Table,
     header: str,
@@ -212,7 +236,7 @@ def read_quantity(
     unit: str | None,
     option: str,
     instead: str | None = None,
-) -> tuple[Numbers, str]:
+) -> tuple[Numbers, UnitWords]:
     """A column in joules or watts, as `sizes` is `JOULES_IN` or `WATTS_IN`, and words for its unit.
 
     `unit` is what `option` says. With no unit anywhere, it is in kWh or kW.
@@ -222,17 +246,20 @@ def read_quantity(
     title = None if unit_of(header) else unit_in_titles(titles, units)
     stated = read_stated(table, header, units, unit, option, title)
     if stated.rows is not None:
-        bare = (stated.rows.is_null().to_numpy() & ~np.isnan(stated.numbers.values)).any()
-        if bare and not stated.unit and set(stated.in_rows) & set(_OF_THE_MAINS):
+        bare = stated.rows.is_null().to_numpy() & ~np.isnan(stated.numbers.values)
+        if bare.any() and not stated.unit and set(stated.in_rows) & set(_OF_THE_MAINS):
             flag, own = table.origin.flag(option), stated.in_rows[0]
             table.origin.doubt(
                 "unit-assumed",
                 f"some cells of {shown(header)} are in {own}, and those with no unit are taken as {usual}. "
                 f"If they are in {own} too, add {flag} {own}.",
+                at=bare,
+                other_reading=unit_setting(table, option, own),
             )
-        words = "in the unit that each row states"
+        words = UnitWords("in the unit that each row states")
     else:
-        words = f"in {stated.unit}" if stated.unit else f"taken as {usual}"
+        words = UnitWords(f"in {stated.unit}" if stated.unit else f"taken as {usual}")
+        words.is_assumed = not stated.unit
         if not stated.unit and option != "unit":
             refuse_if_large(table, header, stated.numbers, usual, option)
         if not stated.unit and usual == "kW" and is_current(header):
@@ -241,6 +268,7 @@ def read_quantity(
                 "unit-assumed",
                 f"{shown(header)} states no unit and is taken as kW, but it is named like a current. Add "
                 f"{flag} A with --phases, or {flag} kW.",
+                other_reading=unit_setting(table, option, "A"),
             )
     numbers = in_base_unit(table, header, stated, stated.unit or usual, instead)
     if option == "power_unit" and not unit:
@@ -266,7 +294,7 @@ def named_in_other_units(table: Table, field: str, free: Iterable[str]) -> list[
 
 
 def usable_powers(table: Table, named: list[str], free: Iterable[str]) -> list[str]:
-    """Of the columns `named` as a power, not one of "AC" or "Rapid". Amperes count only for want of kW."""
+    """Of the columns `named` as a power, not one of "AC" or "Rapid". Amperes count only if none is in kW."""
     numeric = [h for h in named if parse_header(h).unit or holds_numbers(table, h)]
     in_watts = [header for header in numeric if not parse_header(header).foreign_unit]
     return in_watts or named_in_other_units(table, "power", free)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from pipeline.config.files import LookupOptions
 from pipeline.reading.cells.numbers import Numbers, read_numbers_in_any_unit
 from pipeline.reading.files.headers import parse_header, unit_named, unit_of
 from pipeline.reading.files.table import Table
@@ -60,7 +61,7 @@ def unit_column(table: Table, header: str) -> pl.Series | None:
 
 
 def unit_in_titles(lines: list[str], units: Collection[str] | None = None) -> str | None:
-    """The one unit that lines round a table give it, as in "Load in kWh" or "Unit: kW"."""
+    """The one unit that lines around a table give it, as in "Load in kWh" or "Unit: kW"."""
     found = {unit_named(unit) for line in lines for unit in re.findall(_TITLE_UNIT, line)}
     found = {unit for unit in found if units is None or unit in units}
     return found.pop() if len(found) == 1 else None
@@ -85,7 +86,7 @@ def _usable_column(table: Table, header: str, column: pl.Series, units: Collecti
 
 
 def _cannot_be_in(said: str, given: str, numbers: Numbers, units: Collection[str]) -> bool:
-    """Whether the file's own unit is plainly a slip: "Energy (kW)", or 20,000 kWh that are `given` as Wh."""
+    """Whether the file's unit is clearly a mistake: "Energy (kW)", or 20,000 kWh that are `given` as Wh."""
     if said not in units:
         return said.removesuffix("h") == given.removesuffix("h")
     amounts = np.abs(numbers.values[np.nan_to_num(numbers.values) != 0][:100_000])
@@ -97,6 +98,18 @@ def _cannot_be_in(said: str, given: str, numbers: Numbers, units: Collection[str
     kilo = sizes["kW" if said in WATTS_IN else "kWh"]
     as_said, as_given = (float(np.median(amounts)) * sizes[unit] / kilo for unit in (said, given))
     return not 0.2 <= as_said < 1000 and 0.2 <= as_given < 1000
+
+
+def unit_setting(table: Table, option: str, unit: str) -> dict[str, str]:
+    """The config key that reads a column in `unit`; empty if the config would be refused."""
+    origin = table.origin
+    if unit == "A" and not origin.remarks.options.phases:
+        return {}
+    if isinstance(origin.format, LookupOptions) or option == "power_unit":
+        return origin.setting(option, unit) if unit in POWER_UNITS else {}
+    if option == "energy_unit" and unit not in JOULES_IN:
+        return {}
+    return origin.setting(option, unit)
 
 
 def read_stated(
@@ -126,6 +139,7 @@ def read_stated(
             "unit-conflict",
             f"the file says that {shown(header)} is in {said}, but it is read in {given}, as {flag} says. "
             + (f"To go by the file, leave out {flag}." if said in units else "If it is, use another column."),
+            other_reading=unit_setting(table, option, said) if said in units else {},
         )
     if (factor := _FACTOR.search(header)) and getattr(origin.format, "scale", None) is None:
         can_scale = hasattr(origin.format, "scale")
@@ -142,10 +156,12 @@ def read_stated(
     if column is not None and unit:
         alike = WATTS_IN if unit in POWER_UNITS else JOULES_IN
         if others := [other for other in _units_in(column) if other in alike and other != unit]:
+            has_one_unit = len(_units_in(column)) == 1
             origin.doubt(
                 "unit-conflict",
                 f"{shown(header)} is read in {unit}, but {shown(column.name)} says {others[0]}. To go by "
                 f"that column, {f'leave out {flag}' if given else 'take the unit out of the header'}.",
+                other_reading=unit_setting(table, option, others[0]) if has_one_unit and not own else {},
             )
     elif column is not None and _usable_column(table, header, column, units, flag):
         rows = column if rows is None else rows.fill_null(column)

@@ -48,7 +48,8 @@ def _blocks(grid: pl.DataFrame) -> tuple[list[_Block], pl.Series, list[str]]:
     at = (~is_data).arg_true()
     for index, row in zip(at, grid[at].iter_rows(), strict=True):
         cells = [(cell or "").strip(SPACES) for cell in row]
-        lines += [(index, cells)] * any(cells)
+        if any(cells):
+            lines.append((index, cells))
         if lines and index + 1 < grid.height and is_data[index + 1]:
             (top, header), titles = lines[-1], [", ".join(filter(None, line)) for _, line in lines[:-1]]
             if sum(map(bool, header)) > 1:

@@ -27,7 +27,7 @@ class Nesting:
         """The block's brackets, and how deep the nesting is after each."""
         if self._escape or b"\\" in block:
             block = re.sub(rb"(?s)\\.", b"", self._escape + block)
-            self._escape = b"\\" * block.endswith(b"\\")
+            self._escape = b"\\" if block.endswith(b"\\") else b""
         marks = np.frombuffer(block.translate(None, _NOT_STRUCTURE), np.uint8)
         quotes = marks == ord('"')
         in_text = np.logical_xor.accumulate(quotes) ^ self._in_text

@@ -100,8 +100,10 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> HeaderRow | Non
             continue
         score = score_names(names, wanted)
         if best and values:
-            score //= 2  # a row of data, unless much speaks for it
-        key = (score + 2 * any(is_value(cell) for row in below for cell in row), len(cells))
+            score //= 2  # it has values, so it is more likely a row of data
+        if any(is_value(cell) for row in below for cell in row):
+            score += 2
+        key = (score, len(cells))
         if key > best_key and not (best and _is_data_under(dict(filled)[best.index], cells, below)):
             best, best_key = HeaderRow(key[0], index), key
     # A row with no known word is no header if data stands above it.

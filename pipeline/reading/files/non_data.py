@@ -8,6 +8,7 @@ import polars as pl
 
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import SPACES
+from pipeline.reading.files.totals import SUMMARY_CELL, last_row_is_sum
 from pipeline.reading.remarks import listed
 from pipeline.text import counted
 from pipeline.units import PHASES
@@ -15,10 +16,6 @@ from pipeline.units import PHASES
 SAMPLE_ROWS = 200
 DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d:\d\d.*\d{4}|\d{4}.*\d:\d\d|^\d{8}|\d \w+ \d\d,? \d\d?:\d\d"
 VALUE = rf"^({PHASES}|[-+])?[.,]?\d[\d.,:' ]*\s*([a-zA-Z%]{{0,3}}|[aA]mps|[eE][-+]?\d+)$|{DATE}"
-_TOTAL = (
-    r"(?i)^\W*((grand|sub)[ -]?)?(totals?|totalt|totaa?le?|sum|summe|summa|somme|gesamt(summe)?|i alt|"
-    r"average)\b|^\W*(mean|min|max|minimum|maximum|count)\W*$"
-)
 _STAMP = r"^\W*[0-9]|[0-9]:[0-9]{2}"
 _CLOSING_ROWS = 20
 
@@ -37,13 +34,6 @@ def _anchor(body: pl.DataFrame) -> int:
     return int(np.argmax(np.add(dates, digits)))
 
 
-def _sums_the_rest(body: pl.DataFrame) -> bool:
-    """Whether each number in the last row is the sum of those above it."""
-    numbers = body.select(pl.all().cast(pl.Float64, strict=False))
-    pairs = [(column[-1], float(column.head(-1).sum())) for column in numbers if column[-1] is not None]
-    return body.height > 2 and any(last for last, _ in pairs) and all(np.isclose(*pair) for pair in pairs)
-
-
 class _Rows:
     """Judges rows that may be data. A broken row must stay, so that it is counted when it is set aside."""
 
@@ -59,19 +49,23 @@ class _Rows:
         itself = bool(re.search(_STAMP, cells[self.anchor]))
         return column != self.anchor and self._names[column].get(cells[column], 0) > itself
 
+    def _ends_in_sum(self) -> bool:
+        return last_row_is_sum(self.body.select(pl.all().cast(pl.Float64, strict=False)))
+
     def is_total(self, cells: Row, index: int) -> bool:
         cells = cells[: self.width]
-        labels = [i for i, cell in enumerate(cells) if re.search(_TOTAL, cell)]
+        labels = [i for i, cell in enumerate(cells) if re.search(SUMMARY_CELL, cell)]
         others = (cell for i, cell in enumerate(cells) if i not in labels and len(cell) != 8)
         if not labels:
             return False
         is_last = index == self.body.height - 1
         if any(re.search(DATE, cell) for cell in others):  # a total may give the span that it covers
             bare = any(
-                re.fullmatch(_TOTAL, cells[i].rstrip(":")) and not self._is_name(cells, i) for i in labels
+                re.fullmatch(SUMMARY_CELL, cells[i].rstrip(":")) and not self._is_name(cells, i)
+                for i in labels
             )
-            return is_last and bare and _sums_the_rest(self.body)
-        if is_last and _sums_the_rest(self.body):
+            return is_last and bare and self._ends_in_sum()
+        if is_last and self._ends_in_sum():
             return True
         if all(self._is_name(cells, i) for i in labels):
             return False
@@ -123,7 +117,9 @@ def drop_debris(
     keep, sums, prose = np.ones(body.height, bool), 0, []
     keep[at.filter(debris)] = False
     if totals:
-        labelled = rows.select(pl.any_horizontal(pl.all().str.contains(_TOTAL + "|^#"))).to_series() & ~debris
+        labelled = (
+            rows.select(pl.any_horizontal(pl.all().str.contains(SUMMARY_CELL + "|^#"))).to_series() & ~debris
+        )
         for index, cells in zip(at.filter(labelled), rows.filter(labelled).iter_rows(), strict=True):
             is_total = judge.is_total(cells, index)
             keep[index] = not (is_total or judge.is_comment(cells))

@@ -1,18 +1,16 @@
 """Keep the rows that have given values in given columns."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pipeline.errors import InputError
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.table import Table, factorize
 from pipeline.reading.remarks import listed, shown
-from pipeline.text import counted, did_you_mean
+from pipeline.text import closest, counted, did_you_mean
 
 
 class NoRowMatchesError(InputError):
-    """Among several files, that may be no fault."""
+    """--only leaves no row of a file. That is no fault if another file has such rows."""
 
 
 def only_rows(table: Table) -> Table:
@@ -37,11 +35,15 @@ def only_rows(table: Table) -> Table:
             if loosely(value) in set(map(loosely, present)):
                 continue
             message = f"no row has {shown(value)} in {shown(header)}, which {flag} names."
-            if hint := did_you_mean(value, others):  # rows may be lost to a slip of the pen
-                origin.doubt("only-unmatched", message + hint)
+            if meant := closest(value, others):  # rows may be lost to a typing error
+                mended = [meant if each == value else each for each in values]
+                origin.doubt(
+                    "only-unmatched",
+                    message + did_you_mean(value, others),
+                    at=codes == cells.index(meant),
+                    other_reading=origin.setting("only", {name: mended}),
+                )
             else:
                 origin.warn(message)
-    kept = np.flatnonzero(keep)
-    origin.note(f"{flag} keeps {len(kept):,} of {counted(len(keep), 'row')}.")
-    overlong = np.searchsorted(kept, table.overlong[keep[table.overlong]])
-    return replace(table, origin=replace(origin, kept=kept), frame=table.frame[kept], overlong=overlong)
+    origin.note(f"{flag} keeps {np.count_nonzero(keep):,} of {counted(len(keep), 'row')}.")
+    return table.keeping(keep)

@@ -99,14 +99,14 @@ def running_rows(origin: Origin, path: str, max_rows: int) -> Iterator[int]:
 
 def read_bytes(origin: Origin, path: str, max_rows: int) -> bytes:
     with _unpacked(origin, path) as stream:
-        held, size, on_disk = [], 0, os.path.getsize(path)
+        blocks, size, on_disk = [], 0, os.path.getsize(path)
         for block, _ in _counted(origin, stream, max_rows):
             size += len(block)
             if max(size, on_disk) <= HELD_UNMEASURED:
-                held.append(block)
+                blocks.append(block)
             else:
-                held.clear()
-        if held:
-            return b"".join(held)
+                blocks.clear()
+        if blocks:
+            return b"".join(blocks)
         stream.seek(0)
         return stream.read(size)

@@ -4,15 +4,17 @@ import codecs
 import glob
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pipeline.config.files import FileFormat
 from pipeline.errors import InputError
-from pipeline.model.doubts import Doubt, Remark
+from pipeline.model.doubts import MAX_DOUBT_ROWS, Doubt, FileRow, Remark
 from pipeline.reading.remarks import Remarks
-from tensorcore.batch import Ints
+from tensorcore.batch import Flags, Ints
 
 #: The first bytes of each kind of file. A workbook is a zip, or of the older kind.
 PARQUET, ZIP = b"PAR1", b"PK\x03\x04"
@@ -48,6 +50,18 @@ class Origin:
     def flag(self, option: str) -> str:
         return "--" + "-".join(filter(None, (self.prefix, option))).replace("_", "-")
 
+    def setting(self, option: str, value: Any) -> dict[str, Any]:
+        """The config key that goes with `flag(option)`, with a value; empty if the file has no options."""
+        if self.prefix is None:
+            return {}
+        return {f"{self.prefix}_{option}" if self.prefix else option: value}
+
+    def file_names(self) -> list[str]:
+        return [self.name]
+
+    def file_row(self, index: int) -> FileRow:
+        return FileRow(self.name, int(self.row(index)))
+
     def error(self, message: str, index: int | None = None) -> InputError:
         """An error about the file, or about the data row at `index`."""
         return InputError(f"{self.name}{'' if index is None else f', row {self.row(index)}'}: {message}")
@@ -61,9 +75,29 @@ class Origin:
     def warn(self, message: str) -> None:
         self.remarks.warnings.append(self.remark(message))
 
-    def doubt(self, kind: str, message: str, sites: Sequence[str] = ()) -> None:
-        """With no `sites`, it bears on all."""
-        self.remarks.doubts.append(Doubt(kind, self.remark(message), sites, self.input, [self.name]))
+    def doubt(
+        self,
+        kind: str,
+        message: str,
+        sites: Sequence[str] = (),
+        *,
+        at: Flags | Ints | Sequence[int] = (),
+        other_reading: Mapping[str, Any] | None = None,
+    ) -> None:
+        """With no `sites`, it bears on all. `at` has the table's rows that show it, as a mask or indices."""
+        rows = np.asarray(at)
+        indices = np.flatnonzero(rows) if rows.dtype == bool else np.unique(rows)
+        self.remarks.doubts.append(
+            Doubt(
+                kind,
+                self.remark(message),
+                sites,
+                input=self.input,
+                files=self.file_names(),
+                rows=[self.file_row(index) for index in indices[:MAX_DOUBT_ROWS].tolist()],
+                other_reading=other_reading or {},
+            )
+        )
 
 
 def stem(path: str) -> str:
@@ -72,7 +106,9 @@ def stem(path: str) -> str:
 
 
 def slash_advice(path: str) -> str:
-    return " On this system, write / in place of each backslash." * ("\\" in path and os.sep == "/")
+    if "\\" in path and os.sep == "/":
+        return " On this system, write / in place of each backslash."
+    return ""
 
 
 def expand(patterns: list[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -66,10 +66,11 @@ class Table:
     def listing(self) -> str:
         """The headers, to end a message with, and the remedy if they may be garbled."""
         garbled = self.origin.name in self.origin.remarks.not_unicode and not "".join(self.headers).isascii()
-        remedy = (
-            f" If those look wrong, add {self.origin.flag('encoding')} NAME, such as cp1250, cp949 or gbk."
-        )
-        return f"{listed(self.headers)}." + remedy * garbled
+        text = f"{listed(self.headers)}."
+        if garbled:
+            flag = self.origin.flag("encoding")
+            text += f" If those look wrong, add {flag} NAME, such as cp1250, cp949 or gbk."
+        return text
 
     def text(self, header: str) -> pl.Series:
         return as_text(self.frame[header])
@@ -86,9 +87,19 @@ class Table:
         return shown(" ".join(as_text(self.frame[name].slice(index, 1))[0] or "" for name in headers).strip())
 
     def legend(self, header: str) -> list[str]:
-        """What the lines round the table say of a column, as in "P: power (W)" or "time in UTC"."""
+        """What the lines around the table say of a column, as in "P: power (W)" or "time in UTC"."""
         pattern = rf"(?<!\w){re.escape(header)}(?: *[:=],?| in )([^,;]*)"
         return [match[1] for line in self.prose if (match := re.search(pattern, line))]
+
+    def keeping(self, keep: Flags) -> "Table":
+        """With only some rows, which keep the numbers that they have in the file."""
+        kept = np.flatnonzero(keep)
+        return replace(
+            self,
+            origin=replace(self.origin, kept=kept if self.origin.kept is None else self.origin.kept[kept]),
+            frame=self.frame[kept],
+            overlong=np.searchsorted(kept, self.overlong[keep[self.overlong]]),
+        )
 
     def refuse_overlong(self) -> None:
         if len(self.overlong):

@@ -186,6 +186,12 @@ def _patterns(field: str) -> list[re.Pattern[str]]:
     return [re.compile(unicodedata.normalize("NFKD", pattern)) for pattern in _NAMES[field]]  # as headers are
 
 
+#: What `fit` gives a header that is a field's usual name, and one that only the next best pattern matches.
+BEST_FIT, SECOND_FIT = 0, 1
+# Added where only a part of the header matches, such as "session.arrival" or "Arrival (local)".
+_ONLY_IN_PART = 0.5
+
+
 def tier(field: str, text: str) -> int | None:
     """Which of a field's patterns a header matches first, from 0."""
     name = parse_header(text).name[:60]
@@ -207,9 +213,9 @@ def _fit_whole(field: str, text: str) -> float | None:
     if field in ("energy", "power") and _is_ratio(text):
         return None
     if field == "energy" and found is None and is_energy and not _NOT_DELIVERED.search(header.name):
-        return 0 if tier("bare energy", text) is not None else 1
+        return BEST_FIT if tier("bare energy", text) is not None else SECOND_FIT
     if field == "energy" and found is None and is_energy and tier("power", text) is not None:
-        return 1
+        return SECOND_FIT
     if field == "energy" and found is None and header.name == "volume":
         return 2
     if field == "power" and is_energy:
@@ -233,7 +239,12 @@ def fit(field: str, text: str) -> float | None:
         part = _fit_whole(field, bare)
     else:
         return None
-    return None if part is None else part + 0.5
+    return None if part is None else part + _ONLY_IN_PART
+
+
+def names_plainly(field: str, text: str) -> bool:
+    """Whether a header, or the part of it that counts, is the field's usual name."""
+    return fit(field, text) in (BEST_FIT, BEST_FIT + _ONLY_IN_PART)
 
 
 def names_in_other_units(field: str, text: str) -> bool:

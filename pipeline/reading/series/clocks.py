@@ -29,10 +29,22 @@ def in_summer_time(need: Need) -> bool:
     )
 
 
+def _standard_zone(zones: set[str]) -> str | None:
+    """A zone that keeps, all year, the standard time of all of `zones`."""
+    offset, *others = set(map(_standard_offset, zones))
+    if others:
+        return None
+    return _HALF_HOUR_ZONES.get(offset) if offset % 3600 else f"Etc/GMT{-offset // 3600:+d}"
+
+
 def standard_time_remedy(origin: Origin, zones: set[str]) -> str:
     """How to read a series on the standard time of its sites."""
-    offset, *others = set(map(_standard_offset, zones))
-    fixed = _HALF_HOUR_ZONES.get(offset) if offset % 3600 else f"Etc/GMT{-offset // 3600:+d}"
-    if others or not fixed:
+    if not (zone := _standard_zone(zones)):
         return "give each time its date and its offset from UTC"
-    return f"add {origin.flag('tz')} {fixed} (that is UTC{offset / 3600:+g})"
+    return f"add {origin.flag('tz')} {zone} (that is UTC{_standard_offset(min(zones)) / 3600:+g})"
+
+
+def standard_time_setting(origin: Origin, zones: set[str]) -> dict[str, str]:
+    """The config key that follows `standard_time_remedy`, if there is one."""
+    zone = _standard_zone(zones)
+    return origin.setting("tz", zone) if zone else {}

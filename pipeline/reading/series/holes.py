@@ -21,7 +21,7 @@ from pipeline.text import flag_of
 
 def _fills(layout: Layout, has_previous: bool) -> str:
     fill = layout.table.origin.flag("fill")
-    previous = f"{fill} previous if the value before still holds, " * has_previous
+    previous = f"{fill} previous if the value before still holds, " if has_previous else ""
     return f"say what holes hold: {fill} zero if nothing, {previous}or {fill} NUMBER"
 
 
@@ -77,13 +77,20 @@ def _check_spacing(layout: Layout, part: Part, reading: Reading, gaps: Curve, ne
     at = first(edges == own[beside][found[0].interval])
     flag = origin.flag("spacing")
     message = (
-        f"round {place(origin, int(rows.row[at]))} ({found[0].when}), rows are further apart than the "
+        f"near {place(origin, int(rows.row[at]))} ({found[0].when}), rows are further apart than the "
         f"{(rows.end[at] - rows.start[at]) / 60:g} min of the others. If the step changes there, add {flag} "
         f"step. If rows are missing, add {flag} holes"
     )
     if fill is None:
         raise origin.error(f"{message}, and {_fills(layout, True)}.")
-    suspect(origin, "series-step", f"{message}, which is how it was read.", [hit.site for hit in found])
+    suspect(
+        origin,
+        "series-step",
+        f"{message}, which is how it was read.",
+        [hit.site for hit in found],
+        at=rows.row[np.isin(edges, own)],
+        other_reading={} if layout.options.step else origin.setting("spacing", "step"),
+    )
 
 
 def covering(layout: Layout, part: Part | None, reading: Reading, needs: list[Need]) -> Curve:

@@ -11,7 +11,7 @@ from pipeline.reading.cells.zones import localize
 from pipeline.reading.files.table import Table, first
 from pipeline.reading.remarks import shown
 from pipeline.reading.series import curves
-from pipeline.reading.series.clocks import standard_time_remedy
+from pipeline.reading.series.clocks import standard_time_remedy, standard_time_setting
 from pipeline.reading.series.curves import Curve
 from pipeline.reading.series.layout import Layout, Part
 from pipeline.reading.series.steps import intervals
@@ -99,12 +99,13 @@ def _check_skipped(layout: Layout, part: Part, rows: Ints, zone: str | None) -> 
     if layout.options.tz:
         origin.warn(seen)
     else:
-        remedy = standard_time_remedy(origin, {layout.timing.zone} if layout.timing.zone else layout.zones)
+        zones = {layout.timing.zone} if layout.timing.zone else layout.zones
+        remedy = standard_time_remedy(origin, zones)
         message = (
             f"{seen} If the file keeps standard time all year, {remedy}. If it is on another clock, name "
             f"that with {origin.flag('tz')} ZONE."
         )
-        suspect(origin, "series-clock", message)
+        suspect(origin, "series-clock", message, at=lost, other_reading=standard_time_setting(origin, zones))
 
 
 def curve_of(layout: Layout, part: Part | None, zone: str | None, years: list[int]) -> Reading:

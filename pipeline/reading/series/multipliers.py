@@ -22,7 +22,7 @@ def is_multiplier(header: str) -> bool:
 
 
 def check_multipliers(table: Table, headers: list[str], rows: Ints, scale: float | None) -> None:
-    """Any scale settles it but -1, which speaks only of the sign."""
+    """A given scale settles the doubt, unless it is -1, which only changes the sign."""
     if scale not in (None, -1):
         return
     for header in headers:
@@ -35,12 +35,16 @@ def check_multipliers(table: Table, headers: list[str], rows: Ints, scale: float
             continue
         row, flag = int(rows[other][0]), table.origin.flag("scale")
         apply = "multiply each by its own in the file, and remove that column"
+        applied = {}
         if (factors == factors[0]).all():
-            apply = f"add {flag} {factors[0] * (scale or 1):.10g}"
+            product = float(factors[0] * (scale or 1))
+            apply, applied = f"add {flag} {product:.10g}", table.origin.setting("scale", product)
         settle = "remove that column" if scale else f"add {flag} 1"
         suspect(
             table.origin,
             "unused-column",
             f"{shown(header)} has {table.cell([header], row)} in {place(table.origin, row)}, and is not "
             f"applied. If the values are still to be multiplied, {apply}. If they include it, {settle}.",
+            at=rows[other],
+            other_reading=applied,
         )

@@ -25,7 +25,7 @@ def net_load(table: Table, timing: Timing, rows: Ints, values: Values, kind: str
             f"less the other. To use one of them here, add {only}{RECEIVED} or {only}{DELIVERED}."
         )
     start = timing.start.seconds + (0 if timing.elapsed is None else timing.elapsed)
-    # Where the clock goes back, a time has two turns.
+    # Where the clock goes back, a time occurs twice.
     both = pl.DataFrame(
         {
             "row": rows,

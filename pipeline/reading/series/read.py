@@ -47,8 +47,10 @@ def _describe(layout: Layout, curve: Curve) -> None:
         )
         if len(usual) < 2 and 2 * counts.max() <= len(lengths):
             minutes = f"{steps[0] / 60:g} to {steps[-1] / 60:g}"
-        stamped = timing.end is None and not timing.hours
-        words.append(f"intervals of {minutes} min" + f" stamped at the {timing.stamp}" * stamped)
+        intervals = f"intervals of {minutes} min"
+        if timing.end is None and not timing.hours:
+            intervals += f" stamped at the {timing.stamp}"
+        words.append(intervals)
     if not timing.start.absolute.all():
         words.append(f"in {timing.zone or 'the local time of each site'}")
     if timing.repeats:
@@ -65,7 +67,9 @@ def _check_size(layout: Layout, part: Part | None, curve: Curve, files: int) -> 
     if not sizes.sum() < MAX_TOTAL / 4 / files:
         row = int(curve.row[sizes.argmax()])
         value = layout.table.cell([part.header], row) if part and row >= 0 else "the fill"
-        flags = origin.flag("unit") + f" and {origin.flag('scale')}" * (layout.options.scale is not None)
+        flags = origin.flag("unit")
+        if layout.options.scale is not None:
+            flags += f" and {origin.flag('scale')}"
         message = f"{value} makes more than can be counted exactly. Mend it, or check {flags}."
         raise origin.error(message, row if row >= 0 else None)
 
@@ -115,7 +119,9 @@ def _named_before(origin: Origin, options: SeriesOptions, earlier: list[SeriesOp
         others, again = set(map(os.path.realpath, expand([other.file]))), f"{origin.flag('scale')} 1"
         if paths <= others:
             origin.doubt(
-                "series-repeats", f"it is named twice, and counts once. To count it again, add {again}."
+                "series-repeats",
+                f"it is named twice, and counts once. To count it again, add {again}.",
+                other_reading=origin.setting("scale", 1),
             )
             return True
         if paths & others:

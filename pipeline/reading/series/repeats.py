@@ -37,18 +37,27 @@ def _telling_columns(layout: Layout, rows: Ints) -> list[str]:
     return chosen
 
 
-def _by_columns(layout: Layout, rows: Ints, columns: list[str], sites: list[str]) -> str:
+def _by_columns(
+    layout: Layout, rows: Ints, columns: list[str], sites: list[str]
+) -> tuple[str, dict[str, str]]:
+    """The advice, and the config key that follows it where the user has nothing to choose."""
     table, flag = layout.table, layout.table.origin.flag
     cells = {header: table.text(header).gather(rows).fill_null("") for header in columns}
     told = " and ".join(f"{shown(h)} ({listed(c.unique(maintain_order=True), 5)})" for h, c in cells.items())
     for header, column in cells.items():
         if (match_names(column, sites) >= 0).any():
-            return f"They differ in {told}. If those are sites, add {flag('site')} {argument(header)}."
+            return (
+                f"They differ in {told}. If those are sites, add {flag('site')} {argument(header)}.",
+                table.origin.setting("site", header),
+            )
     only = " ".join(f"{flag('only')} {argument(f'{h}={column[0]}')}" for h, column in cells.items())
     remedy = f"They differ in {told}. Choose the rows that you mean, as in {only}."
     if layout.kind == "prices":
-        return remedy
-    return f"{remedy} If they add up, give {flag_of(layout.kind)} once for each, and choose each one's rows."
+        return remedy, {}
+    return (
+        f"{remedy} If they add up, give {flag_of(layout.kind)} once for each, and choose each one's rows.",
+        {},
+    )
 
 
 def _by_files(layout: Layout) -> str:
@@ -65,7 +74,7 @@ def refuse_clash(layout: Layout, clashes: Curve, hit: Hit, needs: list[Need]) ->
     rows = np.unique(rivals.row)
     other = int([*rows[rows != row], row][0])
     if columns := _telling_columns(layout, rows):
-        remedy = _by_columns(layout, rows, columns, [need.site for need in needs])
+        remedy, _ = _by_columns(layout, rows, columns, [need.site for need in needs])
     elif np.ptp(file_of(origin, rows)):
         remedy = _by_files(layout)
     elif layout.options.step and np.ptp(rivals.start):
@@ -95,8 +104,9 @@ def check_repeats(layout: Layout, part: Part, raw: Curve, needs: list[Need]) -> 
         return
     rows = np.unique(raw.row[raw.start == again.start[found[0].interval]])
     files = file_of(origin, rows)
+    other: dict[str, str] = {}
     if columns := _telling_columns(layout, rows):
-        remedy = _by_columns(layout, rows, columns, [need.site for need in needs])
+        remedy, other = _by_columns(layout, rows, columns, [need.site for need in needs])
     elif np.ptp(files):
         own = raw.start[(file_of(origin, raw.row) == files[-1]) & (np.abs(raw.level) > 0)]
         if 2 * np.isin(own, again.start).sum() <= len(own):
@@ -112,4 +122,6 @@ def check_repeats(layout: Layout, part: Part, raw: Curve, needs: list[Need]) -> 
         f"in {counted(len(np.unique(again.row)), 'row')} a time and its value repeat, and count once, as "
         f"{place(origin, int(rows[0]))} and {place(origin, int(rows[-1]))} do for {found[0].when}. {remedy}",
         [hit.site for hit in found],
+        at=again.row,
+        other_reading=other,
     )

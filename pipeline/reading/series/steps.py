@@ -21,12 +21,12 @@ def _settled_steps(gaps: Ints) -> Ints:
     settled = np.repeat((runs >= _SETTLED) & (gaps[opens] <= max(usual, 3600)), runs)
     if settled.any():
         return gaps[np.maximum.accumulate(np.where(settled, np.arange(len(gaps)), np.argmax(settled)))]
-    # Where no resolution has settled, the finest that fits every stamp lets no hole pass for an interval.
+    # With no usual step, take the finest that fits every stamp, so that no hole counts as an interval.
     return np.full(len(gaps), usual if (gaps % gaps.min()).any() or gaps.min() < 60 else gaps.min())
 
 
 def _grows_with_step(energy: Floats, low: int, high: int, ratio: int) -> bool:
-    """Whether the rows `low:high` have more like `ratio` times the energy of their neighbours than once."""
+    """Whether the energy of the rows `low:high` is nearer `ratio` times their neighbours' than equal."""
     reach = max(_SETTLED, ratio)
     if high < len(energy) - 1:
         own, beside = energy[max(low, high - _TELLING) : high], energy[high : high + reach]
@@ -45,7 +45,7 @@ def _longer_step(stamps: Ints, low: int, high: int, step: int, energy: Floats | 
     at_edge = low == 0 or high == len(stamps) - 1
     if count + at_edge + grows < _TELLING:
         return 0, False
-    # Lost rows seldom leave a clean change, once, on the hour.
+    # One change of step, on the hour, is seldom caused by lost rows.
     beside = np.diff(stamps[high : high + 3] if low == 0 else stamps[max(0, low - 2) : low + 1])
     clean = at_edge and len(spaces) == 1 and count >= _TELLING and beside.tolist() == [step, step]
     on_clock = stamps[low] % min(longer, 1800) == 0

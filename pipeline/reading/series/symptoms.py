@@ -10,7 +10,7 @@ from pipeline.reading.cells.columns import best_named
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import first
 from pipeline.reading.remarks import listed, shown
-from pipeline.reading.series.clocks import in_summer_time, standard_time_remedy
+from pipeline.reading.series.clocks import in_summer_time, standard_time_remedy, standard_time_setting
 from pipeline.reading.series.curves import Curve
 from pipeline.reading.series.layout import Layout, Part
 from pipeline.reading.series.needs import Need, hits
@@ -57,16 +57,20 @@ def _check_sign(layout: Layout, uses: list[Use]) -> None:
     how = "mostly negative" if any((use.raw.level > 0).any() for use in wrong) else "never positive"
     effect, meant = ("takes from", "output") if layout.kind == "supply" else ("adds to", "consumption")
     remedy = f"add {origin.flag('scale')} {-(scale or 1):.12g}"
+    other = origin.setting("scale", -(scale or 1))
     if len(wrong) < sum(bool((np.abs(use.raw.level) > 0).any()) for use in uses):
         how, remedy = (
             f"{how} for {listed(sites, 5)}",
             "change those signs in the file, since other sites' differ",
         )
+        other = {}
     origin.doubt(
         "series-sign",
         f"the {layout.kind.replace('_', ' ')} is {how}, so it {effect} the limit: see {shown(header)} in "
         f"{place(origin, row)}. If {meant} is written as negative, {remedy}.",
         sites,
+        at=np.concatenate([use.raw.row[use.raw.level < 0] for use in wrong]),
+        other_reading=other,
     )
 
 
@@ -89,7 +93,13 @@ def _check_unreadable(layout: Layout, uses: list[Use]) -> None:
         )
         if filled:
             remedy = "The fill stands in while a vehicle is plugged in. Mend those cells, or empty them."
-            suspect(table.origin, "series-unreadable", f"{seen} {remedy}", [site for site, _ in filled])
+            suspect(
+                table.origin,
+                "series-unreadable",
+                f"{seen} {remedy}",
+                [site for site, _ in filled],
+                at=values.unreadable,
+            )
         else:
             table.origin.warn(seen)
 
@@ -115,6 +125,7 @@ def _check_markers(layout: Layout, uses: list[Use]) -> None:
             "value while a vehicle is plugged in, but looks like a mark for no reading. If it is, mend such "
             f"cells, or empty them and add {origin.flag('fill')} previous.",
             [site for site, _, _ in found],
+            at=[row for _, _, row in found],
         )
 
 
@@ -129,6 +140,7 @@ def _check_stated_clock(layout: Layout) -> None:
                 "series-clock",
                 f"each time is taken as the start of its interval, but the file says {shown(titles[0])}. Add "
                 f"{origin.flag('stamp')} end or {origin.flag('stamp')} start.",
+                other_reading=origin.setting("stamp", "end"),
             )
     if timing.zone or timing.start.absolute.all() or layout.whole_day:
         return
@@ -144,6 +156,7 @@ def _check_stated_clock(layout: Layout) -> None:
                 "series-clock",
                 f"times are read on the site's clock, but {shown(header)} says {shown(labels[0])}. If the "
                 f"times are on that clock, add {origin.flag('tz')} {zone}.",
+                other_reading=origin.setting("tz", zone),
             )
 
 
@@ -164,6 +177,7 @@ def _check_typical_year(layout: Layout, uses: list[Use]) -> None:
                 f"year's first hour is 0 or 1. It is taken as 1. If it is 0, add "
                 f"{origin.flag('stamp')} start.",
                 [need.site for need in needs],
+                other_reading=origin.setting("stamp", "start"),
             )
     modelled = layout.kind == "supply" or timing.hours
     on_local_clock = not (timing.zone or timing.start.absolute.all())
@@ -174,6 +188,7 @@ def _check_typical_year(layout: Layout, uses: list[Use]) -> None:
             "the typical year is read on the local clock, with summer time. Models mostly keep standard "
             f"time all year; if this one does, {standard_time_remedy(origin, layout.zones)}.",
             sites,
+            other_reading=standard_time_setting(origin, layout.zones),
         )
 
 

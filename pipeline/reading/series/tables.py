@@ -1,5 +1,6 @@
 """The table of one series, from a file, a frame, or the files of a glob."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,13 +10,14 @@ import polars as pl
 from pipeline.config.series import SeriesOptions
 from pipeline.config.values import is_frame
 from pipeline.errors import InputError
+from pipeline.model.doubts import FileRow
 from pipeline.reading import bounds
 from pipeline.reading.files.any_table import check_rows_in_all, read_table
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.only import NoRowMatchesError
 from pipeline.reading.files.source import Origin, expand
 from pipeline.reading.files.table import Table
-from tensorcore.batch import Ints
+from tensorcore.batch import Flags, Ints
 
 _FILE_ROWS = 2**40
 
@@ -29,6 +31,12 @@ class _GlobOrigin(Origin):
     def row(self, index: Any) -> Any:
         return super().row(index) % _FILE_ROWS
 
+    def file_names(self) -> list[str]:
+        return list(self.files)
+
+    def file_row(self, index: int) -> FileRow:
+        return FileRow(self.files[file_of(self, np.array([index]))[0]], int(self.row(index)))
+
     def error(self, message: str, index: int | None = None) -> InputError:
         return super().error(message) if index is None else InputError(f"{place(self, index)}: {message}")
 
@@ -40,10 +48,8 @@ def file_of(origin: Origin, rows: Ints) -> Ints:
 
 def place(origin: Origin, index: int) -> str:
     """A row as a message names it, with its file if there are several."""
-    file = (
-        f"{origin.files[file_of(origin, np.array([index]))[0]]}, " if isinstance(origin, _GlobOrigin) else ""
-    )
-    return f"{file}row {origin.row(index)}"
+    file, row = origin.file_row(index)
+    return f"{file}, row {row}" if isinstance(origin, _GlobOrigin) else f"row {row}"
 
 
 def with_rows(table: Table, rows: Ints) -> Table:
@@ -52,16 +58,24 @@ def with_rows(table: Table, rows: Ints) -> Table:
     return replace(table, origin=replace(table.origin, kept=kept), frame=table.frame[rows])
 
 
-def suspect(origin: Origin, kind: str, message: str, sites: list[str] | None = None) -> None:
+def suspect(
+    origin: Origin,
+    kind: str,
+    message: str,
+    sites: Sequence[str] = (),
+    *,
+    at: Flags | Ints | Sequence[int] = (),
+    other_reading: Mapping[str, Any] | None = None,
+) -> None:
     """A doubt, or for prices, which bear on no verdict, a warning."""
     if origin.prefix == "prices":
         origin.warn(message)
     else:
-        origin.doubt(kind, message, sites or ())
+        origin.doubt(kind, message, sites, at=at, other_reading=other_reading)
 
 
 def _stated(table: Table) -> set[str | None]:
-    """The units and zones in the lines round a table."""
+    """The units and zones in the lines around a table."""
     return {word for line in map(parse_header, table.prose) for word in (line.unit, line.zone)} - {None}
 
 

@@ -14,7 +14,13 @@ from pipeline.reading.cells.quantities import (
     refuse_if_large,
     size_of,
 )
-from pipeline.reading.cells.stated_units import ENERGY_UNITS, read_stated, unit_column, unit_in_titles
+from pipeline.reading.cells.stated_units import (
+    ENERGY_UNITS,
+    read_stated,
+    unit_column,
+    unit_in_titles,
+    unit_setting,
+)
 from pipeline.reading.files.headers import parse_header, unit_named, unit_of
 from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import shown
@@ -185,7 +191,9 @@ def _assumed_unit(table: Table, header: str) -> tuple[str, str]:
     if not re.search("power|energ", name):
         others = f"{flag} A with --phases" if is_current(header) else f"{flag} kWh or {flag} W"
         table.origin.doubt(
-            "unit-assumed", f"{shown(header)} states no unit, so it is taken as kW. Add {flag} kW, {others}."
+            "unit-assumed",
+            f"{shown(header)} states no unit, so it is taken as kW. Add {flag} kW, {others}.",
+            other_reading=unit_setting(table, "unit", "A" if is_current(header) else "kWh"),
         )
     return unit, ""
 

@@ -25,7 +25,8 @@ def with_difference(table: Table, stop: str, start: str) -> tuple[Table, list[st
     if len(units) > 1:
         raise table.origin.error(f"{listed([stop, start])} state different units. Give both in one.")
     name, unit = f"{stop} - {start}", units.pop()
-    name += f" ({unit})" * (unit_of(name) != unit)
+    if unit_of(name) != unit:
+        name += f" ({unit})"
     energy = pl.Series(name, readings[stop].values - readings[start].values)
     return replace(table, frame=table.frame.with_columns(energy)), [name]
 
@@ -43,7 +44,8 @@ def read_amounts(
     table: Table, columns: dict[str, list[str]], options: LogOptions
 ) -> tuple[Numbers, Numbers | None, dict[str, str]]:
     """Joules, watts, and words for the unit of each. All the units that the log lacks are named at once."""
-    amounts, words, faults = {}, {}, []
+    words: dict[str, str] = {}
+    amounts, faults = {}, []
     for field, sizes, unit, instead in (
         ("energy", JOULES_IN, options.energy_unit, None),
         ("power", WATTS_IN, options.power_unit, _other_power(table, options)),

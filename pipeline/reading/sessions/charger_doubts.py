@@ -28,7 +28,7 @@ _CHARGER_NAME = re.compile(
 
 
 def _other_places(log: Log) -> tuple[bool, list[str]]:
-    """Whether another column gives each site a place of its own, and the columns that group the sites."""
+    """Whether another column names as many places as there are sites, and the columns that name fewer."""
     own = log.table.text(log.columns["site"][0])
     named = [h for h in log.table.headers if fit("site", h) is not None and fit("charger", h) is None]
     sizes = {h: log.table.text(h).n_unique() for h in filled(log.table, named) if h != own.name}
@@ -67,12 +67,13 @@ def chargers_as_sites(
         if groups
         else "If they share one supply, add --column site= with no header."
     )
-    message = (
-        f"{log.table.origin.name}: {shown(log.columns['site'][0])} is taken as the site, so each of "
+    message = log.table.origin.remark(
+        f"{shown(log.columns['site'][0])} is taken as the site, so each of "
         f"{listed(sites, 3)} has the whole limit to itself. They may be chargers, since they hold no more "
         f"vehicles at once than one charger can. {remedy}"
     )
-    return [Doubt("chargers-taken-for-sites", message, sites)]
+    other = {"columns": {"site": groups[0] if groups else ""}}
+    return [rows.doubt_of_all("chargers-taken-for-sites", message, other)._replace(sites=sites)]
 
 
 def _side_by_side(rows: Rows, outlets: Outlets, used: Flags) -> tuple[str, str] | None:
@@ -113,7 +114,7 @@ def remark_on_one_site(
             f"{seen} But {pair[0]} and {pair[1]} cover the same time, so they may be two. If they are, audit "
             "each file alone."
         )
-        remarks.doubts.append(Doubt("sites-taken-for-one", message))
+        remarks.doubts.append(Doubt("sites-taken-for-one", message, files=pair))
     else:
         remarks.warnings.append(message)
 
@@ -141,4 +142,4 @@ def shared_chargers(
     if len(headers) == 1 and not (options.sites or options.circuits or options.supply or options.base_load):
         only = argument(f"{headers[0]}={log.table.text(headers[0])[row]}")
         message += f" To see what that charger alone leaves short, use --only {only} --limit {kw}kW."
-    return [Doubt("shared-charger-power", message, rows.sites_of(at))]
+    return [rows.doubt("shared-charger-power", message, at)]

@@ -80,4 +80,4 @@ def credit_doubts(rows: Rows, credits: Credits, used: Flags) -> list[Doubt]:
         "record cancels each, and another row has the same start. If that row replaces it, remove the "
         "cancelled row and its credit record, or name the charger with --column charger=HEADER."
     )
-    return [Doubt("repeated-rows", message, rows.sites_of(at))]
+    return [rows.doubt("repeated-rows", message, at)]

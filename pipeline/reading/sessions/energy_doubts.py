@@ -1,6 +1,7 @@
 """Doubts about energy: there is none, too little or too much, or the meters say otherwise."""
 
 import math
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -29,21 +30,21 @@ _FASTEST_KW = 1500
 
 
 def find_corrupt(rows: Rows, kept: Flags, used: Flags, watts: Floats, metered: Metered | None) -> Ints:
-    """The rows with ten times their site's usual energy, which their stay, meters or sheer size belie."""
+    """The rows with ten times their site's usual energy, if the stay, meters or size show it to be wrong."""
     at = np.flatnonzero(used & (rows.energy > _CAR_BATTERY))
     energy, room = rows.energy[at], watts[at] * (rows.departure[at] - rows.arrival[at])
-    belied = ((room > 0) & (energy > 2 * room)) | (metered.is_total[at] if metered else False)
+    impossible = ((room > 0) & (energy > 2 * room)) | (metered.is_total[at] if metered else False)
     huge = energy > _TRUCK_BATTERY
-    if not (belied | huge).any():
+    if not (impossible | huge).any():
         return at[:0]
     peers = kept & (rows.energy > 0) & np.isin(rows.site, np.unique(rows.site[at]))
     frame = pl.DataFrame({"site": rows.site[peers], "energy": rows.energy[peers]})
     shares = {name: pl.col("energy").quantile(q, "lower") for name, q in (("usual", 0.5), ("high", 0.9))}
     site, count, usual, high = frame.group_by("site").agg(pl.len(), **shares).sort("site").to_numpy().T
-    own = np.searchsorted(site, rows.site[at])
-    # Size alone is evidence only beside enough sessions to show that nothing so large charges there.
-    alone = huge & (count[own] > 10) & (energy > 10 * high[own])
-    return at[(belied & (energy > 10 * usual[own])) | alone]
+    of_row = np.searchsorted(site, rows.site[at])
+    # A large energy is enough on its own only at a site with many sessions, all much smaller.
+    alone = huge & (count[of_row] > 10) & (energy > 10 * high[of_row])
+    return at[(impossible & (energy > 10 * usual[of_row])) | alone]
 
 
 def _corrupt(rows: Rows, at: Ints, watts: Floats) -> list[Doubt]:
@@ -58,7 +59,7 @@ def _corrupt(rows: Rows, at: Ints, watts: Floats) -> list[Doubt]:
         f"{beyond}. It may be a meter's lifetime total. One such row can make a gap: to set them aside, add "
         "--drop-corrupt."
     )
-    return [Doubt("corrupt-rows", message, rows.sites_of(at))]
+    return [rows.doubt("corrupt-rows", message, at, {"drop_corrupt": True})]
 
 
 def _without_energy(rows: Rows, used: Flags, counts: Ints) -> Ints:
@@ -79,14 +80,14 @@ def _zero_energy(rows: Rows, at: Ints, metered: Metered | None) -> list[Doubt]:
             f" But the meters rise by {metered.onward[risen].sum() / _KWH:,.1f} kWh. To go by them, add "
             f"{metered.flags(risen)}."
         )
-    else:
-        message += " If another column has the energy, add --column energy=HEADER."
-    return [Doubt("zero-energy", message, rows.sites_of(at))]
+        return [rows.doubt("zero-energy", message, at, metered.settings(risen))]
+    message += " If another column has the energy, add --column energy=HEADER."
+    return [rows.doubt("zero-energy", message, at)]
 
 
 def _against_meters(rows: Rows, used: Flags, metered: Metered, options: LogOptions) -> list[Doubt]:
     off = used & (np.abs(rows.energy - metered.onward) > np.maximum(_KWH, _METER_SLACK * metered.onward))
-    # To name a column that is known as the energy anyway is to prefer it to the meters.
+    # A user who names the usual column of energy prefers it to the meters.
     if fit("energy", options.columns.get("energy", "")) is not None:
         off &= rows.energy == 0
     if not len(at := np.flatnonzero(off)):
@@ -96,10 +97,10 @@ def _against_meters(rows: Rows, used: Flags, metered: Metered, options: LogOptio
         f"row {rows.places(at[:1])[1][0]} has {rows.kwh(at[:1])}, and its meter rises by "
         f"{metered.onward[at[0]] / _KWH:,.1f} kWh. To go by the meters, add {metered.flags(at)}."
     )
-    return [Doubt("energy-disagrees-with-meters", message, rows.sites_of(at))]
+    return [rows.doubt("energy-disagrees-with-meters", message, at, metered.settings(at))]
 
 
-def _zero_power(rows: Rows, at: Ints) -> list[Doubt]:
+def _zero_power(rows: Rows, at: Ints, options: LogOptions) -> list[Doubt]:
     if not len(at):
         return []
     message = (
@@ -107,10 +108,12 @@ def _zero_power(rows: Rows, at: Ints) -> list[Doubt]:
         "energy is unservable and no part of the gap. Empty those cells to use --power there, or add "
         "--column power= to use it everywhere."
     )
-    return [Doubt("zero-power", message, rows.sites_of(at))]
+    other = {"columns": {"power": ""}} if options.power else {}
+    return [rows.doubt("zero-power", message, at, other)]
 
 
-def _power_remedy(rows: Rows, at: Ints, powers: Powers, options: LogOptions) -> str:
+def _power_remedy(rows: Rows, at: Ints, powers: Powers, options: LogOptions) -> tuple[str, dict[str, Any]]:
+    """The advice, and the config keys that follow it."""
     needed = rows.energy[at] / (rows.departure[at] - rows.arrival[at]) / 1000
     # The power at which nearly all of this energy fits; a stay that was cut short needs far more.
     order = np.argsort(needed)
@@ -118,19 +121,21 @@ def _power_remedy(rows: Rows, at: Ints, powers: Powers, options: LogOptions) -> 
     kw = math.ceil(needed[order][np.searchsorted(total, (1 - MUCH_UNSERVABLE) * total[-1])])
     seen = f"Those sessions would need about {kw:,} kW"
     if kw > _FASTEST_KW:
-        return f"{seen}, so a unit is likely wrong. If the energy is in Wh, add --energy-unit Wh."
+        return f"{seen}, so a unit is likely wrong. If the energy is in Wh, add --energy-unit Wh.", {
+            "energy_unit": "Wh"
+        }
     if powers.stated[at].any():
         return (
             f"{seen}, which is more than the log states. If that column is not the most that a vehicle can "
             f"draw and the chargers give this much, use --column power= --power {kw}kW. Else check its unit, "
             "and the times."
-        )
+        ), {"columns": {"power": ""}, "power": f"{kw}kW"}
     if powers.from_table[at].any() or options.power is None:
-        return f"{seen}. If the chargers give that much, raise their power in its table."
+        return f"{seen}. If the chargers give that much, raise their power in its table.", {}
     return (
         f"{seen}. If the chargers give that much, use --power {kw}kW; if only some do, list their powers "
         "with --chargers FILE."
-    )
+    ), {"power": f"{kw}kW"}
 
 
 def _unservable(
@@ -143,12 +148,13 @@ def _unservable(
     much = lost > MUCH_UNSERVABLE * demand
     if not len(at := over[much[rows.site[over]]]):
         return []
+    remedy, other = _power_remedy(rows, at, powers, options)
     message = (
         f"{lost[much].sum() / demand[much].sum():.0%} of the energy ({lost[much].sum() / _KWH:,.1f} kWh) is "
         f"unservable {rows.where(at)}: it is more than power times stay, so it is no part of the gap. "
-        f"{_power_remedy(rows, at, powers, options)}"
+        f"{remedy}"
     )
-    return [Doubt("unservable-energy", message, rows.sites_of(at))]
+    return [rows.doubt("unservable-energy", message, at, other)]
 
 
 def _too_little(rows: Rows, used: Flags, room: Floats, options: LogOptions) -> list[Doubt]:
@@ -163,7 +169,7 @@ def _too_little(rows: Rows, used: Flags, room: Floats, options: LogOptions) -> l
         f"A session takes only {demand / count / JOULES_IN['Wh']:.3g} Wh on average, by "
         f"{listed(headers, 3)}. If that is really in {larger}, add --energy-unit {larger}."
     )
-    return [Doubt("tiny-energy", message)]
+    return [rows.doubt_of_all("tiny-energy", message, {"energy_unit": larger})]
 
 
 def _minutes_and_seconds(rows: Rows, used: Flags, room: Floats) -> list[Doubt]:
@@ -181,7 +187,7 @@ def _minutes_and_seconds(rows: Rows, used: Flags, room: Floats) -> list[Doubt]:
                 f"energy also fits minutes and seconds {rows.where(at)}. If it is those, add "
                 "--duration-unit mm:ss."
             )
-            doubts.append(Doubt("duration-format", message, rows.sites_of(at)))
+            doubts.append(rows.doubt("duration-format", message, at, {"duration_unit": "mm:ss"}))
     return doubts
 
 
@@ -205,7 +211,7 @@ def energy_doubts(
     over = np.flatnonzero(sound & (rows.energy > room))
     return [
         *doubts,
-        *_zero_power(rows, over[room[over] == 0]),
+        *_zero_power(rows, over[room[over] == 0], options),
         *_unservable(rows, sound, over[room[over] > 0], room, powers, options),
         *_too_little(rows, sound, room, options),
         *_minutes_and_seconds(rows, sound, room),

@@ -10,18 +10,18 @@ from pipeline.reading.cells.clocks import zone_labels
 from pipeline.reading.cells.columns import choice_text, filled
 from pipeline.reading.cells.durations import Durations, read_durations
 from pipeline.reading.cells.names import name_column
-from pipeline.reading.cells.numbers import Numbers, read_numbers
+from pipeline.reading.cells.numbers import Numbers
 from pipeline.reading.cells.time_columns import clock_text, date_text, joined, stated_zone
 from pipeline.reading.cells.times import Stamps, read_times
 from pipeline.reading.cells.zones import localize
 from pipeline.reading.files.headers import parse_header
-from pipeline.reading.files.table import Table, is_nothing
+from pipeline.reading.files.table import Table
 from pipeline.reading.files.vocabulary import fit
-from pipeline.reading.remarks import Remarks, listed, shown
+from pipeline.reading.remarks import listed, shown
 from pipeline.reading.sessions.amounts import read_amounts, with_difference
 from pipeline.reading.sessions.log_columns import choose_columns
 from pipeline.reading.sessions.meter_columns import Meters, read_meters
-from pipeline.reading.sessions.subtotals import without_subtotals
+from pipeline.reading.sessions.totals import without_totals
 from pipeline.text import counted
 from pipeline.units import DAY, WATTS_IN
 
@@ -60,21 +60,6 @@ class Log:
         if field != "departure":
             return self.columns[field]
         return self.columns["departure"] or self.columns.get("time of departure") or self.columns["duration"]
-
-
-def _without_sum(table: Table, columns: dict[str, list[str]]) -> Table:
-    """Leave out a last row that has no times, and the sum of the energy above it."""
-    times = columns["arrival"] + columns["departure"]
-    if table.frame.height < 3 or not all(is_nothing(table.frame[header].tail(1))[0] for header in times):
-        return table
-    quiet = replace(table, origin=replace(table.origin, remarks=Remarks()))
-    energy = read_numbers(quiet, columns["energy"][0]).values
-    if not (energy[-1] > 0 and np.isclose(energy[-1], np.nansum(energy[:-1]), rtol=1e-3)):
-        return table
-    table.origin.note("passed over 1 totals row.")
-    return replace(
-        table, frame=table.frame.head(-1), overlong=table.overlong[table.overlong < len(energy) - 1]
-    )
 
 
 def in_stated_zone(
@@ -116,7 +101,7 @@ def _read_window(
         # Where vehicles stay the night, some may stay the weekend.
         if overnight.any() and options.max_stay > DAY and "departure" not in options.columns:
             remedy = "If some stays are longer, export the log with plug-out dates."
-            table.origin.doubt("stays-may-be-longer", f"{message} {remedy}")
+            table.origin.doubt("stays-may-be-longer", f"{message} {remedy}", at=overnight)
         else:
             table.origin.warn(message)
     start, end = columns["arrival"], clock or columns["departure"]
@@ -134,7 +119,7 @@ def read_log(table: Table, options: LogOptions, needs_charger: bool) -> Log:
     columns = choose_columns(table, options.columns, needs_charger, options.circuits is not None)
     if "meter" in columns:
         table, columns["energy"] = with_difference(table, *columns["meter"])
-    table = _without_sum(without_subtotals(table, columns), columns)
+    table = without_totals(table, columns)
     energy, power, units = read_amounts(table, columns, options)
     arrival, end, stated = _read_window(table, columns, options)
     if not (power or "power" in options.columns) and (

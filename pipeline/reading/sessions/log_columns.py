@@ -21,7 +21,7 @@ from pipeline.reading.cells.quantities import usable_powers
 from pipeline.reading.cells.time_columns import Shape, shape_of
 from pipeline.reading.files.headers import parse_header, unit_of, without_unit
 from pipeline.reading.files.table import Table, as_text
-from pipeline.reading.files.vocabulary import fit, tier
+from pipeline.reading.files.vocabulary import BEST_FIT, SECOND_FIT, fit, tier
 from pipeline.reading.remarks import argument, listed, shown
 from pipeline.reading.sessions.meter_columns import meter_headers
 from pipeline.units import JOULES_IN
@@ -185,7 +185,9 @@ def _check_halves(table: Table, chosen: dict[str, list[str]], shape: Shapes) -> 
             and all(shape(h) == "date" for h in arrival + departure)
         )
         if (kind == "clock" and field == "arrival") or (kind == "date" and bare):
-            trips = " If the rows are trips of a repeating day, add --trips instead." * (kind == "clock")
+            trips = (
+                " If the rows are trips of a repeating day, add --trips instead." if kind == "clock" else ""
+            )
             raise table.origin.error(
                 f"{shown(headers[0])} has values such as {shown(sample[0])}, with no "
                 f"{'date' if kind == 'clock' else 'time of day'}. Name both columns, as in "
@@ -220,7 +222,7 @@ def _energy_parts(table: Table, headers: list[str]) -> list[str]:
 
 def _choose_energy(table: Table, headers: list[str], free: list[str]) -> list[str]:
     """A column that is plainly the energy is the whole, whatever stands beside it."""
-    parts = _energy_parts(table, free) if headers and fit("energy", headers[0]) == 1 else []
+    parts = _energy_parts(table, free) if headers and fit("energy", headers[0]) == SECOND_FIT else []
     if parts and len(headers) > 1:
         refuse_tie(table, "energy", headers, "--column energy=", _ADD_UP)
     headers = only_one(table, "energy", headers, "--column energy=")
@@ -242,7 +244,7 @@ def _refuse_no_energy(table: Table, free: list[str]) -> NoReturn:
         "the energy",
         "--column energy=",
         numeric,
-        _SUBTRACT + _ADD_UP * (len(_energy_parts(table, free)) > 1),
+        _SUBTRACT + _ADD_UP if len(_energy_parts(table, free)) > 1 else _SUBTRACT,
     )
 
 
@@ -259,7 +261,7 @@ def choose_columns(
             chosen |= named_by_user(table, {field: name})
     refuse_several(table, chosen, "energy", "power", "duration")
     free = functools.partial(unchosen, table, chosen)
-    # An empty column is chosen only for want of another, so that its rows are reported as lacking it.
+    # An empty column is chosen only if there is no other, so that its rows are reported as empty.
     _choose_times(table, chosen, [h for h in free() if h in filled(table, [h]) or table.frame.height < 20])
     for field in ("energy", "power", "site", "charger", "connector", "id", "zone"):
         if field in chosen:
@@ -295,6 +297,6 @@ def choose_columns(
             "vehicle", filled(table, (h for h in names if tier("vehicle", h) is not None))
         )[:1]
     if "circuit" not in chosen:
-        plain = filled(table, (header for header in names if wired and tier("circuit", header) == 0))
+        plain = filled(table, (header for header in names if wired and tier("circuit", header) == BEST_FIT))
         chosen["circuit"] = only_one(table, "circuit", plain, "--column circuit=")
     return chosen

@@ -10,7 +10,7 @@ from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.remarks import Remarks, shown
 from pipeline.reading.sessions.outlets import GRACE, Outlets
 from pipeline.reading.sessions.rows import Rows, end_to_end
-from pipeline.text import counted
+from pipeline.text import counted, flag_of
 from tensorcore.batch import Flags, Ints
 
 _ROUNDING = 0.01
@@ -26,10 +26,15 @@ class Metered:
     is_total: Flags  # the energy is the stop reading itself, with no start taken off
     guessed_wh: bool
 
+    def settings(self, at: Ints) -> dict[str, str]:
+        """The config keys that give these rows the energy in `onward`."""
+        settings = {"energy_from": "meters" if (self.own[at] == self.onward[at]).all() else "next-start"}
+        if self.guessed_wh:
+            settings["energy_unit"] = "Wh"
+        return settings
+
     def flags(self, at: Ints) -> str:
-        """What gives these rows the energy in `onward`."""
-        source = "meters" if (self.own[at] == self.onward[at]).all() else "next-start"
-        return f"--energy-from {source}" + " --energy-unit Wh" * self.guessed_wh
+        return " ".join(f"{flag_of(key)} {value}" for key, value in self.settings(at).items())
 
 
 def _thinned_by(rows: Rows, options: LogOptions) -> str | None:

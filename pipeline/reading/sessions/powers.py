@@ -47,7 +47,7 @@ def _unreadable(rows: Rows, lacking: Flags) -> list[Doubt]:
         f"{log.table.cell(log.columns['power'], row)}, so those are taken to state none. Write each one's "
         "power there, such as 7.2kW."
     )
-    return [Doubt("unreadable-power", message, rows.sites_of(at))]
+    return [rows.doubt("unreadable-power", message, at)]
 
 
 def _rates_chargers(log: Log) -> Flags:

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeline.model.doubts import Doubt
-from pipeline.reading.files.headers import loosely, without_accents
+from pipeline.reading.cells.names import similar_name_key, words_of_name
+from pipeline.reading.files.headers import loosely
 from pipeline.reading.remarks import argument, listed
 from pipeline.reading.sessions.lookups import Lookup
 from pipeline.reading.sessions.outlets import Outlets, meet
@@ -22,20 +23,9 @@ _CLASHES = 0.02  # the share of stays that meet on one connector by some fault
 Pair = tuple[int, int]
 
 
-def _words(name: str) -> list[str]:
-    plain = without_accents(name.casefold())
-    return re.findall(r"\d+|[^\s\d!-/:-@\[-`{-~\u2010-\u2027]+", plain)
-
-
-def _spelling(name: str) -> str:
-    """Without spaces, punctuation, accents and leading zeros, though 1-11 is not 11-1."""
-    words = _words(re.sub(r"^(\d+)\.0$", r"\1", name))  # a spreadsheet makes 007 into 7 or 7.0
-    return "".join(f"<{word.lstrip('0')}>" if word.isdigit() else word for word in words)
-
-
 def _are_alike(one: str, other: str) -> bool:
     """One adds words to the other, or shortens or mistypes a word. Numbers and letters tell sites apart."""
-    few, many = sorted((set(_words(one)), set(_words(other))), key=len)
+    few, many = sorted((set(words_of_name(one)), set(words_of_name(other))), key=len)
     if any(word.isdigit() or len(word) == 1 for word in few ^ many):
         return False
     return all(
@@ -50,10 +40,10 @@ def _spelled_alike(sites: list[str]) -> Iterator[tuple[Pair, bool]]:
     bare: dict[str, int] = {}
     longer: dict[str, list[int]] = {}
     for site, name in enumerate(sites):
-        if (key := _spelling(name)) and bare.setdefault(key, site) != site:
+        if (key := similar_name_key(name)) and bare.setdefault(key, site) != site:
             yield (bare[key], site), True
         if addition := re.fullmatch(r"(.+?)(,| \().+", name):
-            longer.setdefault(_spelling(addition[1]), []).append(site)
+            longer.setdefault(similar_name_key(addition[1]), []).append(site)
     for key, found in longer.items():
         if key in bare and len(found) == 1 and _are_alike(sites[bare[key]], sites[found[0]]):
             yield (min(bare[key], found[0]), max(bare[key], found[0])), False
@@ -62,11 +52,14 @@ def _spelled_alike(sites: list[str]) -> Iterator[tuple[Pair, bool]]:
 def _suspects(sites: list[str], outlets: Outlets, kept: Flags) -> dict[Pair, bool]:
     """Pairs of sites that may be one, and whether their names suggest it, or only their chargers."""
     site, charger = outlets.chargers_at_sites(kept)
-    own = np.split(charger, np.searchsorted(site, np.arange(1, len(sites))))
+    chargers_at = np.split(charger, np.searchsorted(site, np.arange(1, len(sites))))
     suspects = {
         (a, b): True
         for (a, b), same in _spelled_alike(sites)
-        if same or not len(own[a]) or not len(own[b]) or np.isin(own[a], own[b]).any()
+        if same
+        or not len(chargers_at[a])
+        or not len(chargers_at[b])
+        or np.isin(chargers_at[a], chargers_at[b]).any()
     }
     names = np.bincount(charger)[charger]
     places: dict[int, list[int]] = {}
@@ -74,11 +67,11 @@ def _suspects(sites: list[str], outlets: Outlets, kept: Flags) -> dict[Pair, boo
         places.setdefault(int(charger[at]), []).append(int(site[at]))
     sharing = {pair for found in places.values() for pair in itertools.combinations(found, 2)}
     for a, b in sharing - suspects.keys():
-        shared = np.intersect1d(own[a], own[b])
+        shared = np.intersect1d(chargers_at[a], chargers_at[b])
         serials = sum(len(re.findall(r"\d", outlets.chargers[each])) >= 3 for each in shared)
         if _are_alike(sites[a], sites[b]):
             suspects[a, b] = True
-        elif serials >= 2 and 2 * serials > min(len(own[a]), len(own[b])):
+        elif serials >= 2 and 2 * serials > min(len(chargers_at[a]), len(chargers_at[b])):
             suspects[a, b] = False
     return suspects
 
@@ -107,7 +100,7 @@ def _groups(pairs: list[Pair]) -> list[list[int]]:
 
 
 def renamed_sites(rows: Rows, outlets: Outlets, kept: Flags, counts: Ints, table: Lookup) -> list[Doubt]:
-    """`counts` has each site's sessions in the period. A name with none there takes nothing from another."""
+    """`counts` has each site's sessions in the period. A name with none there raises no doubt."""
     suspects = _suspects(rows.sites, outlets, kept) if len(rows.sites) > 1 else {}
     suspects = {pair: by_name for pair, by_name in suspects.items() if counts[list(pair)].all()}
     if not suspects:
@@ -129,11 +122,13 @@ def renamed_sites(rows: Rows, outlets: Outlets, kept: Flags, counts: Ints, table
 
     names = [[rows.sites[site] for site in sorted(group, key=rank)] for group in groups]
     flags = [f"--merge-sites {argument(f'{old}={new}')}" for new, *olds in names[:_SHOWN] for old in olds]
-    more = f"; and {len(names) - _SHOWN:,} more" * (len(names) > _SHOWN)
+    more = f"; and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
     firsts = ", ".join(rows.describe(int(at[offsets[site]])) for site in groups[0][:2])
     message = (
         f"{'The same chargers appear under several site names' if sharing else 'Site names are much alike'}, "
         f"and each name has the whole limit to itself: {'; '.join(map(listed, names[:_SHOWN]))}{more} "
         f"(first in {firsts}). To take them as one site, add {' '.join(flags)}."
     )
-    return [Doubt("renamed-site", message, sorted(itertools.chain(*names)))]
+    first_of_each_name = at[offsets[list(itertools.chain(*groups))]]
+    merges = {old: new for new, *olds in names for old in olds}
+    return [rows.doubt("renamed-site", message, first_of_each_name, {"merge_sites": merges})]

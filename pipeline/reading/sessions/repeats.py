@@ -1,4 +1,4 @@
-"""Rows that tell of a session which another row tells of too."""
+"""Rows that repeat a session which another row has too."""
 
 import itertools
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import polars as pl
 from pipeline.model.doubts import Doubt
 from pipeline.reading.cells.zones import EARLIEST, LATEST
 from pipeline.reading.files.table import is_nothing
-from pipeline.reading.files.vocabulary import fit
+from pipeline.reading.files.vocabulary import SECOND_FIT, fit
 from pipeline.reading.sessions.outlets import GRACE, Outlets
 from pipeline.reading.sessions.rows import Rows
 from pipeline.text import counted
@@ -60,7 +60,7 @@ def _in_common_time(rows: Rows, kept: Flags) -> Flags:
 
 
 def _starting_together(rows: Rows, outlets: Outlets, kept: Flags, by_charger: bool) -> Ints:
-    """A quick sieve. It lets through all rows that could be repeats without sharing an id."""
+    """A quick first filter. It keeps all rows that could be repeats without sharing an id."""
     if len(rows.logs) == 1 and not by_charger:
         return np.empty(0, np.int64)
     kept = kept if by_charger else _in_common_time(rows, kept)
@@ -73,7 +73,7 @@ def _starting_together(rows: Rows, outlets: Outlets, kept: Flags, by_charger: bo
 
 
 def find_repeats(rows: Rows, outlets: Outlets, kept: Flags, shared_id: Ints) -> Repeats:
-    """Of the rows of one session, that with the later stop stands, unless it has no energy.
+    """Of the rows of one session, the one that stops last is kept, unless it has no energy.
 
     Alike rows of one file, with no id and no charger, may be several vehicles.
     """
@@ -96,13 +96,13 @@ def find_repeats(rows: Rows, outlets: Outlets, kept: Flags, shared_id: Ints) -> 
     arrival, departure, has_charger = pl.col("arrival"), pl.col("departure"), pl.col("charger") > 0
     has_connector = has_charger & (pl.col("connector") > 0)
     # A bare "id" may only count the rows of its file.
-    names_sessions = by_id and all(fit("id", log.columns["id"][0]) != 1 for log in rows.logs)
+    names_sessions = by_id and all(fit("id", log.columns["id"][0]) != SECOND_FIT for log in rows.logs)
     session = pl.when(pl.lit(names_sessions)).then("id")
     outlet = ["site", "charger", "connector"]
     one_stay = (arrival.max() < departure.min()) & (
         has_charger.first() | (arrival.max() - arrival.min() <= GRACE)
     )
-    # A rule has its rows, what they share, and where one file may hold several sessions that share it.
+    # Each rule has its rows, the fields that must match, and where a match in one file is no repeat.
     rules = (
         (pl.col("id").is_not_null() & one_stay.over(*outlet, "id"), [*outlet, "id"], pl.lit(False)),
         (pl.lit(True), [*outlet, "arrival", "departure", "energy", "unless_connector"], ~has_charger),
@@ -120,8 +120,8 @@ def find_repeats(rows: Rows, outlets: Outlets, kept: Flags, shared_id: Ints) -> 
 
 
 def repeat_doubts(rows: Rows, repeats: Repeats, used: Flags) -> list[Doubt]:
-    bearing = used[repeats.at] & (rows.energy[repeats.at] > 0)
-    at, of = repeats.at[bearing], repeats.of[bearing]
+    with_demand = used[repeats.at] & (rows.energy[repeats.at] > 0)
+    at, of = repeats.at[with_demand], repeats.of[with_demand]
     if not len(at):
         return []
     message = (
@@ -133,4 +133,4 @@ def repeat_doubts(rows: Rows, repeats: Repeats, used: Flags) -> list[Doubt]:
         message += (
             " But if rows with the same times are parts of a session, as by tariff, add them up instead."
         )
-    return [Doubt("repeated-rows", message, rows.sites_of(at))]
+    return [rows.doubt("repeated-rows", message, at, {"drop_repeats": True})]

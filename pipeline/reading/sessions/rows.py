@@ -1,12 +1,14 @@
 """All rows of all logs, with their sites resolved and their times in UTC."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from pipeline.config.inputs import LogOptions
+from pipeline.model.doubts import MAX_DOUBT_ROWS, Doubt
 from pipeline.reading.cells.names import merge_names, merge_spellings
 from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.cells.times import Stamps
@@ -66,6 +68,26 @@ class Rows:
         rest = f" and {len(at) - len(numbers):,} more" if len(at) > len(numbers) else ""
         rows = f"{'rows' if len(numbers) > 1 else 'row'} {', '.join(numbers)}{rest}"
         return f"at {listed(self.sites_of(at), 5) or 'no site'} ({log.table.origin.name}, {rows})"
+
+    def doubt(
+        self, kind: str, message: str, at: Ints, other_reading: Mapping[str, Any] | None = None
+    ) -> Doubt:
+        """A doubt about some rows, which bears on their sites."""
+        logs = np.flatnonzero(np.bincount(np.searchsorted(self.starts, at, side="right") - 1))
+        places = map(self.locate, at[:MAX_DOUBT_ROWS].tolist())
+        return Doubt(
+            kind,
+            message,
+            self.sites_of(at),
+            files=[self.logs[log].table.origin.name for log in logs],
+            rows=[log.table.origin.file_row(row) for log, row in places],
+            other_reading=other_reading or {},
+        )
+
+    def doubt_of_all(self, kind: str, message: str, other_reading: Mapping[str, Any] | None = None) -> Doubt:
+        """A doubt about every log and every site, which no single row shows."""
+        files = [log.table.origin.name for log in self.logs]
+        return Doubt(kind, message, files=files, other_reading=other_reading or {})
 
     def kwh(self, at: Ints) -> str:
         return f"{self.energy[at].sum() / JOULES_IN['kWh']:,.1f} kWh"

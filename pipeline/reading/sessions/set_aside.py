@@ -1,4 +1,6 @@
-"""The rows that are set aside, and the stop when there are too many."""
+"""The rows that are set aside, and the error when there are too many."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +17,7 @@ from pipeline.reading.sessions.repeats import copies, find_repeats, sharing_an_i
 from pipeline.reading.sessions.rows import Rows
 from pipeline.reading.sessions.time_doubts import backward_rows
 from pipeline.text import counted, duration
-from pipeline.units import JOULES_IN
+from pipeline.units import DAY, JOULES_IN
 from tensorcore.batch import Flags, Ints
 
 KEPT = -1
@@ -41,7 +43,8 @@ class Verdicts:
         self._apply(np.isnan(rows.energy), "energy is missing or unreadable", "energy")
         self._apply(rows.energy < 0, "energy is negative", "energy")
         self._apply(stay <= 0, "departure is not after arrival", "arrival", "departure")
-        self._apply(stay > max_stay, f"stay is over {duration(max_stay)}", "arrival", "departure")
+        self._too_long = f"stay is over {duration(max_stay)}"
+        self._apply(stay > max_stay, self._too_long, "arrival", "departure")
         self._faults = len(self.rules)  # the later rules lose no session, or were asked for
         shared_id = sharing_an_id(rows)
         self.drop(copies(rows, shared_id[self.reason[shared_id] == KEPT]), _COPY, "id")
@@ -96,9 +99,9 @@ class Verdicts:
             kwh = aside.energy[mine].sum(dtype=float) / JOULES_IN["kWh"]
             example = self.rows.describe(int(np.argmax(self.reason == code)), *fields)
             lines.append(f"  {reason}: {counted(int(mine.sum()), 'row')}, {kwh:,.1f} kWh, first at {example}")
-            if options.date_order and reason.startswith("arrival"):
+            if options.date_order and fields == ("arrival",):
                 remedy += f" Check that --date-order {options.date_order} is right."
-            if reason.startswith("stay"):
+            if reason == self._too_long:
                 remedy += " If long stays are real, raise --max-stay."
             if reason == _COPY and not self._faults:
                 remedy = "To count each session once, add --drop-repeats."
@@ -121,13 +124,17 @@ class Verdicts:
         much = lost > max(_MUCH, self.options.max_set_aside) * (demand + lost)
         if not len(at := at[much[site]]):
             return []
-        reasons = "; ".join(self.rules[code][0] for code in np.unique(self.reason[at]))
+        reasons = [self.rules[code][0] for code in np.unique(self.reason[at])]
         message = (
             f"About {lost[much].sum() / (demand + lost)[much].sum():.0%} of the energy {rows.where(at)} is "
-            f"in rows that are set aside ({reasons}), so it is in no result. Mend those rows."
+            f"in rows that are set aside ({'; '.join(reasons)}), so it is in no result. Mend those rows."
         )
-        if "stay is over" in reasons:
+        other = {}
+        if self._too_long in reasons:
             message += " If long stays are real, raise --max-stay."
+            longest = (rows.departure - rows.arrival)[at[rows.has_arrival[at] & rows.has_departure[at]]].max()
+            other = {"max_stay": f"{math.ceil(longest / DAY)}d"}
         # A site that loses every row is in no result, so its doubt goes with all the others.
         everywhere = much[0] or not np.isin(rows.site[at] + 1, own).all()
-        return [Doubt("rows-set-aside", message, () if everywhere else rows.sites_of(at))]
+        doubt = rows.doubt("rows-set-aside", message, at, other)
+        return [doubt._replace(sites=()) if everywhere else doubt]

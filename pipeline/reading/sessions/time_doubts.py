@@ -1,6 +1,7 @@
 """Doubts about times: swapped dates, stray years, stays that cannot all be true, and trips."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pipeline.reading.cells.dates import swap_day_and_month
 from pipeline.reading.cells.times import Stamps
 from pipeline.reading.cells.zones import year_start
 from pipeline.reading.files.headers import parse_header
-from pipeline.reading.files.vocabulary import fit
+from pipeline.reading.files.vocabulary import BEST_FIT, fit
 from pipeline.reading.remarks import Remarks, shown
 from pipeline.reading.sessions.outlets import MOST_CONNECTORS, Outlets, crowded
 from pipeline.reading.sessions.rows import Rows, end_to_end
@@ -24,6 +25,7 @@ _SWAP_REMEDIES = {
     "mdy": "use --date-order dmy",
     "swapped": "give no order of dates",
 }
+_OTHER_ORDER = {"dmy": "mdy", "mdy": "dmy"}
 _TRIP = "(trip|journey)(id|no|nr|number)?"
 _STAYS_OF_TRIPS = (
     "Add --trips, and each stay is built from a vehicle's arrival to its next departure, with the energy of "
@@ -60,7 +62,9 @@ def swap_doubts(rows: Rows, order: str | None) -> list[Doubt]:
         f"Day and month look swapped: {len(mended):,} stays make sense only when they are swapped back "
         f"({rows.describe(int(mended[0]), 'arrival', 'departure')}). Export the log again, or {remedy}."
     )
-    return [Doubt("date-order", message)]
+    # An override can set a key, but cannot take one away.
+    other = {} if order == "swapped" else {"date_order": _OTHER_ORDER.get(order or "", "swapped")}
+    return [rows.doubt("date-order", message, mended, other)._replace(sites=())]
 
 
 def overlap_doubts(rows: Rows, outlets: Outlets, distinct: Flags) -> list[Doubt]:
@@ -79,14 +83,14 @@ def overlap_doubts(rows: Rows, outlets: Outlets, distinct: Flags) -> list[Doubt]
         "not tell outlets apart, name those that do with --column charger=HEADER and "
         "--column connector=HEADER."
     )
-    return [Doubt("overlapping-stays", message, rows.sites_of(at))]
+    return [rows.doubt("overlapping-stays", message, at)]
 
 
 def remark_on_years(rows: Rows, kept: Flags, used: Flags, remarks: Remarks) -> None:
     if not len(odd := np.flatnonzero(kept & ~is_plausible(rows.arrival))):
         return
-    bearing = odd[used[odd] & (rows.energy[odd] > 0)]
-    at = bearing if len(bearing) else odd
+    with_demand = odd[used[odd] & (rows.energy[odd] > 0)]
+    at = with_demand if len(with_demand) else odd
     log, row = rows.locate(int(at[0]))
     message = (
         f"The year is implausible in {counted(len(at), 'session')} {rows.where(at)}, as in "
@@ -94,8 +98,8 @@ def remark_on_years(rows: Rows, kept: Flags, used: Flags, remarks: Remarks) -> N
         "that was reset. Such sessions are kept as dated, so they compete only with each other: mend their "
         "dates."
     )
-    if len(bearing):
-        remarks.doubts.append(Doubt("implausible-year", message, rows.sites_of(at)))
+    if len(with_demand):
+        remarks.doubts.append(rows.doubt("implausible-year", message, at))
     else:
         remarks.warnings.append(message)
 
@@ -117,22 +121,30 @@ def backward_rows(rows: Rows) -> str | None:
 def trip_doubts(rows: Rows) -> list[Doubt]:
     doubts = []
     for log, start, end in zip(rows.logs, rows.starts, rows.starts[1:], strict=False):
+        other: dict[str, Any] = {"trips": True}
         arrival, departure = log.headers("arrival")[-1], log.headers("departure")[-1]
         trips = [header for header in log.table.headers if re.fullmatch(_TRIP, parse_header(header).name)]
         trips += [h for h in (arrival, departure) if re.fullmatch(_TRIP, parse_header(h).name[:4])]
         if log.columns["vehicle"] and re.search("used|consum", parse_header(log.columns["energy"][0]).name):
             driven = not (log.columns["site"] or log.columns["power"] or log.columns["connector"])
-            trips += [header for header in log.table.headers if driven and fit("distance", header) == 0]
-        if fit("departure", arrival) == 0 and fit("arrival", departure) == 0:
+            trips += [
+                header for header in log.table.headers if driven and fit("distance", header) == BEST_FIT
+            ]
+        if fit("departure", arrival) == BEST_FIT and fit("arrival", departure) == BEST_FIT:
             seen = f"each runs from {shown(arrival)} to {shown(departure)}"
             also = " Then leave out the --column flags that exchange the two times."
-        elif trips and not log.columns["charger"] and fit("arrival", arrival) != 0:
+            other["columns"] = {
+                "arrival": "+".join(log.headers("departure")),
+                "departure": "+".join(log.headers("arrival")),
+            }
+        elif trips and not log.columns["charger"] and fit("arrival", arrival) != BEST_FIT:
             seen, also = f"there is a column {shown(trips[0])}", ""
         else:
             continue
-        message = (
-            f"{log.table.origin.name}: the rows look like trips, since {seen}. Read as stays, they charge "
-            f"the vehicles while they drive. {_STAYS_OF_TRIPS}{also}"
+        origin, sites = log.table.origin, rows.sites_of(np.arange(start, end))
+        message = origin.remark(
+            f"the rows look like trips, since {seen}. Read as stays, they charge the vehicles while they "
+            f"drive. {_STAYS_OF_TRIPS}{also}"
         )
-        doubts.append(Doubt("trips-not-stays", message, rows.sites_of(np.arange(start, end))))
+        doubts.append(Doubt("trips-not-stays", message, sites, files=[origin.name], other_reading=other))
     return doubts

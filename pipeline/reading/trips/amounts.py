@@ -54,10 +54,11 @@ def read_energy(
     """Each trip's joules, and how many are from a distance. `words` is told the units."""
     joules = np.full(table.frame.height, np.nan)
     for header in columns["energy"]:
-        numbers, words["energy"] = read_quantity(table, header, JOULES_IN, options.energy_unit, "energy_unit")
+        numbers, unit = read_quantity(table, header, JOULES_IN, options.energy_unit, "energy_unit")
+        words["energy"] = unit
         what = "energy. Write one such as 45.5kWh, 0 or more"
         joules = _checked(table, header, numbers, 0, bounds.MAX_ROW_JOULES, what)
-        if columns["distance"] and words["energy"].startswith("taken") and "energy" not in options.columns:
+        if columns["distance"] and unit.is_assumed and "energy" not in options.columns:
             table.origin.doubt(
                 "unit-assumed",
                 f"{shown(header)} states no unit, and is taken as the kWh of a whole trip. If it is for each "

@@ -18,7 +18,7 @@ from pipeline.reading.cells.quantities import usable_powers
 from pipeline.reading.cells.time_columns import Shape, shape_of
 from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table, as_text
-from pipeline.reading.files.vocabulary import fit, tier
+from pipeline.reading.files.vocabulary import fit, names_plainly, tier
 from pipeline.reading.remarks import argument, shown
 from pipeline.reading.series.weeks import days_named
 from pipeline.units import JOULES_IN
@@ -38,7 +38,7 @@ def _times_named(field: str, free: list[str]) -> list[str]:
     return [
         header
         for header in free
-        if fit(field, bare(header)) in (0, 0.5) or tier(f"trip {field}", bare(header)) is not None
+        if names_plainly(field, bare(header)) or tier(f"trip {field}", bare(header)) is not None
     ] or [header for header in free if fit(_OTHER_END[field], bare(header)) == _START_OR_END]
 
 
@@ -70,7 +70,7 @@ def _choose_times(table: Table, chosen: dict[str, list[str]], free: list[str]) -
 def _named(table: Table, field: str, free: list[str]) -> list[str]:
     if field == "site":  # which is where the trip ends
         return best_named(field, (h for h in free if not _WHERE_IT_STARTS & set(parse_header(h).words)))
-    # An empty column of vehicles is chosen for want of another, so that its rows are reported.
+    # An empty column of vehicles is chosen if there is no other, so that its rows are reported.
     free = free if field == "vehicle" and not best_named(field, filled(table, free)) else filled(table, free)
     if field == "battery":
         return [h for h in best_named("vehicle battery", free) if parse_header(h).foreign_unit != "%"]
@@ -120,6 +120,7 @@ def doubt_unused_places(table: Table, columns: dict[str, list[str]]) -> None:
             "sites-taken-for-one",
             f"{shown(ends[0])} is not used, so vehicles charge at one site after every trip. If it is where "
             f"they stay, empty it where there is no charger, and add --column {argument('site=' + ends[0])}.",
+            other_reading={"columns": {"site": ends[0]}},
         )
 
 

@@ -31,7 +31,10 @@ def oversized_trips(rounds: Rounds, stays: Rows, battery: Ints) -> list[Doubt]:
         f"batteries are larger, give them in the column battery_kwh or with --vehicle-battery. The largest "
         f"of these trips needs {np.ceil(energy[at].max() / _KWH):,.0f} kWh."
     )
-    return [Doubt("trip-over-battery", message, stays.sites_of(at))]
+    other = {}
+    if not any(log.columns["battery"] for log in stays.logs):  # a column would come before the option
+        other = {"vehicle_battery": f"{np.ceil(energy[at].max() / _KWH):.0f}kWh"}
+    return [stays.doubt("trip-over-battery", message, at, other)]
 
 
 def _fill_up(level: float, battery: float, room: list[float], need: list[float]) -> tuple[float, list[float]]:
@@ -49,12 +52,13 @@ def _unservable(rounds: Rounds, need: Floats, room: Floats, battery: Ints, on_bo
     lacks = np.maximum(need - room, 0)
     offsets = offsets_of(np.bincount(rounds.vehicle))
     for vehicle in np.unique(rounds.vehicle[(battery >= 0) & ((lacks > 0) | (need > battery))]):
-        own = rounds.order[offsets[vehicle] : offsets[vehicle + 1]]
-        day = float(battery[own[0]]), room[own].tolist(), need[own].tolist()
-        level = float(on_board[own[0]])
+        trips = rounds.order[offsets[vehicle] : offsets[vehicle + 1]]
+        size, charges, needs = float(battery[trips[0]]), room[trips].tolist(), need[trips].tolist()
+        level = float(on_board[trips[0]])
         if rounds.repeating:  # day by day it drifts towards full or empty, and settles one day from there
-            level = _fill_up(day[0] * (room[own].sum() >= need[own].sum()), *day)[0]
-        lacks[own] = _fill_up(level, *day)[1]
+            ends_full = room[trips].sum() >= need[trips].sum()
+            level, _ = _fill_up(size if ends_full else 0, size, charges, needs)
+        _, lacks[trips] = _fill_up(level, size, charges, needs)
     return lacks
 
 
@@ -67,18 +71,19 @@ def energy_doubts(
             "No trip after a stay has any energy, so any limit serves them. If another column has it, add "
             "--column energy=HEADER or --column distance=HEADER."
         )
-        return [Doubt("zero-energy", message)]
+        return [stays.doubt_of_all("zero-energy", message)]
     lacks = _unservable(rounds, need, watts * (stays.departure - stays.arrival), battery, on_board)
     demand, lost = (np.bincount(stays.site[used], each[used], len(stays.sites)) for each in (need, lacks))
     much = lost > MUCH_UNSERVABLE * demand
-    for_time = lacks > np.where(battery < 0, 0, np.maximum(need - battery, 0))  # the rest has its own doubt
+    for_time = lacks > np.where(battery < 0, 0, np.maximum(need - battery, 0))  # the rest has its trips doubt
     if not len(at := np.flatnonzero(used & for_time & much[stays.site])):
         return []
     before = replace(stays, site=stays.site[np.argsort(rounds.following)])  # the site that each trip leaves
+    trips = np.sort(rounds.following[at])
     message = (
         f"{lost[much].sum() / demand[much].sum():.0%} of the energy ({lost[much].sum() / _KWH:,.1f} kWh) is "
         f"unservable, so it is no part of the gap. Even at full power, there is too little charge for "
-        f"{counted(len(at), 'trip')} {before.where(np.sort(rounds.following[at]))}."
+        f"{counted(len(at), 'trip')} {before.where(trips)}."
         " If the chargers give more, raise their power."
     )
     if (battery[at] < 0).any():
@@ -86,4 +91,4 @@ def energy_doubts(
             " Each stay must supply the whole trip after it; to let energy carry over, add --vehicle-battery "
             "with the usable energy."
         )
-    return [Doubt("unservable-energy", message, stays.sites_of(at))]
+    return [before.doubt("unservable-energy", message, trips)]

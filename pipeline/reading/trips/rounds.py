@@ -1,7 +1,5 @@
 """Each vehicle's trips in order, with the sites at which they end and their times in UTC."""
 
-import re
-import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +7,7 @@ import polars as pl
 
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
-from pipeline.reading.cells.names import merge_names, name_column
+from pipeline.reading.cells.names import merge_names, name_column, same_name_key
 from pipeline.reading.cells.zones import year_start
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.table import as_text, factorize, first, is_nothing
@@ -46,14 +44,6 @@ class Rounds:
         return shown(self.names[self.vehicle[trip]])
 
 
-def _vehicle_key(name: str) -> str:
-    """The same for "Bus 1", "BUS-1" and "Bus1", and for "0412" once a spreadsheet has made it 412."""
-    name = loosely(unicodedata.normalize("NFKC", name))
-    if number := re.fullmatch(r"0*([0-9]+)(\.0)?", name):
-        return number[1]
-    return " ".join(re.findall(r"[0-9]+|[^\s0-9_.#-]+", name)) or name
-
-
 def _vehicles(timetables: list[Timetable], remarks: Remarks) -> tuple[list[str], Ints]:
     texts = []
     for each in timetables:
@@ -62,7 +52,7 @@ def _vehicles(timetables: list[Timetable], remarks: Remarks) -> tuple[list[str],
             message = f"{listed(each.columns['vehicle'])} is empty. Give every trip its vehicle."
             raise each.table.origin.error(message, texts[-1].is_null().arg_true()[0])
     spellings, codes = factorize(pl.concat(texts))
-    _, heads, merged = np.unique([*map(_vehicle_key, spellings)], return_index=True, return_inverse=True)
+    _, heads, merged = np.unique([*map(same_name_key, spellings)], return_index=True, return_inverse=True)
     if len(heads) < len(spellings):
         alike = spellings.filter(merged == np.bincount(merged).argmax())
         remarks.warnings.append(
@@ -129,8 +119,10 @@ def _in_utc(timetables: list[Timetable], trips: Rows, vehicle: Ints) -> Rows:
 def _check_lengths(trips: Rows, repeating: bool) -> None:
     seconds = trips.arrival - trips.departure
     if (bad := seconds <= 0).any():
-        remedy = "Mend its times." + " For a whole day, write as in 06:00 to 30:00." * repeating
-        if not repeating and 2 * np.count_nonzero(seconds < 0) > len(seconds):
+        remedy = "Mend its times."
+        if repeating:
+            remedy += " For a whole day, write as in 06:00 to 30:00."
+        elif 2 * np.count_nonzero(seconds < 0) > len(seconds):
             remedy = "Most rows are so. If each is a stay at a charger, leave out --trips."
         place = trips.describe(first(bad), "departure", "arrival")
         raise InputError(f"{place}: the trip does not arrive after it departs. {remedy}")
@@ -144,7 +136,7 @@ def _check_overlaps(rounds: Rounds) -> None:
     places = [trips.describe(trip, "departure", "arrival") for trip in (one, other)]
     if one == other:
         raise InputError(f"{places[0]}: the trip takes over 24 hours, so the day cannot repeat. Give dates.")
-    more = f", the first of {clash.sum():,} such pairs" * bool(clash.sum() > 1)
+    more = f", the first of {clash.sum():,} such pairs" if clash.sum() > 1 else ""
     remedy = "Mend their times, or remove one if it is a repeat."
     if rounds.repeating and rounds.is_last[one]:
         remedy += " The day repeats, so the last trip must end before the first one of the next day."
@@ -169,7 +161,7 @@ def gather_rounds(
             )
     names, vehicle = _vehicles(timetables, remarks)
     sites, site = _sites(timetables, options, remarks)
-    midnight, every = REPEATING_DAY * repeating, np.ones(len(site), bool)
+    midnight, every = (REPEATING_DAY if repeating else 0), np.ones(len(site), bool)
     trips = Rows(
         logs=list(timetables),
         starts=offsets_of(np.array([each.table.frame.height for each in timetables])),

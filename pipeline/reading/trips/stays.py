@@ -33,7 +33,7 @@ from tensorcore.batch import MAX_TOTAL, Flags, Ints
 
 @dataclass(frozen=True)
 class Stays:
-    """A stay stands in the row of the trip before it, which has its site, power and circuit."""
+    """A stay has the row of the trip before it, which gives its site, power and circuit."""
 
     sifted: Sifted
     rounds: Rounds
@@ -177,7 +177,7 @@ def _describe(rounds: Rounds, zone_is_given: bool, remarks: Remarks) -> None:
         return
     remarks.notes.append(f"The timetable has {trips} and no dates, so its day repeats.")
     if zone_is_given:
-        remarks.notes.append("A repeating day has one clock, so --tz and the sites' zones have no bearing.")
+        remarks.notes.append("A repeating day has one clock, so --tz and the sites' zones are not used.")
 
 
 def find_stays(
