@@ -10,6 +10,11 @@ from tests.pipeline.old_runs import RELEASES, columns_of, command, released_part
 
 RELEASE = RELEASES["0.2.0"]
 RUNS = RELEASE.runs["sealed"]
+#: Results that the release had wrong: the file, its text, and the right text.
+CORRECTED = {
+    # Under this rule the day never settles, and the release did not take the worst of the last days.
+    "gave/timetable/remedies.csv": ('least-slack,"",72.0', 'least-slack,"",101.0'),
+}
 
 
 @pytest.fixture(params=RUNS)
@@ -34,7 +39,8 @@ def test_it_verifies_and_reports(run, tmp_path):
 def test_it_gives_the_tables_and_the_what_ifs_that_it_gave(run):
     for table, file in run["exports"].items():
         new = columns_of(command("export", run["archive"], *table.split())[0])
-        old = columns_of(RELEASE.files[file].decode())
+        text = RELEASE.files[file].decode()
+        old = columns_of(text.replace(*CORRECTED[file]) if file in CORRECTED else text)
         assert released_part(new, old) == old, table
     for flags, file in run["what_ifs"].items():
         assert_prints(file, "query", run["archive"], *flags.split())

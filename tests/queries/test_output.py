@@ -1,12 +1,12 @@
 import shutil
 import sys
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
 
 import pipeline
+from pipeline.zone_rules import zone_info
 from tests.queries.conftest import write_log
 
 HOSTILE = [
@@ -105,6 +105,6 @@ def test_times_far_from_today_keep_their_instant_and_their_zones_rules():
     rows = pipeline.query(archive, table="sessions", columns="site,arrival").rows()
     rows += pipeline.query(archive, trend=True, columns="site,period_start").rows()
     for (site, text), moment in zip(rows, [*moments, *moments, moments[0], moments[0]], strict=True):
-        offset = moment.astimezone(ZoneInfo(zones[site])).utcoffset()
+        offset = moment.astimezone(zone_info(zones[site])).utcoffset()
         assert len(text) == len("0014-07-01T12:00:00+00:00") and datetime.fromisoformat(text) == moment
         assert abs(datetime.fromisoformat(text).utcoffset() - offset) <= timedelta(seconds=30)

@@ -1,10 +1,10 @@
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
 from pipeline.reading.cells.zones import localize
+from pipeline.zone_rules import zone_info
 from tests.reading.samples import HEADER, OSLO, assert_clean, cells, doubt_of, fleet_of, refusal, text, utc
 
 
@@ -43,7 +43,7 @@ ABSOLUTE = {
     **{layout: lambda t, layout=layout: t.replace(tzinfo=OSLO).strftime(layout) for layout in WITH_OFFSET},
     **{layout: lambda t, layout=layout: utc(t).strftime(layout) for layout in IN_UTC},
     "iso": lambda t: t.replace(tzinfo=OSLO).isoformat(),
-    "west": lambda t: utc(t).astimezone(ZoneInfo("America/St_Johns")).isoformat(" ", "minutes"),
+    "west": lambda t: utc(t).astimezone(zone_info("America/St_Johns")).isoformat(" ", "minutes"),
     "epoch seconds": lambda t: int(utc(t).timestamp()),
     "epoch milliseconds": lambda t: int(utc(t).timestamp() * 1000),
     "epoch in json": lambda t: f"/Date({int(utc(t).timestamp() * 1000)})/",
@@ -130,7 +130,7 @@ def test_localize_agrees_with_zoneinfo(zone):
         [np.arange(1_704_067_200, 1_735_689_600, 1800), [-61_000_000_000, 0, 4_086_000_000]]
     )
     moments = [
-        (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=s)).replace(tzinfo=ZoneInfo(zone))
+        (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=s)).replace(tzinfo=zone_info(zone))
         for s in wall.tolist()
     ]
     found, back = localize(wall, zone)
