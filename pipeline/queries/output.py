@@ -14,6 +14,7 @@ from polars.io.plugins import register_io_source
 from pipeline.archive.contents import Contents
 from pipeline.config.loading import texts_in
 from pipeline.errors import InputError
+from pipeline.queries.full_disk import explaining_full_disk
 from pipeline.queries.selection import Frames
 from pipeline.queries.workbook import Sheet, write_sheets
 
@@ -107,14 +108,16 @@ def _replacing(path: Path) -> Iterator[Path]:
     target = path.resolve()
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        partial.touch()
+        with explaining_full_disk(path):
+            partial.touch()
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Give -o another place.") from None
     try:
-        yield partial
-        with contextlib.suppress(FileNotFoundError):
-            partial.chmod(target.stat().st_mode)
-        partial.replace(target)
+        with explaining_full_disk(path):
+            yield partial
+            with contextlib.suppress(FileNotFoundError):
+                partial.chmod(target.stat().st_mode)
+            partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
 

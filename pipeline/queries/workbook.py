@@ -1,5 +1,6 @@
 """Frames as the sheets of an Excel workbook, in which text stays text."""
 
+import io
 import math
 import tempfile
 import textwrap
@@ -137,16 +138,18 @@ def _write_sheet(book: Any, staged: _Staged) -> None:
 
 
 def write_sheets(sheets: Sequence[Sheet], path: Path) -> None:
-    """Holds one frame in memory at a time. The scratch files are beside `path`, as /tmp may be memory."""
+    """Holds a frame at a time, and the zipped file. Scratch files are beside `path`: /tmp may be memory."""
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 
     with tempfile.TemporaryDirectory(".partial", ".", path.parent, ignore_cleanup_errors=True) as scratch:
         staged = [_Staged(sheet, Path(scratch)) for sheet in sheets]
-        book = Workbook(path, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
+        zipped = io.BytesIO()  # a zip file that meets a full disk prints a traceback when it is freed
+        book = Workbook(zipped, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
         for each in staged:
             _write_sheet(book, each)
         try:
             book.close()
         except FileCreateError as error:
             raise error.args[0] from None  # the system's own error, such as a full disk
+    path.write_bytes(zipped.getbuffer())

@@ -18,6 +18,7 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of, qualified
 from pipeline.config.mains import MainsOptions
 from pipeline.errors import InputError
+from pipeline.queries.full_disk import explaining_full_disk
 from pipeline.queries.question import WHAT_IFS, Question, ask
 from pipeline.queries.runs import Runs, open_runs
 from pipeline.queries.selection import Selection
@@ -151,7 +152,8 @@ def write_report(
         )
     try:
         target = path.resolve()
-        LocalStore(str(target.parent)).put(target.name, page.encode())
+        with explaining_full_disk(path):
+            LocalStore(str(target.parent)).put(target.name, page.encode())
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Give -o another place.") from None
     return path
