@@ -44,7 +44,7 @@ DOUBT_KINDS = {
     "other-voltage": "A table states another voltage than its amperes are taken at",
     "site-not-listed": "The table of sites has no row for a site",
     "only-unmatched": "No row has a value that --only names, but some have a similar one",
-    "cut-short": "A JSON file breaks off, so records may be missing",
+    "cut-short": "A file breaks off, so its last value may be wrong and later rows may be missing",
     "series-sign": "A supply or a base load is mostly negative",
     "series-step": "Holes that are filled may really be a longer step",
     "series-clock": "A series may keep standard time or another zone, or its times may mean other intervals",

@@ -36,6 +36,7 @@ class Settings(BaseModel):
 SettingsType = TypeVar("SettingsType", bound=Settings)
 
 
+_MAX_NESTING = 32
 _BACKSLASHES = (
     "in double quotes, a backslash starts an escape such as \\t. Write a path with /, as in "
     '"C:/logs/march.csv", or put it in single quotes'
@@ -102,6 +103,20 @@ def _toml_remedy(text: str, fault: str) -> str:
     return 'Mend that line; write key = value, with text in quotes, as in limit = "22kW"'
 
 
+def _is_deeper_than(levels: int, value: Any) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper_than(levels - 1, item) for item in items)
+
+
+def _too_deep(path: str | Path) -> InputError:
+    return InputError(
+        f"{path} has lists or tables nested over {_MAX_NESTING} levels deep, and no config needs that. "
+        "Check that it is the right file, and remove the extra brackets or dots."
+    )
+
+
 def read_toml(path: str | Path) -> dict[str, Any]:
     """The tables of a TOML file."""
     try:
@@ -113,9 +128,16 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         raise InputError(f"{path}: byte {error.start} is not UTF-8. Save the config as UTF-8.") from None
     text = re.sub("\r\n?", "\n", text)
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. {_toml_remedy(text, str(error))}.") from None
+    except RecursionError:
+        raise _too_deep(path) from None
+    except ValueError:  # Python converts no more than a few thousand digits
+        raise InputError(f"{path} has a number with too many digits. Mend that number.") from None
+    if _is_deeper_than(_MAX_NESTING, tables):
+        raise _too_deep(path)
+    return tables
 
 
 def _merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import polars as pl
 
 from pipeline.reading import bounds
 from pipeline.reading.files.grid import find_header, table_of
+from pipeline.reading.files.last_line import doubt_if_cut_short
 from pipeline.reading.files.non_data import SAMPLE_ROWS
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import SPACES, Table
@@ -78,6 +79,8 @@ def _unwrapped(data: bytes, head: str) -> bytes | None:
     """The lines of a table that a spreadsheet opened as one column, and saved with quotes round each."""
     if not re.match(rf'"[^"\n]*[{_SEPARATORS}].*"\n', head):
         return None
+    if data.endswith(b'"'):  # the closing quote shows that the last line is whole
+        data += b"\n"
     return re.sub(rb'(?m)^"(.*)"$', rb"\1", data).replace(b'""', b'"')
 
 
@@ -119,4 +122,6 @@ def read_delimited(
             grid = None
     if grid is None or grid.height != lines:
         grid = _lenient_grid(origin, data, separator, schema)
-    return table_of(origin, grid, wanted, totals, separator, width)
+    table = table_of(origin, grid, wanted, totals, separator, width)
+    doubt_if_cut_short(table, grid, data)
+    return table
