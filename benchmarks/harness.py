@@ -59,6 +59,8 @@ def compare(
 
     Our first run may compile, so it is never timed. With `tiny` nothing is repeated.
     """
+    if not peers:
+        raise AssertionError(f"{work}: there is no peer to compare with")
     answer = ours()
     times = {}
     for name, peer in peers.items():
