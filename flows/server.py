@@ -52,21 +52,24 @@ class PrefectServer:
     def __enter__(self) -> Self:
         set_defaults()
         if not os.environ.get("PREFECT_API_URL"):
-            self._log = tempfile.TemporaryFile("w+", errors="replace")
-            self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    os.path.join(os.path.dirname(__file__), "server_process.py"),
-                    *self._arguments,
-                ],
-                stdin=subprocess.PIPE,  # closed by our exit or our death, which stops the server
-                stdout=subprocess.PIPE,
-                stderr=self._log,
-                text=True,
-                process_group=0 if os.name == "posix" else None,  # it must outlive Ctrl-C, to record it
-            )
+            self._start()
         return self
+
+    def _start(self) -> None:
+        self._log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115  (`_stop` closes it)
+        self._process = subprocess.Popen(
+            [
+                sys.executable,
+                "-P",
+                os.path.join(os.path.dirname(__file__), "server_process.py"),
+                *self._arguments,
+            ],
+            stdin=subprocess.PIPE,  # closed by our exit or our death, which stops the server
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            text=True,
+            process_group=0 if os.name == "posix" else None,  # it must outlive Ctrl-C, to record it
+        )
 
     def connect(self) -> None:
         """Return once the server answers, with Prefect pointed at it."""
@@ -90,10 +93,18 @@ class PrefectServer:
         """A server that was started here runs while any process holds these descriptors open."""
         return [self._process.stdin.fileno()] if self._process and self._process.stdin else []
 
-    def require_running(self) -> None:
-        """Raise if the server that was started here has stopped."""
-        if self._process and self._process.poll() is not None:
-            raise self._failure("stopped")
+    @property
+    def has_stopped(self) -> bool:
+        """Whether the server that was started here has ended by itself."""
+        return self._process is not None and self._process.poll() is not None
+
+    def start_again(self) -> None:
+        """On the same port, since Prefect's clients keep their address. Returns once it answers."""
+        assert self.ui_url
+        self._stop()
+        self._arguments = [self.ui_url.rpartition(":")[2]]
+        self._start()
+        self._address()
 
     def _address(self) -> str:
         assert self._process and self._process.stdout

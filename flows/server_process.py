@@ -78,6 +78,8 @@ def main(ports: list[int]) -> None:
     os.environ.update({"PREFECT_UI_API_URL": f"{address}/api"} if ports else RECORDING_ONLY)
     os.environ["PREFECT_API_DATABASE_MIGRATE_ON_START"] = "false"
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "WARNING"
+    # A run waits until its events are stored, which by default takes up to 5 s.
+    os.environ.setdefault("PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL", "0.5")
     os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", address)  # by default, any web page
 
     import uvicorn

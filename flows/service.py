@@ -4,14 +4,13 @@ import asyncio
 import os
 import signal
 import threading
-import zlib
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from datetime import UTC, datetime, timedelta
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from uuid import UUID
 
-import httpx
 import locket
 from prefect.client.orchestration import PrefectClient, get_client
 from prefect.client.schemas import filters
@@ -24,41 +23,38 @@ from prefect.settings import get_current_settings
 from prefect.states import Crashed, Scheduled
 
 from flows import terminal
+from flows.delivery import Delivery, locked, tag_of
+from flows.due import due_firings
 from flows.firings import Firings
-from flows.scheduled import HISTORY_VARIABLE, scheduled_audit
+from flows.rounds import EXPECTED
+from flows.schedule_input import load_schedule
+from flows.scheduled import Served, scheduled_audit
 from flows.server import PrefectServer
+from flows.server_checks import refusal
 from pipeline.archive.history import History
 from pipeline.errors import InputError
 from pipeline.execution.local_cluster import same_imports
 from pipeline.text import counted
 
 POLL_SECONDS = 2
-WATCH_SECONDS = 30
+WATCH_SECONDS = 10
+RESEND_SECONDS = 60
 #: A firing this long ago with no flow run was missed by the scheduler, as when the machine slept.
 OVERDUE = timedelta(minutes=2)
 UNFINISHED = [StateType.SCHEDULED, StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 
 
-def _tag(history: str) -> str:
-    return f"{zlib.crc32(history.encode()):08x}"
-
-
 @contextmanager
 def only_service(history: str) -> Iterator[None]:
     """Refuse to start a second service on one history folder."""
-    home = get_current_settings().home
-    home.mkdir(parents=True, exist_ok=True)
-    lock = locket.lock_file(home / f"adequacy-serve-{_tag(history)}.lock", timeout=0)
-    try:
-        lock.acquire()
-    except locket.LockError:
-        raise InputError(
-            f"Another 'adequacy serve' writes to {history}. Stop it, or choose another schedule.history."
-        ) from None
-    try:
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(history, "serve", timeout=0))
+        except locket.LockError:
+            raise InputError(
+                f"Another 'adequacy serve' writes to {history}. Stop it, or choose another schedule.history."
+            ) from None
         yield
-    finally:
-        lock.release()
 
 
 async def _flow_runs(client: PrefectClient, deployment: UUID, **conditions: object) -> list[FlowRun]:
@@ -79,27 +75,30 @@ async def _clear_leftovers(client: PrefectClient, deployment: UUID, now: datetim
                 await client.delete_flow_run(run.id)
 
 
-async def _catch_up(client: PrefectClient, deployment: UUID, firings: list[datetime]) -> None:
-    if firings:
-        terminal.note(f"Catching up on {counted(len(firings), 'missed period')}.")
-    for firing in firings:
-        await client.create_flow_run_from_deployment(deployment, state=Scheduled(scheduled_time=firing))
+async def _queue(client: PrefectClient, deployment: UUID, firing: datetime) -> None:
+    await client.create_flow_run_from_deployment(deployment, state=Scheduled(scheduled_time=firing))
 
 
-async def _watch(
-    client: PrefectClient, deployment: UUID, firings: Firings, server: PrefectServer, since: datetime
+async def _queue_overdue(
+    client: PrefectClient, deployment: UUID, firings: Firings, after: datetime, until: datetime
 ) -> None:
-    while True:
-        await asyncio.sleep(WATCH_SECONDS)
-        server.require_running()
-        until = max(since, datetime.now(UTC) - OVERDUE)
-        with suppress(httpx.HTTPError):  # tried again next time
-            if due := firings.last_firings(firings.options.catch_up, until, since):
-                window = {"after_": due[0], "before_": due[-1]}
-                runs = await _flow_runs(client, deployment, expected_start_time=window)
-                known = {run.expected_start_time.timestamp() for run in runs if run.expected_start_time}
-                await _catch_up(client, deployment, [time for time in due if time.timestamp() not in known])
-            since = until
+    """Queue the last firing in that time if it has no flow run. Its run makes up for those before it."""
+    for firing in firings.last_firings(min(firings.options.catch_up, 1), until, after):
+        if not await _flow_runs(
+            client, deployment, expected_start_time={"after_": firing, "before_": firing}
+        ):
+            terminal.note(f"Catching up on the run of {firing}.")
+            await _queue(client, deployment, firing)
+
+
+def _send_unsent(config_path: str, *, events: bool) -> None:
+    """A digest should not wait for the next firing, which may be a month away."""
+    with suppress(locket.LockError, *EXPECTED):  # the run that left it has said what is wrong
+        options = load_schedule(config_path)[1].options
+        delivery = Delivery(options.history, options.notify)
+        with delivery.turn(timeout=0):
+            if delivery.has_unsent():
+                delivery.send(events=events)
 
 
 def _prepare_for_flow_runs() -> None:
@@ -110,53 +109,151 @@ def _prepare_for_flow_runs() -> None:
     os.chdir(Path(__file__).parents[1])
 
 
-def _stop_on_ctrl_c(runner: Runner) -> None:
-    """Ctrl-C is the usual way to end a service, so stop in good order, as the runner does on SIGTERM."""
-    if os.name == "posix":
-        asyncio.get_running_loop().add_signal_handler(signal.SIGINT, runner.handle_sigterm)
-        # Flow runs inherit this thread's mask, and leave it to the runner to cancel them.
-        threading.Thread(target=threading.Event().wait, name="signal receiver", daemon=True).start()
-        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+class _Service:
+    def __init__(self, config_path: str, firings: Firings, server: PrefectServer, since: date | None) -> None:
+        self._path, self._firings, self._server = config_path, firings, server
+        self._parameters = {"config": config_path} | ({"since": since.isoformat()} if since else {})
+        options, stem = firings.options, Path(config_path).stem.translate(dict.fromkeys(b"%&<>", "-"))
+        self._name = options.name or f"{stem}-{tag_of(options.history)}"
+        self._runner: Runner | None = None
+        self._stopping = asyncio.Event()
+        self._has_served = self._is_away = False
+        self._next_sending = 0.0
 
+    def _stop_on_signals(self) -> None:
+        """Ctrl-C is the usual way to end a service, so stop in good order, as on SIGTERM."""
+        if os.name == "posix":
+            for number in (signal.SIGINT, signal.SIGTERM):
+                asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
 
-async def serve(config_path: str, firings: Firings, server: PrefectServer) -> None:
-    """Register the deployment, queue the missed periods, and run until SIGINT or SIGTERM."""
-    options = firings.options
-    name = (
-        options.name
-        or f"{Path(config_path).stem.translate(dict.fromkeys(b'%&<>', '-'))}-{_tag(options.history)}"
-    )
-    _prepare_for_flow_runs()
-    os.environ[HISTORY_VARIABLE] = options.history
-    runner = Runner(name="adequacy", limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=POLL_SECONDS)
-    definition = await scheduled_audit.ato_deployment(
-        name=name,
-        schedule=Cron(options.cron, timezone=firings.zone.key),
-        parameters={"config": config_path},
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-    deployment = await runner.aadd_deployment(definition)
-    started = datetime.now(UTC)
-    async with get_client() as client:
-        await _clear_leftovers(client, deployment, started)
-        history = History(options.history)
-        audited = history.audited()
-        since = max(audited, default=(await client.read_deployment(deployment)).created or started)
-        missed = firings.last_firings(options.catch_up + 1, started, since)
-        if len(missed) > options.catch_up:
-            skipped = firings.local(missed.pop(0))
+    async def _catch_up(
+        self, client: PrefectClient, deployment: UUID, began: datetime, now: datetime
+    ) -> None:
+        """One run makes up for all that was missed, with one reading of the logs and one digest."""
+        firings, history = self._firings, History(self._firings.options.history)
+        options, known = firings.options, history.firings()
+        beyond = firings.last_firings(options.catch_up + 1, now, max(known, default=began))
+        if len(beyond) > options.catch_up and not options.since:
             terminal.warn(
-                f"The runs up to {skipped} are not made up: schedule.catch_up is {options.catch_up}."
+                f"The runs up to {firings.local(beyond[0])} are not made up: schedule.catch_up is "
+                f"{options.catch_up}. To make them up, add --since DATE."
             )
-        terminal.say(f"Serving {scheduled_audit.name}/{name}: '{options.cron}' in {firings.zone.key}.")
-        terminal.say(f"Next run:   {firings.local(firings.next_firing(started))}")
-        terminal.say(f"History:    {options.history}")
-        terminal.say(f"Prefect UI: {server.ui_url}")
-        await _catch_up(client, deployment, sorted({*missed, *history.pending()}))
+        due = due_firings(firings, history, now, began)
+        missed = [
+            each for each in due if not (record := history.record(each)) or record.state != "no-sessions"
+        ]
+        if missed:
+            terminal.note(f"Catching up on {counted(len(missed), 'missed period')}.")
+        if waiting := [*missed, *history.pending()]:
+            await _queue(client, deployment, max([*waiting, *(each for each in known if each <= now)]))
 
-        running = asyncio.create_task(runner.start())
-        watching = asyncio.create_task(_watch(client, deployment, firings, server, started))
-        _stop_on_ctrl_c(runner)
-        done, _ = await asyncio.wait([running, watching], return_when=asyncio.FIRST_COMPLETED)
-        watching.cancel()
-        done.pop().result()
+    async def _watch(self, client: PrefectClient, deployment: UUID, watched_until: datetime) -> None:
+        """Returns when the server is back from an absence or has lost the deployment, and no audit runs."""
+        while True:
+            await self._send_now_and_then()
+            await asyncio.sleep(WATCH_SECONDS)
+            until = max(watched_until, datetime.now(UTC) - OVERDUE)
+            try:
+                await self._restart_own_server()
+                await client.read_deployment(deployment)
+                if not self._is_away:
+                    await _queue_overdue(client, deployment, self._firings, watched_until, until)
+                    watched_until = until
+                    continue
+            except ObjectNotFound:
+                pass
+            except Exception as error:
+                self._tell_absence(error)
+                continue
+            if self._runner and self._runner.has_slots_available():
+                return
+
+    async def _send_now_and_then(self) -> None:
+        if time.monotonic() >= self._next_sending:
+            await asyncio.to_thread(_send_unsent, self._path, events=not self._is_away)
+            self._next_sending = time.monotonic() + RESEND_SECONDS
+
+    async def _restart_own_server(self) -> None:
+        if self._server.has_stopped:
+            terminal.warn("The local Prefect server has stopped. Starting it again.")
+            self._is_away = True
+            await asyncio.to_thread(self._server.start_again)
+
+    def _tell_absence(self, error: Exception) -> None:
+        if not self._is_away:
+            self._is_away = True
+            problem = refusal(error) or f"does not answer ({type(error).__name__})."
+            terminal.warn(f"The Prefect server {problem} The service waits for it, and then catches up.")
+
+    def _tell_start(self, now: datetime) -> None:
+        firings, options = self._firings, self._firings.options
+        if self._is_away:
+            terminal.note("The Prefect server is back.")
+        if not self._has_served:
+            terminal.say(
+                f"Serving {scheduled_audit.name}/{self._name}: '{options.cron}' in {firings.zone.key}."
+            )
+            terminal.say(f"Next run:   {firings.local(firings.next_firing(now))}")
+            terminal.say(f"History:    {options.history}")
+            terminal.say(f"Prefect UI: {self._server.ui_url}")
+        self._is_away = False
+
+    async def _serve_with_one_runner(self) -> None:
+        options = self._firings.options
+        runner = Runner(name="adequacy", limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=POLL_SECONDS)
+        definition = await scheduled_audit.ato_deployment(
+            name=self._name,
+            schedule=Cron(options.cron, timezone=self._firings.zone.key),
+            parameters=self._parameters,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        deployment, now = await runner.aadd_deployment(definition), datetime.now(UTC)
+        async with get_client() as client:
+            await _clear_leftovers(client, deployment, now)
+            began = (await client.read_deployment(deployment)).created or now
+            Served(options.history, options.notify, began.isoformat()).announce()
+            self._tell_start(now)
+            try:
+                await self._catch_up(client, deployment, began, now)
+            except OSError as error:
+                if not self._has_served:
+                    raise
+                terminal.warn(f"The history cannot be read, so the next run catches up instead: {error}")
+            self._has_served, self._runner = True, runner
+            running = asyncio.create_task(runner.start())
+            while not (runner.started or running.done()):
+                await asyncio.sleep(0.05)
+            self._stop_on_signals()  # the runner has just taken SIGTERM for itself
+            watching = asyncio.create_task(self._watch(client, deployment, now))
+            stopping = asyncio.create_task(self._stopping.wait())
+            await asyncio.wait([running, watching, stopping], return_when=asyncio.FIRST_COMPLETED)
+            watching.cancel()
+            stopping.cancel()
+            if runner.started and not runner.stopping:
+                await runner.astop()
+            await running
+
+    async def serve(self) -> None:
+        _prepare_for_flow_runs()
+        if os.name == "posix":
+            # Flow runs inherit this thread's mask, and leave Ctrl-C to the runner, which cancels them.
+            self._stop_on_signals()
+            threading.Thread(target=threading.Event().wait, name="signal receiver", daemon=True).start()
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        while not self._stopping.is_set():
+            try:
+                await self._restart_own_server()
+                await self._serve_with_one_runner()
+            except Exception as error:  # Prefect's runner gives up after three failed polls
+                if not self._has_served:
+                    raise
+                if not self._stopping.is_set():
+                    self._tell_absence(error)
+                    await self._send_now_and_then()
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._stopping.wait(), WATCH_SECONDS)
+
+
+async def serve(config_path: str, firings: Firings, server: PrefectServer, since: date | None) -> None:
+    """Register the deployment, queue what was missed, and run until SIGINT or SIGTERM."""
+    await _Service(config_path, firings, server, since).serve()

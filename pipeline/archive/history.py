@@ -7,12 +7,14 @@ from datetime import UTC, datetime
 from itertools import count
 from typing import Literal
 
+from pipeline.archive.outbox import Outbox
 from pipeline.errors import ArchiveError
 from pipeline.storage.arrays import marker, read_attributes
 from pipeline.storage.seal import is_sealed, read_header
 from pipeline.storage.store import open_store
 
 RECORDS, PENDING, REPLACED = "periods", "pending", "replaced"
+STOPPED = "The run was stopped before it had finished."
 _NAME = "%Y-%m-%dT%H%M%SZ"
 
 Period = tuple[str, str]  # in ISO 8601, with offsets; the end is excluded
@@ -44,11 +46,18 @@ class Record:
     fingerprint: str = ""  # of the archive that the run writes
     replaces: str | None = None  # where the archive before that one is kept
 
+    @property
+    def was_stopped(self) -> bool:
+        return self.message == STOPPED
+
 
 class History:
     def __init__(self, location: str) -> None:
         self._store = open_store(location)
         self.location = location.rstrip("/")
+        self.events = Outbox(self._store, f"{PENDING}/events")
+        self.news = Outbox(self._store, f"{PENDING}/news")  # outcomes that are in no digest yet
+        self.digests = Outbox(self._store, f"{PENDING}/digests")
 
     def _firings(self, folder: str, suffix: str) -> list[datetime]:
         names = (self._store.child(folder) if folder else self._store).names()
@@ -69,7 +78,7 @@ class History:
         return [firing for firing in self._firings("", ".zarr") if self.is_audited(firing)]
 
     def pending(self) -> list[datetime]:
-        """The firings whose outcome may not have been told, oldest first."""
+        """The firings whose outcome may not be in the outboxes yet, oldest first."""
         return self._firings(PENDING, "")
 
     def record(self, firing: datetime) -> Record | None:

@@ -36,7 +36,7 @@ class Carried(NamedTuple):
     """What a period adds to a site's gap so far, beyond the period's own gap."""
 
     gap: int  # joules
-    since: int  # the first arrival that was taken into account, in UTC seconds
+    earlier_sessions: int  # how many ended within reach before the period
 
 
 def read_around(reader: LogReader, config: AuditConfig, *, later: bool = True) -> Fleet | None:
@@ -113,8 +113,8 @@ def overturned_by_neighbours(fleet: Fleet, period: Ints, around: Fleet | None, r
     if not (gaps := {near.names[at]: int(added[at]) for at in np.flatnonzero(added > 0)}):
         return []
     message = (
-        f"The period alone has no gap at {_amounts(gaps)}, but that much is short with the sessions just "
-        "outside it, which share the supply. Widen --from and --to, or leave them out."
+        "The period alone has no gap, but with the sessions just outside it, which share the supply, "
+        f"energy is short at {_amounts(gaps)}. Widen --from and --to, or leave them out."
     )
     return [Doubt(KIND, message, tuple(gaps))]
 
@@ -127,20 +127,15 @@ def carried_gaps(fleet: Fleet, period: Ints, around: Fleet | None, recipe: Recip
     joint = near.joint_gaps()
     beyond_own = joint - near.gaps(near.inside, joint > 0)
     carried = beyond_own - near.gaps(near.began_before & (near.inside | near.outside), beyond_own > 0)
-    return {
-        near.names[at]: Carried(
-            int(carried[at]), int(near.sessions.arrival[near.outside & (near.site == at)][0])
-        )
-        for at in np.flatnonzero(carried > 0)
-    }
+    earlier = sums_by(~near.inside, near.sessions.offsets)
+    return dict(zip(near.names, map(Carried, np.maximum(carried, 0).tolist(), earlier.tolist()), strict=True))
 
 
 def carried_doubts(carried: dict[str, Carried]) -> list[Doubt]:
-    if not carried:
+    if not (gaps := {site: each.gap for site, each in carried.items() if each.gap}):
         return []
     message = (
-        f"Together with the period before, more is short than either period shows: at "
-        f"{_amounts({site: each.gap for site, each in carried.items()})}. Vehicles that stayed across the "
-        "boundary could not charge before it either. No other period counts this shortfall."
+        "Together with the period before, which shares the supply, more is short than either period shows: "
+        f"at {_amounts(gaps)}. No other period counts this shortfall."
     )
-    return [Doubt(KIND, message, tuple(carried))]
+    return [Doubt(KIND, message, tuple(gaps))]

@@ -12,7 +12,8 @@ from polars.selectors import matches, numeric
 from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
 from pipeline.archive.results import result_frame
-from pipeline.queries.compare import difference
+from pipeline.jobs.periods import carried_in
+from pipeline.queries.changed_sites import sites_by_change
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows
 from pipeline.report.drawing import BLUE, GREY, INK, RED
@@ -28,6 +29,7 @@ from pipeline.report.text import (
     shortened,
 )
 from pipeline.text import counted, listed
+from pipeline.units import JOULES_IN
 
 _MOST_NAMED, _MOST_MARKED = 20, 40
 _LIMITS = [
@@ -69,7 +71,7 @@ class _Trends:
 
 
 def _changes(before: pl.DataFrame, after: pl.DataFrame) -> dict[str, str]:
-    rows, changes = difference(before, after), {}
+    changed, changes = sites_by_change(before, after), {}
     labels = {
         "became short": "Became short",
         "recovered": "Recovered",
@@ -77,7 +79,7 @@ def _changes(before: pl.DataFrame, after: pl.DataFrame) -> dict[str, str]:
         "gone": "Had no session",
     }
     for change, label in labels.items():
-        if names := rows.filter(pl.col("change") == change)["site"].to_list():
+        if names := changed[change]:
             changes[label] = listed([shortened(name) for name in names], _MOST_NAMED)
     return changes
 
@@ -96,8 +98,10 @@ def _run_table(archives: list[Contents], periods: list[list[datetime]], totals: 
         numbers("Rows set aside", "", [log_facts(archive)["rows_set_aside"] for archive in archives]),
         numbers("Doubts", "", [len(doubts_of(archive)) for archive in archives]),
     ]
+    if totals["across_kwh"].sum():
+        columns.insert(3, numbers("Short across periods", "kWh", totals["across_kwh"], 1))
     latest_first = [column._replace(cells=column.cells[::-1][:MOST_ROWS]) for column in columns]
-    return Table(latest_first, len(archives), (totals["short"] > 0).to_list()[::-1])
+    return Table(latest_first, len(archives), (totals["gap_kwh"] + totals["across_kwh"] > 0).to_list()[::-1])
 
 
 def _site_table(sites: pl.DataFrame, detailed: list[int]) -> Table:
@@ -111,9 +115,18 @@ def _site_table(sites: pl.DataFrame, detailed: list[int]) -> Table:
         numbers("Last limit", "kW", shown["limit_kw"], power_number),
         numbers("Highest least limit", "kW", shown["min_limit_kw"], power_number),
     ]
+    if sites["across_kwh"].sum():
+        columns.insert(3, numbers("Short across periods", "kWh", shown["across_kwh"], 1))
     return Table(
         columns, len(sites), (shown["latest_gap"] > 0).to_list(), anchors(np.arange(len(sites)), detailed)
     )
+
+
+def _results(archive: Contents) -> pl.DataFrame:
+    carried = carried_in(archive.header) or {}
+    across = {site: each.gap / JOULES_IN["kWh"] for site, each in carried.items()}
+    results = result_frame(archive)
+    return results.with_columns(across_kwh=pl.Series([across.get(site, 0.0) for site in results["site"]]))
 
 
 def _zone(archives: list[Contents]) -> str:
@@ -128,7 +141,7 @@ def in_order_of_time(archives: list[Contents]) -> list[Contents]:
 def history_page(archives: list[Contents], detail: Sequence[str | int]) -> dict[str, Any]:
     zone, archives = _zone(archives), in_order_of_time(archives)
     periods = [[local_time(moment, zone) for moment in archive.header["period"]] for archive in archives]
-    runs = [result_frame(archive).with_columns(run=run) for run, archive in enumerate(archives)]
+    runs = [_results(archive).with_columns(run=run) for run, archive in enumerate(archives)]
     rows, gap = pl.concat(runs, how="diagonal_relaxed"), pl.col("gap_kwh")
     totals = rows.group_by("run").agg(numeric().sum(), short=(gap > 0).sum(), sites=pl.len()).sort("run")
     sites = (
@@ -136,13 +149,14 @@ def history_page(archives: list[Contents], detail: Sequence[str | int]) -> dict[
         .agg(
             pl.col("limit_kw").last(),
             pl.col("min_limit_kw").max(),
+            pl.col("across_kwh").sum(),
             connection_kw=pl.max_horizontal(matches("^(min_limit|connection)_kw$")).max(),
             latest_gap=gap.filter(pl.col("run") == len(runs) - 1).first(),
             highest_gap=gap.max(),
             short=(gap > 0).sum(),
             audits=pl.len(),
         )
-        .sort(-pl.col("latest_gap").fill_null(0), -pl.col("highest_gap"), "site")
+        .sort(-pl.col("latest_gap").fill_null(0), -pl.col("highest_gap"), -pl.col("across_kwh"), "site")
     )
     detailed = chosen_rows(sites["site"].to_numpy(), np.arange(len(sites)), detail)
     trends = _Trends([end for _, end in periods], zone)
@@ -167,6 +181,7 @@ def history_page(archives: list[Contents], detail: Sequence[str | int]) -> dict[
         "short": latest["short"],
         "audits": len(runs),
         "audits_short": int((totals["short"] > 0).sum()),
+        "across": amount(float(across)) if (across := totals["across_kwh"].sum()) else "",
         "span": f"{day_and_time(min(periods)[0])} to {day_and_time(periods[-1][1])} ({zone})",
         "log": log_facts(archives[-1]),
         "tiles": [

@@ -6,7 +6,7 @@ import sys
 import httpx
 import pytest
 
-from flows.server import DEFAULTS
+from flows.server import DEFAULTS, _send_pending
 from tests.flows.mock_s3 import KEY_ID, SECRET, s3_client
 from tests.flows.processes import ROOT, Command, Shell, environment
 
@@ -112,3 +112,27 @@ def aws(tmp_path_factory):
         }
         s3_client(variables).create_bucket(Bucket="runs")
         yield variables
+
+
+@pytest.fixture(scope="module")
+def reporting(api):
+    """Flows in this process report to the shared server."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with temporary_settings({PREFECT_API_URL: str(api.base_url).rstrip("/")}):
+        yield
+        _send_pending()
+
+
+@pytest.fixture
+def depot(reporting, api, tmp_path, monkeypatch):
+    from prefect.settings import PREFECT_HOME, temporary_settings
+
+    from tests.flows.depot import Depot
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("PREFECT_API_URL", str(api.base_url).rstrip("/"))
+    monkeypatch.setattr("flows.notify.RETRY_SECONDS", (0, 0))
+    with temporary_settings({PREFECT_HOME: tmp_path / "prefect"}):
+        yield Depot(tmp_path, monkeypatch)

@@ -1,5 +1,6 @@
 """A config with a schedule, and logs for it to find."""
 
+import os
 from datetime import UTC, datetime, timedelta
 
 CONFIG = """
@@ -24,4 +25,5 @@ def export(folder, name, **energies):
     rows.append("Old,2020-01-01T00:00:00+00:00,2020-01-01T01:00:00+00:00,11,11")
     (folder / "draft").write_text("\n".join(["site,arrival,departure,energy_kwh,power_kw", *rows]) + "\n")
     (folder / "exports").mkdir(exist_ok=True)
+    os.utime(folder / "draft", (0, 0))  # a run waits for a file that is new
     (folder / "draft").replace(folder / "exports" / name)

@@ -2,33 +2,19 @@
 
 import json
 import os
+import re
 import shutil
 import sys
-from argparse import Namespace
-from datetime import UTC, datetime
-
-import pytest
-from prefect.settings import PREFECT_API_URL, temporary_settings
+import threading
 
 import pipeline
-from flows import alerts, scheduled
-from flows.server import DEFAULTS, _send_pending
-from pipeline.archive.history import History
-from tests.flows.processes import Shell, files_of, wait_until
+from flows import alerts, scheduled, settling
+from flows.server import DEFAULTS
+from pipeline.reading.assemble import LogReader
+from tests.flows.depot import HEADER, morning_after, stay
+from tests.flows.processes import Shell, files_of
 from tests.pipeline.old_runs import command
 
-CONFIG = """
-logs = ["exports/*.csv"]
-limit = "7kW"
-tz = "UTC"
-direct = true
-{settings}
-
-[schedule]
-cron = "0 6 * * *"
-history = "history"
-{schedule}
-"""
 KILLED_AT_THE_SEAL = """
 import argparse, datetime, os, sys
 from flows import scheduled
@@ -39,64 +25,6 @@ seal.write_seal = lambda *given: (write(*given), os.kill(os.getpid(), 9))
 scheduled.flow_run = argparse.Namespace(scheduled_start_time=datetime.datetime.fromisoformat(sys.argv[2]))
 scheduled.scheduled_audit(sys.argv[1])
 """
-HEADER = "site,arrival,departure,energy_kwh,power_kw"
-
-
-def stay(day, energy, site="A", hours=(12, 14)):
-    """At 7 kW, two hours give 14 kWh."""
-    return f"{site},2025-09-{day:02}T{hours[0]:02}:00Z,2025-09-{day:02}T{hours[1]:02}:00Z,{energy},11"
-
-
-def morning_after(day):
-    return datetime(2025, 9, day + 1, 6, tzinfo=UTC)
-
-
-class Depot:
-    def __init__(self, folder, monkeypatch):
-        self.folder, self.monkeypatch, self.sent = folder, monkeypatch, []
-        self.history = History(str(folder / "history"))
-        (folder / "exports").mkdir()
-        self.configure()
-        deliver = alerts.deliver
-
-        def watched(names, history, payload):
-            deliver(names, history, payload)
-            self.sent += [(name.removeprefix("adequacy."), payload) for name in names]
-
-        monkeypatch.setattr(alerts, "deliver", watched)
-
-    def configure(self, settings="", schedule='period = "1d"'):
-        (self.folder / "audit.toml").write_text(CONFIG.format(settings=settings, schedule=schedule))
-
-    def export(self, name, *rows, header=HEADER):
-        (self.folder / "exports" / name).write_text("\n".join([header, *rows, ""]))
-
-    def fire(self, day, state="COMPLETED"):
-        """Run the firing that audits a day. Returns its events, each with the day that it is about."""
-        self.sent = []
-        self.monkeypatch.setattr(scheduled, "flow_run", Namespace(scheduled_start_time=morning_after(day)))
-        self.state = scheduled.scheduled_audit(str(self.folder / "audit.toml"), return_state=True)
-        assert self.state.type.value == state, self.state.message
-        return [(name, datetime.fromisoformat(payload["firing"]).day - 1) for name, payload in self.sent]
-
-    def trend(self):
-        answer = json.loads(command("query", "history", "--trend", "--json")[0])
-        holes = [(int(hole["period_start"][8:10]), hole["reason"]) for hole in answer["holes"]]
-        return [(int(row["period_start"][8:10]), row["gap_kwh"]) for row in answer["rows"]], holes
-
-
-@pytest.fixture(scope="module")
-def reporting(api):
-    with temporary_settings({PREFECT_API_URL: str(api.base_url).rstrip("/")}):
-        yield
-        _send_pending()
-
-
-@pytest.fixture
-def depot(reporting, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    return Depot(tmp_path, monkeypatch)
 
 
 def test_late_logs_are_audited_and_what_they_replace_is_kept(depot):
@@ -116,10 +44,11 @@ def test_late_logs_are_audited_and_what_they_replace_is_kept(depot):
         ("gap-found", 1),
         ("control-short", 1),
         ("period-revised", 1),
+        ("no-sessions", 4),
         ("no-sessions", 5),
     ]
     assert files_of(depot.sent[0][1]["replaces"]) == first
-    assert depot.trend() == ([(1, 5), (2, 6)], [(3, "no-sessions"), (4, "not-audited"), (5, "no-sessions")])
+    assert depot.trend() == ([(1, 5), (2, 6)], [(3, "no-sessions"), (4, "no-sessions"), (5, "no-sessions")])
     told = command("query", "history", "--trend")[1]
     assert "A hole from 2025-09-03T00:00:00+00:00 to 2025-09-04T00:00:00+00:00: it has no session." in told
     assert pipeline.query("history")["sessions"].sum() == 3
@@ -131,7 +60,7 @@ def test_late_logs_are_audited_and_what_they_replace_is_kept(depot):
 
 
 def test_a_failed_period_is_told_once_and_tried_again_while_it_is_recent(depot, monkeypatch):
-    depot.configure(schedule='period = "1d"\nlook_back = 1')
+    depot.configure(schedule='period = "1d"\nlook_back = 1\ncatch_up = 2')
     depot.export("bad.csv", "1,2", header="no,use")
     assert depot.fire(1, "FAILED") == [("audit-failed", 1)]
     assert "bad.csv" in depot.sent[0][1]["message"]
@@ -141,7 +70,8 @@ def test_a_failed_period_is_told_once_and_tried_again_while_it_is_recent(depot, 
     assert depot.fire(3) == [("no-sessions", 3)]
     assert depot.trend() == ([(2, 0)], [(1, "failed"), (3, "no-sessions")])
 
-    monkeypatch.setenv(scheduled.HISTORY_VARIABLE, depot.history.location)
+    monkeypatch.setenv("ADEQUACY_SERVED", "")
+    scheduled.Served(depot.history.location, [], morning_after(1).isoformat()).announce()
     depot.configure("not toml")
     assert depot.fire(4, "FAILED") == [("audit-failed", 4)]
 
@@ -161,12 +91,10 @@ def test_an_alert_outlives_a_kill_after_the_seal_and_a_server_that_refuses_it(
     assert depot.fire(3) == [("gap-found", 1), ("control-short", 1), ("no-sessions", 2), ("no-sessions", 3)]
     assert depot.history.pending() == []
 
-    def stored():
-        wanted = {"resource": {"id": [f"adequacy.history.{depot.history.location}"]}, "order": "ASC"}
-        events = api.post("/events/filter", json={"filter": wanted}).json()["events"]
-        return len(events) == 4 and events
-
-    event = wait_until(stored, "the server to store the events", seconds=60)[0]
+    # They are stored by now, so no kill of the server can lose them.
+    wanted = {"resource": {"id": [f"adequacy.history.{depot.history.location}"]}, "order": "ASC"}
+    event, *others = api.post("/events/filter", json={"filter": wanted}).json()["events"]
+    assert len(others) == 3
     assert (event["event"], event["payload"]["gap_kwh"]) == ("adequacy.gap-found", 6)
     assert "flow-run" in {each["prefect.resource.role"] for each in event["related"]}
 
@@ -199,7 +127,7 @@ def test_the_payloads_of_a_short_balancer_and_of_a_doubt(depot):
     expected = {
         "archive": archive,
         "firing": "2025-09-02T06:00:00+00:00",
-        "period": ("2025-09-01T00:00:00+00:00", "2025-09-02T00:00:00+00:00"),
+        "period": ["2025-09-01T00:00:00+00:00", "2025-09-02T00:00:00+00:00"],
         "replaces": None,
         "gap_kwh": 0,
         "short": [],
@@ -246,3 +174,89 @@ def test_a_history_of_release_0_1_0_is_left_alone_until_its_input_changes(depot)
 def test_looking_back_is_refused_for_the_whole_log(depot):
     depot.configure(schedule='period = "all"\nlook_back = 3')
     assert "look_back has no meaning" in command("serve", "audit.toml", status=2)[1]
+
+
+def test_a_run_that_left_no_trace_is_made_up_by_the_next(depot):
+    depot.export("log.csv", stay(1, 10), stay(2, 20), stay(3, 10))
+    depot.fire(1)
+    assert depot.fire(3) == [("gap-found", 2), ("control-short", 2)]
+    assert depot.trend() == ([(1, 0), (2, 6), (3, 0)], [])
+
+
+def test_another_cron_line_makes_no_audited_day_due_again(depot):
+    depot.export("log.csv", *(stay(day, 10) for day in (1, 2, 3)))
+    depot.once("--since", "2025-09-02", until=2)
+    config = depot.folder / "audit.toml"
+    config.write_text(config.read_text().replace("0 6 * * *", "0 5 * * *"))
+    depot.once("--since", "2025-09-02", until=3)
+    assert depot.trend() == ([(1, 0), (2, 0), (3, 0)], [])
+
+
+def test_a_site_whose_export_was_cleared_keeps_its_verdict(depot, capsys):
+    for day in (1, 2):
+        depot.export(f"north-{day}.csv", stay(day, 20, "North"))
+        depot.export(f"south-{day}.csv", stay(day, 10, "South", hours=(7, 10)))
+    depot.fire(1)
+    first = files_of(depot.history.archive(morning_after(1)))
+    (depot.folder / "exports/north-1.csv").unlink()
+    assert depot.fire(2) == [("gap-found", 2), ("control-short", 2)]
+    assert depot.sent[0][1]["became_short"] == []
+    assert "no longer have the sessions of 'North'" in capsys.readouterr().err
+
+    depot.export("south-late.csv", stay(1, 1, "South", hours=(4, 5)))  # this must not pass in silence
+    assert depot.fire(2) == [("audit-failed", 1)]
+    assert depot.fire(2) == []
+    assert depot.trend()[1] == [(1, "out-of-date")]
+    assert files_of(depot.history.archive(morning_after(1))) == first
+
+
+def test_a_renamed_site_is_not_taken_for_a_cleared_one(depot):
+    depot.export("log.csv", stay(1, 20, "Nrth"))
+    depot.fire(1)
+    depot.export("log.csv", stay(1, 20, "North"))
+    assert ("period-revised", 1) in depot.fire(1)
+
+
+def test_a_shortfall_across_two_days_is_shown_once(depot):
+    evening, night = (
+        "A,2025-09-01T18:00Z,2025-09-02T00:00Z,42,22",
+        "A,2025-09-02T00:00Z,2025-09-02T06:00Z,42,22",
+    )
+    depot.configure('control = "none"')
+    depot.export("1.csv", evening)
+    depot.export("2.csv", "A,2025-09-01T18:00Z,2025-09-02T06:00Z,42,22", night, stay(3, 1))
+    assert depot.fire(1) == []
+    assert depot.fire(2) == [("gap-found", 2), ("doubt-raised", 2)]
+    assert depot.sent[0][1]["short_across_periods_kwh"] == 3 * 42 - 12 * 7
+    (depot.folder / "exports/1.csv").unlink()  # which takes nothing off the record
+    assert depot.fire(3) == []
+
+    answer = json.loads(command("query", "history", "--trend", "--json")[0])
+    assert [doubt["kind"] for doubt in answer["doubts"]] == ["short-across-periods"]
+    assert "'A' (42 kWh)" in command("query", "history", "--trend")[0]
+    command("report", "history", "-o", "history.html")
+    assert re.search(
+        r"Another <b>42(\.0+)? kWh</b> is short across", (depot.folder / "history.html").read_text()
+    )
+
+
+def test_a_log_that_is_being_written_is_waited_for(depot, monkeypatch):
+    monkeypatch.setattr(settling, "QUIET_SECONDS", 0.1)
+    log = depot.folder / "exports/log.csv"
+    log.write_text("site,arrival,departure,power_kw,energy_kwh\nA,2025-09-01T12:00Z,2025-09-01T14:00Z,11,1")
+    writer = threading.Timer(1.5, log.write_text, [log.read_text() + "8.5\n"])
+    writer.start()
+    assert depot.fire(1)[0] == ("gap-found", 1)
+    assert depot.sent[0][1]["gap_kwh"] == 4.5
+
+
+def test_a_log_that_changes_while_it_is_read_is_read_again(depot, monkeypatch):
+    depot.export("log.csv", stay(1, 1))
+
+    def overtaken(config):
+        reader = LogReader(config)
+        depot.export("log.csv", stay(1, 20))
+        return reader
+
+    monkeypatch.setattr("flows.schedule_input.LogReader", overtaken)
+    assert depot.fire(1)[0] == ("gap-found", 1)

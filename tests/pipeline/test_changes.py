@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.archive.changes import has_aged_out, has_changed
+from pipeline.archive.changes import cleared_sites, has_changed
 from pipeline.archive.contents import Contents
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig
@@ -46,8 +46,15 @@ def archive(tmp_path_factory):
         ({"stays": [(2, 9, 10), *STAYS[1:]]}, True, False),
         ({"stays": STAYS[::2]}, True, False),
         ({"stays": STAYS[1:]}, True, True),
+        ({"stays": [*STAYS[1:], (2, 20, 5)]}, True, True),  # an export of the last hours has moved on
+        ({"stays": [(2, 13, 10), (2, 17, 20)]}, True, False),  # another zone
+        (
+            {"stays": [(2, 8, -10), *STAYS[1:], *[(1, hour, 1) for hour in range(21)]]},
+            True,
+            False,
+        ),  # set aside
     ],
 )
 def test_only_what_bears_on_the_period_is_a_change(archive, tmp_path, change, changed, aged_out):
     job = AuditJob(load_settings(AuditConfig, config(tmp_path, **change)))
-    assert (has_changed(archive, job, PERIOD), has_aged_out(archive, job)) == (changed, aged_out)
+    assert (has_changed(archive, job, PERIOD), bool(cleared_sites(archive, job))) == (changed, aged_out)

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import maximum_flow
 import pipeline
 from pipeline.config.runs import AuditConfig
 from pipeline.jobs.audit import AuditJob
+from pipeline.jobs.periods import PeriodJobs
 from pipeline.reading.assemble import LogReader
 
 START, LIMIT, POWER = datetime(2025, 3, 3, tzinfo=UTC), 10, 11
@@ -91,3 +92,18 @@ def test_one_reading_gives_each_period_what_a_reading_of_its_own_gives():
     for start in (0, 48, 24, 0):
         config = config_of(start, start + 24)
         assert AuditJob(config, reader=reader).header() == AuditJob(config, frame).header()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_history_shows_all_of_each_shortfall_and_none_of_it_twice(seed):
+    sites, config = random_sites(seed), config_of(0, 1)
+    periods = {start: (hour(start).isoformat(), hour(start + 12).isoformat()) for start in range(0, 72, 12)}
+    jobs = PeriodJobs(config, LogReader(config, frame_of(sites)), periods.values())
+    carried = {start: jobs.job(period).carried for start, period in periods.items()}
+    assert any(each.gap for found in carried.values() for each in found.values())
+    for site, stays in sites.items():
+        so_far = {end: gap_of([stay for stay in stays if stay[0] < end]) for end in range(0, 84, 12)}
+        for start in periods:
+            own = gap_of([stay for stay in stays if stay[1] > start and stay[0] < start + 12])
+            found = carried[start][site].gap if site in carried[start] else 0
+            assert found == 3_600_000 * max(0, so_far[start + 12] - so_far[start] - own)
