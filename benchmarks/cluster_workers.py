@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster, Worker
 from benchmarks.commands import scratch
 from benchmarks.harness import Row, table, timed
 from benchmarks.sweep_runs import finish, sweep_run
-from pipeline.compute.plan import Chunk
+from pipeline.compute.chunking import Chunk
 from pipeline.execution.cluster import DaskExecutor
 from pipeline.execution.executor import DirectExecutor
 from pipeline.execution.stages import Task
@@ -97,7 +97,7 @@ def _row(out: Path, sleepers: _Sleepers, workers: int, samples: int, *, waiting:
         spent, seconds = timed(lambda: [run.execute(phase, sleepers) for phase in phases])
         cpu = time.process_time() - start
     busy = sum(sum(each.values()) for each in spent) / workers
-    chunks = len(run.job.plan.chunks)
+    chunks = len(run.job.chunking.chunks)
     work = f"{workers} simulated workers, sweep of {samples:,}{', waiting after each stage' * waiting}"
     note = (
         f"{busy / seconds:.0%} busy; {chunks:,} chunks of {busy * workers / chunks:.2f} s; "

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
 from flows import terminal
-from flows.commands.pairs import pair
+from flows.commands.flags import pair
 from flows.exit_status import BAD_INPUT
 
 # Also units that no flag takes, so that they are refused as units and not sought as files.

@@ -135,7 +135,7 @@ class Round:
         config = job.config
         if not self._is_backfill or config.direct or run.store.location != run.location:
             return stack.enter_context(executor_for(run, config))
-        if len(job.plan.chunks) == 1 and not (config.scheduler or config.cluster):
+        if len(job.chunking.chunks) == 1 and not (config.scheduler or config.cluster):
             stack.enter_context(announce_compiling())
             return DirectExecutor()  # local workers would have nothing to share
         self._cluster = self._cluster or self._clusters.enter_context(executor_for(run, config))

@@ -9,10 +9,10 @@ from pipeline.version import __version__
 if TYPE_CHECKING:
     from pipeline.api import audit, solve, sweep
     from pipeline.archive.verify import verify_archive
-    from pipeline.compute.tensors import lazy_tensor, tensor_minimum
     from pipeline.opened import Archive, open_archive
     from pipeline.queries.api import export, query
     from pipeline.report import write_report
+    from pipeline.solvers.tensors import lazy_tensor, tensor_minimum
 
 __all__ = [
     "Archive",
@@ -38,7 +38,7 @@ _MODULES = {
     "opened": ("Archive", "open_archive"),
     "queries.api": ("export", "query"),
     "report": ("write_report",),
-    "compute.tensors": ("lazy_tensor", "tensor_minimum"),
+    "solvers.tensors": ("lazy_tensor", "tensor_minimum"),
     "archive.verify": ("verify_archive",),
 }
 

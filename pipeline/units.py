@@ -21,6 +21,7 @@ AMPERE_WORDS = ("a", "amp", "amps", "ampere", "amperes")
 #: The start of "3x63A".
 PHASES = r"([123])\s*[xX\u00d7*]\s*"
 DAY = 86400
+PARTS_PER_MILLION = 1_000_000
 SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("min", "m", "mins", "minute", "minutes"), 60),
@@ -92,6 +93,7 @@ class Conversions:
     mains: Mains = Mains()
     notes: list[str] = field(default_factory=list)
     voltage_doubt: str | None = None
+    used: set[str] = field(default_factory=set)  # the fields of `mains` on which some value depended
 
 
 #: A field's validator sees neither the tables above it nor the fields after it, so they meet here.
@@ -136,6 +138,9 @@ def parse_power(text: str | float, conversions: Conversions | None = None, name:
         watts = round(number * WATTS_IN[unit])
     else:
         watts = math.floor(number * mains.watts_in(unit, phases))
+        conversions.used.add("voltage" if unit == "A" else "power_factor")
+        if unit == "A" and not times:
+            conversions.used.add("phases")
         given = f"{phases}x{number}A" if unit == "A" else f"{number}{unit}"
         conversions.notes.append(f"{name}: {given} is {in_kilowatts(watts)}, {mains.terms(unit, phases)}.")
     if unit == "A":

@@ -31,6 +31,16 @@ def allocating_kernel(function: Function) -> Function:
     return _compiled(function, allocates=True)
 
 
+def _unless_disk_fails(save: Callable[..., None]) -> Callable[..., None]:
+    """On a full disk a kernel is not cached, and the run goes on."""
+
+    def save_if_possible(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    return save_if_possible
+
+
 def _compiled(function: Function, *, allocates: bool) -> Function:
     options: dict[str, Any] = {}
     with suppress(ImportError):  # these only save time, and numba rejects an unknown one at first compile
@@ -47,5 +57,6 @@ def _compiled(function: Function, *, allocates: bool) -> Function:
         cache: Any = FunctionCache(function)
         key, digest = cache._index_key, _source_digest(Path(function.__code__.co_filename).parent)
         cache._index_key = lambda *args, **kwargs: (key(*args, **kwargs), digest)
+        cache.save_overload = _unless_disk_fails(cache.save_overload)
         dispatcher._cache = cache
     return cast(Function, dispatcher)

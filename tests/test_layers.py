@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.solvers.choice import SITE_SOLVERS
+from pipeline.solvers.slots import SlotSolver, WholeTensorSolver
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -86,3 +89,18 @@ def test_a_room_imports_only_those_that_the_contributors_page_lists_before_it():
                 for each in used
                 if each.startswith("pipeline.") and rooms.index(each.split(".")[1]) > own
             ]
+
+
+def test_no_question_names_a_solver_or_calls_an_engine():
+    """Analyses, and all that shows their results, know only the interface and what a solver declares."""
+    solvers = {f"pipeline.solvers.{name}" for name in ("plain", "network", "lossy", "slots")}
+    engines = {"tensorcore.flow", "tensorcore.network", "tensorcore.tensor", "tensorcore.pooling"}
+    graph = import_graph()
+    names = {kind.__name__ for kind in (*SITE_SOLVERS, SlotSolver, WholeTensorSolver)} | {"SITE_SOLVERS"}
+    for room in ("analyses", "archive", "queries", "report"):
+        for path in (ROOT / "pipeline" / room).glob("*.py"):
+            assert not graph.get(f"pipeline.{room}.{path.stem}", set()) & (solvers | engines), path
+            assert not names & set(re.findall(r"\w+", path.read_text())), path
+            assert not re.search(
+                r"(isinstance|issubclass|type)\([\w.]*(case|solver)\b[,)]", path.read_text()
+            ), path

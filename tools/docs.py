@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pipeline
 from pipeline.analyses import RESULTS
-from pipeline.compute.recipe import LOG_UNITS
-from pipeline.compute.site_models import AuditModel
+from pipeline.compute.analysis import Runs
 from pipeline.config.doubts import DOUBT_KINDS
+from pipeline.model.recipe import LOG_UNITS
 from pipeline.queries.tables import table_meanings
 from pipeline.storage.variables import GROUPS
 from tools.reference import api, commands, table
@@ -31,7 +31,7 @@ def variables() -> str:
 
 
 def results() -> str:
-    shown = [each for each in RESULTS.values() if each.label and issubclass(AuditModel, each.of)]
+    shown = [each for each in RESULTS.values() if each.label and Runs.AUDITS in each.runs]
     return table(("Column", "Meaning"), [(f"`{LOG_UNITS.column(r.name, r.unit)}`", r.meaning) for r in shown])
 
 

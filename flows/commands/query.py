@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from flows import terminal
 from flows.commands import row_flags, run_flags, what_if_flags
+from flows.commands.flags import add_groups
 from flows.exit_status import IN_DOUBT
 from pipeline.errors import InputError
 from pipeline.text import printable
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
     row_flags.add_arguments(parser)
-    run_flags.add_doubt_arguments(parser)
+    add_groups(parser, [run_flags.DOUBTS])
 
     add = parser.add_argument_group("what to show (default: the summary)").add_argument
     add("--table", metavar="TABLE", help="any table that 'adequacy export' writes")
@@ -61,7 +62,8 @@ def _show(answer: "Answer") -> None:
         rows = answer.rows(top=SHOWN_ROWS + 1) if worst_first else answer.first_rows(SHOWN_ROWS + 1)
     if question.of_summary and not question.columns:
         named = re.findall(r"\w+", " ".join([question.where or "", *question.sort]))
-        named += ["share_limit_kw"] * (question.share is not None)
+        if question.share is not None:
+            named.append("share_limit_kw")
         details = {"period_start", "period_end", *answer.columns()} - {*answer.columns(Shown.QUERY), *named}
         rows = rows.drop(details, strict=False)
     names = pl.selectors.by_name("instance", "load", "row", require_all=False)  # no thousands separators

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Collection
 from typing import Any
 
-from flows.commands.pairs import by_column, by_field, pair
+from flows.commands.flags import by_column, by_field, pair
 from pipeline.errors import InputError
 from pipeline.text import flag_of
 
@@ -30,9 +30,9 @@ _HELP = (
     "-only COLUMN=VALUE; -unit UNIT; -scale FACTOR; -stamp start|end|middle; -step LENGTH; "
     "-spacing step|holes; -fill zero|previous|NUMBER; -tz, -date-order, -decimal, -encoding and -sheet. "
     "Several files of supply, or of base load, add up. Then --supply-unit is for all of them, and "
-    "--supply-2-unit for the second."
+    "--supply-2-unit for the second. Each table has -column FIELD=HEADER, -only, -unit, -decimal, -encoding "
+    "and -sheet."
 )
-_LOOKUPS_HELP = " Each table has -column FIELD=HEADER, -only, -unit, -decimal, -encoding and -sheet."
 
 
 def _details(name: str) -> list[str]:
@@ -46,7 +46,7 @@ def _keyed(key: str, text: str) -> tuple[str, Any]:
 
 def add_arguments(parser: argparse.ArgumentParser, files: dict[str, str] = _FILES) -> None:
     """`files` has the help of each. All the flags of one go into one list, which keeps their order."""
-    add = parser.add_argument_group("other files", _HELP + _LOOKUPS_HELP * ("sites" in files)).add_argument
+    add = parser.add_argument_group("other files", _HELP).add_argument
     for name, text in files.items():
         listing = functools.partial(add, dest=name, action="append")
         listing(flag_of(name), type=functools.partial(_keyed, "file"), metavar="FILE", help=text)
@@ -95,7 +95,7 @@ def replaced_files(args: argparse.Namespace, config: str) -> list[str]:
     named = read_toml(config)
     return [
         f"{flag_of(name)} replaces the {name} of {config}."
-        + f" To add them up, give {flag_of(name)} for each." * (name in _ADDING_UP)
+        + (f" To add them up, give {flag_of(name)} for each." if name in _ADDING_UP else "")
         for name in _FILES
         if name in named and any(key == "file" for key, _ in vars(args)[name] or [])
     ]

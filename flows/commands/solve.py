@@ -3,6 +3,7 @@
 import argparse
 
 from flows.commands import run_flags
+from flows.commands.flags import add_groups, values_of
 
 HELP = "solve slot instances, in whole units"
 
@@ -15,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "or a column 'pattern' of 0s and 1s in place of arrival and deadline",
     )
     parser.add_argument("supply", metavar="SUPPLY", help="CSV or Parquet with instance,slot,supply")
-    run_flags.add_arguments(parser)
+    add_groups(parser, run_flags.ALL)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -24,6 +25,6 @@ def run(args: argparse.Namespace) -> int:
     from pipeline.config.runs import SolveConfig
     from pipeline.jobs import solve_job
 
-    flags = run_flags.overrides(args) | {"loads": args.loads, "supply": args.supply}
+    flags = values_of(args, run_flags.ALL) | {"loads": args.loads, "supply": args.supply}
     config = load_settings(SolveConfig, None, flags)
     return run_and_show(solve_job(config), config)

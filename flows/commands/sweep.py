@@ -3,7 +3,9 @@
 import argparse
 
 from flows import terminal
-from flows.commands import mains_flags, run_flags
+from flows.commands import run_flags
+from flows.commands.flags import add_groups, values_of
+from flows.commands.input_flags import MAINS
 from flows.exit_status import IN_DOUBT
 from pipeline.errors import InputError
 from pipeline.text import counted, flag_of
@@ -18,8 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--samples", metavar="N", type=int, help="random samples at each grid point")
     parser.add_argument("--seed", metavar="N", type=int, help="seed of the samples")
-    mains_flags.add_arguments(parser)
-    run_flags.add_arguments(parser)
+    add_groups(parser, (MAINS, *run_flags.ALL))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -28,8 +29,8 @@ def run(args: argparse.Namespace) -> int:
     from pipeline.config.runs import SweepConfig
     from pipeline.jobs import sweep_job
 
-    flags = run_flags.overrides(args) | {"samples": args.samples, "seed": args.seed}
-    if mains := {key: value for key, value in mains_flags.overrides(args).items() if value is not None}:
+    flags = values_of(args, run_flags.ALL) | {"samples": args.samples, "seed": args.seed}
+    if mains := {key: value for key, value in values_of(args, [MAINS]).items() if value is not None}:
         if "log" not in read_toml(args.config):
             raise InputError(f"{flag_of(min(mains))} is for a sweep with a [log] table. Leave it out.")
         flags["log"] = mains

@@ -3,27 +3,32 @@
 import argparse
 from typing import Any
 
-from flows.commands import battery_flags, control_flags, mains_flags, side_flags
+from flows.commands import side_flags
+from flows.commands.flags import Flag, Group, add_groups, site_group, values_of
+from flows.commands.input_flags import MAINS
 
+_GROUPS = (
+    site_group("what if", "Each holds at every site, or for every session.", with_defaults=False),
+    Group(
+        "another target", [Flag("share", "SHARE", "find the least limit that serves this share, such as 95%")]
+    ),
+    MAINS,
+)
 _FILES = {
     "sites": "what if these sites had these limits, powers, batteries and balancers",
+    "chargers": "what if this were the table of chargers",
+    "circuits": "what if these were the circuits",
     "supply": "what if this were the supply series, or the SUPPLY table of slot instances",
+    "base_load": "what if this were the base load",
+    "prices": "what if these were the prices",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("what if").add_argument
-    add("--limit", metavar="POWER", help="every site had this limit, such as 15kW")
-    add("--share", metavar="SHARE", help="find the least limit that serves this share, such as 95%%")
-    add("--power", metavar="POWER", help="every session could draw this much")
-    battery_flags.add_arguments(parser)
+    add_groups(parser, _GROUPS)
     side_flags.add_arguments(parser, _FILES)
-    control_flags.add_arguments(parser, "the run's")
-    mains_flags.add_arguments(parser)
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The flags as a `Question` takes them."""
-    flags = {name: getattr(args, name) for name in ("limit", "share", "power")}
-    flags |= battery_flags.overrides(args) | control_flags.overrides(args)
-    return flags | side_flags.overrides(args, _FILES) | mains_flags.overrides(args)
+    return values_of(args, _GROUPS) | side_flags.overrides(args, _FILES)

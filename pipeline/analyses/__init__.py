@@ -17,8 +17,8 @@ from pipeline.analyses import (
     tensor_form,
 )
 from pipeline.compute.analysis import Analysis, Result, Stage, Table
-from pipeline.compute.model import Model
-from pipeline.compute.recipe import Recipe
+from pipeline.compute.evaluation import Evaluation
+from pipeline.model.recipe import Recipe
 from pipeline.storage.variables import GROUPS, ROOT, Variable
 from pipeline.units import COUNT, CURRENCY
 
@@ -45,16 +45,19 @@ def stages_of(recipe: Recipe) -> dict[str, Stage]:
     return {each.stage.name: each.stage for each in ANALYSES if each.stage and each.stage.wanted(recipe)}
 
 
-def find_results(model: Model, wanted: Callable[[Result], bool] = bool) -> dict[str, NDArray[Any]]:
-    results = [each for each in RESULTS.values() if isinstance(model, each.of) and not each.sources]
-    return {each.name: found for each in filter(wanted, results) if (found := each.find(model)) is not None}
+def find_results(case: Evaluation, wanted: Callable[[Result], bool] = bool) -> dict[str, NDArray[Any]]:
+    results = [each for each in RESULTS.values() if each.runs.include(case.recipe) and not each.sources]
+    return {each.name: found for each in filter(wanted, results) if (found := each.find(case)) is not None}
 
 
-def prove(model: Model) -> None:
+def prove(case: Evaluation[Any]) -> None:
     """Raises `CertificateError` unless the independent checker accepts every answer."""
-    model.prove()
+    case.prove_slots()
+    case.solver.prove()
+    if case.recipe.is_audit:
+        case.solver.prove_least_limit()
     for analysis in ANALYSES:
-        analysis.prove(model)
+        analysis.prove(case)
 
 
 for _module in (gaps, sizing, purchases, schedules, episodes, control, batteries, remedies, tensor_form):

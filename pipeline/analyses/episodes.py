@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 
 from pipeline.analyses.gaps import LOAD_UNITS, lacks_loads, load_columns
-from pipeline.compute.analysis import Analysis, Shown, WhatIf
-from pipeline.compute.model import Model, require
-from pipeline.compute.network_models import NetworkModel
-from pipeline.compute.site_models import AuditModel
+from pipeline.compute.analysis import Analysis, InWhatIf, Runs, Shown
+from pipeline.compute.evaluation import Evaluation, SiteEvaluation
 from pipeline.model.instances import Arrays, maxima_by, owners, rows_of
+from pipeline.solvers.solver import require
 from pipeline.units import COUNT, ENERGY, TIME
 from tensorcore.batch import Ints, offsets_of, sums_by
 
@@ -18,97 +17,96 @@ _UNITS = {"start": TIME, "end": TIME, "slot": TIME, "loads": COUNT}
 _UNITS |= dict.fromkeys(("needed", "supply", "gap"), ENERGY)
 
 
-def _offsets(model: Model) -> Ints:
-    return offsets_of(np.bincount(model.episodes.instance, minlength=len(model.batch)))
+def _offsets(case: Evaluation) -> Ints:
+    return offsets_of(np.bincount(case.solver.episodes.instance, minlength=len(case.problem.batch)))
 
 
-def _prove(model: Model) -> None:
-    if isinstance(model, AuditModel):
-        total = sums_by(model.episodes.gap, _offsets(model))
-        require(total == model.gap, "the episodes do not add up to the gap")
+def _prove(case: Evaluation) -> None:
+    if case.recipe.is_audit:
+        total = sums_by(case.solver.episodes.gap, _offsets(case))
+        require(total == case.solver.gap, "the episodes do not add up to the gap")
 
 
 ANALYSIS = Analysis(prove=_prove)
-_result = partial(ANALYSIS.result, of=AuditModel, shown=Shown.NOWHERE, what_if=WhatIf.LEFT_OUT)
+_result = partial(ANALYSIS.result, runs=Runs.AUDITS, shown=Shown.NOWHERE, what_if=InWhatIf.LEFT_OUT)
 
 
-def _numbers(model: Model, episode: Ints) -> Ints:
+def _numbers(case: Evaluation, episode: Ints) -> Ints:
     """Episodes count from 1 within their instance. -1 stands for none, and is masked."""
-    owner = model.episodes.instance
+    owner = case.solver.episodes.instance
     numbers = np.append(np.arange(1, len(owner) + 1) - np.searchsorted(owner, owner), 0)
     return np.ma.masked_equal(numbers[episode], 0)
 
 
-def _causes(model: Model, rows: Ints) -> Arrays:
+def _causes(case: Evaluation, rows: Ints) -> Arrays:
     """What binds, in runs that have circuits or a battery."""
-    found, recipe = model.episodes, model.recipe
+    found, recipe = case.solver.episodes, case.recipe
     circuits, battery = np.full((2, len(rows)), "", np.dtypes.StringDType())
-    for at, row in enumerate(rows.tolist() if isinstance(model, NetworkModel) else ()):
-        if len(own := found.circuits[slice(*found.circuit_offsets[row : row + 2])]):
-            first = model.instances["circuit_count"][: found.instance[row]].sum()
-            circuits[at] = "; ".join(model.instances["circuit_name"][first + own].tolist())
-        battery[at] = (
-            "ran empty" if found.battery_empty[row] else "at its power" * bool(found.battery_at_power[row])
-        )
-    binds = found.connection_binds[rows] if isinstance(model, NetworkModel) else np.ones(len(rows), bool)
-    causes = {"connection_binds": binds, "circuits": circuits} if recipe.circuits else {}
-    return causes | ({"battery": battery} if recipe.efficiency else {})
+    for at, row in enumerate(rows.tolist() if recipe.circuits else ()):
+        names = case.instances["circuit_name"][case.problem.circuits_of(found.instance[row])]
+        circuits[at] = "; ".join(names[found.circuits[slice(*found.circuit_offsets[row : row + 2])]].tolist())
+    battery[found.battery_at_power[rows]] = "at its power"
+    battery[found.battery_empty[rows]] = "ran empty"
+    causes = (
+        {"connection_binds": found.connection_binds[rows], "circuits": circuits} if recipe.circuits else {}
+    )
+    return causes | ({"battery": battery} if recipe.has_batteries else {})
 
 
 @ANALYSIS.table("episodes", _UNITS)
-def _episodes(model: Model, chosen: Ints) -> Iterator[Arrays]:
+def _episodes(case: Evaluation, chosen: Ints) -> Iterator[Arrays]:
     """An independent part of a bottleneck"""
-    found = model.episodes
+    found = case.solver.episodes
     rows = np.flatnonzero(np.isin(found.instance, chosen))
-    base = model.batch.slot_offsets[found.instance[rows]]
-    of_stay = found.of_load[model.stays_among(np.arange(len(found.of_load)))]
+    base = case.problem.batch.slot_offsets[found.instance[rows]]
+    of_stay = found.of_load[case.problem.stays_among(np.arange(len(found.of_load)))]
     loads = np.bincount(of_stay + 1, minlength=len(found.gap) + 1)[1:]
     yield {
         "instance": found.instance[rows],
-        "episode": _numbers(model, rows),
-        "start": model.times(base + found.first_slot[rows]),
-        "end": model.times(base + found.last_slot[rows], 1),
-        **({} if model.recipe.pooled else {"loads": loads[rows]}),
+        "episode": _numbers(case, rows),
+        "start": case.problem.times(base + found.first_slot[rows]),
+        "end": case.problem.times(base + found.last_slot[rows], 1),
+        **({} if case.recipe.pooled else {"loads": loads[rows]}),
         **{name: getattr(found, name)[rows] for name in ("needed", "supply", "gap")},
-        **_causes(model, rows),
+        **_causes(case, rows),
     }
 
 
 @ANALYSIS.table("episode-sessions", _UNITS | LOAD_UNITS, refusal=lacks_loads)
-def _sessions(model: Model, chosen: Ints) -> Iterator[Arrays]:
+def _sessions(case: Evaluation, chosen: Ints) -> Iterator[Arrays]:
     """A session that causes an episode"""
-    found, loads = model.episodes, rows_of(model.batch.load_offsets, chosen)
+    found, loads = case.solver.episodes, rows_of(case.problem.batch.load_offsets, chosen)
     needed = found.load_needed.copy()
-    if "is_evening" in model.instances:  # its morning stands for it
-        evenings = np.flatnonzero(model.instances["is_evening"])
-        first = model.batch.load_offsets[owners(model.batch.load_offsets, evenings)]
-        needed[first + model.instances["successor"][evenings]] += needed[evenings]
-    loads = model.stays_among(loads)
+    if "is_evening" in case.instances:  # its morning stands for it
+        evenings = np.flatnonzero(case.instances["is_evening"])
+        first = case.problem.batch.load_offsets[owners(case.problem.batch.load_offsets, evenings)]
+        needed[first + case.instances["successor"][evenings]] += needed[evenings]
+    loads = case.problem.stays_among(loads)
     loads = loads[found.of_load[loads] >= 0]
     loads = loads[np.argsort(found.of_load[loads], kind="stable")]
     rows = {
-        "instance": owners(model.batch.load_offsets, loads),
-        "episode": _numbers(model, found.of_load[loads]),
+        "instance": owners(case.problem.batch.load_offsets, loads),
+        "episode": _numbers(case, found.of_load[loads]),
     }
-    yield {**rows, **load_columns(model, loads), "needed": needed[loads], **model.load_labels(loads)}
+    yield {**rows, **load_columns(case, loads), "needed": needed[loads], **case.load_labels(loads)}
 
 
 @ANALYSIS.table("slots", _UNITS)
-def _slots(model: Model, chosen: Ints) -> Iterator[Arrays]:
+def _slots(case: Evaluation, chosen: Ints) -> Iterator[Arrays]:
     """A slot; for a log, one with a vehicle plugged in"""
-    slots = rows_of(model.batch.slot_offsets, chosen)
-    rows = {"instance": owners(model.batch.slot_offsets, slots), "slot": model.times(slots)}
-    rows |= {name: model.instances[name][slots] for name in ("supply", "price") if name in model.instances}
-    yield rows | {"episode": _numbers(model, model.episodes.of_slot[slots])}
+    slots = rows_of(case.problem.batch.slot_offsets, chosen)
+    rows = {"instance": owners(case.problem.batch.slot_offsets, slots), "slot": case.problem.times(slots)}
+    rows |= {name: case.instances[name][slots] for name in ("supply", "price") if name in case.instances}
+    yield rows | {"episode": _numbers(case, case.solver.episodes.of_slot[slots])}
 
 
 @_result("episodes", COUNT, "Episodes")
-def _count(model: AuditModel) -> Ints:
+def _count(case: SiteEvaluation) -> Ints:
     """The number of independent parts of the bottleneck"""
-    return np.diff(_offsets(model))
+    return np.diff(_offsets(case))
 
 
 @_result("worst_episode", ENERGY, "")
-def _worst(model: AuditModel) -> Ints:
+def _worst(case: SiteEvaluation) -> Ints:
     """The largest gap of an episode"""
-    return maxima_by(model.episodes.gap, _offsets(model))
+    return maxima_by(case.solver.episodes.gap, _offsets(case))

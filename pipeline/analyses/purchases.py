@@ -2,74 +2,80 @@
 
 from collections.abc import Iterator
 from functools import partial
-from operator import attrgetter, methodcaller
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from pipeline.compute.analysis import Analysis, Shown, Stage, WhatIf
-from pipeline.compute.model import Model
-from pipeline.compute.network_models import LossyModel
-from pipeline.compute.site_models import AuditModel
+from pipeline.compute.analysis import Analysis, InWhatIf, Runs, Shown, Stage
+from pipeline.compute.evaluation import Evaluation, SiteEvaluation
 from pipeline.model.instances import Arrays, owners, rows_of
+from pipeline.solvers.solver import Ability
 from pipeline.storage.variables import over
 from pipeline.units import CURRENCY, ENERGY, JOULES_IN, POWER, TIME
 from tensorcore.batch import Ints, sums_by
 
 _STORED = over("slot", purchase=("int", ENERGY, "The energy to buy"))
-ANALYSIS = Analysis(Stage("purchase", methodcaller("find_purchase"), _STORED, attrgetter("keep_purchases")))
-_result = partial(ANALYSIS.result, what_if=WhatIf.LEFT_OUT, shown=Shown.NOWHERE)
+ANALYSIS = Analysis(
+    Stage("purchase", lambda case: case.solver.find_purchase(), _STORED, attrgetter("keep_purchases"))
+)
+_result = partial(ANALYSIS.result, what_if=InWhatIf.LEFT_OUT, shown=Shown.NOWHERE)
 
 
-def _if_defined(model: Model, values: Any, empty: float = -1) -> Any:
+def _if_defined(case: Evaluation, values: Any, empty: float = -1) -> Any:
     """A battery with losses rules a purchase out, unless there is nothing to buy."""
-    return np.where(model.gap > 0, empty, values) if isinstance(model, LossyModel) else values
+    return values if case.solver.can(Ability.PURCHASE) else np.where(case.solver.gap > 0, empty, values)
 
 
 @_result("purchase", ENERGY, "Purchase", may_be_empty=True)
-def _size(model: Model) -> Ints:
+def _size(case: Evaluation) -> Ints:
     """The least energy to buy above the limit"""
-    return _if_defined(model, sums_by(model.purchase, model.batch.slot_offsets))
+    return _if_defined(case, sums_by(case.solver.purchase, case.problem.batch.slot_offsets))
 
 
-@_result("purchase_peak", POWER, "Purchase peak", of=AuditModel, is_peak=True, may_be_empty=True)
-def _peak(model: AuditModel) -> Ints:
+@_result("purchase_peak", POWER, "Purchase peak", runs=Runs.AUDITS, is_peak=True, may_be_empty=True)
+def _peak(case: SiteEvaluation) -> Ints:
     """The purchase's highest slot average"""
-    return _if_defined(model, model.peak(model.purchase))
+    return _if_defined(case, case.problem.peak(case.solver.purchase))
 
 
 @_result(
     "purchase_cost",
     CURRENCY,
     "Cost above the limit",
-    of=AuditModel,
+    runs=Runs.AUDITS,
     shown=Shown.QUERY | Shown.REPORT,
     decimals=2,
 )
-def _cost(model: AuditModel) -> Any:
+def _cost(case: SiteEvaluation) -> Any:
     """With prices, what the energy that is bought above the limit costs"""
-    if "price" not in model.instances:
+    if "price" not in case.instances:
         return None
-    cost = model.purchase * np.nan_to_num(model.instances["price"])
+    cost = case.solver.purchase * np.nan_to_num(case.instances["price"])
     return _if_defined(
-        model, np.add.reduceat(cost, model.batch.slot_offsets[:-1]) / JOULES_IN["kWh"] + 0.0, np.nan
+        case, np.add.reduceat(cost, case.problem.batch.slot_offsets[:-1]) / JOULES_IN["kWh"] + 0.0, np.nan
     )
 
 
 @_result("short_after_purchase", ENERGY, "Still short", shown=Shown.QUERY | Shown.REPORT, may_be_empty=True)
-def _still_short(model: Model) -> Ints | None:
+def _still_short(case: Evaluation) -> Ints | None:
     """With a purchase limit, what stays unserved"""
-    return None if model.recipe.purchase_limit is None else _if_defined(model, model.unserved)
+    if case.recipe.purchase_limit is None and "purchase_limit" not in case.instances:
+        return None
+    return _if_defined(case, case.solver.gap - sums_by(case.solver.purchase, case.problem.batch.slot_offsets))
 
 
 @ANALYSIS.table("purchase", {"slot": TIME, "energy": ENERGY, "cost": CURRENCY})
-def _rows(model: Model, chosen: Ints) -> Iterator[Arrays]:
+def _rows(case: Evaluation, chosen: Ints) -> Iterator[Arrays]:
     """A slot with something to buy"""
-    slots = rows_of(model.batch.slot_offsets, chosen)
-    slots = slots[model.purchase[slots] > 0]
-    rows: dict[str, Any] = {"instance": owners(model.batch.slot_offsets, slots), "slot": model.times(slots)}
-    rows["energy"] = model.purchase[slots]
-    if "price" in model.instances:
-        rows["price"] = model.instances["price"][slots]
+    slots = rows_of(case.problem.batch.slot_offsets, chosen)
+    slots = slots[case.solver.purchase[slots] > 0]
+    rows: dict[str, Any] = {
+        "instance": owners(case.problem.batch.slot_offsets, slots),
+        "slot": case.problem.times(slots),
+    }
+    rows["energy"] = case.solver.purchase[slots]
+    if "price" in case.instances:
+        rows["price"] = case.instances["price"][slots]
         rows["cost"] = rows["energy"] / JOULES_IN["kWh"] * rows["price"]
     yield rows

@@ -1,182 +1,222 @@
-"""The ways to close each site's shortfall. Every row is a solve or a replay, and is checked."""
+"""The ways to close each site's shortfall: their stage, their proof and their tables."""
 
-import bisect
 from collections.abc import Iterator
-from dataclasses import replace
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pipeline.analyses.batteries import Sizer, can_be_sized, leans_at, leans_on_first_charge
-from pipeline.analyses.control import first_rule
+from pipeline.analyses.remedy_search import (
+    Balancer,
+    Change,
+    Remedy,
+    battery_remedies,
+    rule_remedies,
+    scenario_of,
+    short_balancers,
+    site_remedies,
+)
 from pipeline.analyses.sizing import lacks_sites
-from pipeline.compute.analysis import Analysis
-from pipeline.compute.network_models import NetworkModel, checked
-from pipeline.compute.recipe import Recipe
-from pipeline.compute.site_models import AuditModel, SiteModel
+from pipeline.compute.analysis import Analysis, Stage
+from pipeline.compute.evaluation import SiteEvaluation, about_site
+from pipeline.compute.least import proved_shortfall
 from pipeline.model.instances import Arrays
+from pipeline.model.recipe import Recipe
+from pipeline.solvers.solver import require
+from pipeline.storage.variables import over
 from pipeline.text import power_text
 from pipeline.units import ENERGY, JOULES_IN
-from tensorcore import network
+from tensorcore import replay
 from tensorcore.batch import Ints
 from tensorcore.certificate import CertificateError
-from tensorcore.control import EARLIEST_DEPARTURE, RULES
-from tensorcore.network import Plant
+from tensorcore.control import RULE_RECORDS, RULES
 
-ANALYSIS = Analysis()
-BEST, BALANCER = "best schedule", "balancer"
-_FIRST_CHARGE = "the battery is then never full again"
-_MOST_CIRCUITS = 3
-_TENTH = JOULES_IN["kWh"] // 10
+BySite = dict[int, list[Remedy]]
 
-
-class Remedy(NamedTuple):
-    remedy: str
-    value: str
-    unit: str
-    short: int
-    serves: str = BEST  # whose shortfall that is
-    circuit: str = ""
-    note: str = ""
+_STORED = over(
+    "remedy",
+    instance=("int", "", "The site, counted within the chunk"),
+    change=("int", "", f"From 0: {', '.join(each.name.lower() for each in Change)}"),
+    value=("int", "", "The watts, the joules, or the rule's number"),
+    short=("int", ENERGY, "What stays short after it"),
+    for_balancer=("int", "", "1 where that is the balancer's shortfall, and 0 where it is the gap"),
+    circuit=("int", "", "The circuit, counted within the site, or -1"),
+    is_joint=("int", "", "1 where it goes together with the site's other such rows for that shortfall"),
+    uses_first_charge=("int", "", "1 where the battery is then never full again"),
+)
+_UNITS = {Change.LIMIT: ("kW", 1000), Change.CIRCUIT: ("kW", 1000), Change.BATTERY: ("kWh", JOULES_IN["kWh"])}
 
 
-def _kilo(amount: int, size: int = 1000) -> str:
-    return f"{(Decimal(amount) / size).normalize():f}"
+def _stores_batteries(recipe: Recipe) -> bool:
+    """A battery needs every slot and a second engine, which a plain audit does not wait for unasked."""
+    return recipe.has_batteries or recipe.circuits or recipe.repeating
 
 
-def _building(model: SiteModel, site: int) -> int:
-    return int(model.instances["base_peak"][site]) if "base_peak" in model.instances else 0
-
-
-def _limits(model: AuditModel, site: int) -> Iterator[Remedy]:
-    """None is below what the building needs alone."""
-    building = _building(model, site)
-    if model.gap[site] > model.circuit_gap[site]:
-        least = max(int(model.reduction["min_limit"][site]), building)
-        note = _FIRST_CHARGE * leans_at(model, site, least)
-        yield Remedy("limit", _kilo(least), "kW", model.curve(site).gap(least), note=note)
-    short, needed, rule = (first_rule(model, name) for name in ("short", "full_limit", "rule"))
-    if short is None or needed is None or rule is None or not short[site] or needed[site] < 0:
-        return
-    least, left = max(int(needed[site]), building), 0
-    if least > needed[site]:  # with a minimum power, a higher limit can leave more short
-        left = int(
-            model.checked_replay(int(rule[site]), np.where(np.arange(len(rule)) == site, least, -1))[1][site]
-        )
-    yield Remedy(
-        "limit", _kilo(least), "kW", left, BALANCER, note=_FIRST_CHARGE * leans_at(model, site, least)
-    )
-
-
-def _with_cap(plant: Plant, circuit: int, cap: int) -> Plant:
-    return replace(
-        plant, circuit_cap=np.where(np.arange(len(plant.parent)) == circuit, cap, plant.circuit_cap)
-    )
-
-
-def _least_watts(plant: Plant, circuit: int, watts: range, seconds: int, allowed: int) -> int:
-    """The first of `watts` for the circuit that leaves at most `allowed`."""
-
-    def suffices(each: int) -> bool:
-        return bool(network.gaps(_with_cap(plant, circuit, each * seconds))[0] <= allowed)
-
-    return watts[0] if suffices(watts[0]) else watts[bisect.bisect_left(watts, True, key=suffices)]
-
-
-def _ample_watts(plant: Plant, seconds: int) -> int:
-    return int(max(network.ample(plant).batch.supply.max(), plant.circuit_cap.max())) // seconds + 1
-
-
-def _circuit_name(model: NetworkModel, site: int, circuit: int) -> str:
-    return str(model.instances["circuit_name"][model.plant.circuit_offsets[site] + circuit])
-
-
-def _circuits(model: NetworkModel, site: int) -> Iterator[Remedy]:
-    """Those that bind in the largest episodes, each raised alone as far as that helps."""
-    found, plant, seconds = model.episodes, model.plant.take(np.array([site])), model.seconds
-    weight = np.zeros(len(plant.parent), np.int64)
-    for episode in np.flatnonzero(found.instance == site):
-        weight[found.circuits[slice(*found.circuit_offsets[episode : episode + 2])]] += found.gap[episode]
-    for circuit in np.argsort(-weight, kind="stable")[: min(_MOST_CIRCUITS, np.count_nonzero(weight))]:
-        top = _ample_watts(plant, seconds)
-        least = network.gaps(_with_cap(plant, circuit, top * seconds))[0]
-        if least + model.tolerance < model.gap[site] + model.lost[site]:
-            watts = _least_watts(plant, circuit, range(top + 1), seconds, least)
-            short = int(checked(_with_cap(plant, circuit, watts * seconds)).gap[0] - model.lost[site])
-            yield Remedy("circuit", _kilo(watts), "kW", short, BEST, _circuit_name(model, site, circuit))
-
-
-def joint_remedy(model: NetworkModel, site: int) -> list[Remedy]:
-    """Changes that close the gap together: the limit as if there were no circuits, and then each circuit."""
-    plant, seconds, lost = model.plant.take(np.array([site])), model.seconds, int(model.lost[site])
-    offset = model.instances["offset"][slice(*model.batch.slot_offsets[site : site + 2])]
-    own, top = plant.circuit_cap // seconds, _ample_watts(plant, seconds)
-    now = int(model.instances["limit"][site])
-    plant = replace(plant, circuit_cap=np.full_like(own, top * seconds))
-    least = int(network.limits_for(plant, offset, seconds, lost)[0]) + bool(model.tolerance)
-    limit = max(now, least, _building(model, site))
-    plant = plant.with_supply(np.maximum(limit * seconds + offset, 0))
-    steps, allowed = [Remedy("limit", _kilo(limit), "kW", 0)] * (limit > now), network.gaps(plant)[0]
-    for circuit, before in enumerate(own.tolist()):
-        watts = _least_watts(plant, circuit, range(before, top + 1), seconds, allowed)
-        plant = _with_cap(plant, circuit, watts * seconds)
-        if watts > before:
-            steps.append(Remedy("circuit", _kilo(watts), "kW", 0, BEST, _circuit_name(model, site, circuit)))
-    return steps if checked(plant).gap[0] == lost else []
-
-
-def _battery(model: AuditModel, site: int) -> Iterator[Remedy]:
-    if model.gap[site] > model.circuit_gap[site] and can_be_sized(model, site):
-        sizer = Sizer(model, site)
-        if (capacity := -(-sizer.least() // _TENTH) * _TENTH) > 0:
-            plant, building = sizer.plant(capacity), _building(model, site)
-            solution = checked(plant)
-            short = int(solution.gap[0] - sizer.model.lost[0])
-            notes = [f"at {_kilo(int(plant.battery_rate[0]) // model.seconds)} kW"]
-            notes += ["it is never full again"] * leans_on_first_charge(plant, solution, 0)
-            if building > model.instances["limit"][site]:
-                notes.append(f"the building still needs a connection of {power_text(building / 1000)}")
-            yield Remedy("battery", _kilo(capacity, JOULES_IN["kWh"]), "kWh", short, note="; ".join(notes))
-
-
-def _rules(model: AuditModel, chosen: Ints) -> dict[int, list[Remedy]]:
-    now = first_rule(model, "short")
-    found: dict[int, list[Remedy]] = {site: [] for site in chosen.tolist()}
-    if now is not None and (wanted := np.isin(np.arange(len(now)), chosen) & (now > 0)).any():
-        is_unstated = model.sites.sessions.stated is None and model.sites.sessions.vehicle is None
-        for rule, name in enumerate(RULES):
-            note = "if it knows when vehicles leave" * (is_unstated and rule >= EARLIEST_DEPARTURE)
-            short = model.checked_replay(rule, np.where(wanted, model.instances["limit"], -1))[1]
-            for site in np.flatnonzero(wanted & (short < now)).tolist():
-                found[site].append(Remedy("control", name, "", int(short[site]), BALANCER, note=note))
-    return {site: sorted(rows, key=lambda row: row.short) for site, rows in found.items()}
-
-
-def remedies_of(model: AuditModel, chosen: Ints, batteries: bool = True) -> dict[int, list[Remedy]]:
-    """Sizing `batteries` needs the network engine, which a plain audit has not compiled."""
-    rules, found = _rules(model, chosen), {}
-    for site in chosen.tolist():
-        try:
-            found[site] = list(_limits(model, site))
-            found[site] += (
-                _circuits(model, site) if isinstance(model, NetworkModel) and model.gap[site] else ()
-            )
-            found[site] += [*(_battery(model, site) if batteries else ()), *rules[site]]
-        except CertificateError as error:
-            raise CertificateError(site, error.reason) from None
+def _search(case: SiteEvaluation, sites: Ints) -> BySite:
+    balancers, found = short_balancers(case), {}
+    rules = rule_remedies(case, np.isin(np.arange(len(case)), sites))
+    for site in sites.tolist():
+        if case.solver.gap[site] or site in balancers:
+            with about_site(site):
+                own = site_remedies(case, site, balancers.get(site), _stores_batteries(case.recipe))
+            found[site] = own + rules.get(site, [])
     return found
 
 
+def _find(case: SiteEvaluation) -> Arrays:
+    found = _search(case, np.arange(len(case)))
+    rows = [(site, *remedy) for site, remedies in found.items() for remedy in remedies]
+    return dict(zip(_STORED, np.array(rows, np.int64).reshape(-1, len(_STORED)).T, strict=True))
+
+
+def _stored(case: SiteEvaluation) -> BySite | None:
+    if (arrays := case.products.read("remedies")) is None:
+        return None
+    found: BySite = {}
+    for site, *fields in zip(*(arrays[name].tolist() for name in _STORED), strict=True):
+        found.setdefault(site, []).append(Remedy(*fields))
+    return found
+
+
+def _follows_from_results(case: SiteEvaluation, site: int, remedy: Remedy, balancer: Balancer | None) -> bool:
+    """Whether it is a limit that has been proved as a result already."""
+    if remedy.change != Change.LIMIT or remedy.is_joint:
+        return False
+    if remedy.for_balancer:
+        return balancer is not None and (remedy.value, remedy.short) == (balancer.needs, 0)
+    solver = case.solver
+    is_exact = not solver.tolerance and remedy.short == solver.circuit_gap[site]
+    return bool(is_exact and remedy.value >= solver.min_limit[site])
+
+
+def _prove_site(case: SiteEvaluation, site: int, remedies: list[Remedy], balancer: Balancer | None) -> None:
+    open_ones = [
+        each
+        for each in remedies
+        if each.change != Change.CONTROL and not _follows_from_results(case, site, each, balancer)
+    ]
+    sets = [[each] for each in open_ones if not each.is_joint]
+    for for_balancer in (False, True):
+        sets.append([each for each in open_ones if each.is_joint and each.for_balancer == for_balancer])
+    alone = case.alone(site) if open_ones else None
+    for together in filter(None, sets):
+        assert alone
+        rule = balancer.rule if balancer and together[0].for_balancer else None
+        short = proved_shortfall(alone.under(scenario_of(together)), rule)
+        if any(each.short != short for each in together):
+            raise CertificateError(0, "a remedy leaves another shortfall")
+
+
+def _prove_remedies(case: SiteEvaluation, found: BySite) -> None:
+    """Each is solved or replayed, and what it leaves is checked."""
+    balancers, by_rule = short_balancers(case), np.full((len(RULES), len(case)), -1)
+    for site, remedies in found.items():
+        with about_site(site):
+            _prove_site(case, site, remedies, balancers.get(site))
+        for remedy in remedies:
+            if remedy.change == Change.CONTROL:
+                by_rule[remedy.value, site] = remedy.short
+    for rule, stated in enumerate(by_rule):
+        if (stated >= 0).any():
+            short = case.solver.replay(rule, np.where(stated >= 0, case.problem.limit, -1)).short
+            require((stated < 0) | (short == stated), f"the rule {RULES[rule]} leaves another shortfall")
+
+
+def _prove(case: SiteEvaluation) -> None:
+    if case.recipe.keep_remedies and (found := _stored(case)):
+        _prove_remedies(case, found)
+
+
+def _warm_up(recipe: Recipe) -> None:
+    if recipe.keep_remedies and recipe.control:
+        replay(0, 1, 1, 1, 1, rule="first-come")
+
+
+ANALYSIS = Analysis(Stage("remedies", _find, _STORED, lambda recipe: recipe.keep_remedies), _prove, _warm_up)
+
+
+def remedies_of(case: SiteEvaluation, chosen: Ints, *, batteries: bool = True) -> BySite:
+    """Those that are stored, and the rest found and proved now. Without `batteries`, only stored ones."""
+    if (found := _stored(case)) is None:
+        _prove_remedies(case, found := _search(case, chosen))
+    if batteries and not _stores_batteries(case.recipe):
+        balancers, more = short_balancers(case), {}
+        for site in chosen.tolist():
+            with about_site(site):
+                more[site] = list(battery_remedies(case, site, balancers.get(site)))
+        _prove_remedies(case, more)
+        found = {site: found.get(site, []) + more[site] for site in more}
+    return {site: sorted(found.get(site, []), key=lambda each: each.change) for site in chosen.tolist()}
+
+
+def circuit_name(case: SiteEvaluation, site: int, remedy: Remedy) -> str:
+    if remedy.change != Change.CIRCUIT:
+        return ""
+    return str(case.instances["circuit_name"][case.problem.circuits_of(site)][remedy.circuit])
+
+
+def _decimal(amount: int, size: int) -> str:
+    return f"{(Decimal(amount) / size).normalize():f}"
+
+
+def note_on(case: SiteEvaluation, site: int, remedy: Remedy) -> str:
+    """What else a reader must know of it."""
+    problem = case.problem
+    if remedy.change == Change.CONTROL:
+        sessions = case.sites.sessions
+        is_unstated = sessions.stated is None and sessions.vehicle is None
+        needs_more = is_unstated and RULE_RECORDS[remedy.value].needs_departures
+        return "if it knows when vehicles leave" if needs_more else ""
+    if remedy.change != Change.BATTERY:
+        return "the battery is then never full again" if remedy.uses_first_charge else ""
+    watts = int(problem.battery_power(np.full(len(problem), remedy.value))[site])
+    notes = [f"at {_decimal(watts, 1000)} kW"]
+    if remedy.uses_first_charge:
+        notes.append("it is never full again")
+    if (building := problem.base_peak[site]) > problem.limit[site]:
+        notes.append(f"the building still needs a connection of {power_text(building / 1000)}")
+    return "; ".join(notes)
+
+
+def _row(case: SiteEvaluation, site: int, remedy: Remedy) -> dict[str, Any]:
+    change = Change(remedy.change)
+    unit, size = _UNITS.get(change, ("", 0))
+    return {
+        "instance": site,
+        "remedy": change.name.lower(),
+        "value": _decimal(remedy.value, size) if unit else RULES[remedy.value],
+        "unit": unit,
+        "short": remedy.short,
+        "serves": "balancer" if remedy.for_balancer else "best schedule",
+        "circuit": circuit_name(case, site, remedy),
+        "note": note_on(case, site, remedy),
+        "amount": remedy.value / size if unit else np.nan,
+    }
+
+
+def _rows(case: SiteEvaluation, chosen: Ints, *, joint: bool) -> Iterator[Arrays]:
+    rows = [
+        _row(case, site, remedy)
+        for site, remedies in remedies_of(case, chosen, batteries=not joint).items()
+        for remedy in remedies
+        if remedy.is_joint == joint
+    ]
+    names = ("instance", "remedy", "value", "unit", "short", "serves", "circuit", "note", "amount")
+    types = {"instance": np.int64, "short": np.int64, "amount": np.float64}
+    yield {name: np.array([row[name] for row in rows], types.get(name, object)) for name in names}
+
+
 def _refusal(recipe: Recipe) -> str | None:
-    return lacks_sites(recipe) or (None if recipe.share is not None else "it is a sweep. Use risk")
+    return lacks_sites(recipe) or (None if recipe.is_audit else "it is a sweep. Use risk")
 
 
 @ANALYSIS.table("remedies", {"short": ENERGY}, refusal=_refusal, peaks=("short",))
-def _table(model: AuditModel, chosen: Ints) -> Iterator[Arrays]:
+def _single(case: SiteEvaluation, chosen: Ints) -> Iterator[Arrays]:
     """A way to close a site's shortfall, with what then stays short"""
-    rows = [(site, *row) for site, own in remedies_of(model, chosen).items() for row in own]
-    yield {
-        name: np.array([row[at] for row in rows], np.int64 if name in ("instance", "short") else object)
-        for at, name in enumerate(("instance", *Remedy._fields))
-    }
+    return _rows(case, chosen, joint=False)
+
+
+@ANALYSIS.table("joint-remedies", {"short": ENERGY}, refusal=_refusal, peaks=("short",))
+def _joint(case: SiteEvaluation, chosen: Ints) -> Iterator[Arrays]:
+    """One of the changes that close a shortfall together, where none does so alone"""
+    return _rows(case, chosen, joint=True)

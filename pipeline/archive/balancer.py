@@ -6,15 +6,11 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns
 from pipeline.storage.arrays import Group
 from pipeline.text import counted, energy_text, power_text
-from tensorcore.control import EARLIEST_DEPARTURE, RULES
+from tensorcore.control import RULE_RECORDS, RULES
 
-_CALLED = dict(
-    zip(
-        RULES,
-        ("An equal-share", "A first-come", "An earliest-departure", "A least-slack"),
-        strict=True,
-    )
-)
+
+def rule_in_words(rule: str) -> str:
+    return "equal-share" if rule == "equal" else rule
 
 
 def has_stated_departures(archive: Contents) -> bool:
@@ -27,7 +23,10 @@ def balancer_verdict(results: Columns) -> str | None:
     if "control_limit_kw" not in results:
         return None
     rules, short = set(results["control"].tolist()), results["control_short_kwh"]
-    who = f"{_CALLED[rules.pop()]} balancer" if len(rules) == 1 else "Each site's own balancer"
+    who = "Each site's own balancer"
+    if len(rules) == 1:
+        rule = rule_in_words(rules.pop())
+        who = f"An {rule} balancer" if rule[0] in "aeiou" else f"A {rule} balancer"
     total, count, amount = len(short), int((short > 0).sum()), energy_text(short.sum())
     if not count:
         outcome = "serves every vehicle too"
@@ -36,10 +35,10 @@ def balancer_verdict(results: Columns) -> str | None:
     else:
         outcome = f"leaves {count:,} of {counted(total, 'site')} short, by {amount} in all"
     if stuck := int(np.isnan(results["control_limit_kw"]).sum()):
-        where = f" at {counted(stuck, 'site')}" * (total > 1)
-        return f"{who} {outcome}. No limit lets it serve all{where}."
+        where = f" at {counted(stuck, 'site')}" if total > 1 else ""
+        return f"{who} {outcome}. A larger connection alone will not let it serve every vehicle{where}."
     needs, least = (power_text(results[name].sum()) for name in ("control_limit_kw", "min_limit_kw"))
-    in_all = " over all sites" * (total > 1)
+    in_all = " over all sites" if total > 1 else ""
     carries_building = (results.get("connection_kw", 0) > results["min_limit_kw"]).any()
     needing = "For the vehicles it needs" if carries_building else "It needs"
     return f"{who} {outcome}. {needing} {needs}{in_all}, and the best schedule {least}."
@@ -51,7 +50,7 @@ def balancer_caveats(archive: Contents) -> list[str]:
     if "control_rule" not in stored:
         return []
     used = {*recipe.control.split(","), *(RULES[rule] for rule in set(stored["control_rule"].tolist()))}
-    seeing = [rule for rule in RULES[EARLIEST_DEPARTURE:] if rule in used]
+    seeing = [rule.name for rule in RULE_RECORDS if rule.needs_departures and rule.name in used]
     if seeing and not has_stated_departures(archive):
         caveats.append(
             f"{' and '.join(seeing).capitalize()} {'know' if seeing[1:] else 'knows'} each true "
@@ -66,6 +65,6 @@ def balancer_caveats(archive: Contents) -> list[str]:
     if "control_repeats" in stored and (restless := int((stored["control_repeats"] == 0).sum())):
         caveats.append(
             f"At {counted(restless, 'site')} the balancer's day never comes to end as it began. Its "
-            "shortfall is that of the last day replayed, and has no certificate."
+            "shortfall is that of the worst of the last days replayed, and has no certificate."
         )
     return caveats

@@ -26,7 +26,7 @@ _SITES_AT_ONCE = 64
 Stay = tuple[int, int]  # arrival and departure
 
 
-def _bearing(sites: Sites, period: Period) -> dict[str, Any]:
+def _relevant_input(sites: Sites, period: Period) -> dict[str, Any]:
     """The sessions, wherever their rows lie, and what they meet in their slots."""
     ends = [int(datetime.fromisoformat(text).timestamp()) for text in period]
     arrays = replace(sites, period=np.tile(ends, (len(sites.limit), 1))).audited().arrays()
@@ -73,8 +73,8 @@ def has_changed(archive: Contents, job: AuditJob, period: Period) -> bool:
         return False
     for start in range(0, len(fleet.sites), _SITES_AT_ONCE):
         some = np.arange(start, min(start + _SITES_AT_ONCE, len(fleet.sites)))
-        stored = read_sites(archive.store, some, fleet.slot_seconds)
-        if not _same(_bearing(stored, period), _bearing(fleet.take(some), period)):
+        stored = read_sites(archive.store, some, archive.recipe)
+        if not _same(_relevant_input(stored, period), _relevant_input(fleet.take(some), period)):
             return True
     return False
 

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline import analyses  # noqa: F401  (they register the results)
-from pipeline.compute.choice import model_class
-from pipeline.compute.model import Model
-from pipeline.compute.plan import Chunk, read_chunks
-from pipeline.compute.recipe import Recipe
+from pipeline.compute.chunking import Chunk, read_chunks
+from pipeline.compute.evaluation import Evaluation
 from pipeline.compute.stored import StoredChunk
-from pipeline.compute.tensors import labelled
 from pipeline.errors import InputError
 from pipeline.model.instances import Arrays
+from pipeline.model.recipe import Recipe
+from pipeline.solvers.tensors import labelled
 from pipeline.storage.arrays import CheckedArray, Group, marker, read, read_attributes
 from pipeline.storage.seal import open_sealed
 from pipeline.storage.store import open_store
@@ -31,16 +30,16 @@ if TYPE_CHECKING:
 class Contents:
     """What a sealed archive stores. Nothing is read until it is asked for."""
 
-    supposes_power = False  # the sessions have other powers than the readers saw
+    has_other_powers = False  # the sessions have other powers than the readers saw
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.store = open_store(location)
         self.header = open_sealed(self.store)
         self.location: str = os.fspath(location)
         self.kind: str = self.header["kind"]
-        self.recipe = Recipe(**self.header["recipe"])
-        self.units, self.model_class = self.recipe.units, model_class(self.recipe)
-        self._last_model: dict[int, Model] = {}
+        self.recipe = Recipe.from_stored(self.header["recipe"])
+        self.units = self.recipe.units
+        self._last_evaluation: dict[int, Evaluation[Any]] = {}
 
     @cached_property
     def variables(self) -> Arrays:
@@ -141,9 +140,9 @@ class Contents:
         chunk = self.chunks[bisect.bisect_right(self.chunks, position, key=lambda chunk: chunk.start) - 1]
         return StoredChunk(self.store, self.recipe, chunk), position - chunk.start
 
-    def locate(self, instance: str | int) -> tuple[Any, int]:
-        """The same with the chunk's model, which is kept until another chunk is asked for."""
+    def locate(self, instance: str | int) -> tuple[Evaluation[Any], int]:
+        """The same with the chunk's evaluation, which is kept until another chunk is asked for."""
         stored, row = self.place_of(instance)
-        if (key := int(stored.indices[0])) not in self._last_model:
-            self._last_model = {key: stored.open_model()}
-        return self._last_model[key], row
+        if (key := int(stored.indices[0])) not in self._last_evaluation:
+            self._last_evaluation = {key: stored.evaluation()}
+        return self._last_evaluation[key], row

@@ -1,20 +1,25 @@
-"""What to do at a site, in a sentence."""
+"""What would have closed a site's shortfall, in a sentence."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pipeline.analyses.batteries import leans_at
-from pipeline.analyses.remedies import BALANCER, Remedy, joint_remedy, remedies_of
+from pipeline.analyses.first_charge import rests_on_first_charge_at
+from pipeline.analyses.remedies import circuit_name, note_on, remedies_of
+from pipeline.analyses.remedy_search import Change, Remedy
+from pipeline.archive.balancer import rule_in_words
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns, records
+from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.text import counted, energy_text, kilowatts_text, power_text
 from pipeline.units import JOULES_IN
 from tensorcore.batch import Ints
+from tensorcore.control import RULES
 
-_MOST_SESSIONS, _MOST_STEPS = 200_000, 8
+_MOST_STEPS = 8
 
 
 def worst_first(results: Columns) -> Ints:
@@ -24,28 +29,50 @@ def worst_first(results: Columns) -> Ints:
     return np.lexsort((-needed / np.maximum(results["limit_kw"], 0.001), -by_balancer, -results["gap_kwh"]))
 
 
-def _step(remedy: Remedy, site: dict[str, Any], circuits: Mapping[str, float]) -> str:
-    def raised(what: str, before: float) -> str:
-        return f"raise {what} from {kilowatts_text(before, math.floor)} to {power_text(float(remedy.value))}"
-
-    if remedy.remedy == "limit":
-        step = raised("the connection", site["limit_kw"])
-    elif remedy.remedy == "circuit":
-        step = raised(f"the circuit {remedy.circuit}", circuits[remedy.circuit])
-    elif remedy.remedy == "battery":
-        own = site.get("battery_kwh")
-        step = f"enlarge the battery from {own:g} to" if own else "add a battery of"
-        step += f" {float(remedy.value):,.1f}".removesuffix(".0") + " kWh"
-    else:
-        step = f"change its rule to {remedy.value}"
-    left = f"{energy_text(remedy.short / JOULES_IN['kWh'])} stays short" * (remedy.short > 0)
-    notes = "; ".join(filter(None, (left, remedy.note)))
-    return f"{step} ({notes})" if notes else step
+def _raised(what: str, before: int, after: int) -> str:
+    return f"raise {what} from {kilowatts_text(before / 1000, math.floor)} to {power_text(after / 1000)}"
 
 
-def _for_balancer(site: dict[str, Any]) -> float:
-    """The connection must carry the building too."""
-    return float(max(site["control_limit_kw"], site.get("connection_kw", 0)))
+def _more_supply(case: SiteEvaluation, row: int, watts: int) -> str:
+    """At a site with no limit, whose supply series is all there is."""
+    problem, slots = case.problem, case.problem.slots_of(row)
+    tight = case.solver.episodes.of_slot[slots] >= 0
+    if not tight.any():
+        return f"raise the supply by {power_text(watts / 1000)} throughout"
+    lowest = int(problem.batch.supply[slots][tight].min()) // problem.seconds
+    return _raised("the supply at the tightest time", lowest, lowest + watts) + (
+        f", and by the same {power_text(watts / 1000)} wherever else it is tight"
+    )
+
+
+def _change(case: SiteEvaluation, row: int, remedy: Remedy) -> str:
+    problem = case.problem
+    if remedy.change == Change.LIMIT:
+        if not problem.limit[row] and problem.batch.supply[problem.slots_of(row)].any():
+            return _more_supply(case, row, remedy.value)
+        return _raised("the connection", int(problem.limit[row]), remedy.value)
+    if remedy.change == Change.CIRCUIT:
+        before = int(case.instances["circuit_limit"][problem.circuits_of(row)][remedy.circuit])
+        return _raised(f"the circuit {circuit_name(case, row, remedy)}", before, remedy.value)
+    if remedy.change == Change.BATTERY:
+        own = problem.batteries.capacity[row] / JOULES_IN["kWh"]
+        size = f"{remedy.value / JOULES_IN['kWh']:,.1f}".removesuffix(".0")
+        return f"enlarge the battery from {own:g} to {size} kWh" if own else f"add a battery of {size} kWh"
+    return f"change its rule to {RULES[remedy.value]}"
+
+
+def _step(case: SiteEvaluation, row: int, remedy: Remedy) -> str:
+    notes = [f"{energy_text(remedy.short / JOULES_IN['kWh'])} stays short"] if remedy.short else []
+    if note := note_on(case, row, remedy):
+        notes.append(note)
+    change = _change(case, row, remedy)
+    return f"{change} ({'; '.join(notes)})" if notes else change
+
+
+def _together(steps: Sequence[str]) -> str:
+    text = " and ".join(steps[:_MOST_STEPS])
+    more = len(steps) - _MOST_STEPS
+    return f"{text}, and raise {counted(more, 'more circuit')}" if more > 0 else text
 
 
 def _room(site: dict[str, Any]) -> str:
@@ -56,75 +83,42 @@ def _room(site: dict[str, Any]) -> str:
     return f"the best schedule leaves {spare} of the {whole} kW to spare"
 
 
-def sentence(
-    site: dict[str, Any],
-    name: str,
-    remedies: Sequence[Remedy] = (),
-    circuits: Mapping[str, float] = {},
-    joint: Sequence[Remedy] = (),
-) -> str:
-    """`site` is its row of the summary, `circuits` have limits in kW, and `joint` go together."""
-    steps = {remedy: _step(remedy, site, circuits) for remedy in remedies}
-    best = [text for remedy, text in steps.items() if remedy.serves != BALANCER]
-    rules = [text for remedy, text in steps.items() if remedy.remedy == "control"]
-    balancer = [text for each, text in steps.items() if (each.serves, each.remedy) == (BALANCER, "limit")]
-    if site["adequate"]:
-        text = f"At {name}, {_room(site)}."
-    elif joint:
-        together = [_step(remedy, site, circuits) for remedy in joint]
-        text = f"At {name}, {' and '.join(together[:_MOST_STEPS])}"
-        more = len(together) - _MOST_STEPS
-        text += (
-            f", and raise {counted(more, 'more circuit')}."
-            if more > 0
-            else "." + " None of these is enough alone." * (len(together) > 1)
-        )
-    else:
-        text = f"At {name}, {', or '.join(best) or 'the circuits fall short'}."
-    rule = site.get("control", "").replace("equal", "equal-share")
+def _for_best(remedies: Sequence[Remedy], step: Callable[[Remedy], str]) -> str:
+    joint = [step(each) for each in remedies if each.is_joint]
+    if len(joint) > 1:
+        return f"{_together(joint)}. None of these is enough alone."
+    return f"{', or '.join(joint or map(step, remedies)) or 'the circuits fall short'}."
+
+
+def _for_balancer(site: dict[str, Any], remedies: Sequence[Remedy], step: Callable[[Remedy], str]) -> str:
+    rule = rule_in_words(site.get("control", ""))
     if short := site.get("control_short_kwh"):
-        text += f" Its {rule} balancer leaves {energy_text(short)} short"
-        text += f": {', or '.join(choices)}." if (choices := balancer + rules[:1]) else "."
-    elif site.get("control_limit_kw") is not None:
-        text += f" Its {rule} balancer needs {power_text(_for_balancer(site))}."
-    return text
+        choices = [_together(joint)] if (joint := [step(each) for each in remedies if each.is_joint]) else []
+        choices += [step(each) for each in remedies if not each.is_joint and each.change != Change.CONTROL]
+        choices += [step(each) for each in remedies if each.change == Change.CONTROL][:1]
+        leaves = f" Its {rule} balancer leaves {energy_text(short)} short"
+        return f"{leaves}: {', or '.join(choices)}." if choices else f"{leaves}."
+    if site.get("control_limit_kw") is None:
+        return ""
+    needed = max(site["control_limit_kw"], site.get("connection_kw", 0))  # it carries the building too
+    return f" Its {rule} balancer needs {power_text(needed)}."
 
 
-def decision(archive: Contents, site: dict[str, Any], name: str, batteries: bool = True) -> str:
+def decision(archive: Contents, site: dict[str, Any], name: str, *, batteries: bool = True) -> str:
+    """`site` is its row of the summary. Without `batteries`, none is sized that is not stored."""
     if site["adequate"] and not (site.get("control_short_kwh") or site.get("battery_kwh")):
-        return sentence(site, name)
-    model: Any
-    model, row = archive.locate(site["site"])
-    circuits, given = {}, model.instances
-    if "circuit_name" in given:
-        own = slice(*np.append(0, given["circuit_count"]).cumsum()[row : row + 2])
-        circuits = dict(
-            zip(given["circuit_name"][own].tolist(), given["circuit_limit"][own] / 1000, strict=True)
-        )
-    remedies = remedies_of(model, np.array([row]), batteries)[row]
-    needs_several = site.get("circuit_gap_kwh") and all(
-        each.short for each in remedies if each.serves != BALANCER
-    )
-    text = sentence(site, name, remedies, circuits, joint_remedy(model, row) if needs_several else ())
-    if site["adequate"] and leans_at(model, row, int(model.reduction["min_limit"][row])):
+        return f"At {name}, {_room(site)}.{_for_balancer(site, (), str)}"
+    case, row = archive.locate(site["site"])
+    remedies, step = remedies_of(case, np.array([row]), batteries=batteries)[row], partial(_step, case, row)
+    for_best = [each for each in remedies if not each.for_balancer]
+    text = f"At {name}, {_room(site)}." if site["adequate"] else f"At {name}, {_for_best(for_best, step)}"
+    text += _for_balancer(site, [each for each in remedies if each.for_balancer], step)
+    if site["adequate"] and rests_on_first_charge_at(case, row, int(case.solver.min_limit[row])):
         text += " At the least limit the battery is never full again, so the site could not keep that up."
     return text
 
 
 def first_decisions(archive: Contents, results: Columns, count: int) -> list[str]:
-    """For the terminal, which waits neither for a second engine to compile nor for a large fleet."""
+    """For the terminal, which does not wait for a second engine to compile."""
     sites = records({name: values[worst_first(results)[:count]] for name, values in results.items()})
-    if results["sessions"].sum() > _MOST_SESSIONS:
-        return [sentence(site, site["site"], _stored_remedies(site)) for site in sites]
-    recipe = archive.recipe
-    batteries = bool(recipe.efficiency or recipe.circuits or recipe.repeating)
-    return [decision(archive, site, site["site"], batteries) for site in sites]
-
-
-def _stored_remedies(site: dict[str, Any]) -> list[Remedy]:
-    left = round(site.get("circuit_gap_kwh", 0) * JOULES_IN["kWh"])
-    least = site.get("connection_kw", site["min_limit_kw"])
-    remedies = [Remedy("limit", str(least), "kW", left)] * (least > site["limit_kw"] and not site["adequate"])
-    if site.get("control_limit_kw") is not None:
-        remedies.append(Remedy("limit", str(_for_balancer(site)), "kW", 0, BALANCER))
-    return remedies
+    return [decision(archive, site, site["site"], batteries=False) for site in sites]

@@ -18,7 +18,7 @@ _TELL_UNSERVABLE = ("unservable-energy", "zero-power", "trip-over-battery")
 def _unservable(archive: Contents) -> Iterator[Doubt]:
     """Slower chargers, or more energy, can close a gap by making its energy unservable."""
     results, is_sweep = archive.variables, archive.kind == "sweep"
-    if not (archive.supposes_power or (is_sweep and archive.recipe.slot_seconds)):
+    if not (archive.has_other_powers or (is_sweep and archive.recipe.of_sites)):
         return
     names = archive.sites["site"]
     case = results["point"] * len(names) + results["site"] if is_sweep else np.arange(len(names))

@@ -8,15 +8,15 @@ import numpy as np
 from pipeline.analyses import TABLES
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import records
-from pipeline.compute.model import Model
-from pipeline.compute.recipe import kwh
+from pipeline.compute.evaluation import Evaluation
+from pipeline.model.recipe import kwh
 from pipeline.text import weekday_and_date
 from pipeline.zone_rules import zone_info
 
 
-def worst_episodes(model: Model, site: int, count: int) -> list[dict[str, Any]]:
+def worst_episodes(case: Evaluation, site: int, count: int) -> list[dict[str, Any]]:
     """Rows of the table `episodes`, in UTC seconds and joules."""
-    (rows,) = TABLES["episodes"].rows(model, np.array([site]))
+    (rows,) = TABLES["episodes"].rows(case, np.array([site]))
     worst = np.argsort(-rows["gap"], kind="stable")[:count]
     return records({name: values[worst] for name, values in rows.items()})
 
@@ -34,9 +34,11 @@ def _causes(episode: dict[str, Any]) -> str:
             if "; " in circuits
             else f"circuit {circuits} is at its limit"
         )
-        causes = f" The {binds}{', and so is the connection' * episode['connection_binds']}."
+        causes = (
+            f" The {binds}, and so is the connection." if episode["connection_binds"] else f" The {binds}."
+        )
     if battery := episode.get("battery"):
-        causes += f" The battery {'is ' * (battery == 'at its power')}{battery}."
+        causes += " The battery is at its power." if battery == "at its power" else f" The battery {battery}."
     return causes
 
 

@@ -11,7 +11,7 @@ from pipeline.analyses import RESULTS
 from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
 from pipeline.compute.analysis import Result, Shown
-from pipeline.compute.recipe import kwh
+from pipeline.model.recipe import kwh
 from pipeline.storage.arrays import Group, read_attributes
 from pipeline.units import CURRENCY
 
@@ -29,10 +29,11 @@ def parameter_units(archive: Contents) -> dict[str, str]:
 
 def parameter_columns(archive: Contents) -> dict[str, str]:
     """The column of each of a sweep's parameters. The limit is told from the result of that name."""
-    return {
-        name: f"{'grid_' * (name == 'limit')}{name}_{unit.lower().replace('/', '_per_')}" if unit else name
-        for name, unit in parameter_units(archive).items()
-    }
+    columns = {}
+    for name, unit in parameter_units(archive).items():
+        stem = "grid_limit" if name == "limit" else name
+        columns[name] = f"{stem}_{unit.lower().replace('/', '_per_')}" if unit else name
+    return columns
 
 
 def _labels(archive: Contents) -> Columns:
@@ -58,7 +59,7 @@ def results_of(archive: Contents, shown: Shown = Shown.NOWHERE) -> dict[str, Res
     return {
         archive.units.column(each.name, each.unit): each
         for each in RESULTS.values()
-        if each.label and shown in each.shown and issubclass(archive.model_class, each.of)
+        if each.label and shown in each.shown and each.runs.include(archive.recipe)
         if all(name in archive.variables for name in each.sources or [each.name])
         if not (
             shown

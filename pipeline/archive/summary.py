@@ -82,7 +82,7 @@ def verdict_of(results: Columns, doubts: list[dict[str, Any]]) -> list[str]:
     gaps, balancer = results["gap_kwh"], balancer_verdict(results)
     verdict = _verdict(int((~results["adequate"]).sum()), len(gaps), "site", energy_text(gaps.sum()))
     verdict = f"{qualified(verdict.removesuffix('.'), doubts)}."
-    return [verdict, *[f"That is with the best possible schedule. {balancer}"] * bool(balancer)]
+    return [verdict, f"That is with the best possible schedule. {balancer}"] if balancer else [verdict]
 
 
 def _amounts(sites: list[dict[str, Any]], currency: str) -> Iterator[str]:

@@ -13,10 +13,10 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.risk_proof import check_statistics
 from pipeline.archive.scope import scope_of
 from pipeline.archive.tensor_proof import sample_holds, sections_hold
-from pipeline.compute.model import Model, require
+from pipeline.compute.evaluation import Evaluation
 from pipeline.compute.stored import StoredChunk
 from pipeline.model.instances import Arrays
-from pipeline.model.sites import LOSSY, PLAIN
+from pipeline.solvers.solver import Ability, Solver, require
 from pipeline.storage.arrays import damaged
 from pipeline.storage.seal import check_files
 from tensorcore.certificate import CertificateError
@@ -35,18 +35,18 @@ def _require_same(stored: StoredChunk, kept: Arrays, found: Arrays, what: str) -
         raise damaged(stored.store, what)
 
 
-def _check_whole_tensors(stored: StoredChunk, model: Model, seed: int) -> dict[str, int]:
+def _check_whole_tensors(stored: StoredChunk, solver: Solver, seed: int) -> dict[str, int]:
     chunk, counts = stored.chunk, Counter[str]()
     for block in range(chunk.blocks):
         kept, random = stored.read("tensors", block), np.random.default_rng([seed, chunk.number, block])
         if kept is None:
             raise damaged(stored.store, f"the tensors of {chunk} are missing")
-        _require_same(stored, kept, model.find_tensors(block), f"a tensor of {chunk} has a wrong entry")
+        _require_same(stored, kept, solver.find_tensors(block), f"a tensor of {chunk} has a wrong entry")
         first = 0
         for piece, stack in zip(chunk.pieces, kept.values(), strict=True):
             corner = [axis.start for axis in chunk.region(piece, block)[1:]] or [0] * len(piece.shape)
             for row in random.choice(piece.size, min(piece.size, _SAMPLED_TENSORS), replace=False).tolist():
-                one = model.batch.take(np.array([first + row]))
+                one = solver.batch.take(np.array([first + row]))
                 holds, tried = sample_holds(one, piece.shape, corner, stack[row], random)
                 if not holds:
                     raise CertificateError(first + row, "an entry of its tensor is not as defined")
@@ -56,40 +56,42 @@ def _check_whole_tensors(stored: StoredChunk, model: Model, seed: int) -> dict[s
     return counts
 
 
-def _check_sections(stored: StoredChunk, model: Model) -> dict[str, int]:
-    level, section = model.sections["level"], model.sections["section"]
+def _check_sections(stored: StoredChunk, solver: Solver) -> dict[str, int]:
+    level, section = solver.sections["level"], solver.sections["section"]
     wrong = f"a level or a section of {stored.chunk} has a wrong entry"
-    if stored.chunk.engine != PLAIN:
-        _require_same(stored, model.sections, model.find_tensors(), wrong)
+    if not solver.can(Ability.SECTION_AT_ANY_LIMIT):
+        _require_same(stored, solver.sections, solver.find_tensors(), wrong)
         return {"section_entries_recomputed": len(section)}
-    require(sections_hold(model.batch, level, section), "an entry of its section is not as defined")
-    _require_same(stored, model.sections, {"level": model.find_levels()}, wrong)
+    require(sections_hold(solver.batch, level, section), "an entry of its section is not as defined")
+    _require_same(stored, solver.sections, {"level": solver.find_levels()}, wrong)
     return {"section_entries_proved": len(section)}
 
 
-def _check_uncertified(stored: StoredChunk, model: Model) -> None:
+def _check_uncertified(stored: StoredChunk, case: Evaluation) -> None:
     for name, stage in analyses.stages_of(stored.recipe).items():
+        if name == "control" and not stored.recipe.replays_can_be_repeated:
+            continue
         if (parts := _UNCERTIFIED.get(name)) and (kept := stored.read(name)):
             old, new = (
                 {key: part(rows[key]) for key, part in parts.items() if key in rows}
-                for rows in (kept, stage.find(model))
+                for rows in (kept, stage.find(case))
             )
             _require_same(stored, old, new, f"the {name} results of {stored.chunk} are not found again")
 
 
 def _check_chunk(archive: Contents, stored: StoredChunk) -> dict[str, int]:
-    model, chunk, claimed = stored.open_model(), stored.chunk, archive.variables
+    case, chunk, claimed = stored.evaluation(), stored.chunk, archive.variables
     for block in range(chunk.blocks):
         wrong = f"the tensors of {chunk} do not reduce to its gaps"
-        _require_same(stored, stored.read("reduce", block), model.find_reduction(block), wrong)
-    analyses.prove(model)
+        _require_same(stored, stored.read("reduce", block), case.solver.find_reduction(block), wrong)
+    analyses.prove(case)
     counts = {}
     if archive.recipe.keep_tensors and chunk.pieces:
-        counts = _check_whole_tensors(stored, model, zlib.crc32(archive.header["fingerprint"].encode()))
-    elif archive.recipe.keep_tensors and chunk.engine != LOSSY:
-        counts = _check_sections(stored, model)
-    _check_uncertified(stored, model)
-    for name, proved in analyses.find_results(model, lambda result: result.name in claimed).items():
+        counts = _check_whole_tensors(stored, case.solver, zlib.crc32(archive.header["fingerprint"].encode()))
+    elif archive.recipe.keep_tensors and case.solver.can(Ability.SECTION):
+        counts = _check_sections(stored, case.solver)
+    _check_uncertified(stored, case)
+    for name, proved in analyses.find_results(case, lambda result: result.name in claimed).items():
         same = partial(np.allclose, equal_nan=True) if proved.dtype.kind == "f" else np.array_equal
         if not same(claimed[name][stored.indices], proved):
             raise damaged(archive.store, f"`{name}` differs from what {chunk} proves")

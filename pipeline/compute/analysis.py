@@ -7,16 +7,30 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from pipeline.compute.model import Model
-from pipeline.compute.recipe import Recipe
 from pipeline.model.doubts import Doubt
 from pipeline.model.instances import Arrays
+from pipeline.model.recipe import Recipe
 from pipeline.storage.variables import Variable
 from pipeline.units import COUNT, CURRENCY, ENERGY
 from tensorcore.batch import Ints
 
 #: A group of rows has the sum of each column in these units.
 SUMMED_UNITS = (ENERGY, CURRENCY, COUNT)
+
+
+class Runs(enum.Flag):
+    """The runs that something is for."""
+
+    OF_SLOTS = enum.auto()  # solves, and sweeps over slot instances
+    SWEEPS_OF_SITES = enum.auto()
+    AUDITS = enum.auto()
+    OF_SITES = SWEEPS_OF_SITES | AUDITS
+    ALL = OF_SLOTS | OF_SITES
+
+    def include(self, recipe: Recipe) -> bool:
+        if not recipe.of_sites:
+            return Runs.OF_SLOTS in self
+        return (Runs.AUDITS if recipe.is_audit else Runs.SWEEPS_OF_SITES) in self
 
 
 class Shown(enum.Flag):
@@ -30,7 +44,7 @@ class Shown(enum.Flag):
     ALWAYS = RUN | QUERY | TREND | REPORT
 
 
-class WhatIf(enum.Enum):
+class InWhatIf(enum.Enum):
     """What becomes of a result under another supply."""
 
     SAME = enum.auto()
@@ -46,27 +60,28 @@ class Result:
     unit: str
     label: str  # for people; with none, the result is stored but has no column
     meaning: str
-    find: Callable[..., NDArray[Any] | None]  # takes the model, or the sources; None where it has no value
-    of: type = Model
+    find: Callable[..., NDArray[Any] | None]  # takes an `Evaluation`, or the sources; None for no value
+    runs: Runs = Runs.ALL
     sources: tuple[str, ...] = ()
     shown: Shown = Shown.REPORT
     unless_like: str = ""  # it is not shown while it equals this stored result throughout
     decimals: int = 1  # in the report
     may_be_empty: bool = False  # it is where its stored value is negative
     is_peak: bool = False  # a group of rows has the largest
-    what_if: WhatIf = WhatIf.FOUND_AGAIN
+    what_if: InWhatIf = InWhatIf.FOUND_AGAIN
 
 
 class Stage(NamedTuple):
     """Work on each chunk that is stored. Where it is not `wanted`, whatever needs it computes it."""
 
     name: str
-    find: Callable[[Any], Arrays]
+    find: Callable[[Any], Arrays]  # takes an `Evaluation`
     variables: dict[str, Variable]
     wanted: Callable[[Recipe], bool]
 
 
-#: Takes a model and the numbers of its chosen instances, and yields columns, `instance` first, at least once.
+#: Takes an evaluation and the numbers of its chosen instances, and yields columns at least once, with
+#: `instance` first.
 Rows = Callable[[Any, Ints], Iterator[Arrays]]
 
 
@@ -85,8 +100,8 @@ class Table:
 @dataclass
 class Analysis:
     stage: Stage | None = None
-    prove: Callable[[Any], None] = lambda _: None  # takes the model, and raises `CertificateError`
-    warm_up: Callable[[Recipe], None] = lambda _: None  # compiles kernels that the model's own does not
+    prove: Callable[[Any], None] = lambda _: None  # takes an `Evaluation`, and raises `CertificateError`
+    warm_up: Callable[[Recipe], None] = lambda _: None  # compiles kernels that the solver's own does not
     #: Takes a whole run's stored results, and a function that gives its `input/sites`.
     doubts: Callable[[Arrays, Callable[[], Arrays]], Iterable[Doubt]] = lambda *_: ()
     results: list[Result] = field(default_factory=list)

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline.attributes import SITE_OVERRIDES
 from pipeline.compute.series_proof import held_in_slots
 from pipeline.model.instances import Arrays
-from pipeline.model.sites import NO_SUPPLY, OWN, Sites
+from pipeline.model.sites import NO_SUPPLY, Sites
 from tensorcore.batch import MAX_TOTAL, Batch, Flags, Ints
 from tensorcore.certificate import CertificateError
 from tensorcore.network import Plant
 
 _DAY = 24 * 3600
+_OF_BATTERY = ("battery_power", "battery_efficiency")
 
 
 class _Stays(NamedTuple):
@@ -49,13 +51,13 @@ class _Checker:
         self.sites, self.batch, self.given, self.seconds = sites, batch, given, sites.slot_seconds
         self.each = np.arange(len(sites.limit))
         self.of_load, self.of_slot = _sites_of(batch.load_offsets), _sites_of(batch.slot_offsets)
-        self.with_battery = sites.own.get("battery", 0 * self.each) > 0
+        self.with_battery = sites.overrides.get("battery", 0 * self.each) > 0
 
     def settings(self) -> None:
         sites, given = self.sites, self.given
         _same(given["limit"], sites.limit, self.each, "its limit")
-        for name in OWN.values():
-            _same(given.get(name), sites.own.get(name), self.each, f"its `{name}`")
+        for name, attribute in SITE_OVERRIDES.items():
+            _same(given.get(attribute.stored_name), sites.overrides.get(name), self.each, f"its `{name}`")
         circuits = sites.circuits
         _same(given.get("circuit_count"), circuits and np.diff(circuits.offsets), self.each, "its circuits")
         if circuits:
@@ -240,7 +242,10 @@ def check_plant(sites: Sites, plant: Plant) -> None:
     each, seconds = np.arange(len(sites.limit)), sites.slot_seconds
     if circuits := sites.circuits:
         _same(plant.circuit_cap, circuits.limit * seconds, _sites_of(circuits.offsets), "a circuit's cap")
-    capacity, watts = sites.own.get("battery", 0 * each).clip(0), sites.own.get("battery_power", 0 * each - 1)
+    capacity = sites.overrides.get("battery", 0 * each).clip(0)
+    watts, own_efficiency = (sites.overrides.get(name, 0 * each - 1) for name in _OF_BATTERY)
+    is_right = (plant.efficiency == own_efficiency) | (own_efficiency < 0)
+    _require(is_right, each, "its battery's efficiency")
     _same(plant.capacity, capacity, each, "its battery")
     rate = np.where(watts < 0, capacity // (2 * 3600), watts) * seconds
     _require((plant.battery_rate == rate) | (capacity == 0), each, "its battery's power")

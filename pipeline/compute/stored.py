@@ -1,29 +1,29 @@
-"""One chunk's products in the archive, and the model that they belong to."""
+"""One chunk's products in the archive, and the evaluation that they belong to."""
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.compute.choice import model_class
-from pipeline.compute.model import Model
-from pipeline.compute.plan import Chunk, Piece, tensor_group
-from pipeline.compute.recipe import Recipe
-from pipeline.compute.slot_models import WholeTensorModel
-from pipeline.compute.tensors import Shape
-from pipeline.errors import InputError
-from pipeline.model.instances import Arrays, Instances
-from pipeline.model.sites import LOSSY
+from pipeline.compute.chunking import Chunk
+from pipeline.compute.evaluation import Evaluation
+from pipeline.model.instances import Arrays
+from pipeline.model.recipe import Recipe
+from pipeline.model.sites import Sites
+from pipeline.solvers.choice import refuse_without, solver_numbered
+from pipeline.solvers.slots import WholeTensorSolver
+from pipeline.solvers.solver import Ability
+from pipeline.solvers.tensors import Piece, Shape, tensor_group
 from pipeline.storage.arrays import CheckedArray, Group, open_array, read, read_attributes, write_group
 from pipeline.storage.inputs import read_labels, read_sites
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints
 
 #: Makes the instances with the given indices, from the store or from a seed.
-Maker = Callable[[Store, Ints], Instances]
+Maker = Callable[[Store, Recipe, Ints], Arrays]
 
 
 class StoredChunk:
@@ -35,17 +35,23 @@ class StoredChunk:
         """Where the chunk's instances stand in the results at the root."""
         return read(self.store, "plan/index", slice(self.chunk.start, self.chunk.stop))
 
-    def open_model(self) -> Model:
-        if self.chunk.pieces:
-            return WholeTensorModel(self.recipe, self.read, self.chunk)
-        return model_class(self.recipe, self.chunk.engine)(self.recipe, self.read)
+    def evaluation(self) -> Evaluation[Any]:
+        """It reads what the stages have stored, and finds the rest."""
+        chunk = self.chunk
+        if chunk.pieces:
+            return Evaluation(
+                self.recipe, self, partial(WholeTensorSolver, pieces=chunk.pieces, block=chunk.block)
+            )
+        return Evaluation(self.recipe, self, solver_numbered(chunk.engine, self.recipe))
+
+    def sites(self) -> Sites:
+        return read_sites(self.store, self.indices, self.recipe)
+
+    def labels(self) -> Arrays:
+        return read_labels(self.store, self.indices)
 
     def read(self, stage: str, block: int = 0) -> Any:
-        """What a stage stored, or None if the run had no such stage. An audit has its input too."""
-        if stage == "sites":
-            return read_sites(self.store, self.indices, self.recipe.slot_seconds or 0)
-        if stage == "labels":
-            return read_labels(self.store, self.indices)
+        """What a stage stored, or None if the run had no such stage."""
         path = self.chunk.stage_path(stage, block)
         attributes = read_attributes(self.store, path)
         if attributes is None and stage not in ("instances", "reduce"):
@@ -89,9 +95,9 @@ class StoredChunk:
 
     def tensor_place(self, row: int) -> tuple[str, int | slice, Shape | None]:
         """The array that holds an instance's tensor, where in it, and its shape unless it is a section."""
-        if self.chunk.engine == LOSSY:
-            raise InputError(
-                "A battery with losses has no tensor. With --battery-efficiency 100% it has a section."
+        if self.recipe.of_sites:
+            refuse_without(
+                Ability.SECTION, self.chunk.engine, lambda: self.sites().take(np.array([row])), self.recipe
             )
         before = 0
         for piece in self.chunk.pieces:
@@ -101,6 +107,6 @@ class StoredChunk:
             if row < piece.size:
                 return f"{tensor_group(piece.shape)}/tensor", piece.row + row, piece.shape
             row, before = row - piece.size, before + piece.entries
-        entries = self.open_model().instances["slot_count"] + 1
+        entries = self.read("instances")["slot_count"] + 1
         place = slice(int(entries[:row].sum()), int(entries[: row + 1].sum()))
         return f"{self.chunk.stage_path('tensors')}/section", place, None

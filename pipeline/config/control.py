@@ -1,12 +1,10 @@
-"""The options of load balancers."""
+"""The names of load balancers' rules."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
-from pipeline.config.loading import Settings
 from pipeline.text import did_you_mean
-from pipeline.units import Watts
 
 #: As `tensorcore.control.RULES`, which would import numba.
 RULES = ("equal", "first-come", "earliest-departure", "least-slack")
@@ -33,17 +31,5 @@ def _rules(given: Any) -> str:
     return ",".join(dict.fromkeys(map(rule_name, names)))
 
 
-class ControlOptions(Settings):
-    control: Annotated[str, BeforeValidator(_rules)] | None = None
-    min_power: Watts | None = None
-
-    @property
-    def rules(self) -> str:
-        """As a recipe has them."""
-        return "" if self.control == "none" else self.control or "equal"
-
-    @model_validator(mode="after")
-    def _floor_needs_a_rule(self) -> Self:
-        if self.min_power is not None and self.control == "none":
-            raise ValueError("--min-power acts only on a balancer, and --control is none. Leave one out")
-        return self
+#: One rule, or several with commas between, or "none".
+Rules = Annotated[str, BeforeValidator(_rules)]

@@ -11,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from pipeline.attributes import ATTRIBUTES
 from pipeline.config.loading import Settings
 from pipeline.config.values import (
     Encoding,
@@ -22,18 +23,7 @@ from pipeline.config.values import (
 )
 from pipeline.text import flag_of
 
-LOOKUP_FIELDS = (
-    "site",
-    "charger",
-    "limit",
-    "power",
-    "tz",
-    "control",
-    "min_power",
-    "battery",
-    "battery_power",
-    "circuit",
-)
+LOOKUP_FIELDS = ("site", "charger", *ATTRIBUTES, "tz", "circuit")
 CIRCUIT_FIELDS = ("site", "circuit", "parent", "limit")
 #: Where several files may be given, and add up.
 ADDING_UP = ("supply", "base_load")

@@ -16,6 +16,7 @@ from pipeline.config.files import CircuitOptions, FileFormat, LookupOptions, Sid
 from pipeline.config.loading import Location
 from pipeline.config.mains import MainsOptions
 from pipeline.config.series import SERIES_KINDS, SeriesFiles, SeriesOptions
+from pipeline.config.site_options import SiteOptions
 from pipeline.config.trips import TripOptions
 from pipeline.config.values import (
     DateOrder,
@@ -26,7 +27,7 @@ from pipeline.config.values import (
     known_fields,
     one_of,
 )
-from pipeline.units import DAY, JOULES_IN, Seconds, Watts
+from pipeline.units import DAY, JOULES_IN, Seconds
 
 LOG_FIELDS = (
     "site",
@@ -46,7 +47,7 @@ LOG_FIELDS = (
 )
 _CLOCKS = {"hh:mm": "h:mm", "m:ss": "mm:ss"}
 
-_SIDE_FILES: dict[str, type[SideFile]] = {
+SIDE_FILES: dict[str, type[SideFile]] = {
     "sites": LookupOptions,
     "chargers": LookupOptions,
     "circuits": CircuitOptions,
@@ -66,12 +67,10 @@ def _new_names(given: Mapping[str, str]) -> dict[str, str]:
     return names
 
 
-class LogOptions(FileFormat, MainsOptions, DoubtOptions, TripOptions):
+class LogOptions(FileFormat, MainsOptions, DoubtOptions, TripOptions, SiteOptions):
     """Everything that `read_fleet` needs. `supply_column` is short for `column` in the table `supply`."""
 
     logs: list[Location] = Field(default_factory=list)
-    limit: Watts | None = None
-    power: Watts | None = None
     tz: Zone | None = None
     slot: Seconds = 900
     from_: Moment | None = Field(None, alias="from")  # local to each site unless it has an offset
@@ -100,19 +99,12 @@ class LogOptions(FileFormat, MainsOptions, DoubtOptions, TripOptions):
     @model_validator(mode="before")
     @classmethod
     def _gather_side_files(cls, values: Any) -> Any:
-        return gather_side_files(values, _SIDE_FILES, str) if isinstance(values, Mapping) else values
+        return gather_side_files(values, SIDE_FILES, str) if isinstance(values, Mapping) else values
 
     @field_validator("logs", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str | os.PathLike) else value
-
-    @field_validator("power")
-    @classmethod
-    def _positive(cls, watts: int | None) -> int | None:
-        if watts == 0:
-            raise ValueError("give the most that a vehicle can draw, such as 7.2kW")
-        return watts
 
     @model_validator(mode="after")
     def _circuits_are_listed(self) -> Self:

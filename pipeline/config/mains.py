@@ -90,6 +90,11 @@ class MainsOptions(Settings):
     def voltage_doubt(self) -> str | None:
         return self._conversions.voltage_doubt
 
+    @property
+    def used_mains(self) -> set[str]:
+        """The keys on which some value of the config depended."""
+        return set(self._conversions.used)
+
     def converting(self) -> contextlib.AbstractContextManager[None]:
         """Values that are checked within count as this table's own."""
         return _recording(self._conversions)

@@ -5,15 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import Field, PositiveInt, model_validator
 
-from pipeline.config.battery import BatteryOptions
-from pipeline.config.control import ControlOptions
 from pipeline.config.deployment import ClusterOptions, ScheduleOptions
 from pipeline.config.doubts import DoubtOptions
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import Location, Settings
 from pipeline.config.sweeps import SweepOptions
 from pipeline.config.values import Share, Source, one_of
-from pipeline.units import Watts
 
 #: The most entries that a whole tensor may have, by default.
 ENTRY_BUDGET = 1_000_000
@@ -42,10 +39,9 @@ class RunOptions(Settings):
         return self.model_dump(mode="json", by_alias=True, exclude=private, exclude_none=True)
 
 
-class AuditConfig(LogOptions, RunOptions, ControlOptions, BatteryOptions):
+class AuditConfig(LogOptions, RunOptions):
     charging: Annotated[str, one_of("cheapest")] | None = None
     fail_on_control_short: bool = False
-    purchase_limit: Watts | None = None
     share: Share = 0.99
     schedule: ScheduleOptions | None = None
 

@@ -10,19 +10,24 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from pipeline.config.battery import BatteryOptions
+from pipeline.attributes import ATTRIBUTES, RULE
 from pipeline.config.control import rule_name
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import Settings, SettingsType, as_written, reason_of
+from pipeline.config.site_options import SiteOptions
 from pipeline.config.trips import Consumption
-from pipeline.units import JOULES_IN, MAX_BATTERY_WATTS, Joules, Watts, parse_duration
+from pipeline.units import JOULES_IN, Watts, parse_duration
 
 MAX_INSTANCES = 50_000_000
 ROW_KINDS = ("paper", "all", "staircase", "full")
 # How a parameter is shown: its unit, and how many of the config's watts or seconds make one.
 _SHOWN_IN = {
-    **dict.fromkeys(("limit", "power", "min_power", "battery_power", "circuit_limit"), ("kW", 1000)),
-    "battery": ("kWh", JOULES_IN["kWh"]),
+    **{
+        name: (a.quantity.shown_unit, a.quantity.size)
+        for name, a in ATTRIBUTES.items()
+        if a.quantity is not RULE
+    },
+    "circuit_limit": ("kW", 1000),
     "consumption": ("kWh/km", JOULES_IN["kWh"]),
     "arrival_noise": ("min", 60),
     "departure_noise": ("min", 60),
@@ -110,30 +115,30 @@ class SlotParameters(Settings):
         return [(first * self.slots // count, last * self.slots // count) for first, last in ends]
 
 
-class LogParameters(Settings):
-    """What a sweep may change about a log."""
+OneRule = Annotated[str, BeforeValidator(_one_rule)]
 
-    limit: Watts | None = None
+
+class LogParameters(SiteOptions):
+    """What a sweep may change about a log: each attribute of a site, and these."""
+
     limit_scale: Scale = 1.0
-    power: Watts | None = Field(None, gt=0)
     solar_scale: Scale = 1.0
     energy_scale: Scale = 1.0
     growth: float = Field(1.0, gt=0, le=100)
     arrival_noise: Annotated[int, BeforeValidator(_spread)] = 0
     departure_noise: Annotated[int, BeforeValidator(_spread)] = 0
     supply_noise: float = Field(0.0, ge=0, le=10)
-    control: Annotated[str, BeforeValidator(_one_rule)] | None = None
-    min_power: Watts | None = None
-    battery: Joules | None = None
-    battery_power: Watts | None = Field(None, gt=0, le=MAX_BATTERY_WATTS)
+    control: OneRule | None = None
     circuit_limit: Watts | None = None
     circuit_scale: Scale = 1.0
     fleet_size: int | None = Field(None, ge=1, le=100_000)
     consumption: Consumption | None = None
 
 
-class SweptLog(LogOptions, BatteryOptions, LogParameters):
+class SweptLog(LogOptions, LogParameters):
     """`[log]`: the keys of an audit, and the values of the parameters that the grid leaves out."""
+
+    control: OneRule | None = None
 
 
 class Keep(Settings):

@@ -1,7 +1,8 @@
 """A done-marker can outlive what it vouches for. Such work is done again, and never sealed."""
 
-from pipeline.compute.plan import Chunk, read_chunks, tensor_group
+from pipeline.compute.chunking import Chunk, read_chunks
 from pipeline.errors import DamagedArchiveError, RunError
+from pipeline.solvers.tensors import tensor_group
 from pipeline.storage.arrays import mark_group, marker
 from pipeline.storage.files import Files, result_folders
 from pipeline.storage.store import Store

@@ -10,13 +10,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.compute.plan import Chunk, read_chunks, write_plan
-from pipeline.compute.recipe import Recipe
+from pipeline.compute.chunking import Chunk, read_chunks, write_chunking
 from pipeline.errors import ArchiveError, ProofError, RunError
 from pipeline.execution.executor import DirectExecutor, Executor
 from pipeline.execution.mending import mend, note_inputs, require_whole
 from pipeline.execution.stages import ChunkWork, chunk_stages, stored_results, warm_up, waves_of
 from pipeline.jobs.base import Job
+from pipeline.model.recipe import Recipe
 from pipeline.storage import seal
 from pipeline.storage.arrays import marker, read, write_variable
 from pipeline.storage.claim import claimed, require_own
@@ -46,7 +46,7 @@ class Run:
         self.store, self.notes = self._claim.store, self._claim.notes
         # A run that an older release began is finished as it was begun.
         self.header = seal.read_header(self.store) or {}
-        self.recipe = Recipe(**self.header["recipe"])
+        self.recipe = Recipe.from_stored(self.header["recipe"])
         if job.asks_for_balancer and not self.recipe.control:
             self._exit.close()
             raise ArchiveError(
@@ -87,7 +87,7 @@ class Run:
         return partial(require_own, self.store, self.job.fingerprint)
 
     def warm_up(self) -> None:
-        warm_up(self.recipe, {chunk.engine for chunk in self.job.plan.chunks})
+        warm_up(self.recipe, {chunk.engine for chunk in self.job.chunking.chunks})
 
     def execute(
         self, phase: str | tuple[str, ...], executor: Executor, progress: Progress | None = None
@@ -115,7 +115,7 @@ class Run:
             job.write_inputs(self.store)
             note_inputs(self.store)
             write_variable(self.store, "", "instance", job.labels, unit)
-            write_plan(self.store, job.plan, job.labels, unit, self.recipe.keep_tensors)
+            write_chunking(self.store, job.chunking, job.labels, unit, self.recipe.keep_tensors)
 
     @cached_property
     def _chunks(self) -> list[Chunk]:

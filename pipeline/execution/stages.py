@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline import analyses
-from pipeline.compute.choice import model_class
-from pipeline.compute.plan import Chunk
-from pipeline.compute.recipe import Recipe
+from pipeline.compute.chunking import Chunk
 from pipeline.compute.stored import Maker
 from pipeline.errors import ProofError
 from pipeline.execution.working_chunk import WorkingChunk
 from pipeline.model.instances import Arrays
-from pipeline.model.sites import PLAIN
+from pipeline.model.recipe import Recipe
+from pipeline.solvers.choice import solver_numbered
 from pipeline.storage.arrays import Group, read
 from pipeline.storage.store import Store
 from tensorcore.batch import Batch
@@ -36,7 +35,8 @@ class Task(NamedTuple):
 
 
 def chunk_stages(recipe: Recipe) -> list[str]:
-    return ["instances", *["tensors"] * recipe.keep_tensors, "reduce", *analyses.stages_of(recipe), "certify"]
+    tensors = ["tensors"] if recipe.keep_tensors else []
+    return ["instances", *tensors, "reduce", *analyses.stages_of(recipe), "certify"]
 
 
 def waves_of(stages: Sequence[str], chunks: list[Chunk]) -> list[list[Task]]:
@@ -54,11 +54,13 @@ def waves_of(stages: Sequence[str], chunks: list[Chunk]) -> list[list[Task]]:
     return [tasks for wave in waves if (tasks := [task for task in wave if task.stages])]
 
 
-def warm_up(recipe: Recipe, engines: Iterable[int] = (PLAIN,)) -> None:
+def warm_up(recipe: Recipe, solvers: Iterable[int] = (0,)) -> None:
     """Compile the kernels now, so that workers find them in the cache."""
     ends, two = np.array([0, 2]), np.array([1, 1])
-    for engine in engines:
-        model_class(recipe, engine).warm_up(Batch(ends, ends, np.array([1, 0]), two, two * 0, two * 2, two))
+    for number in solvers:
+        solver_numbered(number, recipe).warm_up(
+            Batch(ends, ends, np.array([1, 0]), two, two * 0, two * 2, two)
+        )
     for analysis in analyses.ANALYSES:
         analysis.warm_up(recipe)
 
@@ -85,16 +87,18 @@ class ChunkWork:
     def _find(self, stage: str, stored: WorkingChunk, block: int) -> Arrays:
         if stage == "instances":
             assert self.make
-            return self.make(self.store, stored.indices).arrays()
+            return self.make(self.store, self.recipe, stored.indices)
         if stage == "certify":
             stored.read_anew()
-        model = stored.open_model()
+        case = stored.evaluation()
         if stage in _BY_BLOCK:
-            return model.find_tensors(block) if stage == "tensors" else model.find_reduction(block)
+            return (
+                case.solver.find_tensors(block) if stage == "tensors" else case.solver.find_reduction(block)
+            )
         if stage != "certify":
-            return analyses.stages_of(self.recipe)[stage].find(model)
-        analyses.prove(model)
-        return analyses.find_results(model)
+            return analyses.stages_of(self.recipe)[stage].find(case)
+        analyses.prove(case)
+        return analyses.find_results(case)
 
     def _do(self, stage: str, stored: WorkingChunk, task: Task) -> None:
         try:

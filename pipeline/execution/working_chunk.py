@@ -5,16 +5,16 @@ from concurrent.futures import Future, wait
 from functools import partial
 from typing import Any, Self
 
-from pipeline.compute.plan import Chunk
-from pipeline.compute.recipe import Recipe
+from pipeline.compute.chunking import Chunk
 from pipeline.compute.stored import StoredChunk
 from pipeline.model.instances import Arrays
+from pipeline.model.recipe import Recipe
 from pipeline.storage.arrays import Group, mark_group, marker, widened
 from pipeline.storage.claim import require_own
 from pipeline.storage.store import Store
 
 #: Later stages need all of these products. The others can be large, and are read where they are used.
-_HELD = ("instances", "tensors", "reduce", "purchase")
+_IN_MEMORY = ("instances", "tensors", "reduce", "purchase")
 _PROOF_READS = ("instances", "reduce", "purchase", "allocate")
 
 
@@ -24,7 +24,7 @@ class WorkingChunk(StoredChunk):
     def __init__(self, store: Store, recipe: Recipe, chunk: Chunk, fingerprint: str) -> None:
         super().__init__(store, recipe, chunk)
         self._fingerprint = fingerprint
-        self._held: dict[tuple[str, int], Any] = {}
+        self._in_memory: dict[tuple[str, int], Any] = {}
         self._writes: dict[tuple[str, int], Future[None]] = {}
 
     def __enter__(self) -> Self:
@@ -47,28 +47,28 @@ class WorkingChunk(StoredChunk):
 
     def read(self, stage: str, block: int = 0) -> Any:
         key = stage, block
-        if key in self._held:
-            return self._held[key]
+        if key in self._in_memory:
+            return self._in_memory[key]
         if key in self._writes:
             self._writes[key].result()
         found = super().read(stage, block)
         if found is None or isinstance(found, Group):
-            self._held[key] = found
+            self._in_memory[key] = found
         if stage in ("instances", "reduce"):
             found.whole()
         return found
 
     def read_anew(self) -> None:
         """A proof is of what the archive holds, and not of what is left in memory."""
-        self._held = {}
+        self._in_memory = {}
         self.store.each(self.read, _PROOF_READS)
 
     def keep(self, stage: str, block: int, arrays: Arrays) -> None:
-        self._held.pop((stage, block), None)
+        self._in_memory.pop((stage, block), None)
         if stage == "tensors" and self.chunk.pieces:
-            self._held[stage, block] = arrays
-        elif stage in _HELD:
-            self._held[stage, block] = {name: widened(values) for name, values in arrays.items()}
+            self._in_memory[stage, block] = arrays
+        elif stage in _IN_MEMORY:
+            self._in_memory[stage, block] = {name: widened(values) for name, values in arrays.items()}
         if stage == "certify":  # its marker says that the whole chunk is done
             self._finish_writes()
         self._writes[stage, block] = self.store.soon(partial(self._write_own, stage, block, arrays))

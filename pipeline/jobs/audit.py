@@ -2,25 +2,35 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pipeline.compute.plan import Sizes
-from pipeline.compute.recipe import Recipe
+from pipeline.compute.chunking import Sizes
+from pipeline.compute.evaluation import evaluate
 from pipeline.config.inputs import LogOptions
 from pipeline.config.runs import AuditConfig
-from pipeline.jobs.balancers import balancer_notes
 from pipeline.jobs.base import Job, stem_of
 from pipeline.jobs.neighbours import overturned_by_neighbours, read_around
-from pipeline.jobs.plants import battery_notes, check_combination, plant_settings, with_batteries
+from pipeline.jobs.site_settings import (
+    balancer_options,
+    check_prices,
+    notes_on_losses,
+    recipe_fields,
+    require_balancer,
+    unused_by_purchases,
+    unused_columns,
+    with_defaults,
+)
 from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
-from pipeline.model.instances import Instances
+from pipeline.model.instances import Arrays
+from pipeline.model.recipe import Recipe
+from pipeline.model.scenario import Scenario
 from pipeline.reading.assemble import LogReader, read_fleet
 from pipeline.reading.cells.zones import seconds_of
 from pipeline.reading.remarks import listed
+from pipeline.solvers.choice import choose_solvers
 from pipeline.storage.inputs import fleet_groups, read_sites, write_fleet
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, sums_by
@@ -32,8 +42,7 @@ def site_sizes(fleet: Fleet) -> tuple[Ints, Ints]:
     """For each site, about how many slots it has, and its cost."""
     sessions, seconds = fleet.sessions, fleet.slot_seconds
     window_slots = sums_by((sessions.departure - sessions.arrival) // seconds + 2, sessions.offsets)
-    starts = sessions.offsets[:-1]
-    span = (np.maximum.reduceat(sessions.departure, starts) - sessions.arrival[starts]) // seconds + 2
+    span = fleet.calendar.slot_counts
     slots = np.where(fleet.has_battery, span, np.minimum(window_slots, span))
     return slots, window_slots + 2 * slots
 
@@ -64,7 +73,9 @@ def slot_notes(fleet: Fleet) -> list[str]:
     """Within a slot, one vehicle may use what was on offer before it came or after it left."""
     sessions = fleet.sessions
     is_brief = sessions.departure - sessions.arrival < _BRIEF_SLOTS * fleet.slot_seconds
-    brief, whole = (sums_by(each, sessions.offsets) for each in (sessions.energy * is_brief, sessions.energy))
+    brief, whole = (
+        sums_by(each, sessions.offsets) for each in (np.where(is_brief, sessions.energy, 0), sessions.energy)
+    )
     if fleet.slot_seconds <= 60 or not len(at := np.flatnonzero(brief > whole // 2)):
         return []
     return [
@@ -80,8 +91,8 @@ def _period(zones: list[str], options: LogOptions) -> Ints | None:
     return np.array([by_zone[zone] for zone in zones]) if options.from_ or options.to else None
 
 
-def _instances(store: Store, indices: Ints, slot_seconds: int) -> Instances:
-    return read_sites(store, indices, slot_seconds).audited()
+def _instances(store: Store, recipe: Recipe, indices: Ints) -> Arrays:
+    return evaluate(read_sites(store, indices, recipe), Scenario(), recipe).only.instances
 
 
 class AuditJob(Job):
@@ -92,24 +103,31 @@ class AuditJob(Job):
         self.config = config
         if config.from_ or config.to:  # the sessions around the period are looked at too
             reader = reader or LogReader(config, frame)
-        self.fleet = fleet = with_batteries(read_fleet(config, frame, reader), config)
+        self.fleet = fleet = with_defaults(read_fleet(config, frame, reader), config.values())
         self.name = stem_of(config.logs[0] if config.logs else None, "audit")
-        self.recipe = Recipe(
-            fleet.slot_seconds,
-            config.purchase_limit,
-            config.share,
+        self.recipe = recipe = Recipe(
+            **recipe_fields(fleet, config.values()),
+            share=config.share,
             control=config.rules,
-            min_power=config.min_power or 0,
             cheapest=config.charging == "cheapest",
-            **plant_settings(fleet, config),
+            is_audit=True,
+            keep_remedies=True,
         )
-        self.labels, self.warnings = fleet.sites, [*fleet.warnings, *check_combination(fleet, self.recipe)]
-        given = ["--fail-on-control-short"] * config.fail_on_control_short
-        self.notes = [*fleet.notes, *balancer_notes(fleet, config, config.rules, given)]
-        self.notes += [*battery_notes(fleet, self.recipe), *slot_notes(fleet)]
-        self.doubts, self.asks_for_balancer = fleet.doubts, bool(config.rules and (given or config.control))
-        self.make = partial(_instances, slot_seconds=fleet.slot_seconds)
-        self.sizes = Sizes.of_sections(*site_sizes(fleet), fleet.engines(self.recipe.efficiency))
+        for_balancer = balancer_options(config)
+        if config.fail_on_control_short:
+            for_balancer.insert(0, "--fail-on-control-short")
+        require_balancer(recipe, for_balancer)
+        check_prices(fleet, recipe)
+        solvers = choose_solvers(fleet, recipe)
+        self.labels, self.doubts = fleet.sites, fleet.doubts
+        self.warnings = [*fleet.warnings, *unused_by_purchases(fleet, recipe, solvers)]
+        if "entry_budget" in config.model_fields_set:
+            self.warnings.append("--entry-budget has no effect on an audit, which always stores sections.")
+        self.notes = [*fleet.notes, *unused_columns(fleet, recipe), *notes_on_losses(fleet, recipe, solvers)]
+        self.notes += slot_notes(fleet)
+        self.asks_for_balancer = bool(config.rules and (config.fail_on_control_short or config.control))
+        self.make = _instances
+        self.sizes = Sizes.of_sections(*site_sizes(fleet), solvers)
         if reader and (period := _period(fleet.zones, config)) is not None:
             self.doubts = [*self.doubts, *self.edge_doubts(reader, period)]
 

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.compute.plan import Plan, Sizes, make_plan
-from pipeline.compute.recipe import Recipe
+from pipeline.compute.chunking import Chunking, Sizes, split_into_chunks
 from pipeline.compute.stored import Maker
-from pipeline.compute.tensors import BLOCK_ENTRIES
 from pipeline.config.runs import RunOptions
 from pipeline.model.doubts import Doubt, as_told, inputs_of
+from pipeline.model.recipe import Recipe
+from pipeline.solvers.tensors import BLOCK_ENTRIES
 from pipeline.storage.store import Store
 from pipeline.version import __version__
 from pipeline.zone_rules import rules
@@ -37,7 +37,9 @@ def _digest(value: Any, digest: Any) -> None:
         digest.update(json.dumps(value).encode())
 
 
-def bearing(settings: dict[str, Any], defaults: dict[str, Any], last_of_format_1: str) -> dict[str, Any]:
+def relevant_settings(
+    settings: dict[str, Any], defaults: dict[str, Any], last_of_format_1: str
+) -> dict[str, Any]:
     """What goes into a fingerprint. A newer setting stays out at its default, so that older runs resume."""
     newer = list(settings)[list(settings).index(last_of_format_1) + 1 :]
     return {name: value for name, value in settings.items() if name not in newer or value != defaults[name]}
@@ -81,7 +83,9 @@ class Job(ABC):
     def fingerprint(self) -> str:
         digest, recipe = (
             hashlib.sha256(),
-            bearing(asdict(self.recipe.in_fingerprint()), asdict(Recipe()), "keep_allocations"),
+            relevant_settings(
+                self.recipe.in_fingerprint().settings(), Recipe().settings(), "keep_allocations"
+            ),
         )
         _digest({"kind": self.kind, "recipe": recipe, **self.identity()}, digest)
         return digest.hexdigest()
@@ -116,19 +120,19 @@ class Job(ABC):
         return f"adequacy-runs/{self.name}-{self.fingerprint[:8]}.zarr"
 
     @cached_property
-    def plan(self) -> Plan:
-        return make_plan(self.sizes, self.config.chunk_cost)
+    def chunking(self) -> Chunking:
+        return split_into_chunks(self.sizes, self.config.chunk_cost)
 
     @property
     def whole_entries(self) -> int:
-        return sum(piece.entries for chunk in self.plan.chunks for piece in chunk.pieces)
+        return sum(piece.entries for chunk in self.chunking.chunks for piece in chunk.pieces)
 
     def estimate(self) -> dict[str, int]:
         """Exact counts, and rough sizes."""
-        plan, recipe = self.plan, self.recipe
+        chunking, recipe = self.chunking, self.recipe
         entries = self.whole_entries
-        cost = np.add.reduceat(self.sizes.cost[plan.order], [chunk.start for chunk in plan.chunks])
-        at_once = max(BLOCK_ENTRIES if chunk.block else int(cost[chunk.number]) for chunk in plan.chunks)
+        cost = np.add.reduceat(self.sizes.cost[chunking.order], [chunk.start for chunk in chunking.chunks])
+        at_once = max(BLOCK_ENTRIES if chunk.block else int(cost[chunk.number]) for chunk in chunking.chunks)
         section_entries = int(
             self.sizes.slots[self.sizes.shape_of < 0].sum() + (self.sizes.shape_of < 0).sum()
         )
@@ -141,8 +145,8 @@ class Job(ABC):
         )
         return {
             "instances": len(self.labels),
-            "chunks": len(plan.chunks),
+            "chunks": len(chunking.chunks),
             "tensor_entries": entries + section_entries,
-            "disk_bytes": disk + 20_000 * len(plan.chunks),
+            "disk_bytes": disk + 20_000 * len(chunking.chunks),
             "worker_memory_bytes": 300_000_000 + 40 * at_once,
         }

@@ -7,28 +7,46 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.compute.plan import Sizes
+from pipeline.attributes import ATTRIBUTES, BALANCER, SITE_OVERRIDES
+from pipeline.compute.chunking import Sizes
 from pipeline.config.runs import SweepConfig
+from pipeline.config.site_options import needing
 from pipeline.config.sweeps import MAX_INSTANCES, LogParameters, SweptLog
 from pipeline.errors import InputError
 from pipeline.jobs.audit import fleet_facts, fleet_identity, site_sizes, slot_notes
-from pipeline.jobs.balancers import balancer_notes
-from pipeline.jobs.base import bearing
-from pipeline.jobs.plants import plant_settings, with_batteries
+from pipeline.jobs.site_settings import (
+    balancer_options,
+    recipe_fields,
+    require_balancer,
+    unused_columns,
+    with_defaults,
+)
 from pipeline.jobs.sweep import SweepJob
 from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
-from pipeline.model.scenario import Scenario
 from pipeline.reading.assemble import read_fleet
+from pipeline.solvers.choice import choose_solvers
 from pipeline.storage.inputs import write_fleet
 from pipeline.storage.store import Store
-from pipeline.sweeps.resample import Resampler
+from pipeline.sweeps.resample import Resampler, scenario_of
 from pipeline.text import counted
 from pipeline.units import JOULES_IN
 from tensorcore.batch import MAX_TOTAL, Ints, sums_by
 
 # Under [log] these hold only where a site or a session has none of its own. In the grid they hold for all.
-_NOT_FIXED = {"limit", "power", "control", "min_power", "battery", "battery_power", "consumption"}
+_NOT_FIXED = {*ATTRIBUTES, "consumption"}
+#: A fingerprint always has these parameters, and later ones only where they are given.
+_OF_FORMAT_1 = (
+    "limit",
+    "limit_scale",
+    "power",
+    "solar_scale",
+    "energy_scale",
+    "growth",
+    "arrival_noise",
+    "departure_noise",
+    "supply_noise",
+)
 
 
 def _check_parameters(fleet: Fleet, points: list[LogParameters]) -> None:
@@ -55,10 +73,8 @@ def _check_series(fleet: Fleet, points: list[LogParameters]) -> None:
         )
     if not any(point.growth > 1 or point.arrival_noise or point.departure_noise for point in points):
         return
-    sessions, step = fleet.sessions, fleet.slot_seconds
-    first = sessions.arrival[sessions.offsets[:-1]]
-    last = np.maximum.reduceat(sessions.departure, sessions.offsets[:-1])
-    first, last = first - (first - fleet.origin) % step, last + (fleet.origin - last) % step
+    calendar = fleet.calendar
+    first, last = calendar.start, calendar.end
     for name in ("supply", "base_load"):
         series = getattr(fleet, name)
         for site, curve in enumerate(series.curve_of_site if series else ()):
@@ -91,13 +107,13 @@ def _check_totals(fleet: Fleet, points: list[LogParameters], slots: Ints) -> Non
 
 
 def _base_load_doubts(fleet: Fleet, points: list[LogParameters]) -> list[Doubt]:
-    limits = {(point.limit, point.limit_scale) for point in points}
-    lowest = np.min([Scenario(*each).apply(fleet).limit for each in limits], axis=0)
+    by_limit = {(point.limit, point.limit_scale): point for point in points}
+    lowest = np.min([scenario_of([point]).apply(fleet).limit for point in by_limit.values()], axis=0)
     peak = fleet.base_peaks()[:, 0]
     if not len(over := np.flatnonzero(peak > lowest)):
         return []
     at = over[np.argmax((peak - lowest)[over])]
-    others = f", as at {counted(len(over) - 1, 'other site')}" * (len(over) > 1)
+    others = f", as at {counted(len(over) - 1, 'other site')}" if len(over) > 1 else ""
     message = (
         f"At {fleet.sites[at]!r} the base load alone needs {peak[at] / 1000:g} kW, and the sweep has a limit "
         f"of {lowest[at] / 1000:g} kW{others}. Such a limit may serve the vehicles, but cannot carry the "
@@ -117,10 +133,9 @@ class LogSweepJob(SweepJob):
             name: max(axes[name]) for name in ("limit", "power", "consumption") if name in axes
         }
         self.options: SweptLog = config.log.model_copy(update=stand_ins)
-        swept: dict[str, Any] = {
-            name: max(axes[name]) for name in ("battery", "battery_power") if name in axes
-        }
-        self.fleet = fleet = with_batteries(read_fleet(self.options), self.options.model_copy(update=swept))
+        # What the grid sets at every site is given here too, so that it is checked as in an audit.
+        swept = {name: max(axes[name]) for name in SITE_OVERRIDES if name in axes and name != "control"}
+        self.fleet = fleet = with_defaults(read_fleet(self.options), self.options.values() | swept)
         unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
         self.warnings = fleet.warnings + unused
         fixed = {name: getattr(config.log, name) for name in LogParameters.model_fields.keys() - _NOT_FIXED}
@@ -131,7 +146,6 @@ class LogSweepJob(SweepJob):
             config.seed,
             config.samples,
             len(fleet.sites),
-            fleet.slot_seconds,
             self.options.consumption,
         )
         points = self.make.points
@@ -141,39 +155,31 @@ class LogSweepJob(SweepJob):
                 f"Points times samples times sites is {count:,}, over the limit of "
                 f"{MAX_INSTANCES:,} instances. Split the sweep."
             )
-        rule, floor = config.log.control, config.log.min_power
-        rules = "" if rule == "none" else rule or "equal"
-        given = [f"grid.{name}" for name in ("control", "min_power") if name in axes]
-        given += ["min_power"] * bool(floor)
-        self.notes = [*fleet.notes, *balancer_notes(fleet, config.log, rules, given), *slot_notes(fleet)]
-        self.asks_for_balancer = bool(rules and rule)
-        self._set_up(
-            config,
-            count,
-            slot_seconds=fleet.slot_seconds,
-            control=rules,
-            min_power=floor or 0,
-            **plant_settings(fleet, self.options),
-        )
+        self._set_up(config, count, control=config.log.rules, **recipe_fields(fleet, config.log.values()))
+        for_balancer = [f"grid.{name}" for name in needing(BALANCER, axes)] + balancer_options(config.log)
+        require_balancer(self.recipe, for_balancer)
+        self.notes = [*fleet.notes, *unused_columns(fleet, self.recipe), *slot_notes(fleet)]
+        self.asks_for_balancer = bool(config.log.rules and config.log.control)
         slots, cost = site_sizes(fleet)
         _check_parameters(fleet, points)
         _check_series(fleet, points)
         _check_totals(fleet, points, slots)
         self.doubts = [*fleet.doubts, *_base_load_doubts(fleet, points)]
         growth = np.array([point.growth for point in points])[:, np.newaxis, np.newaxis]
-        batteries = [
-            Scenario(own={} if each.battery is None else {"battery": each.battery}) for each in points
-        ]
-        engines = [each.apply(fleet).engines(self.recipe.efficiency) for each in batteries]
+        solvers = [choose_solvers(scenario_of([point]).apply(fleet), self.recipe) for point in points]
         self.sizes = Sizes.of_sections(
             np.broadcast_to(slots, self.counts).ravel(),
             np.broadcast_to(cost * growth, self.counts).astype(np.int64).ravel(),
-            np.broadcast_to(np.array(engines)[:, np.newaxis], self.counts).ravel(),
+            np.broadcast_to(np.array(solvers)[:, np.newaxis], self.counts).ravel(),
         )
 
     def identity(self) -> dict[str, Any]:
-        fixed = bearing(self.make.base.model_dump(), dict(LogParameters.model_construct()), "supply_noise")
-        fixed = dict(sorted(fixed.items()))
+        values, defaults = self.make.base.model_dump(), dict(LogParameters.model_construct())
+        fixed = {
+            name: values[name]
+            for name in sorted(values)
+            if name in _OF_FORMAT_1 or values[name] != defaults[name]
+        }
         return {**super().identity(), "fixed": fixed, **fleet_identity(self.fleet, self.options)}
 
     def facts(self) -> dict[str, Any]:

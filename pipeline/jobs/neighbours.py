@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.compute.recipe import Recipe
+from pipeline.compute.evaluation import evaluate
 from pipeline.config.runs import AuditConfig
 from pipeline.errors import InputError
-from pipeline.jobs.plain_gaps import plain_gaps
-from pipeline.jobs.plants import with_batteries
+from pipeline.jobs.site_settings import with_defaults
 from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
 from pipeline.model.instances import owners
 from pipeline.model.occupancy import occupancy
+from pipeline.model.recipe import Recipe
+from pipeline.model.scenario import Scenario
 from pipeline.model.sessions import Sessions
 from pipeline.model.sites import Sites
 from pipeline.reading.assemble import LogReader, read_fleet
@@ -48,7 +49,7 @@ def read_around(reader: LogReader, config: AuditConfig, *, later: bool = True) -
                 start = config.from_ - reach if config.from_ and back else config.from_
                 end = config.to + reach if config.to and forth else config.to
                 wider = config.model_copy(update={"from_": start, "to": end})
-                return with_batteries(read_fleet(wider, reader=reader), config)
+                return with_defaults(read_fleet(wider, reader=reader), config.values())
     return None
 
 
@@ -89,7 +90,9 @@ class _Neighbourhood:
         gaps, chosen = np.zeros(len(self.names), np.int64), chosen & at[self.site]
         if chosen.any():
             sites, present = _with_sessions(self._sites, chosen)
-            gaps[present] = plain_gaps(sites, self._recipe)
+            gaps[present] = evaluate(sites, Scenario(), self._recipe).gather(
+                lambda case: case.solver.proved_gap()
+            )
         return gaps
 
     def joint_gaps(self) -> Ints:

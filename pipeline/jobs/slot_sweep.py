@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.compute.plan import Sizes
+from pipeline.compute.chunking import Sizes
 from pipeline.config.runs import SweepConfig
 from pipeline.config.sweeps import SlotParameters
-from pipeline.jobs.base import bearing
+from pipeline.jobs.base import relevant_settings
 from pipeline.jobs.solve import batch_sizes
 from pipeline.jobs.sweep import SweepJob
 from pipeline.storage.store import Store
@@ -42,7 +42,9 @@ class SlotSweepJob(SweepJob):
         return Sizes(list(shapes), *(np.repeat(column, repeats) for column in zip(*rows, strict=True)))
 
     def identity(self) -> dict[str, Any]:
-        fixed = bearing(self.make.base.model_dump(), dict(SlotParameters.model_construct()), "supply_noise")
+        fixed = relevant_settings(
+            self.make.base.model_dump(), dict(SlotParameters.model_construct()), "supply_noise"
+        )
         return {**super().identity(), "generate": fixed, "whole": self.sizes.shape_of >= 0}
 
     def write_statistics(self, store: Store, results: dict[str, NDArray[Any]]) -> None:

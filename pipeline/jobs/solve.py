@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.compute.plan import Sizes
-from pipeline.compute.recipe import Recipe
-from pipeline.compute.tensors import largest_totals
+from pipeline.compute.chunking import Sizes
 from pipeline.config.runs import SolveConfig
 from pipeline.jobs.base import Job, stem_of
-from pipeline.model.instances import Instances, rows_of
+from pipeline.model.instances import Arrays, Instances, rows_of
+from pipeline.model.recipe import Recipe
 from pipeline.reading.slot_instances import read_slot_instances
+from pipeline.solvers.tensors import largest_totals
 from pipeline.storage.store import Store
 from tensorcore import tensor as engine
 from tensorcore.batch import Batch, Ints, sums_by
@@ -52,9 +52,11 @@ class SolveJob(Job):
                 "their sections are stored. The answers are the same; --entry-budget raises the bound."
             ]
 
-    def _take(self, _: Store, indices: Ints) -> Instances:
+    def _take(self, _: Store, recipe: Recipe, indices: Ints) -> Arrays:
         batch = self.given.batch
-        return Instances(batch.take(indices), self.given.unservable[rows_of(batch.load_offsets, indices)])
+        return Instances(
+            batch.take(indices), self.given.unservable[rows_of(batch.load_offsets, indices)]
+        ).arrays()
 
     def identity(self) -> dict[str, Any]:
         batch = {item.name: getattr(self.given.batch, item.name) for item in fields(Batch)}

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.compute.recipe import Recipe
 from pipeline.config.runs import SweepConfig
 from pipeline.config.sweeps import in_shown_unit
 from pipeline.jobs.base import Job
+from pipeline.model.recipe import Recipe
 from pipeline.storage.arrays import write_variable
 from pipeline.storage.store import Store
 from pipeline.sweeps.risk import risk_of, write_risk

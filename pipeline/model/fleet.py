@@ -24,10 +24,8 @@ class SetAside:
 
 @dataclass(frozen=True)
 class Fleet(Sites):
-    """A session log with all that is known of its sites. Every site has a session."""
+    """A session log with all that is known of its sites. They are sorted, and each has a session."""
 
-    sites: list[str]  # sorted
-    zones: list[str]
     currency: str  # empty if unknown
     files: list[str]
     rows_read: int
@@ -36,8 +34,10 @@ class Fleet(Sites):
     notes: list[str]  # the columns, units and formats that were chosen, one sentence each
     warnings: list[str]
     doubts: list[Doubt]
-    # The text of each session's `id`, `charger` and `vehicle`, where the log has them; empty if a cell is.
+    # The text of each session's `id`, `charger`, `vehicle` and `circuit`, where the log has them.
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict, kw_only=True)
+    # The groups `chargers` and `powers` of the archive's input. They bear on no result.
+    for_what_ifs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)

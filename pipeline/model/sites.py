@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pipeline.attributes import SITE_OVERRIDES
 from pipeline.config.series import SERIES_KINDS
+from pipeline.model.calendar import Calendar
 from pipeline.model.circuits import Circuits
 from pipeline.model.instances import Instances
 from pipeline.model.loads import loads_of
@@ -17,13 +18,8 @@ from pipeline.model.sessions import Sessions
 from pipeline.model.sizing import net_peak
 from pipeline.model.slotting import slot_sessions
 from pipeline.units import DAY
-from tensorcore.batch import MAX_TOTAL, Flags, Ints, sums_by
-from tensorcore.network import MILLION
+from tensorcore.batch import MAX_TOTAL, Flags, Ints
 
-#: The options that a site may have in place of the run's, and their names in an archive.
-OWN = {"control": "rule", "min_power": "min_power", "battery": "battery", "battery_power": "battery_power"}
-#: The engines that a site may need.
-PLAIN, NETWORK, LOSSY = range(3)
 #: The offset of a slot that has no supply at any limit.
 NO_SUPPLY = -MAX_TOTAL
 
@@ -49,7 +45,10 @@ class Sites:
     base_load: Series | None
     prices: Series | None
     period: Ints | None = field(default=None, kw_only=True)  # each site's --from and --to, in UTC seconds
-    own: Mapping[str, Ints] = field(default_factory=dict, kw_only=True)  # of `OWN`; -1 where a site has none
+    sites: list[str] = field(kw_only=True)  # their names
+    zones: list[str] = field(kw_only=True)
+    # Attributes that some site has a value of its own for. The others have `NOT_GIVEN`.
+    overrides: Mapping[str, Ints] = field(default_factory=dict, kw_only=True)
     circuits: Circuits | None = field(default=None, kw_only=True)
     repeating: bool = field(default=False, kw_only=True)  # one day from `origin`; a stay may end in the next
 
@@ -61,25 +60,27 @@ class Sites:
             *columns,
             **series,
             period=None if self.period is None else self.period[sites],
-            own={name: each[sites] for name, each in self.own.items()},
+            sites=[self.sites[site] for site in sites],
+            zones=[self.zones[site] for site in sites],
+            overrides={name: each[sites] for name, each in self.overrides.items()},
             circuits=self.circuits and self.circuits.take(sites),
             repeating=self.repeating,
         )
 
     @property
     def has_battery(self) -> Flags:
-        return self.own.get("battery", 0 * self.limit) > 0
+        return self.overrides.get("battery", np.zeros_like(self.limit)) > 0
 
-    def engines(self, efficiency: int | None) -> Ints:
-        """Which of `PLAIN`, `NETWORK` and `LOSSY` each site needs."""
-        is_network, sessions = self.has_battery | self.repeating, self.sessions
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar.around(self.sessions, self.origin, self.slot_seconds, self.zones)
+
+    def settings(self) -> dict[str, Any]:
+        """The variables of its instances that can change while the slots and loads stay as they are."""
+        settings = {SITE_OVERRIDES[name].stored_name: values for name, values in self.overrides.items()}
         if self.circuits:
-            is_network |= np.diff(self.circuits.offsets) > 0
-        if sessions.battery is not None:
-            is_network |= sums_by(sessions.battery >= 0, sessions.offsets) > 0
-        return np.where(
-            self.has_battery & (efficiency != MILLION), LOSSY, np.where(is_network, NETWORK, PLAIN)
-        )
+            settings["circuit_limit"] = self.circuits.limit
+        return settings
 
     def _extras(self, stays: Sessions) -> dict[str, Any]:
         more = {"lead": (stays.arrival - np.repeat(self.origin, np.diff(stays.offsets))) % self.slot_seconds}
@@ -87,11 +88,11 @@ class Sites:
             more["late"] = stays.departure - stays.stated
         if self.circuits:
             more["circuit"] = np.full_like(stays.power, -1) if stays.circuit is None else stays.circuit
-            more |= {f"circuit_{name}": getattr(self.circuits, name) for name in ("name", "parent", "limit")}
+            more |= {f"circuit_{name}": getattr(self.circuits, name) for name in ("name", "parent")}
             more["circuit_count"] = np.diff(self.circuits.offsets)
-        return {**more, **self.own}
+        return more | self.settings()
 
-    def instances(self, supply_scale: Callable[[Ints, Ints], NDArray[np.float64]] | None = None) -> Instances:
+    def instances(self, supply_scale: Callable[[Ints, Ints], Any] | None = None) -> Instances:
         """One for each site. `supply_scale` takes each slot's site and start."""
         stays, unservable, links = loads_of(self.sessions, self.origin, self.repeating)
         seconds = self.slot_seconds
@@ -135,8 +136,7 @@ class Sites:
                 peaks[site] = found[key]
         return peaks
 
-    def audited(self) -> Instances:
-        instances, peaks = self.instances(), self.base_peaks()
-        return replace(
-            instances, more={**instances.more, "base_peak": peaks[:, 0], "base_peak_time": peaks[:, 1]}
-        )
+    def audited(self, supply_scale: Callable[[Ints, Ints], Any] | None = None) -> Instances:
+        """With the base load's own peak, which only an audit reports."""
+        instances, (peak, time) = self.instances(supply_scale), self.base_peaks().T
+        return replace(instances, more={**instances.more, "base_peak": peak, "base_peak_time": time})

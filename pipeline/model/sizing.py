@@ -1,10 +1,10 @@
 """How large a site's connection must be."""
 
-import bisect
 from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.model.search import least_enough
 from pipeline.model.series import Series
 from tensorcore.batch import Batch, Ints, offsets_of
 
@@ -36,7 +36,7 @@ class GapCurve:
 
     def limit_for(self, allowed: int) -> int:
         """The least limit in watts whose gap is at most `allowed`, or else as low as it can be."""
-        return bisect.bisect_left(range(self.min_limit), True, key=lambda limit: self.gap(limit) <= allowed)
+        return least_enough(lambda limit: self.gap(limit) - allowed, 0, self.min_limit)
 
     def breakpoints(self) -> tuple[Ints, Ints]:
         """Limits in watts, from zero to the least adequate one, and the gap in joules at each.

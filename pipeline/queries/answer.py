@@ -20,7 +20,7 @@ from pipeline.queries.refine import explained, known, refined, run_sql
 from pipeline.queries.runs import Places, holes_of, open_runs
 from pipeline.queries.selection import Frames, Selection, check_names
 from pipeline.queries.tables import table_frames, table_name
-from pipeline.queries.what_if import Supposed
+from pipeline.queries.what_if import WhatIf
 from pipeline.reading.remarks import Remarks
 
 
@@ -80,7 +80,7 @@ class Answer:
     def _supposed(self) -> dict[str, Contents]:
         """Each run as the question supposes it."""
         return {
-            run: Supposed(each, self.question, self.remarks)
+            run: WhatIf(each, self.question, self.remarks)
             if self.question.what_if and each.chosen.any()
             else each.archive
             for run, each in self.selections.items()

@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
 
 from pipeline.archive.contents import Contents
-from pipeline.config.battery import BatteryOptions
-from pipeline.config.control import ControlOptions
+from pipeline.attributes import ATTRIBUTES, RULE
 from pipeline.config.doubts import DoubtOptions
-from pipeline.config.files import LookupOptions, gather_side_files
+from pipeline.config.files import CircuitOptions, LookupOptions, gather_side_files
+from pipeline.config.inputs import SIDE_FILES
 from pipeline.config.loading import load_settings
 from pipeline.config.mains import MainsOptions
-from pipeline.config.series import SeriesFiles, SeriesOptions
+from pipeline.config.series import SeriesFiles
+from pipeline.config.site_options import SiteOptions
 from pipeline.config.values import Share
 from pipeline.text import flag_of
-from pipeline.units import JOULES_IN, Watts
 
 
 def _names(value: Any) -> list[str]:
@@ -35,21 +35,10 @@ Columns = Annotated[tuple[str, ...], BeforeValidator(_columns)]
 
 _SOURCES = ("table", "sql", "trend", "diff", "tensor")
 _REFINEMENTS = ("where", "group_by", "sort", "columns")
-WHAT_IFS = (
-    "limit",
-    "share",
-    "supply",
-    "power",
-    "sites",
-    "control",
-    "min_power",
-    *BatteryOptions.model_fields,
-)
-_SHOWN_IN = dict.fromkeys(("limit", "power", "min_power", "battery_power"), ("kw", 1000))
-_SHOWN_IN |= {"battery": ("kwh", JOULES_IN["kWh"]), "battery_efficiency": ("percent", 10**4)}
+WHAT_IFS = (*ATTRIBUTES, "share", *SIDE_FILES)
 
 
-class Question(MainsOptions, DoubtOptions, ControlOptions, BatteryOptions):
+class Question(MainsOptions, DoubtOptions, SiteOptions):
     site: Names = ()
     instance: Names = ()
 
@@ -67,16 +56,23 @@ class Question(MainsOptions, DoubtOptions, ControlOptions, BatteryOptions):
     columns: Columns = ()
     top: NonNegativeInt | None = None
 
-    limit: Watts | None = None
     share: Share | None = None
-    supply: SeriesFiles | None = None
-    power: Watts | None = Field(None, gt=0)
     sites: LookupOptions | None = None
+    chargers: LookupOptions | None = None
+    circuits: CircuitOptions | None = None
+    supply: SeriesFiles | None = None
+    base_load: SeriesFiles | None = None
+    prices: SeriesFiles | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _gather_supply(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return gather_side_files(values, {"supply": SeriesOptions, "sites": LookupOptions}, flag_of)
+    def _gather_files(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return gather_side_files(values, SIDE_FILES, flag_of)
+
+    @property
+    def replaced_inputs(self) -> set[str]:
+        """A table of sites changes some sites, and replaces nothing."""
+        return {name for name in SIDE_FILES if name != "sites" and getattr(self, name) is not None}
 
     def given(self, *names: str) -> list[str]:
         fields = type(self).model_fields
@@ -125,11 +121,11 @@ class Question(MainsOptions, DoubtOptions, ControlOptions, BatteryOptions):
         for name in WHAT_IFS:
             if (value := getattr(self, name)) is None:
                 continue
-            if name in ("supply", "sites"):
+            if name in SIDE_FILES:
                 files = [each.file for each in (value if isinstance(value, list) else [value])]
                 supposed[name] = " + ".join(file if isinstance(file, str) else "<frame>" for file in files)
-            elif name in _SHOWN_IN:
-                supposed[f"{name}_{_SHOWN_IN[name][0]}"] = value / _SHOWN_IN[name][1]
+            elif name in ATTRIBUTES and ATTRIBUTES[name].quantity is not RULE:
+                supposed[ATTRIBUTES[name].column] = value / ATTRIBUTES[name].quantity.size
             else:
                 supposed[name] = value
         return supposed

@@ -8,8 +8,8 @@ import polars as pl
 
 from pipeline.analyses import RESULTS, TABLES
 from pipeline.compute.analysis import SUMMED_UNITS, Table
-from pipeline.compute.recipe import LOG_UNITS, WHOLE_UNITS
 from pipeline.errors import InputError
+from pipeline.model.recipe import LOG_UNITS, WHOLE_UNITS
 from pipeline.queries.question import Question
 from pipeline.queries.tables import table_meanings, table_name
 from pipeline.text import did_you_mean

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipeline.analyses.batteries import DEFAULT_EFFICIENCY
 from pipeline.archive.contents import Contents
-from pipeline.compute.recipe import Recipe
-from pipeline.config.control import RULES
-from pipeline.config.series import SeriesFiles
+from pipeline.attributes import ATTRIBUTES, BALANCER, BATTERY, NOT_GIVEN
+from pipeline.config.series import SERIES_KINDS, SeriesFiles
+from pipeline.config.site_options import needing, require_battery
 from pipeline.errors import InputError
+from pipeline.model.recipe import Recipe
 from pipeline.model.scenario import Scenario
 from pipeline.model.series import Series
-from pipeline.model.sites import OWN
 from pipeline.queries.question import Question
+from pipeline.queries.rewiring import rewiring_of
 from pipeline.queries.selection import Selection, column
 from pipeline.reading.remarks import Remarks, listed
 from pipeline.reading.series.read import read_series
@@ -25,14 +25,14 @@ from pipeline.storage.inputs import read_sessions
 from tensorcore.batch import Batch, Ints
 
 
-def _read_supply(archive: Contents, options: SeriesFiles, remarks: Remarks) -> Series:
+def _read_series(archive: Contents, kind: str, options: SeriesFiles, remarks: Remarks) -> Series:
     sites = archive.sites
     # UTC may only stand in for a zone that was never given, and then a naive time must not be guessed.
     unknown = None if "tz" in archive.header["config"] or archive.recipe.repeating else "UTC"
     assert archive.recipe.slot_seconds
     return read_series(
         options,
-        kind="supply",
+        kind=kind,
         sites=sites["site"].tolist(),
         zones=[None if zone == unknown else zone for zone in sites["zone"].tolist()],
         origin=sites["origin"],
@@ -45,7 +45,9 @@ def _read_supply(archive: Contents, options: SeriesFiles, remarks: Remarks) -> S
 
 def site_scenario(archive: Contents, question: Question, remarks: Remarks) -> Scenario:
     """A flag holds at every site, but for what the what-if's own table of sites gives."""
-    names, table = archive.sites["site"].tolist(), read_lookup(question.sites, "site", remarks)
+    names = archive.sites["site"].tolist()
+    with remarks.about("sites"):
+        table = read_lookup(question.sites, "site", remarks)
     if table.origin:
         if table.by_charger or table.tz:
             unused = "powers by charger" if table.by_charger else "time zones"
@@ -55,34 +57,33 @@ def site_scenario(archive: Contents, question: Question, remarks: Remarks) -> Sc
                 raise table.origin.error(f"{archive.location} has none of its sites. Spell them alike.")
             table.origin.warn(f"{archive.location} has no site {listed(strangers, 5)}.")
 
-    def supposed(name: str) -> Any:
-        flag = getattr(question, name)
-        if name == "control":
-            flag = None if flag in (None, "none") else RULES.index(flag.split(",")[0])
-        by_site = table.by_site(name, names)
-        return np.where(by_site < 0, -1 if flag is None else flag, by_site) if (by_site >= 0).any() else flag
-
-    own = {stored: each for name, stored in OWN.items() if (each := supposed(name)) is not None}
-    series = _read_supply(archive, question.supply, remarks) if question.supply else None
-    return Scenario(supposed("limit"), supply=series, power=supposed("power"), own=own)
+    attributes: dict[str, Any] = question.values()
+    for name in ATTRIBUTES:
+        if ((by_site := table.by_site(name, names)) != NOT_GIVEN).any():
+            attributes[name] = np.where(by_site == NOT_GIVEN, attributes.get(name, NOT_GIVEN), by_site)
+    series = {
+        kind: _read_series(archive, kind, options, remarks)
+        for kind in SERIES_KINDS
+        if (options := getattr(question, kind))
+    }
+    return Scenario(attributes, series=series, rewiring=rewiring_of(archive, question, remarks))
 
 
 def site_recipe(recipe: Recipe, question: Question, scenario: Scenario) -> Recipe:
-    has_balancer = question.control or (not recipe.control and scenario.own.keys() & {"rule", "min_power"})
-    efficiency = question.battery_efficiency or recipe.efficiency
-    if "battery" in scenario.own:
-        efficiency = efficiency or DEFAULT_EFFICIENCY
-    elif not recipe.efficiency and (idle := question.given("battery_power", "battery_efficiency")):
-        raise InputError(f"{idle[0]} needs a battery. Add --battery 50kWh, or --battery 0 to size one.")
-    elif not recipe.efficiency and "battery_power" in scenario.own:
-        raise InputError(
-            "--sites gives a battery's power but no battery. Add battery_kwh, or --battery 50kWh."
-        )
+    """The run's own, with what the what-if adds to its questions."""
+    has_batteries = recipe.has_batteries or "battery" in scenario.attributes
+    if not has_batteries:
+        require_battery(question.values())
+        for name in needing(BATTERY, scenario.attributes):
+            raise InputError(f"--sites gives a {name} but no battery. Add battery_kwh, or --battery 50kWh.")
+    adds_balancer = not recipe.control and needing(BALANCER, scenario.attributes)
     return replace(
         recipe,
-        efficiency=efficiency,
+        has_batteries=has_batteries,
+        settles_days=True,
+        circuits=scenario.rewiring.circuits is not None if scenario.rewiring else recipe.circuits,
         share=recipe.share if question.share is None else question.share,
-        control=question.rules if has_balancer else recipe.control,
+        control=question.rules if question.control or adds_balancer else recipe.control,
     )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
+from pipeline.compute.evaluation import Evaluation
 from pipeline.errors import InputError, ProofError
 from pipeline.model.instances import Arrays
 from pipeline.reading.cells.zones import iso_times
@@ -32,9 +33,9 @@ def column(values: NDArray[Any]) -> pl.Series:
 
 
 class Part(NamedTuple):
-    model: Any
-    indices: Ints  # where the model's instances stand in the archive's results
-    chosen: Ints  # counted within the model
+    evaluation: Evaluation[Any]
+    indices: Ints  # where its instances stand in the archive's results
+    chosen: Ints  # counted within the evaluation
 
 
 class Selection:
@@ -42,7 +43,7 @@ class Selection:
 
     def __init__(self, archive: Contents, sites: Sequence[str] = (), instances: Sequence[str] = ()) -> None:
         self.archive, self.sites, self.instances = archive, list(sites), list(instances)
-        self.is_log = bool(archive.recipe.slot_seconds)
+        self.is_log = archive.recipe.of_sites
         if sites and not self.is_log:
             raise InputError(f"{archive.location} holds slot instances, which have no site. Use --instance.")
 
@@ -86,13 +87,13 @@ class Selection:
         for stored in self.archive.stored_chunks():
             chosen = np.flatnonzero(self.chosen[stored.indices])
             if len(chosen) or not wanted:
-                yield Part(stored.open_model(), stored.indices, chosen)
+                yield Part(stored.evaluation(), stored.indices, chosen)
             if not wanted:
                 return
 
     @contextmanager
     def proving(self, indices: Ints) -> Iterator[None]:
-        """Name the instance whose certificate fails in a model of those at `indices`."""
+        """Name the instance whose certificate fails in an evaluation of those at `indices`."""
         try:
             yield
         except CertificateError as error:

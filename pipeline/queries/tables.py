@@ -81,9 +81,9 @@ def table_name(text: str) -> str:
 
 def _by_chunk(selection: Selection, table: Table, without_purchase: bool) -> Frames:
     make_rows = (without_purchase and table.rows_without_purchase) or table.rows
-    for model, indices, chosen in selection.parts():
+    for case, indices, chosen in selection.parts():
         with selection.proving(indices):
-            for rows in make_rows(model, chosen):
+            for rows in make_rows(case, chosen):
                 for start in range(0, len(rows["instance"]) or 1, FRAME_ROWS):
                     some = {name: values[start : start + FRAME_ROWS] for name, values in rows.items()}
                     some |= {

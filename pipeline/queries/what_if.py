@@ -1,78 +1,88 @@
 """A run as it would be under other settings, from its archive alone."""
 
-import os
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from pipeline import analyses
 from pipeline.archive.contents import Contents
-from pipeline.compute.analysis import Result, WhatIf
-from pipeline.compute.choice import model_class, model_of
-from pipeline.compute.model import Model, held
-from pipeline.compute.slot_models import SlotModel
+from pipeline.attributes import ATTRIBUTES, BALANCER
+from pipeline.compute.analysis import InWhatIf, Result
+from pipeline.compute.evaluation import Evaluation, InMemory, evaluate, evaluate_slots
 from pipeline.compute.stored import StoredChunk
-from pipeline.config.series import SERIES_KINDS, side_files
+from pipeline.config.series import SERIES_KINDS
 from pipeline.errors import InputError
-from pipeline.model.doubts import as_told
-from pipeline.model.instances import Instances, rows_of
-from pipeline.model.sites import LOSSY, PLAIN, Sites
+from pipeline.jobs.site_settings import check_prices, unused_by_purchases
+from pipeline.model.doubts import Doubt, as_told, stored_doubt
+from pipeline.model.instances import Arrays, Instances, rows_of
 from pipeline.model.sizing import GapCurve
 from pipeline.queries.question import WHAT_IFS, Question
 from pipeline.queries.scenarios import site_recipe, site_scenario, slot_supplies
 from pipeline.queries.selection import Selection
 from pipeline.reading.remarks import Remarks
 from pipeline.reading.slot_counts import check_spans
+from pipeline.solvers.solver import Ability
 from pipeline.storage.inputs import read_labels, read_sites
 from tensorcore.batch import Ints
 
-_OF_POWER = ("unservable-energy", "zero-power", "unreadable-power")
+_DOUBTS_OF_POWER = ("unservable-energy", "zero-power", "unreadable-power")
+#: Wiring the sessions again raises these again, if they still hold.
+_DOUBTS_OF_WIRING = ("circuits-unused", "chargers-not-listed")
+#: The what-ifs that change no gap, purchase or schedule.
+_KEEP_THE_SUPPLY = {"share", *(name for name, each in ATTRIBUTES.items() if each.needs == BALANCER)}
 
 
-class _SupposedChunk(StoredChunk):
-    """The chosen instances of a stored chunk. Their products are found in memory, and proved."""
+class _WhatIfChunk(StoredChunk):
+    """The `chosen` instances of a stored chunk. Their products are found in memory, and proved."""
 
-    def __init__(self, archive: "Supposed", before: StoredChunk, chosen: Ints) -> None:
-        super().__init__(archive.store, archive.recipe, before.chunk)
-        self._archive, self._before, self.chosen = archive, before, chosen
+    def __init__(self, what_if: "WhatIf", before: StoredChunk, chosen: Ints, case: Evaluation[Any]) -> None:
+        super().__init__(what_if.store, what_if.recipe, before.chunk)
+        self._selection, self._case, self.chosen = what_if.selection, case, chosen
         self.indices = before.indices[chosen]
 
-    def open_model(self, *, whole: bool = True) -> Model:
-        """Unless it is `whole`, only what a what-if's summary has is proved."""
-        model, is_solved = self._archive.model_of(self._before, self.chosen)
-        with self._archive.selection.proving(self.indices):
-            if whole:
-                analyses.prove(model)
-            else:
-                model.prove_gap_alone(solving=is_solved)
-                for analysis in analyses.ANALYSES:
-                    if any(result.what_if is WhatIf.FOUND_AGAIN for result in analysis.results):
-                        analysis.prove(model)
-        return model
+    def evaluation(self) -> Evaluation[Any]:
+        with self._selection.proving(self.indices):
+            analyses.prove(self._case)
+        return self._case
+
+    def evaluation_for_summary(self) -> Evaluation[Any]:
+        """Only what a what-if's summary has is proved."""
+        case = self._case
+        with self._selection.proving(self.indices):
+            case.prove_slots()
+            case.solver.prove_gap_alone(solving=case.products.read("tensors") is None)
+            for analysis in analyses.ANALYSES:
+                if any(result.what_if is InWhatIf.FOUND_AGAIN for result in analysis.results):
+                    analysis.prove(case)
+        return case
 
 
-class Supposed(Contents):
+class WhatIf(Contents):
     """A stand-in for an archive, good only for the chosen instances. If `whole`, it has every result."""
 
     def __init__(
         self, selection: Selection, question: Question, remarks: Remarks, whole: bool = False
     ) -> None:
-        self.selection, self._question, self._whole = selection, question, whole
+        self.selection, self._question, self._remarks = selection, question, remarks
+        self._whole, self._is_about_purchases = whole, False
         self._stored = archive = selection.archive
-        for name in ("store", "location", "kind", "recipe", "units", "model_class"):
+        for name in ("store", "location", "kind", "recipe", "units"):
             setattr(self, name, getattr(archive, name))
-        self._last_model, known = {}, len(remarks.doubts)
+        self._last_evaluation, known = {}, len(remarks.doubts)
         if archive.kind == "sweep":
             raise InputError(
                 f"{archive.location} is a sweep, whose limits and supplies are its grid. Add the value to "
                 "the grid, or see the table curve for a log's gap at every limit."
             )
-        if archive.kind == "audit":
+        if self.recipe.is_audit:
             self._scenario = site_scenario(archive, question, remarks)
             self.recipe = site_recipe(archive.recipe, question, self._scenario)
-            self.model_class = model_class(self.recipe)
+            # Prices and purchase limits act only on results that a what-if's summary otherwise leaves out.
+            self._is_about_purchases = bool(question.prices) or "purchase_limit" in self._scenario.attributes
+            self._whole |= self._is_about_purchases
+            self.has_other_powers = "power" in self._scenario.attributes or question.chargers is not None
         elif others := question.given(*(name for name in WHAT_IFS if name != "supply")):
             raise InputError(
                 f"{archive.location} holds slot instances, which have no limit or session for {others[0]} "
@@ -80,61 +90,76 @@ class Supposed(Contents):
             )
         else:
             self._supplies = slot_supplies(selection, question.supply or [], remarks)
-        raised = as_told(
-            each._replace(sites=each.sites or selection.ids.to_list()) for each in remarks.doubts
-        )
-        self.supposes_power = archive.kind == "audit" and self._scenario.power is not None
-        # What the run accepted was of its own files and powers.
-        anew = {each["kind"] for each in raised} | ({"unservable-energy"} if self.supposes_power else set())
-        self.header = archive.header | {
-            "doubts": [*filter(self._still_holds, archive.header.get("doubts", ())), *raised],
-            "accepted": [*set(archive.header.get("accepted", ())) - anew, *question.accept],
-            "what_if": question.what_if,
-        }
+        self.header = archive.header | self._header(remarks.doubts)
         del remarks.doubts[known:]  # those of the question itself hold for every run
 
-    def _still_holds(self, doubt: dict[str, Any]) -> bool:
-        """False for a doubt about powers or a supply that the what-if replaces."""
-        if self.kind != "audit":
+    def _header(self, raised: list[Doubt]) -> dict[str, Any]:
+        before, question = self._stored.header, self._question
+        everywhere = self.selection.ids.to_list()
+        new = as_told(each._replace(sites=each.sites or everywhere) for each in raised)
+        # What the run accepted was of its own files and powers.
+        anew = {each.kind for each in raised} | ({"unservable-energy"} if self.has_other_powers else set())
+        changes = {
+            "doubts": [each for each in before.get("doubts", ()) if self._still_holds(stored_doubt(each))]
+            + new,
+            "accepted": [*set(before.get("accepted", ())) - anew, *question.accept],
+            "what_if": question.what_if,
+        }
+        return changes | ({"currency": self._remarks.currency} if question.prices else {})
+
+    def _still_holds(self, doubt: Doubt) -> bool:
+        """False for a doubt about powers, or about an input, that the what-if replaces."""
+        if not self.recipe.is_audit:
             return True
-        if (power := self._scenario.power) is not None and doubt["kind"] in _OF_POWER:
+        scenario, replaced = self._scenario, self._question.replaced_inputs
+        if self.has_other_powers and doubt.kind == "unservable-energy":
+            return False  # the results raise it again
+        if "power" in scenario.attributes and doubt.kind in _DOUBTS_OF_POWER:
             names = self.sites["site"]
-            kept = set(names[np.broadcast_to(power, len(names)) < 0].tolist())
-            return doubt["kind"] != "unservable-energy" and not kept.isdisjoint(doubt["sites"])
-        config, about = self._stored.header["config"], os.path.basename(doubt["message"].partition(": ")[0])
-        kinds = [kind for kind in SERIES_KINDS if about in map(os.path.basename, side_files(config, kind))]
-        return not (self._question.supply and kinds == ["supply"])
+            keep_their_powers = names[np.broadcast_to(scenario.attributes["power"], len(names)) < 0]
+            return not set(keep_their_powers.tolist()).isdisjoint(doubt.sites)
+        if scenario.rewiring and doubt.kind in _DOUBTS_OF_WIRING:
+            return False
+        if not doubt.input and doubt.kind.startswith("series-"):  # format 2 does not say of which series
+            return not replaced >= set(SERIES_KINDS) & self._stored.header["config"].keys()
+        return doubt.input not in replaced
 
-    def _sites(self, indices: Ints) -> Sites:
-        stored = read_sites(self.store, indices, self.recipe.slot_seconds or 0)
-        return self._scenario.take(indices).apply(stored)
-
-    def _site_model(self, before: StoredChunk, chosen: Ints) -> tuple[Model, bool]:
-        indices, scenario = before.indices[chosen], self._scenario
-        sites, recipe = self._sites(indices), self.recipe
-        engine = sites.engines(recipe.efficiency)[0]
-        if engine == LOSSY and recipe.cheapest:
-            raise InputError(
-                "The cheapest schedule does not go with a battery that has losses. Audit without --schedule "
-                "cheapest, or accept an optimistic answer with --battery-efficiency 100%."
-            )
-        model = model_of(sites, recipe, labels=read_labels(self.store, indices))
-        if not (
-            engine == before.chunk.engine == PLAIN and scenario.supply is None and scenario.power is None
-        ):
-            return model, True
-        old: Any = before.open_model()  # levels do not depend on the limit
-        curves = [old.curve(site) for site in chosen.tolist()]
-        supplies = np.split(model.batch.supply, model.batch.slot_offsets[1:-1])
-        model.sections = {
+    def _stored_sections(self, before: StoredChunk, rows: Ints, case: Evaluation[Any]) -> Arrays:
+        """Levels do not depend on the limit, so a section only shifts with the supply."""
+        solver, batch = before.evaluation().solver, case.problem.batch
+        curves = [solver.section_curve(row) for row in rows.tolist()]
+        supplies = np.split(batch.supply, batch.slot_offsets[1:-1])
+        return {
             "level": np.concatenate([curve.level for curve in curves]),
             "section": np.concatenate(list(map(GapCurve.section_on, curves, supplies))),
         }
-        return model, False
 
-    def _slot_model(self, before: StoredChunk, chosen: Ints) -> Model:
-        old, indices, (given, place) = before.open_model(), before.indices[chosen], self._supplies
-        batch, unservable = old.batch.take(chosen), old.instances["unservable"]
+    def _of_sites(self, before: StoredChunk, chosen: Ints) -> Iterator[_WhatIfChunk]:
+        """One for each solver that the chosen sites now need."""
+        indices, scenario = before.indices[chosen], self._scenario
+        evaluated = evaluate(
+            read_sites(self.store, indices, self.recipe), scenario.take(indices), self.recipe
+        )
+        if self.recipe.has_batteries:
+            check_spans(evaluated.sites)
+        check_prices(evaluated.sites, self.recipe)
+        if self._is_about_purchases:
+            self._remarks.warnings += unused_by_purchases(
+                evaluated.sites, self.recipe, evaluated.solver_numbers
+            )
+        for sites, case in evaluated:
+            assert isinstance(case.products, InMemory)
+            stages = case.products.stages
+            stages["labels"] = partial(read_labels, self.store, indices[sites])
+            keeps_levels = scenario.changes_only_settings and case.solver.can(Ability.SECTION_AT_ANY_LIMIT)
+            if keeps_levels and evaluated.solver_numbers[sites[0]] == before.chunk.engine:
+                sections = self._stored_sections(before, chosen[sites], case)
+                stages["tensors"] = partial(dict, sections)
+            yield _WhatIfChunk(self, before, chosen[sites], case)
+
+    def _of_slots(self, before: StoredChunk, chosen: Ints) -> _WhatIfChunk:
+        old, indices, (given, place) = before.evaluation().problem, before.indices[chosen], self._supplies
+        batch = old.batch.take(chosen)
         had, has = np.diff(batch.slot_offsets), np.diff(given.slot_offsets)[place[indices]]
         if (had != has).any():
             at = int(np.argmax(had != has))
@@ -144,27 +169,18 @@ class Supposed(Contents):
                 f"{has[at]:,} slots, but it has {had[at]:,} in {self.location}. Give a row for each of those."
             )
         batch = batch.with_supply(given.supply[rows_of(given.slot_offsets, place[indices])])
-        instances = Instances(batch, unservable[rows_of(old.batch.load_offsets, chosen)])
-        return SlotModel(self.recipe, held({"instances": instances.arrays()}))
+        instances = Instances(batch, old.arrays["unservable"][rows_of(old.batch.load_offsets, chosen)])
+        case = evaluate_slots(instances, self.recipe)
+        return _WhatIfChunk(self, before, chosen, case)
 
-    def model_of(self, before: StoredChunk, chosen: Ints) -> tuple[Model, bool]:
-        """The supposed model, and whether it must be solved anew."""
-        if self.kind == "audit":
-            return self._site_model(before, chosen)
-        return self._slot_model(before, chosen), True
+    def _chunks_of(self, before: StoredChunk) -> Iterator[_WhatIfChunk]:
+        if len(chosen := np.flatnonzero(self.selection.chosen[before.indices])):
+            if self.recipe.is_audit:
+                yield from self._of_sites(before, chosen)
+            else:
+                yield self._of_slots(before, chosen)
 
-    def _chunks_of(self, before: StoredChunk) -> list[_SupposedChunk]:
-        """One for each engine that the chosen instances now need."""
-        chosen = np.flatnonzero(self.selection.chosen[before.indices])
-        engines = np.zeros_like(chosen)
-        if len(chosen) and self.recipe.efficiency:
-            sites = self._sites(before.indices[chosen])
-            names, zones = (self.sites[key][before.indices[chosen]].tolist() for key in ("site", "zone"))
-            check_spans(sites, np.ones(len(chosen), bool), names, zones)
-            engines = sites.engines(self.recipe.efficiency)
-        return [_SupposedChunk(self, before, chosen[engines == engine]) for engine in np.unique(engines)]
-
-    def stored_chunks(self) -> Iterator[_SupposedChunk]:
+    def stored_chunks(self) -> Iterator[_WhatIfChunk]:
         return (chunk for before in self._stored.stored_chunks() for chunk in self._chunks_of(before))
 
     def place_of(self, instance: str | int) -> tuple[StoredChunk, int]:
@@ -174,23 +190,23 @@ class Supposed(Contents):
 
     @cached_property
     def variables(self) -> Any:
-        stored, question = self._stored.variables, self._question
-        again = {
-            WhatIf.FOUND_AGAIN,
-            *[WhatIf.LEFT_OUT] * self._whole,
-            *[WhatIf.SAME] * (self.kind == "audit"),
-        }
-        same_supply = not question.given(*set(WHAT_IFS) - {"share", "control", "min_power"})
+        stored, found_again = self._stored.variables, {InWhatIf.FOUND_AGAIN}
+        if self._whole:
+            found_again.add(InWhatIf.LEFT_OUT)
+        if self.recipe.is_audit:  # another power changes what is unservable
+            found_again.add(InWhatIf.SAME)
+        same_supply = not self._question.given(*set(WHAT_IFS) - _KEEP_THE_SUPPLY)
 
         def is_found(result: Result) -> bool:
-            return result.what_if in again
+            return result.what_if in found_again
 
         def is_kept(name: str) -> bool:
             result = analyses.RESULTS.get(name)
-            return not result or (not is_found(result) and (same_supply or result.what_if is WhatIf.SAME))
+            return not result or (not is_found(result) and (same_supply or result.what_if is InWhatIf.SAME))
 
         results = {name: stored[name] for name in stored if is_kept(name)}
         for chunk in self.stored_chunks():
-            for name, found in analyses.find_results(chunk.open_model(whole=self._whole), is_found).items():
+            case = chunk.evaluation() if self._whole else chunk.evaluation_for_summary()
+            for name, found in analyses.find_results(case, is_found).items():
                 results.setdefault(name, np.zeros(len(stored["gap"]), found.dtype))[chunk.indices] = found
         return results

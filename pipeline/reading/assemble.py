@@ -25,6 +25,7 @@ from pipeline.reading.series.read import read_series
 from pipeline.reading.sessions.labels import labels_of
 from pipeline.reading.sessions.log import Log, read_log
 from pipeline.reading.sessions.lookups import Lookup, read_chargers, read_lookup
+from pipeline.reading.sessions.powers import power_sources
 from pipeline.reading.sessions.rows import Rows, gather_rows
 from pipeline.reading.sessions.sifting import Sifted, sift
 from pipeline.reading.sessions.stated import stated_departures
@@ -32,6 +33,7 @@ from pipeline.reading.sessions.time_doubts import is_plausible
 from pipeline.reading.slot_counts import check_slot_counts
 from pipeline.reading.trips.stays import Stays, find_stays
 from pipeline.reading.trips.timetable import Timetable, read_timetable
+from pipeline.reading.unused_options import unused_options
 from tensorcore.batch import Flags, Ints, offsets_of
 
 _Log = TypeVar("_Log", bound=Log)
@@ -124,13 +126,13 @@ class LogReader:
         with remarks.about("sites"):
             self.site_table = read_lookup(options.sites, "site", remarks)
         with remarks.about("chargers"):
-            self._chargers = read_chargers(options, remarks)
+            self.charger_table = read_chargers(options, remarks)
         with remarks.about("logs"):
             self._content = self._read(options, frame)
         self._remarks_on_files = _copied(remarks)
 
     def _read(self, options: LogOptions, frame: Any) -> list[Timetable] | Rows:
-        sites, chargers, remarks = self.site_table, self._chargers, self._remarks
+        sites, chargers, remarks = self.site_table, self.charger_table, self._remarks
         needs_charger = sites.by_charger or chargers.by_charger or chargers.wires_chargers
         if options.trips:
             return _read_logs(options, frame, lambda t: read_timetable(t, options, needs_charger), remarks)
@@ -144,8 +146,12 @@ class LogReader:
         vars(remarks).update(vars(_copied(self._remarks_on_files)))
         with remarks.about("logs"):
             if isinstance(self._content, Rows):
-                return sift(self._content, self.site_table, self._chargers, options, remarks), None, remarks
-            stays = find_stays(self._content, self.site_table, self._chargers, options, remarks)
+                return (
+                    sift(self._content, self.site_table, self.charger_table, options, remarks),
+                    None,
+                    remarks,
+                )
+            stays = find_stays(self._content, self.site_table, self.charger_table, options, remarks)
             return stays.sifted, stays, remarks
 
 
@@ -163,6 +169,8 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
     reader = reader or LogReader(options, frame)
     site_table, (sifted, stays, remarks) = reader.site_table, reader.select(options)
     files = [log.table.origin.name for log in sifted.rows.logs]
+    if any(log.power is not None for log in sifted.rows.logs):
+        remarks.used_options.add("power_unit")
     rows, kept, used, counts, power, aside, circuits, circuit = sifted
     present = np.flatnonzero(counts).tolist()
     sites, stated_zones = [rows.sites[i] for i in present], [rows.zones[i] for i in present]
@@ -188,7 +196,12 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
         circuit=None if circuit is None else circuit[order],
         **(stays.columns(order) if stays else {}),
     )
-    labels = labels_of(rows, order) | ({"vehicle": stays.vehicle_names(order)} if stays else {})
+    labels = labels_of(rows, order, stays.vehicle_names(order) if stays else None)
+    charger_table, for_what_ifs = reader.charger_table, {}
+    if charger_table.origin:
+        for_what_ifs["chargers"] = charger_table.columns()
+    if "charger" in labels:
+        for_what_ifs["powers"] = power_sources(rows, order, sessions.power, site_table, options.power)
     repeating = stays is not None and stays.rounds.repeating
     rows_read, clock_changes = len(kept), rows.clock_changes
     del reader, stays, rows, sifted, power, circuit, order  # the tables are as large as all the rest
@@ -209,6 +222,7 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
                 idle_sites=idle_sites,
                 repeating=repeating,
             )
+    remarks.warnings += unused_options(options, remarks)
     return Fleet(
         sites=sites,
         zones=zones,
@@ -217,9 +231,10 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
         slot_seconds=options.slot,
         sessions=sessions,
         **series,
-        own=site_table.own(sites),
+        overrides=site_table.overrides_at(sites),
         circuits=circuits,
         labels=labels,
+        for_what_ifs=for_what_ifs,
         repeating=repeating,
         currency=remarks.currency,
         files=files,

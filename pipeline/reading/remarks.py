@@ -22,6 +22,7 @@ class Remarks:
     not_unicode: set[str] = field(default_factory=set)  # the files whose code page was assumed
     currency: str = ""  # of the prices, if they state one
     power_in_tables: bool = False  # a table of sites or chargers gives sessions a power
+    used_options: set[str] = field(default_factory=set)  # the keys on which the reading depended
     input: str = ""  # the config key of the input that is being read
 
     def __post_init__(self) -> None:

@@ -1,7 +1,5 @@
 """Whether a fleet's slots stay within the bounds, checked before any slot is made."""
 
-import numpy as np
-
 from pipeline.errors import InputError
 from pipeline.model.occupancy import occupancy
 from pipeline.model.sessions import Sessions
@@ -10,7 +8,7 @@ from pipeline.reading import bounds
 from pipeline.reading.cells.zones import local_time
 from pipeline.reading.files.table import first
 from pipeline.reading.remarks import shown
-from tensorcore.batch import MAX_TOTAL, Flags, Ints, sums_by
+from tensorcore.batch import MAX_TOTAL, Ints, sums_by
 
 _REMEDY = "Use a longer --slot, or a shorter period with --from and --to"
 
@@ -43,19 +41,16 @@ def _check_supply(sites: list[str], limit: Ints, seconds: Ints) -> None:
         )
 
 
-def check_spans(fleet: Sites, sites: Flags, names: list[str], zones: list[str]) -> None:
-    """Refuse those of `sites` that are too long to keep every slot, as a site with a battery does."""
-    if not len(at := np.flatnonzero(sites)):
-        return
-    sessions, seconds, origin = fleet.sessions, fleet.slot_seconds, fleet.origin[at]
-    start = sessions.arrival[sessions.offsets[at]]
-    end = np.maximum.reduceat(sessions.departure, sessions.offsets[:-1])[at]
-    slots = -((origin - end) // seconds) - (start - origin) // seconds
+def check_spans(sites: Sites) -> None:
+    """Refuse sites that are too long to keep every slot, as a site with a battery does."""
+    calendar = sites.calendar
+    slots = calendar.slot_counts
     longest = int(slots.argmax())
-    days = (local_time(int(each[longest]), zones[at[longest]]).date() for each in (start, end))
-    what = f"slots from {' to '.join(map(str, days))}, all of which a battery needs"
-    place = f"Site {shown(names[at[longest]])}"
+    ends = calendar.start[longest], calendar.end[longest] - 1
+    first_day, last_day = (local_time(int(each), sites.zones[longest]).date() for each in ends)
+    what = f"slots from {first_day} to {last_day}, all of which a battery needs"
+    place = f"Site {shown(sites.sites[longest])}"
     bounds.check_limit(place, int(slots[longest]), bounds.MAX_SITE_SLOTS, what, _REMEDY)
     what = "slots at sites with a battery"
     bounds.check_limit("The fleet", int(slots.sum()), bounds.MAX_FLEET_SLOTS, what, _REMEDY)
-    _check_supply([names[site] for site in at], fleet.limit[at], slots * seconds)
+    _check_supply(sites.sites, sites.limit, slots * sites.slot_seconds)

@@ -11,7 +11,7 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.decisions import decision, worst_first
 from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import Columns, heading, records, result_columns, results_of
-from pipeline.compute.analysis import Shown, WhatIf
+from pipeline.compute.analysis import InWhatIf, Shown
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows, details_of, take_rows
 from pipeline.report.drawing import AMBER, BLUE, GREEN, INK, PALE_BLUE, RED, SILVER
@@ -115,7 +115,7 @@ def _fleet_table(archive: Contents, results: Columns, order: Ints, detailed: lis
     """What depends on the supply comes first."""
     shown = take_rows(results, order[:MOST_ROWS])
     in_order = sorted(
-        results_of(archive, Shown.REPORT).items(), key=lambda pair: pair[1].what_if is WhatIf.SAME
+        results_of(archive, Shown.REPORT).items(), key=lambda pair: pair[1].what_if is InWhatIf.SAME
     )
     columns = [words("Site", [shortened(name) for name in shown["site"].tolist()])]
     for key, result in in_order:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from pipeline.compute.model import Model
+from pipeline.compute.evaluation import Evaluation
 from pipeline.report import drawing
 from pipeline.report.drawing import INK, PALE_BLUE, PALE_RED, RED
 from pipeline.report.parts import Chart, Key
@@ -25,18 +25,12 @@ class Profile(NamedTuple):
     purchase: Ints
 
     @classmethod
-    def of(cls, model: Model, row: int) -> "Profile":
-        slots = slice(*model.batch.slot_offsets[row : row + 2])
-        schedule = model.schedule
-        entries = slice(*np.searchsorted(schedule.load, model.batch.load_offsets[row : row + 2]))
-        load = np.zeros_like(model.batch.supply[slots])
-        np.add.at(load, schedule.slot[entries], schedule.energy[entries])
-        if "charge" in model.allocation:  # what the connection carries
-            load += model.allocation["charge"][slots] - model.allocation["discharge"][slots]
-        purchase = model.purchase[slots]
-        if model.recipe.cheapest:  # that schedule keeps to the supply
-            purchase = np.zeros_like(purchase)
-        return cls(model.batch.supply[slots], load, purchase)
+    def of(cls, case: Evaluation, row: int) -> "Profile":
+        problem, slots = case.problem, case.problem.slots_of(row)
+        load, purchase = problem.charging_load(case.solver.delivery)[slots], case.solver.purchase[slots]
+        return cls(
+            problem.batch.supply[slots], load, np.zeros_like(load) if case.recipe.cheapest else purchase
+        )
 
 
 def _draw(

@@ -68,7 +68,9 @@ def log_facts(archive: Contents) -> dict[str, Any]:
     start, end = (day_and_time(local_time(moment, zone)) for moment in archive.header["period"])
     aside = facts["set_aside"]
     notes = [
-        note for note in header["notes"] if not (archive.supposes_power and note.startswith("Power is from"))
+        note
+        for note in header["notes"]
+        if not (archive.has_other_powers and note.startswith("Power is from"))
     ]
     by_reason = [
         words("Reason", [row["reason"] for row in aside]),

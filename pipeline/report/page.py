@@ -22,7 +22,7 @@ from pipeline.queries.full_disk import explaining_full_disk
 from pipeline.queries.question import WHAT_IFS, Question, ask
 from pipeline.queries.runs import Runs, open_runs
 from pipeline.queries.selection import Selection
-from pipeline.queries.what_if import Supposed
+from pipeline.queries.what_if import WhatIf
 from pipeline.reading.remarks import Remarks
 from pipeline.report import drawing, text
 from pipeline.report.audit import audit_page
@@ -70,7 +70,7 @@ def _supposed(runs: Runs, options: dict[str, Any]) -> Runs:
             f"A report takes {question.given(*WHAT_IFS)[0]} only for one audit. Use 'adequacy query'."
         )
     remarks = Remarks(question, notes=question.conversions())
-    supposed = Supposed(Selection(archive), question, remarks, whole=True)
+    supposed = WhatIf(Selection(archive), question, remarks, whole=True)
     supposed.header |= {key: [*archive.header[key], *getattr(remarks, key)] for key in ("notes", "warnings")}
     return runs._replace(archives={name: supposed})
 

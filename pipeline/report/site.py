@@ -11,9 +11,7 @@ from pipeline.archive.balancer import has_stated_departures
 from pipeline.archive.contents import Contents
 from pipeline.archive.decisions import decision
 from pipeline.archive.episodes import episode_sentence, worst_episodes
-from pipeline.compute.network_models import NetworkModel, SolvedCurve
-from pipeline.compute.recipe import kwh
-from pipeline.model.sizing import GapCurve
+from pipeline.model.recipe import kwh
 from pipeline.report import drawing
 from pipeline.report.balancer_chart import balancer_chart
 from pipeline.report.drawing import AMBER, BLUE, GREEN, INK
@@ -22,6 +20,8 @@ from pipeline.report.parts import Chart, Key, evenly
 from pipeline.report.plant_charts import cause_charts, trade_charts
 from pipeline.report.tail_chart import tail_chart
 from pipeline.report.text import kilowatts, shortened, stated_percent
+from pipeline.solvers.site_solver import Curve
+from pipeline.solvers.solver import Ability
 from pipeline.text import weekday_and_date
 from pipeline.zone_rules import zone_info
 from tensorcore.batch import Ints
@@ -37,7 +37,7 @@ class SiteDetail:
     charts: list[Chart]
 
 
-def limit_chart(curve: GapCurve | SolvedCurve, limit: int, share_limit: int, share: float) -> Chart:
+def limit_chart(curve: Curve, is_exact: bool, limit: int, share_limit: int, share: float) -> Chart:
     """Only the limits worth choosing are drawn: much lower ones would flatten that part of the curve."""
     least = curve.min_limit
     marks = [
@@ -51,7 +51,7 @@ def limit_chart(curve: GapCurve | SolvedCurve, limit: int, share_limit: int, sha
     low, high = min(limit, share_limit), max(least, min(limit, 3 * least or limit))
     margin = max((high - low) // 5, high // 20, 10)
     low, high = max(0, low - margin), high + margin
-    if isinstance(curve, SolvedCurve):
+    if not is_exact:  # each point is a solve
         bends = np.union1d(
             np.linspace(low, high, 16).astype(np.int64), [min(limit, high), share_limit, least]
         )
@@ -88,11 +88,11 @@ def _tightest(level: Ints, slot_start: Ints, slot_seconds: int) -> Ints:
 
 def time_charts(archive: Contents, index: int, result: dict[str, Any]) -> list[Chart]:
     """The worst episodes, or the tightest time."""
-    model, row = archive.locate(result["site"])
-    slots, seconds = slice(*model.batch.slot_offsets[row : row + 2]), model.recipe.slot_seconds or 0
-    zone, repeating = str(archive.sites["zone"][index]), model.recipe.repeating
-    timeline = Timeline(model.instances["slot_start"][slots], seconds, zone, repeating)
-    profile, idle = Profile.of(model, row), math.nan if has_series(archive) else result["limit_kw"]
+    case, row = archive.locate(result["site"])
+    slots, seconds = case.problem.slots_of(row), case.problem.seconds
+    zone, repeating = str(archive.sites["zone"][index]), case.recipe.repeating
+    timeline = Timeline(case.instances["slot_start"][slots], seconds, zone, repeating)
+    profile, idle = Profile.of(case, row), math.nan if has_series(archive) else result["limit_kw"]
 
     def charts(
         marked: Ints | None, title: str, marked_as: str = "", episode: int | None = None
@@ -102,19 +102,23 @@ def time_charts(archive: Contents, index: int, result: dict[str, Any]) -> list[C
             start = datetime.fromtimestamp(int(timeline.slot_start[marked[0]]), zone_info(zone))
             since = f", from {weekday_and_date(start)}"
         load = site_load_chart(title + since, profile, window, idle)
-        return [load, *cause_charts(model, row, episode, window, title.lower())]
+        return [load, *cause_charts(case, row, episode, window, title.lower())]
 
     drawn = []
     if not result["adequate"]:
-        of_slot, first = model.episodes.of_slot[slots], int(np.searchsorted(model.episodes.instance, row))
-        for rank, episode in enumerate(worst_episodes(model, row, _EPISODES_DRAWN), 1):
+        of_slot, first = (
+            case.solver.episodes.of_slot[slots],
+            int(np.searchsorted(case.solver.episodes.instance, row)),
+        )
+        for rank, episode in enumerate(worst_episodes(case, row, _EPISODES_DRAWN), 1):
             number = first + episode["episode"] - 1
             marked = np.flatnonzero(of_slot == number)
             if not len(marked):  # only circuits bind
-                ends = model.episodes.first_slot[number], model.episodes.last_slot[number]
+                ends = case.solver.episodes.first_slot[number], case.solver.episodes.last_slot[number]
                 marked = np.arange(min(ends), max(ends) + 1)
             drawn.append(charts(marked, f"Episode {rank}", "Episode", number))
-    elif (level := model.curve(row).level) is not None:
+    elif case.solver.can(Ability.SECTION):
+        level = case.solver.sections["level"][slots]
         drawn.append(
             charts(_tightest(level, timeline.slot_start, seconds), "The tightest time", "Tightest time")
         )
@@ -124,18 +128,18 @@ def time_charts(archive: Contents, index: int, result: dict[str, Any]) -> list[C
 
 
 def site_detail(archive: Contents, index: int, result: dict[str, Any]) -> SiteDetail:
-    model, row = archive.locate(result["site"])
-    name, zone, recipe = shortened(result["site"], 60), str(archive.sites["zone"][index]), model.recipe
-    curve, charts = model.curve(row), time_charts(archive, index, result)
-    episodes = [] if result["adequate"] else worst_episodes(model, row, _EPISODES_TOLD)
+    case, row = archive.locate(result["site"])
+    name, zone, recipe = shortened(result["site"], 60), str(archive.sites["zone"][index]), case.recipe
+    curve, charts = case.solver.curve(row), time_charts(archive, index, result)
+    episodes = [] if result["adequate"] else worst_episodes(case, row, _EPISODES_TOLD)
     limit, share_limit = (int(archive.variables[each][index]) for each in ("limit", "share_limit"))
-    charts.append(limit_chart(curve, limit, share_limit, recipe.share or 0))
+    charts.append(limit_chart(curve, case.solver.can(Ability.SECTION), limit, share_limit, recipe.share or 0))
     if "control" in result:
         needed, flattered = int(archive.variables["control_limit"][index]), not has_stated_departures(archive)
-        charts.append(balancer_chart(model, row, result["control"], needed, flattered))
+        charts.append(balancer_chart(case, row, result["control"], needed, flattered))
     if result.get("battery_kwh") or result["gap_kwh"] > result.get("circuit_gap_kwh", 0):
-        charts += trade_charts(model, row)
-    if not isinstance(model, NetworkModel):
+        charts += trade_charts(case, row)
+    if case.solver.can(Ability.SECTION_AT_ANY_LIMIT):
         charts.append(tail_chart(curve.level, curve.section, curve.supply, recipe.slot_seconds))
     sentences = [episode_sentence(name, zone, episode, recipe.repeating) for episode in episodes]
     return SiteDetail(result, decision(archive, result, name), sentences, charts)

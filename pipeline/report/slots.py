@@ -76,19 +76,19 @@ def _slice_chart(tensor: "xarray.DataArray", least: dict[str, int], across: Sequ
 
 
 def instance_detail(archive: Contents, _: int, result: dict[str, Any]) -> dict[str, Any]:
-    model, row = archive.locate(result["instance"])
-    tensor, profile = archive.tensor(result["instance"]), Profile.of(model, row)
+    case, row = archive.locate(result["instance"])
+    tensor, profile = archive.tensor(result["instance"]), Profile.of(case, row)
     detail = {"result": result, "slots": len(profile.supply), "shape": tensor.shape}
     if result["tensor"] == "section":
         section = tensor.to_numpy()
-        level = model.sections["level"][slice(*model.batch.slot_offsets[row : row + 2])]
+        level = case.solver.sections["level"][case.problem.slots_of(row)]
         least_at = len(section) - 1 - int(np.argmin(section[::-1]))
         charts = [
             _line_chart(section, 0, least_at, "k", "A section of the structure tensor"),
             tail_chart(level, section, profile.supply, None),
         ]
     else:
-        index = np.unravel_index(model.reduction["entry"][row], tensor.shape)
+        index = np.unravel_index(case.solver.reduction["entry"][row], tensor.shape)
         least = {str(name): int(at) for name, at in zip(tensor.dims, index, strict=True)}
         longest = sorted(least, key=lambda name: -tensor.sizes[name])[:_MOST_SLICES]
         planes = itertools.combinations([name for name in least if name in longest], min(2, len(least)))

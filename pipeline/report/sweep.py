@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pipeline.archive.contents import Contents
-from pipeline.compute.recipe import kwh
 from pipeline.config.sweeps import LogParameters, in_shown_unit
+from pipeline.model.recipe import kwh
 from pipeline.report.enough import DECIDED, Finding, how_much_is_enough
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Column, Table, Tile, evenly, numbers, words

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.attributes import SITE_OVERRIDES
 from pipeline.config.series import SERIES_KINDS
 from pipeline.model.circuits import Circuits
 from pipeline.model.fleet import Fleet
 from pipeline.model.instances import Arrays, rows_of
+from pipeline.model.recipe import Recipe
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
-from pipeline.model.sites import OWN, Sites
+from pipeline.model.sites import Sites
 from pipeline.storage.arrays import Group, mark_group, read, read_attributes, write_group
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of
@@ -26,7 +28,7 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
             "limit": fleet.limit,
             "origin": fleet.origin,
             "sessions": np.diff(fleet.sessions.offsets),
-            **fleet.own,
+            **{SITE_OVERRIDES[name].stored_name: values for name, values in fleet.overrides.items()},
         },
         "sessions": dict(fleet.sessions.columns()),
         "set_aside": {"file": aside.file, "row": aside.row, "reason": aside.reason, "energy": aside.energy},
@@ -59,6 +61,8 @@ def write_fleet(store: Store, fleet: Fleet) -> None:
         write_group(store, "input/period", {"start": fleet.period[:, 0], "end": fleet.period[:, 1]}, "J")
     if fleet.labels:
         write_group(store, "input/labels", fleet.labels, "J")
+    for name, columns in fleet.for_what_ifs.items():
+        write_group(store, f"input/{name}", columns, "J")
     mark_group(store, "input")
 
 
@@ -73,11 +77,20 @@ def read_sessions(store: Store, start: int, stop: int) -> Sessions:
 def read_labels(store: Store, indices: Ints) -> Arrays:
     """The text of the given sites' sessions, where the log had any."""
     rows = rows_of(offsets_of(read(store, "input/sites/sessions")), indices)
-    names, span = (
-        (read_attributes(store, "input/labels") or {}).get("variables", ()),
-        slice(rows[0], rows[-1] + 1),
-    )
-    return {name: read(store, f"input/labels/{name}", span)[rows - rows[0]] for name in names}
+    span, within = slice(rows[0], rows[-1] + 1), rows - rows[0]
+    names = (read_attributes(store, "input/labels") or {}).get("variables", ())
+    labels = {name: read(store, f"input/labels/{name}", span)[within] for name in names}
+    sites = Group(store, "input/sites")
+    if "circuits" in sites and "circuit" not in labels and not _had_chargers(store):  # as in format 2
+        circuit = read(store, "input/sessions/circuit", span)[within]
+        first = np.repeat(offsets_of(sites["circuits"])[indices], sites["sessions"][indices])
+        written = read(store, "input/circuits/name").take(first + circuit, mode="clip")
+        labels["circuit"] = np.where(circuit < 0, "", written)
+    return labels
+
+
+def _had_chargers(store: Store) -> bool:
+    return "chargers" in (read_attributes(store, "") or {}).get("config", {})
 
 
 def _read_series(store: Store, name: str, start: int, stop: int) -> Series | None:
@@ -93,17 +106,32 @@ def _read_series(store: Store, name: str, start: int, stop: int) -> Series | Non
     return Series(curves - curves.min(), offsets - offsets[0], *columns)
 
 
-def read_sites(store: Store, indices: Ints, slot_seconds: int) -> Sites:
+def read_sites(store: Store, indices: Ints, recipe: Recipe) -> Sites:
     """The sites with these numbers, which should lie close together."""
     start, stop = int(indices.min()), int(indices.max()) + 1
     stored = Group(store, "input/sites")
-    own, period = {name: stored[name][start:stop] for name in OWN.values() if name in stored}, None
+    overrides = {
+        name: stored[each.stored_name][start:stop]
+        for name, each in SITE_OVERRIDES.items()
+        if each.stored_name in stored
+    }
+    period = None
     if read_attributes(store, "input/period") is not None:
         period = np.column_stack(list(Group(store, "input/period").values()))[start:stop]
-    origin, limit = (stored[name][start:stop] for name in ("origin", "limit"))
-    series = [_read_series(store, name, start, stop) for name in SERIES_KINDS]
-    sites = Sites(read_sessions(store, start, stop), origin, slot_seconds, limit, *series)
-    sites = replace(sites, period=period, own=own, repeating="repeating" in stored)
+    origin, limit, names, zones = (stored[name][start:stop] for name in ("origin", "limit", "site", "zone"))
+    assert recipe.slot_seconds
+    sites = Sites(
+        read_sessions(store, start, stop),
+        origin,
+        recipe.slot_seconds,
+        limit,
+        *(_read_series(store, name, start, stop) for name in SERIES_KINDS),
+        period=period,
+        sites=names.tolist(),
+        zones=zones.tolist(),
+        overrides=overrides,
+        repeating="repeating" in stored,
+    )
     if "circuits" in stored:
         circuits = Circuits(offsets_of(stored["circuits"]), **Group(store, "input/circuits"))
         sites = replace(sites, circuits=circuits.take(np.arange(start, stop)))

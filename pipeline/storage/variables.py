@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+from pipeline.attributes import SITE_OVERRIDES
 from pipeline.units import ENERGY
 
-FORMAT = 2
+FORMAT = 3
 
 UTC = "UTC seconds"
 
@@ -34,7 +35,11 @@ _SERIES = {
     **over("interval", start=("int64", UTC, "The interval's start"), end=("int64", UTC, "Its end")),
 }
 _ENERGY_SERIES = {**_SERIES, **over("interval", value=("int", "J", "The energy in the interval"))}
-LABELS = ("id", "charger", "vehicle")
+_OVERRIDES = {
+    each.stored_name: ("int", each.quantity.stored_unit, f"Its own `{name}`, if any site has one; else -1")
+    for name, each in SITE_OVERRIDES.items()
+}
+LABELS = ("id", "charger", "vehicle", "circuit")
 _CIRCUITS = over(
     "circuit",
     name=("text", "", "The circuit's name"),
@@ -76,10 +81,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         limit=("int64", "W", "Its limit"),
         origin=("int64", UTC, "The start of a slot; all others are whole steps from it"),
         sessions=("int64", "", "Its number of rows in `input/sessions`"),
-        rule=("int", "", "Its balancer's rule, if a table gives any; -1 for the run's"),
-        min_power=("int", "W", "Its least charging power, likewise"),
-        battery=("int", "J", "What its battery can deliver from full, if the run has any"),
-        battery_power=("int", "W", "That battery's power; -1 for half the capacity an hour"),
+        **_OVERRIDES,
         circuits=("int", "", "Its number of rows in `input/circuits`"),
         repeating=("int", "", "1 where the day from `origin` repeats"),
     ),
@@ -104,6 +106,19 @@ GROUPS: dict[str, dict[str, Variable]] = {
         battery=("int", "J", "That vehicle's battery; -1 where no energy carries over"),
         on_board=("int", "J", "What it arrives with, in a dated vehicle's first stay"),
     ),
+    "input/chargers": over(
+        "charger",
+        site=("text", "", "A row of the table of chargers: its site, if it names one"),
+        charger=("text", "", "The charger"),
+        circuit=("text", "", "Its circuit"),
+        power=("int", "W", "Its power, or -1"),
+        limit=("int", "W", "The limit that its connectors share, or -1"),
+    ),
+    "input/powers": over(
+        "session",
+        is_stated=("int", "", "1 where no table of chargers can change the session's power"),
+        without_chargers=("int", "W", "Its power if no such table lists its charger, or -1"),
+    ),
     "input/set_aside": over(
         "set_aside",
         file=("int", "", "An index into the root attribute `files`"),
@@ -126,10 +141,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
             slot_count=("int", "", "Its number of rows over `slot`"),
             loads=("int", "", "Its number of loads before pooling, or of stays before splitting"),
             limit=("int", "W", "Its limit (logs)"),
-            rule=("int", "", "Its own rule, as in `input/sites`"),
-            min_power=("int", "W", "Its own least charging power"),
-            battery=("int", "J", "Its battery's capacity"),
-            battery_power=("int", "W", "Its battery's power, as in `input/sites`"),
+            **_OVERRIDES,
             circuit_count=("int", "", "Its number of rows over `circuit`"),
             base_peak=(
                 "int",

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from pipeline.config.sweeps import SlotParameters, grid_points
-from pipeline.model.instances import Instances
+from pipeline.model.instances import Arrays, Instances
+from pipeline.model.recipe import Recipe
 from pipeline.storage.store import Store
 from pipeline.sweeps.streams import Floats, Stream, draw_uniform, start_streams
 from tensorcore import pooling
@@ -165,10 +166,10 @@ class Generator:
         drawn = low + (uniform[sample_of] * (high - low + 1)).astype(np.int64)
         return batch.take(sample_of).with_supply(drawn.ravel())
 
-    def __call__(self, _: Store, indices: Ints) -> Instances:
+    def __call__(self, _: Store, recipe: Recipe, indices: Ints) -> Arrays:
         demand, sample, supply = np.unravel_index(indices, self.counts)
         demands = self.demands
         runs = np.split(np.arange(len(indices)), np.flatnonzero(np.diff(demand)) + 1)
         batch = _joined([self._of_demand(demands[demand[run[0]]], sample[run], supply[run]) for run in runs])
         loads = np.array([each.loads for each in demands])[demand] if self.pooled else None
-        return Instances(batch, np.zeros_like(batch.energy), loads)
+        return Instances(batch, np.zeros_like(batch.energy), loads).arrays()

@@ -67,11 +67,11 @@ def random_instances(seed, count, slots=(1, 7), loads=(0, 7)):
 def contents(archive):
     """Every result, with nothing that tells how the work was chunked."""
     chunks = list(archive.stored_chunks())
-    models = [stored.open_model() for stored in chunks]
+    solvers = [stored.evaluation().solver for stored in chunks]
     found = {name: archive.summary[name].to_numpy() for name in archive.summary.variables}
-    found["purchases"] = np.concatenate([model.purchase for model in models])
+    found["purchases"] = np.concatenate([solver.purchase for solver in solvers])
     for name in ("slot", "energy"):
-        found[f"schedule {name}"] = np.concatenate([getattr(model.schedule, name) for model in models])
+        found[f"schedule {name}"] = np.concatenate([getattr(solver.schedule, name) for solver in solvers])
     if archive.recipe.keep_tensors:
         found["sections"] = [
             n

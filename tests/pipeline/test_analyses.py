@@ -10,13 +10,12 @@ import pytest
 import adequacy
 from flows.cli import main
 from pipeline import analyses
-from pipeline.compute.analysis import Analysis, Stage
-from pipeline.compute.recipe import Recipe
-from pipeline.compute.site_models import AuditModel
+from pipeline.compute.analysis import Analysis, Runs, Stage
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig
 from pipeline.jobs import audit_job
 from pipeline.model.instances import maxima_by
+from pipeline.model.recipe import Recipe
 from pipeline.storage import variables
 from pipeline.units import ENERGY
 from tests.pipeline.cases import random_instances, random_log
@@ -25,26 +24,28 @@ LOG = random_log(0)
 LARGEST = LOG.group_by("site").agg(pl.col("energy_kwh").max()).sort("site")["energy_kwh"].to_list()
 
 
-def largest(model):
+def largest(case):
     return {
-        "largest": maxima_by(model.batch.energy + model.instances["unservable"], model.batch.load_offsets)
+        "largest": maxima_by(
+            case.problem.batch.energy + case.instances["unservable"], case.problem.batch.load_offsets
+        )
     }
 
 
 @pytest.fixture
 def register():
     stored = variables.over("instance", largest=("int", ENERGY, "The largest"))
-    analysis = Analysis(Stage("largest", largest, stored, lambda recipe: recipe.share is not None))
+    analysis = Analysis(Stage("largest", largest, stored, lambda recipe: recipe.is_audit))
 
-    @analysis.result("largest_session", ENERGY, "Largest session", of=AuditModel)
-    def _(model):
+    @analysis.result("largest_session", ENERGY, "Largest session", runs=Runs.AUDITS)
+    def _(case):
         """The most that one session asks for"""
-        return model.product("largest", lambda: largest(model))["largest"]
+        return case.product("largest", largest)["largest"]
 
     @analysis.table("largest", {"energy": ENERGY})
-    def _(model, chosen):
+    def _(case, chosen):
         """A site"""
-        yield {"instance": chosen, "energy": largest(model)["largest"][chosen]}
+        yield {"instance": chosen, "energy": largest(case)["largest"][chosen]}
 
     registries = [analyses.RESULTS, analyses.TABLES, variables.GROUPS, *variables.GROUPS.values()]
     before = [dict(registry) for registry in registries]

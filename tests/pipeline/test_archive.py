@@ -12,15 +12,15 @@ import xarray
 
 import pipeline
 from pipeline import ArchiveError, InputError, RunError
-from pipeline.compute import plan
+from pipeline.compute import chunking
 from pipeline.compute.stored import StoredChunk
-from pipeline.compute.tensors import block_shape
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig, SweepConfig
 from pipeline.errors import DamagedArchiveError
 from pipeline.execution.executor import DirectExecutor
 from pipeline.execution.run import Run
 from pipeline.jobs import audit_job, sweep_job
+from pipeline.solvers.tensors import block_shape
 from pipeline.storage import lock, seal, variables
 from pipeline.storage.arrays import (
     CheckedArray,
@@ -227,7 +227,7 @@ def test_tensors_far_larger_than_the_disk_are_refused_before_anything_is_removed
 
 @pytest.mark.parametrize("stage", ["tensors", "reduce"])
 def test_a_tensor_in_blocks_resumes_midway(tmp_path, monkeypatch, stage):
-    monkeypatch.setattr(plan, "block_shape", partial(block_shape, entries=9))
+    monkeypatch.setattr(chunking, "block_shape", partial(block_shape, entries=9))
     options = {"generate": {"loads": 12, "slots": 6}, "samples": 1}
     with (
         pytest.raises(KeyboardInterrupt),
@@ -245,7 +245,7 @@ def test_a_tensor_in_blocks_resumes_midway(tmp_path, monkeypatch, stage):
 
 def test_a_newer_format_is_refused_by_name(copy):
     mark_group(open_store(copy), "", adequacy_format=variables.FORMAT + 1)
-    with pytest.raises(ArchiveError, match="newer format 3"):
+    with pytest.raises(ArchiveError, match=f"newer format {variables.FORMAT + 1}"):
         pipeline.open_archive(copy)
 
 

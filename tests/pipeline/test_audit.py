@@ -51,9 +51,9 @@ def test_every_figure_of_a_site_agrees_with_the_peers(seed):
         occupied = np.unique(loads.arcs().slot)
         assert found.uncontrolled_peak == np.ceil((drawn - offset)[occupied].max() / 900)
 
-        model, instance = archive.locate(site)
+        case, instance = archive.locate(site)
         for watts in (0, 1, 4321, int(found.min_limit) - 1, int(found.min_limit), 10**6):
-            assert model.curve(instance).gap(watts) == gap_at(watts)
+            assert case.solver.curve(instance).gap(watts) == gap_at(watts)
 
 
 def test_a_capped_purchase_reports_what_stays_short():

@@ -2,6 +2,7 @@
 
 import json
 
+import polars as pl
 import pytest
 
 import pipeline
@@ -29,6 +30,26 @@ def assert_prints(file, *arguments):
     assert released_part(new, old) == old
 
 
+def assert_same_remedies(new, old):
+    """The release sized no battery for a balancer, and advised rules that gain under 1%."""
+    now, then = (pl.DataFrame({name: table[name] for name in old}) for table in (new, old))
+    now = now.filter((pl.col("remedy") != "battery") | (pl.col("serves") != "balancer"))
+    assert list(new)[: len(old)] == list(old)
+    assert now.rows() == [row for row in then.rows() if row[1] != "control" or row in now.rows()]
+
+
+def shared_unfairly(run):
+    """With circuits, a battery, a timetable or prices, the release did not share the shortfall fairly."""
+    recipe = pipeline.open_archive(run["archive"]).recipe
+    return recipe.circuits or recipe.has_batteries or recipe.repeating or recipe.cheapest
+
+
+def served_by_site(schedule):
+    rows = pl.DataFrame(schedule).with_columns(pl.col("^energy.*$").cast(float))
+    key = "instance" if "instance" in schedule else "site"
+    return dict(rows.group_by(key).agg(pl.col("^energy.*$").sum()).rows())
+
+
 def test_it_verifies_and_reports(run, tmp_path):
     assert pipeline.open_archive(run["archive"]).header["adequacy_format"] == 2
     assert pipeline.verify_archive(run["archive"])["instances"] > 0
@@ -41,7 +62,12 @@ def test_it_gives_the_tables_and_the_what_ifs_that_it_gave(run):
         new = columns_of(command("export", run["archive"], *table.split())[0])
         text = RELEASE.files[file].decode()
         old = columns_of(text.replace(*CORRECTED[file]) if file in CORRECTED else text)
-        assert released_part(new, old) == old, table
+        if table == "remedies":
+            assert_same_remedies(new, old)
+        elif "--without-purchase" in table and shared_unfairly(run):
+            assert served_by_site(new) == pytest.approx(served_by_site(old), abs=0.01)
+        else:
+            assert released_part(new, old) == old, table
     for flags, file in run["what_ifs"].items():
         assert_prints(file, "query", run["archive"], *flags.split())
 

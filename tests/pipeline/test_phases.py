@@ -4,9 +4,8 @@ from functools import partial
 
 import pytest
 
-from pipeline.compute import plan
+from pipeline.compute import chunking
 from pipeline.compute.stored import StoredChunk
-from pipeline.compute.tensors import block_shape
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import SolveConfig, SweepConfig
 from pipeline.errors import ProofError, RunError
@@ -14,6 +13,7 @@ from pipeline.execution.executor import DirectExecutor
 from pipeline.execution.run import Run
 from pipeline.jobs import sweep_job
 from pipeline.jobs.solve import SolveJob
+from pipeline.solvers.tensors import block_shape
 from tests.flows.processes import ROOT, files_of
 
 SWEEP = {
@@ -50,7 +50,7 @@ def finish(job, out, steps="phases"):
 @pytest.mark.parametrize(("job", "blocks"), [(sweep, False), (sweep, True), (solve, False)])
 def test_phases_store_what_stages_do(tmp_path, monkeypatch, job, blocks):
     if blocks:
-        monkeypatch.setattr(plan, "block_shape", partial(block_shape, entries=9))
+        monkeypatch.setattr(chunking, "block_shape", partial(block_shape, entries=9))
     assert finish(job(), tmp_path / "a") == finish(job(), tmp_path / "b", "stages")
     assert bool(list(tmp_path.glob("a/chunks/*/reduce-1"))) == blocks
 

@@ -10,10 +10,10 @@ import pytest
 
 import adequacy
 from flows.cli import main
-from pipeline.analyses import batteries
 from pipeline.archive import tensor_proof
 from pipeline.archive.contents import Contents
 from pipeline.archive.risk_proof import check_statistics
+from pipeline.compute.evaluation import Evaluation
 from pipeline.compute.slot_proof import check_slots
 from pipeline.errors import DamagedArchiveError, RunError
 from pipeline.model import series, sites
@@ -79,7 +79,9 @@ def doubled_limit(patch):
 
 def doubled_limit_throughout(patch):
     real = sites.Sites.instances
-    patch.setattr(sites.Sites, "instances", lambda self: real(replace(self, limit=2 * self.limit)))
+    patch.setattr(
+        sites.Sites, "instances", lambda self, *scale: real(replace(self, limit=2 * self.limit), *scale)
+    )
 
 
 def whole_first_slots(patch):
@@ -105,12 +107,12 @@ def test_a_fault_in_slotting_fails_the_run_and_the_what_if(runs, monkeypatch, fa
 
 
 def test_a_fault_in_the_slots_that_size_a_battery_fails_the_run(monkeypatch):
-    def faulty(*arguments, real=batteries.model_of):
+    def faulty(*arguments, real=Evaluation.alone):
         with monkeypatch.context() as patch:
             doubled_limit(patch)
             return real(*arguments)
 
-    monkeypatch.setattr(batteries, "model_of", faulty)
+    monkeypatch.setattr(Evaluation, "alone", faulty)
     with pytest.raises(RunError, match="the input does not give"):
         adequacy.audit(LOG, limit=2, battery=1)
 
@@ -118,7 +120,7 @@ def test_a_fault_in_the_slots_that_size_a_battery_fails_the_run(monkeypatch):
 def test_verify_catches_a_doubled_limit_that_the_run_let_through(monkeypatch):
     with monkeypatch.context() as patch:
         doubled_limit_throughout(patch)
-        patch.setattr("pipeline.compute.site_models.check_slots", lambda *_: None)
+        patch.setattr("pipeline.compute.evaluation.check_slots", lambda *_: None)
         archive = adequacy.audit(LOG, limit=15)
     with pytest.raises(DamagedArchiveError, match="does not give its limit"):
         adequacy.verify_archive(archive)
@@ -126,9 +128,9 @@ def test_verify_catches_a_doubled_limit_that_the_run_let_through(monkeypatch):
 
 @pytest.mark.parametrize("name", ["plain", "wired", "day", "dated"])
 def test_no_number_of_an_instance_can_change_unseen(runs, name):
-    model, random = next(runs[name].stored_chunks()).open_model(), np.random.default_rng(0)
+    model, random = next(runs[name].stored_chunks()).evaluation(), np.random.default_rng(0)
     right = dict(model.instances)
-    check_slots(model.sites, model.batch, right)
+    check_slots(model.sites, model.problem.batch, right)
     assert {"wired": "circuit", "plain": "price"}.get(name, "successor") in right
     assert name != "day" or right["is_evening"].any()
     for key in sorted(right.keys() - {"load_count", "slot_count", "circuit_name", "base_peak_time"}):

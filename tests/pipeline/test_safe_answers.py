@@ -73,7 +73,10 @@ def test_no_advised_connection_is_below_the_buildings_own_peak(site, building):
     archive = audit(**site, limit=8, base_load=building)
     remedies = adequacy.query(archive, table="remedies")
     assert remedies.filter(remedy="limit").select("value", "short_kwh").rows() == [("30", 0), ("30", 0)]
-    assert "at 6 kW" in (note := remedies.filter(remedy="battery")["note"].item()) and "of 30 kW" in note
+    assert (
+        "at 6 kW" in (note := remedies.filter(remedy="battery", serves="best schedule")["note"].item())
+        and "of 30 kW" in note
+    )
     roomy = audit(**site, limit=40, base_load=building)
     assert summarise(roomy).decisions[0].endswith("balancer needs 30 kW.")
 

@@ -10,8 +10,8 @@ from distributed import Client
 
 import pipeline
 from benchmarks import peers
-from pipeline.compute.plan import Sizes, make_plan
-from pipeline.compute.tensors import block_grid, block_shape, block_slices
+from pipeline.compute.chunking import Sizes, split_into_chunks
+from pipeline.solvers.tensors import block_grid, block_shape, block_slices
 from pipeline.storage.arrays import open_array
 from pipeline.storage.seal import write_seal
 from pipeline.storage.store import open_store
@@ -144,5 +144,5 @@ def test_blocks_cover_the_flat_indices_in_order(entries):
 
 def test_chunks_are_cut_by_cost_not_by_count():
     cost = np.array([1000] + [10] * 100 + [1000])
-    chunks = make_plan(Sizes.of_sections(cost, cost), 1000).chunks
+    chunks = split_into_chunks(Sizes.of_sections(cost, cost), 1000).chunks
     assert [(chunk.start, chunk.stop) for chunk in chunks] == [(0, 1), (1, 101), (101, 102)]

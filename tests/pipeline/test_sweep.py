@@ -37,16 +37,18 @@ def test_gaps_agree_with_ortools_and_statistics_with_their_labels():
     archive = pipeline.sweep(**SMALL, keep={"allocations": True, "purchases": True})
     results, risk = archive.results(), archive.risk()
     for stored in archive.stored_chunks():
-        model = stored.open_model()
-        gaps = [peers.ortools_gap(*peers.instance_of(model.batch, row)) for row in range(len(model.batch))]
+        problem = stored.evaluation().problem
+        gaps = [
+            peers.ortools_gap(*peers.instance_of(problem.batch, row)) for row in range(len(problem.batch))
+        ]
         assert results["gap"][stored.indices].to_list() == gaps
     assert risk.probability.dims == ("supply", "segments", "rate")
     for (supply, segments, rate), rows in results.group_by("supply", "segments", "rate"):
         point = risk.sel(supply=supply, segments=segments, rate=rate)
         assert (point.mean_gap, point.probability) == (rows["gap"].mean(), (rows["gap"] > 0).mean())
-        model, row = archive.locate(rows["instance"][0])
+        case, row = archive.locate(rows["instance"][0])
         assert archive.tensor(rows["instance"][0]).ndim == segments
-        assert peers.instance_of(model.batch, row)[1].rate.max() == rate
+        assert peers.instance_of(case.problem.batch, row)[1].rate.max() == rate
 
 
 def test_a_sample_depends_on_the_seed_alone_not_on_chunks_pooling_or_the_grid():

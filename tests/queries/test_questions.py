@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.compute.tensors import block_shape, labelled
 from pipeline.queries import entries
 from pipeline.queries.selection import Selection
+from pipeline.solvers.tensors import block_shape, labelled
 
 
 def test_json_is_the_runs_own_object(fleet, solved, slot_sweep, cli):

@@ -105,8 +105,8 @@ def test_the_curve_is_exact_at_every_watt_and_has_no_spare_row(fleet, cli):
     for site in SITES:
         watts = np.array([round(float(row["limit_kw"]) * 1000) for row in rows if row["site"] == site])
         gaps = np.array([joules(row["gap_kwh"]) for row in rows if row["site"] == site])
-        model, number = fleet.archive.locate(site)
-        curve = model.curve(number)
+        case, number = fleet.archive.locate(site)
+        curve = case.solver.curve(number)
         assert (watts[0], watts[-1], gaps[-1]) == (0, curve.min_limit, 0)
         exact = [curve.gap(limit) for limit in range(watts[-1] + 1)]
         assert np.interp(range(watts[-1] + 1), watts, gaps).round().tolist() == exact

@@ -7,10 +7,11 @@ import polars as pl
 import pytest
 
 from benchmarks.harness import DATA
-from flows.commands import battery_flags, side_flags
+from flows.commands import input_flags, side_flags
+from flows.commands.flags import add_groups, values_of
 from flows.parser import Parser
-from pipeline.config.battery import BatteryOptions
 from pipeline.config.loading import load_settings
+from pipeline.config.site_options import SiteOptions
 from pipeline.errors import InputError
 from pipeline.reading.slot_counts import check_spans
 from tests.reading.samples import KWH, doubt_of, fleet_of, refusal
@@ -49,14 +50,14 @@ def paths_of(fleet):
 
 def battery(line):
     parser = Parser()
-    battery_flags.add_arguments(parser)
+    add_groups(parser, [input_flags.SITES])
     args = parser.parse_args(parser.with_units_joined(line.split()))
-    return load_settings(BatteryOptions, None, battery_flags.overrides(args))
+    return load_settings(SiteOptions, None, values_of(args, [input_flags.SITES]))
 
 
 def test_battery_flags():
     options = battery("--battery 50 kWh --battery-power 3x32A --battery-efficiency 92,5 %")
-    assert list(vars(options).values()) == [50 * KWH, 22080, 925_000]
+    assert list(options.values().values()) == [50 * KWH, 22080, 925_000]
     assert [battery(f"--battery {size}").battery for size in ("0", "1.5", "1GWh")] == [
         0,
         5_400_000,
@@ -95,17 +96,21 @@ def test_bad_battery_flags(line, words):
 )
 def test_a_battery_in_the_table_of_sites(files, header, cells):
     fleet = fleet_of(**files(log("site", "A", "B"), sites=f"site,limit_kw,{header}\nA,9,,\nB,9,{cells}\n"))
-    own = {name: each.tolist() for name, each in fleet.own.items()}
-    assert (own, fleet.doubts) == ({"battery": [-1, 50 * KWH], "battery_power": [-1, 25000]}, [])
+    own = {name: each.tolist() for name, each in fleet.overrides.items()}
+    assert own == {"battery": [-1, 50 * KWH], "battery_power": [-1, 25000]}
+    states_no_unit = header.startswith("Storage capacity")
+    assert [doubt.kind for doubt in fleet.doubts] == (["unit-assumed"] if states_no_unit else [])
 
 
 def test_columns_that_are_no_battery_or_a_bad_one(files):
     def given(header, cells):
         return files(log("site", "A"), sites=f"site,limit_kw,{header}\nA,9,{cells}\n")
 
-    assert not fleet_of(**given("battery,storage", "yes,1")).own
-    assert fleet_of(**given("pack", "20"), sites_columns={"battery": "pack"}).own["battery"] == [20 * KWH]
-    assert list(fleet_of(**given("battery_kwh,battery_kw", "0,0")).own) == ["battery"]
+    assert not fleet_of(**given("battery,storage", "yes,1")).overrides
+    assert fleet_of(**given("pack", "20"), sites_columns={"battery": "pack"}).overrides["battery"] == [
+        20 * KWH
+    ]
+    assert list(fleet_of(**given("battery_kwh,battery_kw", "0,0")).overrides) == ["battery"]
     assert "row 1: '-5' in 'battery_kwh'" in refusal(**given("battery_kwh", "-5"))
     assert "row 1: '0' in 'battery_kw'" in refusal(**given("battery_kwh,battery_kw", "5,0"))
     assert "large for kWh" in doubt_of(fleet_of(**given("battery", "50000")), "unit-assumed")
@@ -235,10 +240,10 @@ def test_a_site_limit_beside_chargers_is_not_theirs(files):
 def test_a_span_too_long_for_a_battery(files):
     sessions = log("site", "A", "B") + "B,2024-03-01 08:00,2024-03-01 09:00,5\n"
     fleet = fleet_of(**files(sessions), slot="1s")
-    check_spans(fleet, np.array([True, False]), fleet.sites, fleet.zones)
+    check_spans(fleet.take(np.array([0])))
     slots = (391 * 24 + 4) * 3600
     with pytest.raises(InputError, match=f"Site 'B' has {slots:,} slots from 2024-03-01 to 2025-03-27"):
-        check_spans(fleet, np.array([True, True]), fleet.sites, fleet.zones)
+        check_spans(fleet)
 
 
 def test_labels_follow_the_sessions(files):

@@ -11,7 +11,8 @@ import pytest
 
 from benchmarks.harness import DATA
 from flows.cli import main
-from flows.commands import log_flags
+from flows.commands import input_flags
+from flows.commands.flags import add_groups, values_of
 from pipeline.config.doubts import DOUBT_KINDS
 from pipeline.config.loading import load_settings
 from pipeline.config.runs import AuditConfig
@@ -21,7 +22,7 @@ from tests.reading.samples import HEADER, KWH, assert_clean, cells, doubt_of, fl
 ROOT = Path(__file__).parents[2]
 CASES = Path(__file__).parent / "misleading"
 PARSER = argparse.ArgumentParser()
-log_flags.add_arguments(PARSER)
+add_groups(PARSER, input_flags.ALL)
 
 
 def advice(message):
@@ -34,7 +35,7 @@ def advice(message):
 def follow(logs, kind, **options):
     """The fleet that the advice of the only doubt leads to."""
     assert kind in DOUBT_KINDS
-    flags = log_flags.overrides(PARSER.parse_args(advice(doubt_of(fleet_of(logs, **options), kind))))
+    flags = values_of(PARSER.parse_args(advice(doubt_of(fleet_of(logs, **options), kind))), input_flags.ALL)
     fleet = fleet_of(logs, **options | {key: value for key, value in flags.items() if value is not None})
     assert not fleet.doubts
     return fleet

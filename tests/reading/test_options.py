@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import pipeline.reading
-from flows.commands import log_flags, mains_flags, side_flags, trip_flags
+from flows.commands import input_flags, side_flags
+from flows.commands.flags import add_groups, values_of
 from pipeline.config.files import ADDING_UP, LookupOptions
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import load_settings
@@ -16,8 +17,8 @@ from pipeline.errors import InputError
 from pipeline.units import parse_duration, parse_power
 
 PARSER = argparse.ArgumentParser()
-for group in (log_flags, trip_flags, side_flags, mains_flags):
-    group.add_arguments(PARSER)
+add_groups(PARSER, input_flags.ALL)
+side_flags.add_arguments(PARSER)
 FLAGS = set(PARSER._option_string_actions)
 
 
@@ -69,7 +70,7 @@ def test_flags_and_config_combine(write, tmp_path):
         'supply = "s.csv"\ncolumns.site = "A"\n[prices]\nfile = "p.csv"\nfill = "previous"\n', "c.toml"
     )
     args = PARSER.parse_args(["--supply-column", "AC", "--prices", "q.csv", "--column", "energy=a=b"])
-    options = load_settings(LogOptions, config, log_flags.overrides(args) | side_flags.overrides(args))
+    options = load_settings(LogOptions, config, values_of(args, input_flags.ALL) | side_flags.overrides(args))
     assert (options.supply.file, options.supply.column) == (str(tmp_path / "s.csv"), "AC")
     assert (options.prices.file, options.prices.fill) == ("q.csv", "previous")
     assert options.columns == {"site": "A", "energy": "a=b"}

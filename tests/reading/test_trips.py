@@ -263,4 +263,4 @@ def test_a_stay_has_the_circuit_of_the_trip_before_it(read, write):
 def test_the_shipped_timetable_and_wiring_raise_no_doubt():
     depot, wired = (read_fleet(load_settings(AuditConfig, EXAMPLE / f"{n}.toml")) for n in ("depot", "wired"))
     assert (depot.repeating, len(set(depot.labels["vehicle"])), depot.doubts) == (True, 24, [])
-    assert (len(wired.circuits.limit), (wired.own["battery"] > 0).sum(), wired.doubts) == (2, 1, [])
+    assert (len(wired.circuits.limit), (wired.overrides["battery"] > 0).sum(), wired.doubts) == (2, 1, [])

@@ -134,6 +134,8 @@ def test_amperes_and_kva_in_every_table(write, place, columns, cells, options):
     else:
         assert (fleet.limit if place == "sites" else fleet.sessions.power) == [11_040]
     assert sum("is 11.04 kW" in note for note in fleet.notes) == 1
+    if options.get("phases") == 1:  # the table states its own
+        assert fleet.warnings.pop().startswith("--phases has no effect")
     assert (fleet.doubts, fleet.warnings) == ([], [])
 
 

@@ -57,6 +57,8 @@ def _phases(table: Table, numbers: Numbers, rows: Flags) -> Floats:
             cell = table.cell([header], first(bad))
             raise table.origin.error(f"{cell} in {shown(header)} is no count. Write 1, 2 or 3.", first(bad))
         phases = np.where(np.isnan(phases), stated, phases)
+    if np.isnan(phases[rows]).any():
+        table.origin.remarks.used_options.add("phases")
     return np.where(np.isnan(phases), table.origin.remarks.options.phases or np.nan, phases)
 
 
@@ -127,6 +129,7 @@ def _check_phases(table: Table, rows: Flags, phases: int) -> None:
 def _converted(table: Table, header: str, values: Floats, unit: str, phases: int = 0) -> Floats:
     """Values that are all in one unit of the mains, rounded down. A note tells the conversion."""
     mains, power_unit = table.origin.remarks.options.mains, unit.removesuffix("h")
+    table.origin.remarks.used_options.add("voltage" if power_unit == "A" else "power_factor")
     size = float(mains.watts_in(power_unit, phases)) * (1 if unit == power_unit else 3600)
 
     def whole(amounts: Floats) -> Floats:

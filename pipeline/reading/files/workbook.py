@@ -23,6 +23,7 @@ from pipeline.reading.remarks import argument, listed, shown
 def choose_part(origin: Origin, scores: dict[str, int], headers: dict[str, set[str]], noun: str) -> str:
     """The sheet, or the key of a JSON object, that the options name or that alone fits best."""
     asked = origin.format.sheet
+    origin.remarks.used_options.update(origin.setting("sheet", asked))
     if asked is not None:
         best = [name for name in scores if loosely(name) == loosely(asked)]
         if not best:

@@ -1,4 +1,4 @@
-"""What the log calls each session, its charger and its vehicle."""
+"""What the log calls each session, its charger, its vehicle and its circuit."""
 
 from typing import Any
 
@@ -21,7 +21,12 @@ def as_labels(column: pl.Series, order: Ints) -> NDArray[Any]:
     return labels
 
 
-def labels_of(rows: Rows, order: Ints) -> dict[str, NDArray[Any]]:
-    """As `Fleet.labels`."""
-    columns = ((field, rows.texts(field)) for field in ("id", "charger", "vehicle"))
-    return {field: as_labels(column, order) for field, column in columns if column is not None}
+def labels_of(rows: Rows, order: Ints, vehicles: NDArray[Any] | None) -> dict[str, NDArray[Any]]:
+    """As `Fleet.labels`. A timetable gives its `vehicles`."""
+    labels: dict[str, NDArray[Any]] = {}
+    for field in ("id", "charger", "vehicle", "circuit"):
+        if field == "vehicle" and vehicles is not None:
+            labels[field] = vehicles
+        elif (column := rows.texts(field)) is not None:
+            labels[field] = as_labels(column, order)
+    return labels

@@ -107,6 +107,7 @@ def _read_window(
     start, end = columns["arrival"], clock or columns["departure"]
     arrival = in_stated_zone(table, arrival, start, end, options)
     if not ends:
+        table.origin.remarks.used_options.add("duration_unit")
         return arrival, read_durations(table, columns["duration"][0], options.duration_unit), stated
     return arrival, in_stated_zone(table, ends[0], end, start, options), stated
 

@@ -251,7 +251,7 @@ def _refuse_no_energy(table: Table, free: list[str]) -> NoReturn:
 def choose_columns(
     table: Table, columns: Mapping[str, str], needs_charger: bool, wired: bool = False
 ) -> dict[str, list[str]]:
-    """The headers of each field; none for a field that the log lacks. A circuit is sought only if `wired`."""
+    """The headers of each field; none for a field that the log lacks. Its circuits matter only if `wired`."""
     chosen: dict[str, list[str]] = {}
     for field, name in columns.items():
         stop, minus, start = name.partition("-")
@@ -297,6 +297,8 @@ def choose_columns(
             "vehicle", filled(table, (h for h in names if tier("vehicle", h) is not None))
         )[:1]
     if "circuit" not in chosen:
-        plain = filled(table, (header for header in names if wired and tier("circuit", header) == BEST_FIT))
+        plain = filled(table, (header for header in names if tier("circuit", header) == BEST_FIT))
+        if len(plain) > 1 and not wired:
+            plain = []
         chosen["circuit"] = only_one(table, "circuit", plain, "--column circuit=")
     return chosen

@@ -2,8 +2,8 @@
 
 import re
 
+from pipeline.attributes import SITE_OVERRIDES
 from pipeline.config.files import LookupOptions
-from pipeline.model.sites import OWN
 from pipeline.reading.cells.columns import (
     best_named,
     filled,
@@ -12,13 +12,13 @@ from pipeline.reading.cells.columns import (
     refuse_absent,
     unchosen,
 )
-from pipeline.reading.cells.numbers import holds_numbers, read_numbers_in_any_unit
+from pipeline.reading.cells.numbers import holds_numbers
 from pipeline.reading.cells.quantities import is_current, is_of_the_mains, named_in_other_units
-from pipeline.reading.cells.stated_units import ENERGY_UNITS
-from pipeline.reading.files.headers import parse_header, unit_named, unit_of
+from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table
-from pipeline.reading.files.vocabulary import fit, names_in_other_units
+from pipeline.reading.files.vocabulary import names_in_other_units
 from pipeline.reading.remarks import argument, shown
+from pipeline.reading.sessions.attribute_columns import guess_column
 from pipeline.units import POWER_UNITS, WATTS_IN
 
 _ZONE = "^(UTC|(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc)/.+)$"
@@ -39,6 +39,8 @@ def _doubt_unused(table: Table, field: str, spare: list[str]) -> None:
     for header in spare:
         name = parse_header(header).name
         electrical = unit_of(header) or is_current(header) or is_of_the_mains(table, header)
+        if best_named("min_power", [header]):
+            continue  # it has had a doubt of its own
         if not (electrical or re.search("power|limit|rat[ei]|capac|max", name)):
             continue
         flag = table.origin.flag("column")
@@ -55,23 +57,6 @@ def _doubt_unused(table: Table, field: str, spare: list[str]) -> None:
 def circuit_headers(free: list[str]) -> list[str]:
     """Those that name circuits. "Circuit (A)" rates one."""
     return best_named("circuit", (header for header in free if not unit_of(header)))
-
-
-def _battery_field(table: Table, header: str) -> str | None:
-    """Whether a column is the "battery" or its "battery_power". Its unit says more than its name."""
-    named = next((name for name in ("battery", "battery_power") if fit(name, header) is not None), None)
-    unit = unit_of(header)
-    if named and not unit:
-        if not holds_numbers(table, header, any_unit=True):
-            return None
-        numbers = read_numbers_in_any_unit(table, header)
-        if numbers.units is not None and numbers.units.count():
-            unit = unit_named(numbers.units.drop_nulls()[0])
-        elif set(numbers.values[~numbers.missing]) <= {0, 1}:  # no or yes
-            return None
-    if not (named and unit):
-        return named
-    return "battery" if unit in ENERGY_UNITS else "battery_power" if unit in POWER_UNITS else None
 
 
 def _shared_limits(table: Table, free: list[str]) -> list[str]:
@@ -91,23 +76,21 @@ def choose_lookup_columns(
     """The headers of each field. A charger's circuit counts only if the circuits are `wired`."""
     flag = table.origin.flag("column")
     chosen = named_by_user(table, options.columns)
-    if key != "site" and (strangers := chosen.keys() & OWN):
+    if key != "site" and (strangers := chosen.keys() & SITE_OVERRIDES):
         raise table.origin.error(
             f"{flag} {min(strangers)} belongs to a table of sites. Give it with --sites."
         )
     if key == "site" and "circuit" in chosen:
         raise table.origin.error(f"{flag} circuit belongs to a table of chargers. Give it with --chargers.")
     for name in dict.fromkeys(
-        (key, "site", "charger", *(OWN if key == "site" else ["circuit"]), "limit", "power", "tz")
+        (key, "site", "charger", *(SITE_OVERRIDES if key == "site" else ["circuit"]), "limit", "power", "tz")
     ):
-        if name not in chosen:
+        if name not in chosen and name in SITE_OVERRIDES:
+            chosen[name] = guess_column(table, SITE_OVERRIDES[name], filled(table, unchosen(table, chosen)))
+        elif name not in chosen:
             free = filled(table, unchosen(table, chosen))
             headers = best_named("zone" if name == "tz" else name, free)
-            if name == "min_power":
-                headers = [h for h in headers if unit_of(h) or parse_header(h).name != "minimum"]
-            elif name in ("battery", "battery_power"):
-                headers = [header for header in free if _battery_field(table, header) == name]
-            elif name == "circuit":
+            if name == "circuit":
                 headers = circuit_headers(free)
                 if headers and not wired:
                     table.origin.doubt(
@@ -148,7 +131,7 @@ def choose_lookup_columns(
         )
     if not chosen[needed] and not (key == "charger" and (chosen["limit"] or chosen["circuit"])):
         powers = [header for header in numeric if parse_header(header).unit in WATTS_IN]
-        if powers or key == "charger" or not any(chosen[name] for name in ("power", "tz", *OWN)):
+        if powers or key == "charger" or not any(chosen[name] for name in ("power", "tz", *SITE_OVERRIDES)):
             likely = [h for h in powers or numeric if not re.search(_OTHER_THINGS, parse_header(h).name)]
             refuse_absent(table, f"the {needed}", f"{flag} {needed}=", likely)
     lacking = [name for name in ("limit", "power") if not chosen[name] and name not in options.columns]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.config.control import RULES, rule_name
+from pipeline.attributes import ATTRIBUTES, WATTS
 from pipeline.config.files import LookupOptions
 from pipeline.config.zones import meaning_of, zone_name
 from pipeline.reading.cells.magnitudes import doubt_large_powers
@@ -49,10 +49,10 @@ def read_watts(
     if (bad := ~numbers.missing & ~((watts >= least) & (watts <= MAX_WATTS))).any():
         raise table.origin.error(
             f"{table.cell([header], first(bad))} in {shown(header)} is not a usable power. Write one such as "
-            f"22kW, 3x32A or 50kVA{', or leave the cell empty' * may_be_empty}.",
+            f"22kW, 3x32A or 50kVA{', or leave the cell empty' if may_be_empty else ''}.",
             first(bad),
         )
-    if words.startswith("taken") and (watts >= 3e6).any():
+    if words.is_assumed and (watts >= 3e6).any():
         remedy = f"add {table.origin.flag('unit')} W" if alone else f"name it {shown(header + ' (W)')}"
         table.origin.doubt(
             "unit-assumed",
@@ -68,7 +68,7 @@ def read_powers(
     table: Table, chosen: dict[str, list[str]], options: LookupOptions, key: str
 ) -> dict[str, tuple[list[int | None], str]]:
     """The limits and the powers. The option of the unit is for the columns that state none, if any."""
-    fields = ("limit", "power", "min_power", "battery_power")
+    fields = [name for name, attribute in ATTRIBUTES.items() if attribute.quantity is WATTS]
     headers = {name: chosen[name][0] for name in fields if chosen.get(name)}
     bare = [name for name, header in headers.items() if not unit_of(header, table.headers)]
     if options.unit == "A":
@@ -107,21 +107,7 @@ def read_zones(table: Table, header: str) -> list[str | None]:
     return zones
 
 
-def read_rules(table: Table, header: str) -> list[int | None]:
-    rules: list[int | None] = []
-    for index, name in enumerate(table.text(header)):
-        try:
-            rules.append(None if name in (None, "-", "n/a") else RULES.index(rule_name(name)))
-        except ValueError as error:
-            raise table.origin.error(
-                f"{shown(header)}: {error}. Mend or empty the cell; or if the column is something else, add "
-                f"{table.origin.flag('column')} control= to leave it out.",
-                index,
-            ) from None
-    return rules
-
-
-def read_capacities(table: Table, header: str) -> tuple[list[int | None], str]:
+def read_capacities(table: Table, header: str, is_guessed: bool) -> tuple[list[int | None], str]:
     """Of batteries, in joules."""
     if (unit := unit_of(header)) in WATTS_IN:
         raise table.origin.error(
@@ -136,12 +122,22 @@ def read_capacities(table: Table, header: str) -> tuple[list[int | None], str]:
             "one such as 50kWh, of at most 1 GWh, or leave the cell empty.",
             first(bad),
         )
-    if words.startswith("taken") and (large := joules >= _LARGE_BATTERY).any():
+    if words.is_assumed and (large := joules >= _LARGE_BATTERY).any():
         table.origin.doubt(
             "unit-assumed",
             f"{shown(header)} states no unit, and {table.cell([header], first(large))} in row "
             f"{table.origin.row(first(large))} is large for kWh. Name it {shown(header + ' (Wh)')} or "
             f"{shown(header + ' (kWh)')}.",
+            at=large,
+        )
+    elif words.is_assumed and is_guessed:
+        table.origin.doubt(
+            "unit-assumed",
+            f"{shown(header)} states no unit, and is taken as a battery in kWh, which makes its sites look "
+            f"better. If it is one, name it {shown(header + ' (kWh)')}. If it is something else, add "
+            f"{table.origin.flag('column')} battery=.",
+            at=joules > 0,
+            other_reading=table.origin.setting("columns", {"battery": ""}),
         )
     return [None if np.isnan(value) else int(value) for value in joules], words
 

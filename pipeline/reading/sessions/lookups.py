@@ -1,26 +1,27 @@
 """The tables that give sites their limit, power, zone and battery, and chargers their power and circuit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from pipeline.attributes import JOULES, NOT_GIVEN, SITE_OVERRIDES
 from pipeline.config.files import LookupOptions
 from pipeline.config.inputs import LogOptions
 from pipeline.config.values import is_frame
-from pipeline.model.sites import OWN
 from pipeline.reading.files.any_table import read_table
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import Remarks, listed, shown
+from pipeline.reading.sessions.attribute_columns import read_other_attributes
 from pipeline.reading.sessions.lookup_columns import choose_lookup_columns
 from pipeline.reading.sessions.lookup_values import (
     note_columns,
     read_capacities,
     read_names,
     read_powers,
-    read_rules,
     read_zones,
     usable_battery_powers,
 )
@@ -39,10 +40,7 @@ class Lookup:
     limit: dict[Place, int] = field(default_factory=dict)
     power: dict[Place, int] = field(default_factory=dict)
     tz: dict[Place, str] = field(default_factory=dict)
-    control: dict[Place, int] = field(default_factory=dict)  # a place in `RULES`
-    min_power: dict[Place, int] = field(default_factory=dict)
-    battery: dict[Place, int] = field(default_factory=dict)  # joules
-    battery_power: dict[Place, int] = field(default_factory=dict)
+    overrides: dict[str, dict[Place, int]] = field(default_factory=dict)  # the other attributes, by name
     sites: dict[str, str] = field(default_factory=dict)  # all that have a row, each as it is written
     chargers: dict[Place, str] = field(default_factory=dict)  # likewise
     circuit: dict[Place, str] = field(default_factory=dict)  # as it is written
@@ -57,13 +55,41 @@ class Lookup:
         """Whether it gives a charger a shared limit or a circuit."""
         return bool(self.rows)
 
-    def by_site(self, name: str, sites: list[str]) -> Ints:
-        """With -1 where a site has no value."""
-        return np.array([getattr(self, name).get((loosely(site), ""), -1) for site in sites], np.int64)
+    def values_of(self, name: str) -> dict[Place, Any]:
+        return self.overrides.setdefault(name, {}) if name in SITE_OVERRIDES else getattr(self, name)
 
-    def own(self, sites: list[str]) -> dict[str, Ints]:
-        """As `Sites.own`."""
-        return {stored: self.by_site(name, sites) for name, stored in OWN.items() if getattr(self, name)}
+    def by_site(self, name: str, sites: list[str]) -> Ints:
+        known = self.values_of(name)
+        return np.array([known.get((loosely(site), ""), NOT_GIVEN) for site in sites], np.int64)
+
+    def overrides_at(self, sites: list[str]) -> dict[str, Ints]:
+        """As `Sites.overrides`."""
+        return {name: self.by_site(name, sites) for name in SITE_OVERRIDES if self.values_of(name)}
+
+    def columns(self) -> dict[str, Any]:
+        """A table of chargers, as an archive keeps it."""
+        places = list(self.chargers)
+        return {
+            "site": [self.sites[site] for site, _ in places],
+            "charger": list(self.chargers.values()),
+            "circuit": [self.circuit.get(place, "") for place in places],
+            "power": np.array([self.power.get(place, NOT_GIVEN) for place in places]),
+            "limit": np.array([self.limit.get(place, NOT_GIVEN) for place in places]),
+        }
+
+    @classmethod
+    def from_columns(cls, table: Mapping[str, Any], remarks: Remarks) -> "Lookup":
+        lookup = cls(Origin("the run's table of chargers", LookupOptions(file="stored"), "chargers", remarks))
+        cells = (table[name].tolist() for name in ("site", "charger", "power", "limit", "circuit"))
+        for index, (site, charger, *values) in enumerate(zip(*cells, strict=True)):
+            place = loosely(site), loosely(charger)
+            lookup.sites[place[0]], lookup.chargers[place] = site, charger
+            for name, value in zip(("power", "limit", "circuit"), values, strict=True):
+                if value not in (NOT_GIVEN, ""):
+                    lookup.values_of(name)[place] = value
+                    if name != "power":
+                        lookup.rows[name, place] = index
+        return lookup
 
     def strangers(self, sites: list[str]) -> list[str]:
         """Those of its sites that are not among `sites`."""
@@ -101,8 +127,9 @@ def _values(
 ) -> dict[str, list[Any]]:
     """The cells of each field that the table has."""
     amounts = read_powers(table, chosen, options, key)
-    if chosen.get("battery"):
-        amounts["battery"] = read_capacities(table, chosen["battery"][0])
+    for name, attribute in SITE_OVERRIDES.items():
+        if chosen.get(name) and attribute.quantity is JOULES:
+            amounts[name] = read_capacities(table, chosen[name][0], name not in options.columns)
     values: dict[str, list[Any]] = {name: cells for name, (cells, _) in amounts.items()}
     if "battery_power" in values:
         capacities = values.get("battery", [None] * table.frame.height)
@@ -111,8 +138,7 @@ def _values(
         )
     if chosen["tz"]:
         values["tz"] = read_zones(table, chosen["tz"][0])
-    if chosen.get("control"):
-        values["control"] = read_rules(table, chosen["control"][0])
+    values |= read_other_attributes(table, chosen, options.columns)
     if chosen.get("circuit"):
         values["circuit"] = [name or None for name in read_names(table, chosen["circuit"])]
     note_columns(table, chosen, {name: words for name, (_, words) in amounts.items()})
@@ -123,14 +149,14 @@ def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks, wired
     """Read the table of sites or of chargers; `key` is "site" or "charger". `wired` is for --circuits."""
     if options is None:
         return Lookup()
-    table = read_listing(options, key, remarks, *["circuit"] * wired)
+    table = read_listing(options, key, remarks, *(["circuit"] if wired else []))
     origin, chosen = table.origin, choose_lookup_columns(table, options, key, wired)
     sites, chargers = read_names(table, chosen["site"]), read_names(table, chosen["charger"])
     places = [(loosely(site), loosely(charger)) for site, charger in zip(sites, chargers, strict=True)]
     lookup = Lookup(origin, sites={loosely(site): site for site in sites})
     lookup.chargers.update(zip(places, chargers, strict=True))
     for name, values in _values(table, chosen, options, key).items():
-        known, is_shared = getattr(lookup, name), key == "charger" and name in ("limit", "circuit")
+        known, is_shared = lookup.values_of(name), key == "charger" and name in ("limit", "circuit")
         for index, (place, value) in enumerate(zip(places, values, strict=True)):
             if value is None:
                 continue

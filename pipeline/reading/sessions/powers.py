@@ -1,8 +1,11 @@
 """Each session's power: its row's, else its charger's, else its site's, else the option's."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import polars as pl
 
 from pipeline.errors import InputError
 from pipeline.model.doubts import Doubt
@@ -15,7 +18,7 @@ from pipeline.reading.sessions.lookups import Lookup, Place
 from pipeline.reading.sessions.rows import Rows, end_to_end
 from pipeline.text import counted
 from pipeline.units import MAX_WATTS
-from tensorcore.batch import Flags
+from tensorcore.batch import Flags, Ints
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,14 @@ def _by_charger(rows: Rows, known: dict[Place, int]) -> Floats:
         raise rows.logs[0].table.origin.error(
             "no column is known as the charger, so power cannot go by charger. Add --column charger=HEADER."
         )
+    return by_charger(rows.sites, rows.site, chargers, known)
+
+
+def by_charger(site_names: list[str], site: Ints, chargers: pl.Series, known: Mapping[Place, int]) -> Floats:
+    """What a table gives each session's charger, or NaN."""
     distinct, codes = factorize(chargers)
-    names, sites = ["", *map(loosely, distinct)], ["", *map(loosely, rows.sites)]
-    pairs, pair_of = np.unique((rows.site + 1) * len(names) + codes + 1, return_inverse=True)
+    names, sites = ["", *map(loosely, distinct)], ["", *map(loosely, site_names)]
+    pairs, pair_of = np.unique((site + 1) * len(names) + codes + 1, return_inverse=True)
     places = [(sites[pair // len(names)], names[pair % len(names)]) for pair in pairs.tolist()]
     watts = [
         known.get((site, name), known.get(("", name), np.nan)) if name else np.nan for site, name in places
@@ -73,6 +81,18 @@ def _by_charger(rows: Rows, known: dict[Place, int]) -> Floats:
 
 def _names_any(rows: Rows, chargers: Lookup) -> bool:
     return not np.isnan(_by_charger(rows, chargers.power)).all()
+
+
+def power_sources(rows: Rows, order: Ints, watts: Ints, sites: Lookup, default: int | None) -> dict[str, Any]:
+    """What a what-if needs to give the sessions at `order` other chargers. `watts` are their powers."""
+    of_site = np.array([sites.power.get((loosely(name), ""), default or -1) for name in rows.sites], np.int64)
+    fallback = of_site[rows.site[order]]
+    if sites.by_charger:
+        listed = _by_charger(rows, sites.power)[order]
+        fallback = np.where(np.isnan(listed), fallback, listed).astype(np.int64)
+    # A stay with no power is at no charger, or takes no energy.
+    is_stated = ~np.isnan(end_to_end([_stated(log) for log in rows.logs])[order]) | (watts == 0)
+    return {"is_stated": is_stated, "without_chargers": fallback}
 
 
 def powers_of(

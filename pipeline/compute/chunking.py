@@ -8,8 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.compute.tensors import Shape, axis_names, block_grid, block_shape, block_slices, tensor_dtype
-from pipeline.model.sites import LOSSY, PLAIN
+from pipeline.solvers.tensors import (
+    Piece,
+    Shape,
+    axis_names,
+    block_grid,
+    block_shape,
+    block_slices,
+    tensor_dtype,
+    tensor_group,
+)
 from pipeline.storage.arrays import (
     CHUNK_ENTRIES,
     QUICK,
@@ -28,32 +36,16 @@ from tensorcore.batch import Flags, Ints
 _MOST_SHAPES, _LEAST_ENTRIES = 32, 2**16
 
 
-def tensor_group(shape: Shape) -> str:
-    return f"tensors/{'x'.join(map(str, shape))}"
-
-
-class Piece(NamedTuple):
-    """The rows `row:row + size` of one shape's stored tensors."""
-
-    shape: Shape
-    row: int
-    size: int
-
-    @property
-    def entries(self) -> int:
-        return self.size * math.prod(self.shape)
-
-
 @dataclass(frozen=True)
 class Chunk:
-    """The instances at the positions `start:stop` of the plan's order."""
+    """The instances at the positions `start:stop` of the chunking's order."""
 
     number: int
     start: int
     stop: int
     pieces: tuple[Piece, ...]  # empty where the tensors are sections
     block: Shape = ()  # for one tensor that is too large to handle at once
-    engine: int = PLAIN  # the one that all its sites need
+    engine: int = 0  # the number of the solver that all its sites need
     packed: bool = False  # its whole tensors lie end to end in its own group
 
     def __str__(self) -> str:
@@ -102,7 +94,7 @@ class Stack(NamedTuple):
 
 
 class Sizes(NamedTuple):
-    """What the planner must know of each instance."""
+    """What is needed to split the instances into chunks: the size of each instance."""
 
     shapes: list[Shape]
     shape_of: Ints  # an index into `shapes`, or -1 for a section
@@ -116,7 +108,7 @@ class Sizes(NamedTuple):
         return cls([], np.full(len(cost), -1), slots, cost, np.zeros(len(cost), np.int64), engine)
 
 
-class Plan(NamedTuple):
+class Chunking(NamedTuple):
     order: Ints
     chunks: list[Chunk]
     stacks: list[Stack]
@@ -150,7 +142,7 @@ def _rare_shapes(sizes: Sizes) -> Flags:
     return np.array([many and each < _LEAST_ENTRIES for each in entries], bool)
 
 
-def make_plan(sizes: Sizes, chunk_cost: int) -> Plan:
+def split_into_chunks(sizes: Sizes, chunk_cost: int) -> Chunking:
     """Sections come first, by engine, and then the instances of each shape, each in their given order."""
     engine = np.zeros_like(sizes.shape_of) if sizes.engine is None else sizes.engine
     rare = _rare_shapes(sizes)
@@ -184,7 +176,7 @@ def make_plan(sizes: Sizes, chunk_cost: int) -> Plan:
                 add(edges[first], edges[last], tuple(pieces))
 
     for first, end in itertools.pairwise(
-        np.searchsorted(engine[order[: bounds[0]]], range(LOSSY + 2)).tolist()
+        np.searchsorted(engine[order[: bounds[0]]], range(engine.max(initial=0) + 2)).tolist()
     ):
         for start, stop in _runs(cost[first:end], chunk_cost):
             add(first + start, first + stop)
@@ -199,17 +191,17 @@ def make_plan(sizes: Sizes, chunk_cost: int) -> Plan:
                 add(start, start + 1, (Piece(stack.shape, start - stack.start, 1),), stack.chunks[1:])
     add_rows(waiting)
     add_rows([start for stack in packed for start in stack.starts()])
-    return Plan(order, chunks, stacks)
+    return Chunking(order, chunks, stacks)
 
 
-def write_plan(
-    store: Store, plan: Plan, names: Ints | list[str], energy_unit: str, keep_tensors: bool
+def write_chunking(
+    store: Store, chunking: Chunking, names: Ints | list[str], energy_unit: str, keep_tensors: bool
 ) -> None:
-    """Store the plan, and the empty arrays that its chunks will fill with tensors."""
+    """Store the chunking in the group `plan`, and the empty arrays that its chunks will fill with tensors."""
     store.remove("tensors")
-    if keep_tensors and plan.stacks:
-        ordered = np.array(names, np.int64 if isinstance(names, np.ndarray) else object)[plan.order]
-        for shape, start, stop, chunks, dtype in plan.stacks:
+    if keep_tensors and chunking.stacks:
+        ordered = np.array(names, np.int64 if isinstance(names, np.ndarray) else object)[chunking.order]
+        for shape, start, stop, chunks, dtype in chunking.stacks:
             group, dims = tensor_group(shape), ["instance", *axis_names(len(shape))]
             attributes = {**labels(group, "tensor", energy_unit), "kind": "whole"}
             document = array_document((stop - start, *shape), chunks, dtype, dims, attributes, QUICK)
@@ -218,8 +210,8 @@ def write_plan(
             mark_group(store, group)
         mark_group(store, "tensors")
     mark_group(store, "chunks")
-    write_variable(store, "plan", "index", plan.order, energy_unit)
-    mark_group(store, "plan", chunks=[asdict(chunk) for chunk in plan.chunks])
+    write_variable(store, "plan", "index", chunking.order, energy_unit)
+    mark_group(store, "plan", chunks=[asdict(chunk) for chunk in chunking.chunks])
 
 
 def read_chunks(store: Store) -> list[Chunk]:

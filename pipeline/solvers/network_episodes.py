@@ -21,11 +21,11 @@ def _round_midnight(plant: Plant, found: Episodes) -> Episodes:
     return found._replace(first_slot=first, last_slot=last)
 
 
-def servable_episodes(plant: Plant, found: Episodes, lost: Ints) -> Episodes:
-    """Without `lost`, which no supply could deliver, and the episodes made of that alone."""
-    lost_in = np.zeros(len(found.gap) + 1, np.int64)
-    np.add.at(lost_in, found.of_load, lost)
-    found = found._replace(gap=found.gap - lost_in[:-1], needed=found.needed - lost_in[:-1])
+def servable_episodes(plant: Plant, found: Episodes, stranded: Ints) -> Episodes:
+    """Without `stranded`, which no supply could deliver, and the episodes made of that alone."""
+    stranded_in = np.zeros(len(found.gap) + 1, np.int64)
+    np.add.at(stranded_in, found.of_load, stranded)
+    found = found._replace(gap=found.gap - stranded_in[:-1], needed=found.needed - stranded_in[:-1])
     kept = np.flatnonzero(found.gap)
     number = np.full(len(found.gap) + 1, -1)
     number[kept] = np.arange(len(kept))
@@ -33,7 +33,7 @@ def servable_episodes(plant: Plant, found: Episodes, lost: Ints) -> Episodes:
         **{name: getattr(found, name)[kept] for name in _OF_EACH + _CAUSES},
         of_slot=number[found.of_slot],
         of_load=number[found.of_load],
-        load_needed=np.maximum(found.load_needed - lost, 0),
+        load_needed=np.maximum(found.load_needed - stranded, 0),
         circuit_offsets=offsets_of(np.diff(found.circuit_offsets)[kept]),
         circuits=found.circuits[rows_of(found.circuit_offsets, kept)],
     )

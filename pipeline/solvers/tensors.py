@@ -22,6 +22,22 @@ Shape = tuple[int, ...]
 BLOCK_ENTRIES = 2**22
 
 
+def tensor_group(shape: Shape) -> str:
+    return f"tensors/{'x'.join(map(str, shape))}"
+
+
+class Piece(NamedTuple):
+    """The rows `row:row + size` of one shape's stored tensors."""
+
+    shape: Shape
+    row: int
+    size: int
+
+    @property
+    def entries(self) -> int:
+        return self.size * math.prod(self.shape)
+
+
 class Minimum(NamedTuple):
     """A tensor's least entry, which is minus the gap, and the last index at which it stands."""
 

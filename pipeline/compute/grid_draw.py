@@ -1,0 +1,21 @@
+"""What a site takes from the grid under any schedule."""
+
+import numpy as np
+
+from pipeline.model.sites import NO_SUPPLY
+from pipeline.solvers.problem import Problem
+from tensorcore.batch import Ints
+
+
+def grid_draw(problem: Problem, charging: Ints) -> Ints:
+    """For each of the problem's slots: the base load and `charging`, less the supply series, and at least 0.
+
+    `charging` is what the vehicles and the battery take, as from `Problem.charging_load`.
+    """
+    series = problem.series_energy
+    return np.where(series > NO_SUPPLY, np.maximum(charging - series, 0), 0)
+
+
+def draw_for_charging(problem: Problem, charging: Ints) -> Ints:
+    """The part of the draw that the site would not have without its vehicles and its battery."""
+    return grid_draw(problem, charging) - grid_draw(problem, np.zeros_like(charging))

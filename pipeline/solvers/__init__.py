@@ -1,0 +1,1 @@
+"""One interface to the engines of `tensorcore`. Each solver declares what it handles and what it can do."""
