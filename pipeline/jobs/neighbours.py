@@ -20,7 +20,6 @@ from pipeline.model.instances import owners
 from pipeline.model.occupancy import occupancy
 from pipeline.model.recipe import Recipe
 from pipeline.model.scenario import Scenario
-from pipeline.model.sessions import Sessions
 from pipeline.model.sites import Sites
 from pipeline.reading.assemble import LogReader, read_fleet
 from pipeline.text import listed
@@ -55,10 +54,9 @@ def read_around(reader: LogReader, config: AuditConfig, *, later: bool = True) -
 
 def _with_sessions(sites: Sites, chosen: Flags) -> tuple[Sites, Ints]:
     """The sites that have a chosen session, with those sessions alone, and their numbers."""
-    counts = sums_by(chosen, sites.sessions.offsets)
-    columns = {name: values[chosen] for name, values in sites.sessions.columns().items()}
-    present = np.flatnonzero(counts)
-    return replace(sites, sessions=Sessions(offsets_of(counts), **columns)).take(present), present
+    sessions = sites.sessions.where(chosen)
+    present = np.flatnonzero(np.diff(sessions.offsets))
+    return replace(sites, sessions=sessions).take(present), present
 
 
 class _Neighbourhood:

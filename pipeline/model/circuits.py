@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.model.instances import rows_of
-from tensorcore.batch import Ints, offsets_of
+from tensorcore.batch import Flags, Ints, offsets_of
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,12 @@ class Circuits:
     name: NDArray[Any]  # of NumPy's `StringDType`
     parent: Ints  # counted within the site; -1 for the connection
     limit: Ints  # watts
+    is_charger: Flags | None = (
+        None  # it is the limit that a charger's connectors share; format 2 does not say
+    )
 
     def take(self, sites: Ints) -> "Circuits":
         rows = rows_of(self.offsets, sites)
-        return Circuits(
-            offsets_of(np.diff(self.offsets)[sites]), self.name[rows], self.parent[rows], self.limit[rows]
-        )
+        offsets = offsets_of(np.diff(self.offsets)[sites])
+        is_charger = None if self.is_charger is None else self.is_charger[rows]
+        return Circuits(offsets, self.name[rows], self.parent[rows], self.limit[rows], is_charger)

@@ -11,14 +11,35 @@ from pipeline.attributes import NOT_GIVEN, SITE_OVERRIDES
 from pipeline.model.circuits import Circuits
 from pipeline.model.instances import rows_of
 from pipeline.model.series import Series
+from pipeline.model.sessions import Sessions
 from pipeline.model.sites import Sites, scaled
 from pipeline.model.variation import Variation, supply_scales, varied_sessions
 from pipeline.units import DAY
 from tensorcore.batch import Ints, offsets_of
 
+_OF_VEHICLES = ("energy", "power", "battery", "on_board")
+
 
 def _changed(before: Ints, after: int | Ints | None) -> Ints:
     return before if after is None else np.where(np.less(after, 0), before, after)
+
+
+def _with_margin(sites: Sites, margin: NDArray[np.float64]) -> Sites:
+    """Series, the site's battery and its circuits stay, but for the circuits that stand for chargers."""
+    sessions, circuits, overrides = sites.sessions, sites.circuits, dict(sites.overrides)
+    factor = np.repeat(margin, np.diff(sessions.offsets))
+
+    def larger(values: Ints, by: NDArray[np.float64]) -> Ints:
+        return np.where(values < 0, values, scaled(values, by))
+
+    columns = sessions.columns()
+    changed = {name: larger(columns[name], factor) for name in _OF_VEHICLES if name in columns}
+    if "min_power" in overrides:
+        overrides["min_power"] = larger(overrides["min_power"], margin)
+    if circuits and circuits.is_charger is not None:
+        of_circuit = np.where(circuits.is_charger, np.repeat(margin, np.diff(circuits.offsets)), 1.0)
+        circuits = replace(circuits, limit=scaled(circuits.limit, of_circuit))
+    return replace(sites, sessions=replace(sessions, **changed), circuits=circuits, overrides=overrides)
 
 
 class Rewiring(NamedTuple):
@@ -46,7 +67,10 @@ class Scenario:
     circuit_limit: int | Ints | None = None  # of every circuit
     circuit_limits: Mapping[int, int | Ints] = field(default_factory=dict)  # by number within the site
     circuit_scale: float | NDArray[np.float64] = 1.0
+    arriving_from: int | Ints | None = None  # UTC seconds; earlier sessions are left out, but never all
+    arriving_before: int | Ints | None = None
     variations: Sequence[Variation] = ()  # one for each site
+    margin: float | NDArray[np.float64] = 1.0  # on all that vehicles and chargers take, hold and allow
 
     def take(self, sites: Ints) -> "Scenario":
         """What it says of the given sites."""
@@ -66,13 +90,16 @@ class Scenario:
     @property
     def changes_only_settings(self) -> bool:
         """Whether the sessions, the series and the tree of circuits all stay as they are."""
-        return not (self.changes_powers or self.series or self.variations)
+        has_period = self.arriving_from is not None or self.arriving_before is not None
+        has_margin = np.any(self.margin != 1)
+        return not (self.changes_powers or self.series or self.variations or has_period or has_margin)
 
     def apply(self, sites: Sites) -> Sites:
         if rewiring := self.rewiring:
             circuit = rewiring.circuit if rewiring.circuits else None
             sessions = replace(sites.sessions, circuit=circuit, power=rewiring.power)
             sites = replace(sites, sessions=sessions, circuits=rewiring.circuits)
+        sites = replace(sites, sessions=self._in_period(sites.sessions))
         if self.variations:
             sites = replace(sites, sessions=varied_sessions(sites.sessions, self.variations))
         unset = np.full_like(sites.limit, NOT_GIVEN)
@@ -82,7 +109,7 @@ class Scenario:
             if name in self.attributes
         }
         series: Any = self.series
-        return replace(
+        sites = replace(
             sites,
             sessions=replace(sites.sessions, power=self._powers(sites)),
             circuits=sites.circuits and replace(sites.circuits, limit=self._circuit_limits(sites.circuits)),
@@ -90,6 +117,21 @@ class Scenario:
             overrides={**sites.overrides, **overrides},
             **series,
         )
+        return (
+            _with_margin(sites, np.broadcast_to(self.margin, len(unset)))
+            if np.any(self.margin != 1)
+            else sites
+        )
+
+    def _in_period(self, sessions: Sessions) -> Sessions:
+        counts = np.diff(sessions.offsets)
+        for bound, keeps in ((self.arriving_from, np.greater_equal), (self.arriving_before, np.less)):
+            if bound is not None:
+                sessions = sessions.where(
+                    keeps(sessions.arrival, np.repeat(np.broadcast_to(bound, len(counts)), counts))
+                )
+                counts = np.diff(sessions.offsets)
+        return sessions
 
     def _powers(self, sites: Sites) -> Ints:
         sessions = sites.sessions

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.model.instances import rows_of
-from tensorcore.batch import Ints, offsets_of
+from tensorcore.batch import Flags, Ints, offsets_of, sums_by
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,11 @@ class Sessions:
 
     def columns(self) -> dict[str, Ints]:
         return {name: each for name, each in vars(self).items() if name != "offsets" and each is not None}
+
+    def where(self, chosen: Flags) -> "Sessions":
+        """The chosen sessions alone. A site may be left with none."""
+        columns = {name: values[chosen] for name, values in self.columns().items()}
+        return Sessions(offsets_of(sums_by(chosen, self.offsets)), **columns)
 
     def take(self, sites: Ints) -> "Sessions":
         rows = rows_of(self.offsets, sites)

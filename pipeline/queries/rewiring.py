@@ -1,8 +1,5 @@
 """An audit's sessions on other circuits or chargers, wired as a fresh audit would wire them."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import polars as pl
 
@@ -21,7 +18,7 @@ from pipeline.reading.sessions.powers import by_charger
 from pipeline.reading.sessions.wiring import circuits_of
 from pipeline.storage.arrays import Group, read_attributes
 from pipeline.storage.inputs import read_labels, read_sites
-from tensorcore.batch import Flags, Ints
+from tensorcore.batch import Ints
 
 
 def _stored_group(archive: Contents, name: str) -> Arrays | None:
@@ -61,19 +58,14 @@ class _Rewirer:
             raise _from_older_release(self.archive, flag, "its table of chargers")
         return Lookup()
 
-    def of_chargers(self, known: Mapping[Any, int]) -> Any:
-        assert self.charger is not None
-        return by_charger(self.sites.sites, self.site, self.charger, known)
-
-    def stored_circuits(self, chargers: Lookup) -> CircuitOptions | None:
+    def stored_circuits(self) -> CircuitOptions | None:
         """The run's own table, without the circuits that stand for chargers."""
-        circuits, sessions = self.sites.circuits, self.sites.sessions
+        circuits = self.sites.circuits
         if "circuits" not in self.archive.header["config"] or not circuits:
             return None
-        is_listed = np.ones(len(circuits.limit), bool)
-        if chargers.limit and sessions.circuit is not None:
-            on_own: Flags = ~np.isnan(self.of_chargers(chargers.limit)) & (sessions.circuit >= 0)
-            is_listed[(circuits.offsets[self.site] + sessions.circuit)[on_own]] = False
+        is_listed = (
+            np.ones(len(circuits.limit), bool) if circuits.is_charger is None else ~circuits.is_charger
+        )
         site = owners(circuits.offsets, np.arange(len(is_listed)))
         parent = np.where(circuits.parent < 0, "", circuits.name[circuits.offsets[site] + circuits.parent])
         columns = {
@@ -97,7 +89,7 @@ class _Rewirer:
             )
         if (sources := _stored_group(self.archive, "powers")) is None:
             raise _from_older_release(self.archive, "--chargers", "which sessions state their own power")
-        listed = self.of_chargers(new.power)
+        listed = by_charger(self.sites.sites, self.site, self.charger, new.power)
         power = np.where(np.isnan(listed), sources["without_chargers"], listed).astype(np.int64)
         power = np.where(sources["is_stated"], sessions.power, power)
         if len(unknown := np.flatnonzero((power < 0) & (sessions.energy > 0))):
@@ -122,7 +114,7 @@ def rewiring_of(archive: Contents, question: Question, remarks: Remarks) -> Rewi
         return None
     rewirer = _Rewirer(archive, question, remarks)
     old, sites = rewirer.stored_chargers(), rewirer.sites
-    circuits = question.circuits or rewirer.stored_circuits(old)
+    circuits = question.circuits or rewirer.stored_circuits()
     chargers = rewirer.new_chargers(question.chargers, circuits is not None) if question.chargers else old
     power = rewirer.powers(chargers, old) if question.chargers else sites.sessions.power
     known = len(remarks.notes)

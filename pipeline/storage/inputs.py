@@ -55,7 +55,10 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
 
 
 def write_fleet(store: Store, fleet: Fleet) -> None:
-    for name, arrays in fleet_groups(fleet).items():
+    groups = fleet_groups(fleet)
+    if fleet.circuits and fleet.circuits.is_charger is not None:
+        groups["circuits"]["is_charger"] = fleet.circuits.is_charger
+    for name, arrays in groups.items():
         write_group(store, f"input/{name}", arrays, "J")
     if fleet.period is not None:
         write_group(store, "input/period", {"start": fleet.period[:, 0], "end": fleet.period[:, 1]}, "J")
@@ -133,6 +136,8 @@ def read_sites(store: Store, indices: Ints, recipe: Recipe) -> Sites:
         repeating="repeating" in stored,
     )
     if "circuits" in stored:
-        circuits = Circuits(offsets_of(stored["circuits"]), **Group(store, "input/circuits"))
+        columns = Group(store, "input/circuits").whole()
+        is_charger = columns.pop("is_charger") == 1 if "is_charger" in columns else None
+        circuits = Circuits(offsets_of(stored["circuits"]), **columns, is_charger=is_charger)
         sites = replace(sites, circuits=circuits.take(np.arange(start, stop)))
     return sites if np.array_equal(indices, np.arange(start, stop)) else sites.take(indices - start)

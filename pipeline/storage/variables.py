@@ -88,7 +88,8 @@ GROUPS: dict[str, dict[str, Variable]] = {
     "input/period": over(
         "site", start=("int64", UTC, "`from` at the site, if a period is given"), end=("int64", UTC, "`to`")
     ),
-    "input/circuits": _CIRCUITS,
+    "input/circuits": _CIRCUITS
+    | over("circuit", is_charger=("int", "", "1 for the limit that a charger's connectors share")),
     "input/labels": over(
         "session", **{name: ("text", "", f"The session's {name}, if the log has any") for name in LABELS}
     ),

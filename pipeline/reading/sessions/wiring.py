@@ -162,13 +162,16 @@ class _Wirer:
             )
 
 
-def _as_arrays(trees: list[Tree]) -> Circuits:
+def _as_arrays(trees: list[Tree], listed_counts: list[int]) -> Circuits:
     circuits = [circuit for tree in trees for circuit in tree.circuits]
     return Circuits(
         offsets=offsets_of(np.array([len(tree.circuits) for tree in trees], np.int64)),
         name=np.array([circuit.name for circuit in circuits], np.dtypes.StringDType()),
         parent=np.array([circuit.parent for circuit in circuits], np.int64),
         limit=np.array([circuit.limit for circuit in circuits], np.int64),
+        is_charger=np.concatenate(
+            [np.arange(len(tree.circuits)) >= count for tree, count in zip(trees, listed_counts, strict=True)]
+        ),
     )
 
 
@@ -196,6 +199,7 @@ def circuits_of(
         )
     origin, listing = read_trees(options, [*sites, *idle_sites], remarks) if options else (None, {})
     trees = [listing.get(loosely(name), Tree()) for name in sites]
+    listed_counts = [len(tree.circuits) for tree in trees]  # those of chargers are added after them
     wirer = _Wirer(origin, chargers, sites, trees, describe)
     if options:
         wirer.check_chargers(None if options.only else [n for tree in listing.values() for n in tree.names])
@@ -219,7 +223,9 @@ def circuits_of(
         trees[group.site].circuits[own].tightest if own >= 0 else MAX_WATTS
         for group, own in zip(groups, hung.tolist(), strict=True)
     ]
-    wiring = Wiring(_as_arrays(trees), hung[group_of], is_limited[group_of], np.array(tightest)[group_of])
+    wiring = Wiring(
+        _as_arrays(trees, listed_counts), hung[group_of], is_limited[group_of], np.array(tightest)[group_of]
+    )
     under = int(np.count_nonzero(wiring.circuit >= 0))
     remarks.notes.append(
         f"With {counted(count, 'circuit')}"
