@@ -18,18 +18,6 @@ OK = "ok"
 _KEPT = "site", "adequate", "gap_kwh", "limit_kw", "min_limit_kw", "control_short_kwh", "control_limit_kw"
 
 
-def site_status(results: pl.DataFrame) -> pl.Expr:
-    """Each site's status in the period alone."""
-    balancer_short = pl.col("control_short_kwh") > 0 if "control_short_kwh" in results else pl.lit(False)
-    return (
-        pl.when(pl.col("gap_kwh") > 0)
-        .then(pl.lit("short"))
-        .when(balancer_short)
-        .then(pl.lit("balancer-short"))
-        .otherwise(pl.lit(OK))
-    )
-
-
 class Verdict(NamedTuple):
     period: tuple[str, str] | None
     sites: pl.DataFrame  # some columns of the results, with `status` and `across_kwh`
@@ -42,7 +30,7 @@ def read_verdict(location: str) -> Verdict:
     across = [carried[site].gap / JOULES_IN["kWh"] if site in carried else 0.0 for site in results["site"]]
     sites = results.select(
         *(name for name in _KEPT if name in results),
-        status=site_status(results),
+        status="status",
         across_kwh=pl.Series(across),
     )
     is_short_across = (pl.col("across_kwh") > 0) & pl.col("status").is_in([OK, "balancer-short"])

@@ -56,7 +56,8 @@ _ROWS = (
     Attribute(
         "control",
         RULE,
-        "the rule of its load balancer; a comma list, all or none",
+        "its load balancer's rule, or uncontrolled if it has none; also a comma list, all, or none to "
+        "replay nothing",
         "first-come",
         default="equal",
         needs=BALANCER,

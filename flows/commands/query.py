@@ -66,6 +66,11 @@ def _show(answer: "Answer") -> None:
             named.append("share_limit_kw")
         details = {"period_start", "period_end", *answer.columns()} - {*answer.columns(Shown.QUERY), *named}
         rows = rows.drop(details, strict=False)
+        if "status" in rows:
+            rows = rows.select(
+                pl.selectors.by_name("run", "site", "status", require_all=False),
+                pl.exclude("run", "site", "status"),
+            )
     names = pl.selectors.by_name("instance", "load", "row", require_all=False)  # no thousands separators
     shown = rows.head(SHOWN_ROWS if question.top is None else rows.height)
     for sentence in answer.verdict():

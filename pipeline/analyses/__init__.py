@@ -14,6 +14,7 @@ from pipeline.analyses import (
     remedies,
     schedules,
     sizing,
+    status,
     tensor_form,
 )
 from pipeline.compute.analysis import Analysis, Result, Stage, Table
@@ -60,5 +61,16 @@ def prove(case: Evaluation[Any]) -> None:
         analysis.prove(case)
 
 
-for _module in (gaps, sizing, purchases, schedules, episodes, control, batteries, remedies, tensor_form):
+for _module in (
+    gaps,
+    sizing,
+    purchases,
+    schedules,
+    episodes,
+    control,
+    batteries,
+    remedies,
+    tensor_form,
+    status,
+):
     register(_module.ANALYSIS)

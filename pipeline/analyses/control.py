@@ -13,6 +13,7 @@ from pipeline.attributes import NOT_GIVEN
 from pipeline.compute.analysis import Analysis, Runs, Shown, Stage
 from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.compute.least import needed_limits
+from pipeline.config.control import RULE_NAMES, RULE_NUMBERS, UNCONTROLLED
 from pipeline.model.instances import Arrays, maxima_by, owners, rows_of
 from pipeline.model.recipe import Recipe
 from pipeline.solvers.solver import require
@@ -22,11 +23,12 @@ from tensorcore import replay
 from tensorcore.batch import Flags, Ints, Schedule, sums_by
 from tensorcore.control import RULES
 
-_NAMES = np.array(RULES, np.dtypes.StringDType())
+#: By a rule's number.
+NAMES = np.array([RULE_NAMES.get(number, "") for number in range(UNCONTROLLED + 1)], np.dtypes.StringDType())
 _STORED = over(
     "replay",
     instance=("int", "", "The instance, counted within the chunk. Its first row has its first rule."),
-    rule=("int", "", f"From 0: {', '.join(RULES)}"),
+    rule=("int", "", f"From 0: {', '.join(RULES)}; {UNCONTROLLED} for a site with no balancer"),
     short=("int", ENERGY, "The servable energy that the rule leaves short"),
     short_sessions=("int", "", "The sessions that it leaves short"),
     full_limit=("int", "W", "A limit at which it leaves none, while a watt less does (audits)"),
@@ -36,7 +38,7 @@ _STORED = over(
 
 
 def _find(case: SiteEvaluation) -> Arrays:
-    problem, asked = case.problem, [RULES.index(name) for name in case.recipe.control.split(",")]
+    problem, asked = case.problem, [RULE_NUMBERS[name] for name in case.recipe.control.split(",")]
     own = problem.attribute("control")
     first, parts = np.where(own == NOT_GIVEN, asked[0], own), []
     for rule in dict.fromkeys([*asked, *np.unique(first).tolist()]):
@@ -71,6 +73,8 @@ def _prove(case: SiteEvaluation) -> None:
     if not (case.recipe.control and case.recipe.replays_can_be_repeated):
         return
     for rule, used, found in _by_rule(case):
+        if rule == UNCONTROLLED:  # it keeps to no limit, so there is no schedule to check
+            continue
         name = RULES[rule]
         _, short, of_loads, _ = case.solver.replay(rule, np.where(used, case.problem.limit, -1))
         require(~used | (short == found["short"]), f"the rule {name} leaves another shortfall")
@@ -92,7 +96,7 @@ def _prove(case: SiteEvaluation) -> None:
 
 def _warm_up(recipe: Recipe) -> None:
     """An audit's first compile is the shorter for leaving out the queues, unless it names one."""
-    for rule in filter(None, recipe.control.split(",")):
+    for rule in set(RULES).intersection(recipe.control.split(",")):
         replay(0, 1, 1, 1, 1, rule=rule)
 
 
@@ -115,7 +119,7 @@ def _rule(case: SiteEvaluation) -> Ints | None:
 @ANALYSIS.result("control", "", "Balancer", runs=Runs.OF_SITES, sources=("control_rule",), shown=Shown.QUERY)
 def _rule_name(rule: Ints) -> Any:
     """The balancer's rule: the site's own, or else the first that was asked for"""
-    return _NAMES[rule]
+    return NAMES[rule]
 
 
 @ANALYSIS.result("control_short", ENERGY, "Balancer short", runs=Runs.OF_SITES, shown=Shown.ALWAYS)
@@ -177,7 +181,7 @@ def _control(case: SiteEvaluation, chosen: Ints) -> Iterator[Arrays]:
     """A site and a balancer's rule"""
     rows = case.product("control", _find)
     wanted = np.isin(rows["instance"], chosen)
-    yield {name: (_NAMES[values] if name == "rule" else values)[wanted] for name, values in rows.items()}
+    yield {name: (NAMES[values] if name == "rule" else values)[wanted] for name, values in rows.items()}
 
 
 def _schedules(case: SiteEvaluation, chosen: Ints) -> Iterator[tuple[Ints, Any, Schedule, Ints]]:
@@ -191,18 +195,18 @@ def _schedules(case: SiteEvaluation, chosen: Ints) -> Iterator[tuple[Ints, Any, 
         )
         schedules[rule] = delivery.schedule
         is_same = (short == found["short"]) | (not case.recipe.replays_can_be_repeated)
-        require(~(used & wanted) | is_same, f"the rule {RULES[rule]} leaves another shortfall")
+        require(~(used & wanted) | is_same, f"the rule {RULE_NAMES[rule]} leaves another shortfall")
     for at in np.flatnonzero(wanted[rows["instance"]]):
         site, whole = rows["instance"][at : at + 1], schedules[rows["rule"][at]]
         own = slice(*np.searchsorted(whole.load, batch.load_offsets[site[0] :][:2]))
         yield (
             site,
-            _NAMES[rows["rule"][at : at + 1]],
+            NAMES[rows["rule"][at : at + 1]],
             Schedule(*(values[own] for values in whole)),
             lacks[rows["rule"][at]],
         )
     if not len(chosen):
-        yield chosen, _NAMES[:0], Schedule(chosen, chosen, chosen), chosen
+        yield chosen, NAMES[:0], Schedule(chosen, chosen, chosen), chosen
 
 
 @_table("control-sessions", LOAD_UNITS | {"short": ENERGY})

@@ -4,9 +4,10 @@ import numpy as np
 
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns
+from pipeline.config.control import RULE_NAMES, UNCONTROLLED_NAME
 from pipeline.storage.arrays import Group
 from pipeline.text import counted, energy_text, power_text
-from tensorcore.control import RULE_RECORDS, RULES
+from tensorcore.control import RULE_RECORDS
 
 
 def rule_in_words(rule: str) -> str:
@@ -22,6 +23,10 @@ def balancer_verdict(results: Columns) -> str | None:
     """For an audit; it follows a sentence on the best schedule."""
     if "control_limit_kw" not in results:
         return None
+    has_one = results["control"] != UNCONTROLLED_NAME
+    if not has_one.any():
+        return None
+    results = {name: values[has_one] for name, values in results.items()}
     rules, short = set(results["control"].tolist()), results["control_short_kwh"]
     who = "Each site's own balancer"
     if len(rules) == 1:
@@ -49,7 +54,7 @@ def balancer_caveats(archive: Contents) -> list[str]:
     stored, recipe, caveats = archive.variables, archive.recipe, []
     if "control_rule" not in stored:
         return []
-    used = {*recipe.control.split(","), *(RULES[rule] for rule in set(stored["control_rule"].tolist()))}
+    used = {*recipe.control.split(","), *(RULE_NAMES[rule] for rule in set(stored["control_rule"].tolist()))}
     seeing = [rule.name for rule in RULE_RECORDS if rule.needs_departures and rule.name in used]
     if seeing and not has_stated_departures(archive):
         caveats.append(

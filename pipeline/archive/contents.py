@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline import analyses  # noqa: F401  (they register the results)
+from pipeline.analyses.status import status_from
 from pipeline.compute.chunking import Chunk, read_chunks
 from pipeline.compute.evaluation import Evaluation
 from pipeline.compute.stored import StoredChunk
@@ -44,7 +44,11 @@ class Contents:
     @cached_property
     def variables(self) -> Arrays:
         """The arrays at the root."""
-        return Group(self.store, "", sorted(name for name in ROOT if marker(name) in self.store.checksums))
+        stored = Group(self.store, "", sorted(name for name in ROOT if marker(name) in self.store.checksums))
+        if not self.recipe.is_audit or "status_number" in stored:
+            return stored
+        # Formats 1 and 2 have no status, but all that it follows from.
+        return {**stored, "status_number": status_from(stored, self.header["config"].get("trips", False))}
 
     @cached_property
     def sites(self) -> Group:

@@ -13,7 +13,9 @@ from pipeline.analyses.remedy_search import Change, Remedy
 from pipeline.archive.balancer import rule_in_words
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns, records
+from pipeline.archive.verdict import status_numbers
 from pipeline.compute.evaluation import SiteEvaluation
+from pipeline.config.control import UNCONTROLLED_NAME
 from pipeline.text import counted, energy_text, kilowatts_text, power_text
 from pipeline.units import JOULES_IN
 from tensorcore.batch import Ints
@@ -23,10 +25,11 @@ _MOST_STEPS = 8
 
 
 def worst_first(results: Columns) -> Ints:
-    """Among adequate sites, the worst is the one that needs the largest part of its limit."""
+    """By status, and then by what is short. Of the rest, the worst needs the largest part of its limit."""
     needed = results.get("connection_kw", results["min_limit_kw"])
     by_balancer = results.get("control_short_kwh", 0 * needed)
-    return np.lexsort((-needed / np.maximum(results["limit_kw"], 0.001), -by_balancer, -results["gap_kwh"]))
+    used = needed / np.maximum(results["limit_kw"], 0.001)
+    return np.lexsort((-used, -by_balancer, -results["gap_kwh"], status_numbers(results)))
 
 
 def _raised(what: str, before: int, after: int) -> str:
@@ -92,6 +95,11 @@ def _for_best(remedies: Sequence[Remedy], step: Callable[[Remedy], str]) -> str:
 
 def _for_balancer(site: dict[str, Any], remedies: Sequence[Remedy], step: Callable[[Remedy], str]) -> str:
     rule = rule_in_words(site.get("control", ""))
+    if rule == UNCONTROLLED_NAME:
+        peak = f" It has no balancer, and charging on arrival needs {power_text(site['control_limit_kw'])}"
+        if site["status"] != "overloaded":
+            return f"{peak}."
+        return f"{peak}, which overloads its connection or a circuit: add a balancer, or enlarge those."
     if short := site.get("control_short_kwh"):
         choices = [_together(joint)] if (joint := [step(each) for each in remedies if each.is_joint]) else []
         choices += [step(each) for each in remedies if not each.is_joint and each.change != Change.CONTROL]
@@ -106,6 +114,17 @@ def _for_balancer(site: dict[str, Any], remedies: Sequence[Remedy], step: Callab
 
 def decision(archive: Contents, site: dict[str, Any], name: str, *, batteries: bool = True) -> str:
     """`site` is its row of the summary. Without `batteries`, none is sized that is not stored."""
+    text = _on_the_supply(archive, site, name, batteries)
+    if site["status"] != "stranded":
+        return text
+    lacking = energy_text(site["unservable_kwh"])
+    return (
+        f"At {name}, some trips fail at any limit, for lack of {lacking}: the vehicles need faster chargers, "
+        f"larger batteries or longer stays. For the other trips{text.removeprefix(f'At {name}')}"
+    )
+
+
+def _on_the_supply(archive: Contents, site: dict[str, Any], name: str, batteries: bool) -> str:
     if site["adequate"] and not (site.get("control_short_kwh") or site.get("battery_kwh")):
         return f"At {name}, {_room(site)}.{_for_balancer(site, (), str)}"
     case, row = archive.locate(site["site"])

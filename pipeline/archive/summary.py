@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.archive.balancer import balancer_caveats, balancer_verdict
+from pipeline.archive.balancer import balancer_caveats
 from pipeline.archive.contents import Contents
 from pipeline.archive.decisions import first_decisions, worst_first
 from pipeline.archive.doubts import doubts_of, qualified
 from pipeline.archive.episodes import worst_episode
-from pipeline.archive.results import Columns, as_dict, heading, result_columns, results_of
+from pipeline.archive.results import as_dict, heading, result_columns, results_of
+from pipeline.archive.verdict import count_of_short, verdict_of
 from pipeline.compute.analysis import Shown
 from pipeline.text import cell, counted, energy_text, printable
 
@@ -52,14 +53,6 @@ class Summary:
         return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'
 
 
-def _verdict(short: int, total: int, noun: str, gap: str) -> str:
-    if not short:
-        return f"The {noun} is adequate." if total == 1 else f"All {total:,} {noun}s are adequate."
-    if total == 1:
-        return f"The {noun} is short by {gap}."
-    return f"{short:,} of {total:,} {noun}s {'is' if short == 1 else 'are'} short, by {gap} in all."
-
-
 def _data_quality(result: dict[str, Any]) -> list[str]:
     if "rows_read" not in result:
         return []
@@ -75,14 +68,6 @@ def _data_quality(result: dict[str, Any]) -> list[str]:
 
 def _rest(shown: int, total: int, noun: str) -> list[str]:
     return [f"The worst {shown} of {total:,} {noun}s; 'adequacy query' lists all."] if total > shown else []
-
-
-def verdict_of(results: Columns, doubts: list[dict[str, Any]]) -> list[str]:
-    """For sites of an audit: a sentence on the best schedule, and one on their balancers."""
-    gaps, balancer = results["gap_kwh"], balancer_verdict(results)
-    verdict = _verdict(int((~results["adequate"]).sum()), len(gaps), "site", energy_text(gaps.sum()))
-    verdict = f"{qualified(verdict.removesuffix('.'), doubts)}."
-    return [verdict, f"That is with the best possible schedule. {balancer}"] if balancer else [verdict]
 
 
 def _amounts(sites: list[dict[str, Any]], currency: str) -> Iterator[str]:
@@ -104,7 +89,7 @@ def _amounts(sites: list[dict[str, Any]], currency: str) -> Iterator[str]:
 def _audit(archive: Contents) -> Summary:
     result, results = as_dict(archive), result_columns(archive)
     sites = [result["sites"][at] for at in worst_first(results)]
-    short = sum(not site["adequate"] or site.get("control_short_kwh", 0) > 0 for site in sites)
+    short = sum(site["status"] != "ok" for site in sites)
     decisions = first_decisions(archive, results, min(short, DECISIONS) or 1)
     if short > DECISIONS:
         decisions.append(
@@ -115,6 +100,7 @@ def _audit(archive: Contents) -> Summary:
     if episode := worst_episode(archive):
         remarks.append(episode)
     headings = {key: heading(archive, each) for key, each in results_of(archive, Shown.RUN).items()}
+    headings = {"status": headings.pop("status"), **headings}
     titles = ["site", *(f"{label.lower()} {unit}".strip() for label, unit in headings.values())]
     rows = [[site[key] for key in ("site", *headings)] for site in sites[:WORST_ROWS]]
     return Summary(verdict_of(results, []), titles, rows, remarks, decisions)
@@ -127,7 +113,7 @@ def _solve(archive: Contents) -> Summary:
     keys = ["instance", "loads", "demand", "unservable", "gap", "tensor"]
     shown = {key: columns[key][worst].tolist() for key in keys}
     shown["instance"] = list(map(str, shown["instance"]))
-    verdict = _verdict(
+    verdict = count_of_short(
         int(np.count_nonzero(gaps)), len(gaps), "instance", counted(sum(gaps.tolist()), "unit")
     )
     return Summary(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.compute.evaluation import SiteEvaluation
+from pipeline.config.control import UNCONTROLLED
 from pipeline.model.scenario import Scenario
 from pipeline.model.search import least_enough
 from pipeline.units import JOULES_IN, MAX_BATTERY_JOULES
@@ -78,6 +79,10 @@ class Limit(Parameter):
 
 def needed_limits(sites: SiteEvaluation, rule: int, allowed: Ints) -> tuple[Ints, Ints]:
     """The limits at which a rule leaves nothing short, and at most `allowed`. -1 there skips a site."""
+    if rule == UNCONTROLLED:
+        loads = np.repeat(allowed >= 0, np.diff(sites.problem.batch.load_offsets))
+        peak = np.where(allowed >= 0, sites.solver.on_arrival.peak(loads, with_series=True), -1)
+        return peak, peak
     replays = sites.solver.replays
     for_all = replays.full_limit(rule, allowed >= 0)
     return for_all, replays.share_limit(rule, allowed, for_all)

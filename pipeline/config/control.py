@@ -8,13 +8,17 @@ from pipeline.text import did_you_mean
 
 #: As `tensorcore.control.RULES`, which would import numba.
 RULES = ("equal", "first-come", "earliest-departure", "least-slack")
+#: The rule of a site that has no balancer. Archives hold its number, which leaves room for more rules.
+UNCONTROLLED_NAME, UNCONTROLLED = "uncontrolled", 100
+RULE_NUMBERS = {name: number for number, name in enumerate(RULES)} | {UNCONTROLLED_NAME: UNCONTROLLED}
+RULE_NAMES = {number: name for name, number in RULE_NUMBERS.items()}
 
 
 def rule_name(given: Any) -> str:
     name = "-".join(str(given).lower().replace("_", " ").split())
-    if name not in RULES:
-        hint = did_you_mean(name, RULES)
-        raise ValueError(f"{name!r} is no rule of a balancer.{hint} The rules are: {', '.join(RULES)}")
+    if name not in RULE_NUMBERS:
+        hint = did_you_mean(name, RULE_NUMBERS)
+        raise ValueError(f"{name!r} is no rule of a balancer.{hint} The rules are: {', '.join(RULE_NUMBERS)}")
     return name
 
 

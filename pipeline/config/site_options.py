@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import AfterValidator, create_model, model_validator
 
 from pipeline.attributes import ATTRIBUTES, BALANCER, BATTERY, EFFICIENCY, JOULES, RULE, WATTS, Attribute
-from pipeline.config.control import RULES, Rules
+from pipeline.config.control import RULE_NUMBERS, Rules
 from pipeline.config.loading import Settings
 from pipeline.errors import InputError
 from pipeline.text import flag_of
@@ -50,7 +50,7 @@ def as_number(name: str, value: Any) -> int | None:
     """An attribute's checked value as sites hold it. Of several rules, the first is the site's."""
     if ATTRIBUTES[name].quantity is not RULE or value is None:
         return value
-    return None if value == "none" else RULES.index(value.split(",")[0])
+    return None if value == "none" else RULE_NUMBERS[value.split(",")[0]]
 
 
 class SiteOptions(_Fields):

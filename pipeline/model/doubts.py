@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, Self
 
 #: A doubt lists no more rows than this. Its message says how many there are in all.
 MAX_DOUBT_ROWS = 20
+#: In place of an input, for the note on where the sessions' powers come from.
+POWER_SOURCES = "power"
 
 
 class Remark(str):

@@ -10,7 +10,7 @@ import polars as pl
 
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import as_dict, result_columns, result_frame, results_of
-from pipeline.archive.summary import verdict_of
+from pipeline.archive.verdict import verdict_of
 from pipeline.compute.analysis import Shown
 from pipeline.errors import InputError
 from pipeline.queries import compare, entries

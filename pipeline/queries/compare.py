@@ -51,6 +51,7 @@ def difference(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
     """One row for each site of either summary, with the changes of verdict first."""
     key, unit = _key_and_unit(before)
     measures = {"gap": unit} | ({"min_limit": "_kw"} if unit else {})
+    measures |= {"status": ""} if "status" in before and "status" in after else {}
     ids = pl.col(key) if before[key].dtype == after[key].dtype else pl.col(key).cast(pl.String)
     old, new = (
         run.select(ids, *(pl.col(name + end).alias(f"{name}_{side}{end}") for name, end in measures.items()))
@@ -69,5 +70,6 @@ def difference(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
             now,
             (now - was).round(9).alias(f"gap_change{unit}"),
             pl.col("^min_limit_.*$"),
+            pl.col("^status_.*$"),
         )
     )

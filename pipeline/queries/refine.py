@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import polars as pl
 
 from pipeline.analyses import RESULTS, TABLES
+from pipeline.analyses.status import WORDS as STATUS_WORDS
 from pipeline.compute.analysis import SUMMED_UNITS, Table
 from pipeline.errors import InputError
 from pipeline.model.recipe import LOG_UNITS, WHOLE_UNITS
@@ -106,6 +107,8 @@ def refined(frame: pl.LazyFrame, question: Question) -> pl.LazyFrame:
         # The best remedies come first as they are.
         worst = gap_column(names) or ("short_kwh" if "short_kwh" in names and "remedy" not in names else None)
         frame = _sorted(frame, [f"-{worst}"]) if worst else frame
+        if "status" in names and "site" in names:
+            frame = frame.sort(pl.col("status").cast(pl.Enum(STATUS_WORDS.tolist())), maintain_order=True)
     if question.top is not None:
         frame = frame.head(min(question.top, 2**32 - 1))
     return frame.select(known(frame, "--columns", question.columns)) if question.columns else frame

@@ -11,15 +11,16 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.decisions import decision, worst_first
 from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import Columns, heading, records, result_columns, results_of
+from pipeline.archive.verdict import headline, status_counts
 from pipeline.compute.analysis import InWhatIf, Shown
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows, details_of, take_rows
 from pipeline.report.drawing import AMBER, BLUE, GREEN, INK, PALE_BLUE, RED, SILVER
 from pipeline.report.log_facts import log_facts
-from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
+from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, state_of, words
 from pipeline.report.site import has_series, site_detail
 from pipeline.report.text import amount, number, percent, power_number, shortened
-from pipeline.text import counted, power_text
+from pipeline.text import power_text
 from pipeline.units import POWER
 from tensorcore.batch import Ints
 
@@ -118,11 +119,14 @@ def _fleet_table(archive: Contents, results: Columns, order: Ints, detailed: lis
         results_of(archive, Shown.REPORT).items(), key=lambda pair: pair[1].what_if is InWhatIf.SAME
     )
     columns = [words("Site", [shortened(name) for name in shown["site"].tolist()])]
+    columns.append(words("Status", shown["status"].tolist()))
     for key, result in in_order:
+        if key == "status":
+            continue
         power = partial(power_number, down=key == "headroom_kw")
         show = power if result.unit == POWER and result.decimals > 1 else result.decimals
         columns.append(numbers(*heading(archive, result), shown[key], show))
-    return Table(columns, len(order), (~shown["adequate"]).tolist(), anchors(order, detailed))
+    return Table(columns, len(order), (shown["status"] != "ok").tolist(), anchors(order, detailed))
 
 
 def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]:
@@ -135,12 +139,6 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
     detailed = chosen_rows(results["site"], order, detail)
     total = {name: float(values.sum()) for name, values in results.items() if values.dtype.kind != "T"}
     count, short = len(order), int((~results["adequate"]).sum())
-    if count == 1:
-        verdict = "The site is short of supply" if short else "The site's supply is adequate"
-    elif short:
-        verdict = f"{short:,} of {counted(count, 'site')} {'is' if short == 1 else 'are'} short of supply"
-    else:
-        verdict = f"All {count:,} sites have an adequate supply"
     sites = details_of(archive, results, detailed, site_detail)
     told = {site.result["site"]: site.decision for site in sites}
     decisions = [
@@ -148,7 +146,9 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
         for site in records(take_rows(results, order[:_MOST_DECISIONS]))
     ]
     return {
-        "verdict": verdict,
+        "verdict": headline(results),
+        "state": state_of(results["status"].tolist(), is_replayed="control" in results),
+        "status_counts": status_counts(results),
         "short": short,
         "count": count,
         "total": total,

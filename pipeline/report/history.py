@@ -9,17 +9,20 @@ import polars as pl
 from matplotlib.axes import Axes
 from polars.selectors import matches, numeric
 
+from pipeline.analyses.status import WORDS as STATUS_WORDS
 from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
 from pipeline.archive.results import result_frame
+from pipeline.archive.verdict import status_counts
 from pipeline.jobs.periods import carried_in
 from pipeline.queries.changed_sites import sites_by_change
 from pipeline.report import drawing
 from pipeline.report.details import anchors, chosen_rows
 from pipeline.report.drawing import BLUE, GREY, INK, RED
 from pipeline.report.log_facts import log_facts
-from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
+from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, state_of, words
 from pipeline.report.text import (
+    UNKNOWN,
     amount,
     common_zone,
     day_and_time,
@@ -108,6 +111,7 @@ def _site_table(sites: pl.DataFrame, detailed: list[int]) -> Table:
     shown = sites.head(MOST_ROWS)
     columns = [
         words("Site", [shortened(name) for name in shown["site"]]),
+        words("Latest status", shown["latest_status"].fill_null(UNKNOWN).to_list()),
         numbers("Latest gap", "kWh", shown["latest_gap"], 1),
         numbers("Highest gap", "kWh", shown["highest_gap"], 1),
         numbers("Audits short", "", shown["short"]),
@@ -118,7 +122,10 @@ def _site_table(sites: pl.DataFrame, detailed: list[int]) -> Table:
     if sites["across_kwh"].sum():
         columns.insert(3, numbers("Short across periods", "kWh", shown["across_kwh"], 1))
     return Table(
-        columns, len(sites), (shown["latest_gap"] > 0).to_list(), anchors(np.arange(len(sites)), detailed)
+        columns,
+        len(sites),
+        (shown["latest_status"] != "ok").to_list(),
+        anchors(np.arange(len(sites)), detailed),
     )
 
 
@@ -152,11 +159,18 @@ def history_page(archives: list[Contents], detail: Sequence[str | int]) -> dict[
             pl.col("across_kwh").sum(),
             connection_kw=pl.max_horizontal(matches("^(min_limit|connection)_kw$")).max(),
             latest_gap=gap.filter(pl.col("run") == len(runs) - 1).first(),
+            latest_status=pl.col("status").filter(pl.col("run") == len(runs) - 1).first(),
             highest_gap=gap.max(),
             short=(gap > 0).sum(),
             audits=pl.len(),
         )
-        .sort(-pl.col("latest_gap").fill_null(0), -pl.col("highest_gap"), -pl.col("across_kwh"), "site")
+        .sort(
+            pl.col("latest_status").cast(pl.Enum(STATUS_WORDS.tolist())).fill_null("ok"),
+            -pl.col("latest_gap").fill_null(0),
+            -pl.col("highest_gap"),
+            -pl.col("across_kwh"),
+            "site",
+        )
     )
     detailed = chosen_rows(sites["site"].to_numpy(), np.arange(len(sites)), detail)
     trends = _Trends([end for _, end in periods], zone)
@@ -176,8 +190,13 @@ def history_page(archives: list[Contents], detail: Sequence[str | int]) -> dict[
         f"{number(latest['short'])} of {counted(latest['sites'], 'site')}" if latest["short"] else "No site"
     )
     which += " were" if latest["short"] > 1 else " was"
+    statuses, verdict = runs[-1]["status"], f"{which} short in the latest audit"
+    if not statuses.is_in(["ok", "short"]).all():
+        verdict = f"In the latest audit: {status_counts({'status': statuses.to_numpy()})}"
     return {
-        "verdict": f"{which} short in the latest audit",
+        "verdict": verdict,
+        "state": state_of(statuses.to_list(), is_replayed="control" in runs[-1]),
+        "is_replayed": "control" in runs[-1],
         "short": latest["short"],
         "audits": len(runs),
         "audits_short": int((totals["short"] > 0).sum()),

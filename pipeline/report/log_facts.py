@@ -1,10 +1,12 @@
 """Where a log's results come from: its files, its period, the rows left out, and the settings."""
 
+from itertools import zip_longest
 from typing import Any
 
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import data_quality
 from pipeline.config.series import side_files
+from pipeline.model.doubts import POWER_SOURCES
 from pipeline.report.parts import Table, numbers, words
 from pipeline.report.privacy import file_name, without_folders
 from pipeline.report.text import common_zone, day_and_time, kilowatts, local_time, stated_percent
@@ -50,7 +52,7 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
 
 def _supposed(what_if: dict[str, Any]) -> str:
     def told(key: str, value: Any) -> str:
-        if key in ("supply", "sites"):
+        if key in _SIDE_FILES:
             return f"{key} as in {' + '.join(map(file_name, value.split(' + ')))}"
         name, _, unit = key.rpartition("_")
         if unit in _UNITS:
@@ -67,11 +69,10 @@ def log_facts(archive: Contents) -> dict[str, Any]:
     facts, zone = data_quality(archive), common_zone(zones)
     start, end = (day_and_time(local_time(moment, zone)) for moment in archive.header["period"])
     aside = facts["set_aside"]
-    notes = [
-        note
-        for note in header["notes"]
-        if not (archive.has_other_powers and note.startswith("Power is from"))
-    ]
+    inputs = header.get("note_inputs", ())
+    replaced = {POWER_SOURCES} if archive.has_other_powers else set()
+    replaced |= set(header.get("what_if", ())) - {"sites"}
+    notes = [note for note, about in zip_longest(header["notes"], inputs) if about not in replaced]
     by_reason = [
         words("Reason", [row["reason"] for row in aside]),
         numbers("Rows", "", [row["rows"] for row in aside]),

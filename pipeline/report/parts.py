@@ -68,6 +68,13 @@ class Table:
         return list(zip(*(column.cells for column in self.columns), strict=True))
 
 
+def state_of(statuses: Sequence[str], *, is_replayed: bool) -> str:
+    """A page's colour, as a class of report.css. With no replay, nothing is known of the real balancer."""
+    if set(statuses) != {"ok"}:
+        return "short"
+    return "adequate" if is_replayed else "in-doubt"
+
+
 def evenly(count: int, most: int) -> list[int]:
     """At most `most` of `range(count)`, spread from its first to its last."""
     return list(np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist())

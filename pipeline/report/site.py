@@ -11,6 +11,7 @@ from pipeline.archive.balancer import has_stated_departures
 from pipeline.archive.contents import Contents
 from pipeline.archive.decisions import decision
 from pipeline.archive.episodes import episode_sentence, worst_episodes
+from pipeline.config.control import UNCONTROLLED_NAME
 from pipeline.model.recipe import kwh
 from pipeline.report import drawing
 from pipeline.report.balancer_chart import balancer_chart
@@ -134,7 +135,7 @@ def site_detail(archive: Contents, index: int, result: dict[str, Any]) -> SiteDe
     episodes = [] if result["adequate"] else worst_episodes(case, row, _EPISODES_TOLD)
     limit, share_limit = (int(archive.variables[each][index]) for each in ("limit", "share_limit"))
     charts.append(limit_chart(curve, case.solver.can(Ability.SECTION), limit, share_limit, recipe.share or 0))
-    if "control" in result:
+    if result.get("control", UNCONTROLLED_NAME) != UNCONTROLLED_NAME:
         needed, flattered = int(archive.variables["control_limit"][index]), not has_stated_departures(archive)
         charts.append(balancer_chart(case, row, result["control"], needed, flattered))
     if result.get("battery_kwh") or result["gap_kwh"] > result.get("circuit_gap_kwh", 0):

@@ -15,6 +15,7 @@ from pipeline.solvers.network_sharing import fair_energies
 from pipeline.solvers.problem import Delivery
 from pipeline.solvers.site_solver import Feature, Replay, SiteSolver
 from pipeline.solvers.solver import WITHOUT_PURCHASE, Ability, require
+from pipeline.solvers.uncontrolled import OnArrival
 from tensorcore import network, replay
 from tensorcore import network_certificate as checker
 from tensorcore.batch import MAX_TOTAL, Batch, Ints, Schedule, offsets_of, sums_by
@@ -195,11 +196,22 @@ class NetworkSolver(SiteSolver):
         return _delivery(fair)
 
     @cached_property
-    def load_on_arrival(self) -> Ints:
+    def _schedule_on_arrival(self) -> Schedule:
         plant = self.plant
         stays = replace(self.stays, added=np.zeros_like(plant.batch.supply))
         replays = PlantReplays(stays, _vehicles_alone(plant), self.stranded)
-        return self.problem.vehicle_load(replays.schedule(FIRST_COME, np.full(len(plant), MAX_TOTAL)))
+        return replays.schedule(FIRST_COME, np.full(len(plant), MAX_TOTAL))
+
+    @cached_property
+    def load_on_arrival(self) -> Ints:
+        return self.problem.vehicle_load(self._schedule_on_arrival)
+
+    @cached_property
+    def on_arrival(self) -> OnArrival:
+        """A vehicle with a battery fills it, and so may take more or less than its next trip needs."""
+        taken, schedule = np.zeros_like(self.batch.energy), self._schedule_on_arrival
+        np.add.at(taken, schedule.load, schedule.energy)
+        return OnArrival(self.problem, taken)
 
     # Balancers
 
@@ -207,7 +219,7 @@ class NetworkSolver(SiteSolver):
     def replays(self) -> PlantReplays:
         return PlantReplays(self.stays, self.plant, self.stranded)
 
-    def replay(self, rule: int, limit: Ints) -> Replay:
+    def replay_balancer(self, rule: int, limit: Ints) -> Replay:
         """A day that never repeats is no schedule of a repeating day, so the checker does not see it."""
         plant, schedule = self.plant_at(limit), self.replays.schedule(rule, limit)
         repeats, offsets = self.replays.repeats, self.batch.load_offsets

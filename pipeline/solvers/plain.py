@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline.config.control import UNCONTROLLED
 from pipeline.model.instances import Arrays
 from pipeline.model.sizing import uncontrolled_load
 from pipeline.solvers.problem import Delivery
@@ -64,13 +65,15 @@ class PlainSolver(SiteSolver):
     def replays(self) -> Replays:
         return Replays(self.stays)
 
-    def replay(self, rule: int, limit: Ints) -> Replay:
+    def replay_balancer(self, rule: int, limit: Ints) -> Replay:
         schedule, short = self.replays.schedule(rule, limit), self.batch.energy.copy()
         np.subtract.at(short, schedule.load, schedule.energy)
         checked = unserved(self.problem.at_limit(limit), schedule)
         return Replay(self.problem.with_idle_batteries(schedule), checked, short, np.ones(len(limit), bool))
 
     def shortfalls(self, rule: int, limit: Ints) -> tuple[Ints, Ints, Flags]:
+        if rule == UNCONTROLLED:
+            return super().shortfalls(rule, limit)
         short = self.replays.short(rule, limit)
         return sums_by(short, self.batch.load_offsets), short, np.ones(len(limit), bool)
 

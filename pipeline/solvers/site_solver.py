@@ -7,10 +7,12 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from pipeline.config.control import UNCONTROLLED
 from pipeline.model.instances import Arrays, maxima_by
 from pipeline.model.sizing import GapCurve
 from pipeline.solvers.problem import Delivery
 from pipeline.solvers.solver import Solver
+from pipeline.solvers.uncontrolled import OnArrival
 from tensorcore.batch import Flags, Ints, offsets_of
 from tensorcore.control import Replays, Stays
 from tensorcore.network import Plant
@@ -122,6 +124,10 @@ class SiteSolver(Solver):
     def load_on_arrival(self) -> Ints:
         """Each slot's energy if every vehicle charged at full power on arrival, with no limit or battery."""
 
+    @cached_property
+    def on_arrival(self) -> OnArrival:
+        return OnArrival(self.problem, self.batch.energy)
+
     @abstractmethod
     def find_cheapest_supply(self) -> Ints:
         """As much of each slot's supply as serves the most at the least cost."""
@@ -162,7 +168,16 @@ class SiteSolver(Solver):
         """Unchecked replays, and the searches for the limit that a rule needs."""
 
     @abstractmethod
-    def replay(self, rule: int, limit: Ints) -> Replay: ...
+    def replay_balancer(self, rule: int, limit: Ints) -> Replay: ...
+
+    def replay(self, rule: int, limit: Ints) -> Replay:
+        """With no balancer nothing is held back, whatever the limit."""
+        if rule != UNCONTROLLED:
+            return self.replay_balancer(rule, limit)
+        problem = self.problem
+        schedule = self.on_arrival.schedule(np.repeat(limit >= 0, np.diff(self.batch.load_offsets)))
+        nothing = np.zeros_like(limit), np.zeros_like(self.batch.energy)
+        return Replay(problem.with_idle_batteries(schedule), *nothing, np.ones(len(limit), bool))
 
     def shortfalls(self, rule: int, limit: Ints) -> tuple[Ints, Ints, Flags]:
         """A replay's fields but its delivery, in the quickest way. They need not be checked."""

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from typing import Any
 
 from pipeline.attributes import EFFICIENCY, JOULES, RULE, SITE_OVERRIDES, WATTS, Attribute
-from pipeline.config.control import RULES, rule_name
+from pipeline.config.control import RULE_NUMBERS, RULES, UNCONTROLLED, rule_name
 from pipeline.errors import InputError
 from pipeline.reading.cells.columns import best_named, only_one
 from pipeline.reading.cells.numbers import holds_numbers, read_numbers_in_any_unit
@@ -84,13 +84,21 @@ def guess_column(table: Table, attribute: Attribute, free: list[str]) -> list[st
     return headers
 
 
+def _rule_of(cell: str | None) -> int | None:
+    """None where the site has a balancer, and its rule is not told."""
+    word = (cell or "").strip().lower()
+    if word in ("none", "no", "false"):
+        return UNCONTROLLED
+    return None if word in ("", "-", "n/a", "yes", "true") else RULE_NUMBERS[rule_name(word)]
+
+
 def _read_rules(table: Table, header: str, is_guessed: bool) -> list[int | None]:
     rules: list[int | None] = []
     unknown: dict[str, int] = {}
     flag, text = table.origin.flag("column"), table.text(header)
     for index, name in enumerate(text):
         try:
-            rules.append(None if name in (None, "-", "n/a") else RULES.index(rule_name(name)))
+            rules.append(_rule_of(name))
         except ValueError as error:
             if not is_guessed:
                 raise table.origin.error(

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.errors import InputError
-from pipeline.model.doubts import Doubt
+from pipeline.model.doubts import POWER_SOURCES, Doubt, Remark
 from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.files.headers import loosely, parse_header
 from pipeline.reading.files.table import factorize, first
@@ -138,7 +138,7 @@ def powers_of(
     watts[lacking] = 0  # they take no energy
     parts = [f"{source} for {counted(count, 'session')}" for source, count in sources.items() if count]
     if parts:
-        remarks.notes.append(f"Power is from {', and from '.join(parts)}.")
+        remarks.notes.append(Remark.about(f"Power is from {', and from '.join(parts)}.", input=POWER_SOURCES))
     if len(sources) == 1 and (default or sites.power or chargers.power):
         remarks.notes.append(
             f"Every session states its power, so {'--power' if default else 'the table'} is not used for it. "
