@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-import pipeline
 from benchmarks.commands import measure, scratch
 from benchmarks.harness import DATA, Row, table
+from flows.verdicts import read_verdict
 from pipeline.units import DAY
 
 _ALLOWED = 5  # times one audit
@@ -58,12 +58,11 @@ def _row(work: str, log: Path, limit: str, days: int) -> Row:
         whole = "audit", config, "--from", start, "--to", end, "--out", folder / "year.zarr", "--overwrite"
         audit, audit_processor = min(_seconds(*whole) for _ in range(2))  # the first may compile
         ours, processor = _seconds("serve", config, "--once", "--since", since, "--until", until)
-        year = pipeline.open_archive(folder / "year.zarr").results()
-        records = list((folder / "history/periods").iterdir())
-        assert len(records) == days and not any('"failed"' in each.read_text() for each in records)
-        busiest = year.sort("sessions")["site"][-1]
-        latest = pipeline.open_archive(max((folder / "history").glob("*.zarr")))
-        assert busiest in latest.results()["site"]
+        year = read_verdict(str(folder / "year.zarr")).sites
+        periods = pl.concat(read_verdict(str(each)).sites for each in (folder / "history").glob("*.zarr"))
+    shown = periods.group_by("site").agg(shown_kwh=(pl.col("gap_kwh") + pl.col("across_kwh")).sum())
+    sites = year.join(shown, on="site", how="left")
+    assert (sites["shown_kwh"].fill_null(-1) > sites["gap_kwh"] - 1e-6).all(), "the history hides a shortfall"
     note = f"{ours / audit:.1f} times one audit; {processor / audit_processor:.1f} times in processor time"
     return Row(f"{days} daily periods of {work}", ours, _ALLOWED * audit, f"{_ALLOWED} x one audit", 1, note)
 
