@@ -214,7 +214,7 @@ class Round:
         for firing, error in errors.items():
             words = failure_words(error)
             # A bad file fails every period alike. That is no news of those that were only looked at again.
-            is_repeat = words == own and firing not in self._due
+            is_repeat = words == own and firing != self.firing and firing in self._known
             if not is_repeat and self.delivery.post_failure(firing, Record("failed", periods[firing], words)):
                 self.new_failures.append(error)
             if words != own and words not in self._noted:

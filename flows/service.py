@@ -11,6 +11,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from uuid import UUID
 
+import httpx
 import locket
 from prefect.client.orchestration import PrefectClient, get_client
 from prefect.client.schemas import filters
@@ -200,7 +201,14 @@ class _Service:
 
     async def _serve_with_one_runner(self) -> None:
         options = self._firings.options
-        runner = Runner(name="adequacy", limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=POLL_SECONDS)
+        # A runner that fails to pause the schedule, as when the server is away, leaves its tasks running.
+        runner = Runner(
+            name="adequacy",
+            query_seconds=POLL_SECONDS,
+            prefetch_seconds=POLL_SECONDS,
+            limit=1,
+            pause_on_shutdown=False,
+        )
         definition = await scheduled_audit.ato_deployment(
             name=self._name,
             schedule=Cron(options.cron, timezone=self._firings.zone.key),
@@ -229,6 +237,9 @@ class _Service:
             await asyncio.wait([running, watching, stopping], return_when=asyncio.FIRST_COMPLETED)
             watching.cancel()
             stopping.cancel()
+            if self._stopping.is_set():
+                with suppress(httpx.HTTPError, TimeoutError, ObjectNotFound):
+                    await asyncio.wait_for(client.pause_deployment(deployment), WATCH_SECONDS)
             if runner.started and not runner.stopping:
                 await runner.astop()
             await running

@@ -1,6 +1,6 @@
 """The periods that a history has no verdict for, so that a dead feed does not look healthy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import NamedTuple
 
@@ -26,6 +26,19 @@ class Hole(NamedTuple):
     def sentence(self) -> str:
         place = f"from {self.period_start} to {self.period_end}" if self.period_start else f"at {self.run}"
         return printable(f"A hole {place}: {_WORDS[self.reason]}. {self.detail}".strip())
+
+
+def hole_sentences(holes: Iterable[Hole]) -> list[str]:
+    """Neighbours with one cause are told as one hole."""
+    joined: list[Hole] = []
+    for hole in holes:
+        last = joined[-1] if joined else None
+        is_alike = last and (last.reason, last.detail) == (hole.reason, hole.detail)
+        if last and is_alike and hole.period_start and last.period_end == hole.period_start:
+            joined[-1] = last._replace(period_end=hole.period_end)
+        else:
+            joined.append(hole)
+    return [hole.sentence() for hole in joined]
 
 
 def holes_in(history: History) -> Iterator[Hole]:

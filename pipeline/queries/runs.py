@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pipeline.archive.contents import Contents
 from pipeline.archive.history import RECORDS, History
 from pipeline.errors import ArchiveError, InputError
-from pipeline.queries.holes import Hole, holes_in
+from pipeline.queries.holes import Hole, hole_sentences, holes_in
 from pipeline.storage.seal import FORMAT_KEY, is_sealed, read_header
 from pipeline.storage.store import Store, open_store
 from pipeline.storage.variables import FORMAT
@@ -51,7 +51,7 @@ def _history(place: str, store: Store, folders: list[str]) -> list[Contents]:
         else:
             archives.append(Contents(location))
     if not archives:
-        holes = [hole.sentence() for hole in holes_in(History(place))][-_HOLES_SHOWN:]
+        holes = hole_sentences(holes_in(History(place)))[-_HOLES_SHOWN:]
         raise ArchiveError(
             "\n".join([f"The history {place} has no sealed run yet. Wait for one to finish.", *holes])
         )

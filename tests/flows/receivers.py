@@ -30,7 +30,7 @@ class _Mail(socketserver.StreamRequestHandler):
         for line in self.rfile:
             if line.upper().startswith(b"DATA"):
                 self.wfile.write(b"354 go on\r\n")
-                text = b"".join(iter(self.rfile.readline, b".\r\n"))
+                text = b"".join(each.removeprefix(b".") for each in iter(self.rfile.readline, b".\r\n"))
                 self.server.received.append(email.message_from_bytes(text, policy=email.policy.default))
             self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
 

@@ -98,6 +98,10 @@ def test_a_bad_file_in_a_backfill_is_one_failure_and_its_periods_are_made_up(dep
     depot.export("log.csv", "1,2", header="no,use")
     assert "log.csv" in depot.once(*SINCE, until=3, status=2)
     assert [digest["title"] for digest in hook.received] == ["adequacy: 1 failure"]
+    (hole,) = re.findall("A hole .*", command("query", "history", status=2)[1])
+    assert hole.startswith(
+        "A hole from 2025-09-01T00:00:00+00:00 to 2025-09-04T00:00:00+00:00: its audit failed"
+    )
     depot.export("log.csv", stay(1, 5), stay(2, 5), stay(3, 5))
     depot.once(until=3)
     assert depot.trend() == ([(1, 0), (2, 0), (3, 0)], [])

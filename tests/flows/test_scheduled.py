@@ -260,3 +260,12 @@ def test_a_log_that_changes_while_it_is_read_is_read_again(depot, monkeypatch):
 
     monkeypatch.setattr("flows.schedule_input.LogReader", overtaken)
     assert depot.fire(1)[0] == ("gap-found", 1)
+
+
+def test_a_bad_file_is_no_news_of_an_earlier_empty_period(depot):
+    depot.export("log.csv", stay(2, 5))
+    assert depot.fire(1) == [("no-sessions", 1)]
+    depot.export("bad.csv", "1,2", header="no,use")
+    assert depot.fire(2, "FAILED") == [("audit-failed", 2)]
+    (depot.folder / "exports/bad.csv").unlink()
+    assert depot.fire(2) == []

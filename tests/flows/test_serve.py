@@ -45,6 +45,8 @@ def test_missed_periods_are_caught_up_once(connected, api):
         service.wait_for(lambda: not (past.pending() or past.events.names()), "it sent what was pending")
         service.signal_group(signal.SIGINT)
         service.finish()
+    deployments = api.post("/deployments/filter").json()
+    assert [each["paused"] for each in deployments if str(connected.cwd) in str(each["parameters"])] == [True]
     runs = api.post("/flow_runs/filter").json()
     ours = [run for run in runs if run["parameters"] == {"config": str(connected.cwd / "audit.toml")}]
     assert sorted(datetime.fromisoformat(run["expected_start_time"]) for run in ours) == [days[3], days[3]]

@@ -6,7 +6,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks import control_speed, pipeline_audit, pipeline_large_tensor, pipeline_start, pipeline_sweep
+from benchmarks import (
+    control_speed,
+    pipeline_audit,
+    pipeline_large_tensor,
+    pipeline_start,
+    pipeline_sweep,
+    schedule_backfill,
+)
 from benchmarks.harness import DATA
 from tensorcore.control import RULES
 from tests.wrong_peers import noticing_a_wrong
@@ -78,3 +85,8 @@ def test_a_replay_that_differs_from_its_peer_is_refused(monkeypatch):
     served = {"arrival": [0], "departure": [3600], "energy": [1000], "power": [7000]}
     with pytest.raises(AssertionError, match=r"we meet 100\.00% of the energy, and acnportal 50\.00%"):
         control_speed._against_acnportal({name: np.array(each) for name, each in served.items()}, "equal")
+
+
+@pytest.mark.slow
+def test_the_backfill_hides_no_shortfall():
+    assert len(schedule_backfill.run(tiny=True)) == 1
