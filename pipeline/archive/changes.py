@@ -46,10 +46,10 @@ def _same(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
 def _same_settings(archive: Contents, job: AuditJob) -> bool:
     old, new = archive.header, job.header()
     if "doubts" not in old:  # release 0.1.0 raised no doubts, and replayed no balancer
-        return archive.recipe == job.recipe.in_fingerprint()
+        return archive.recipe.settings() == job.recipe.in_fingerprint().settings()
     kinds = [{doubt["kind"] for doubt in header["doubts"]} - {KIND} for header in (old, new)]
     is_other_release = old["adequacy_version"] != new["adequacy_version"]
-    return archive.recipe == job.recipe and (is_other_release or kinds[0] == kinds[1])
+    return archive.recipe.settings() == job.recipe.settings() and (is_other_release or kinds[0] == kinds[1])
 
 
 def _same_across_periods(archive: Contents, job: PeriodJob) -> bool:
