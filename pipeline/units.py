@@ -9,8 +9,9 @@ from decimal import Decimal
 from numbers import Real
 from typing import Annotated
 
-from pydantic import BeforeValidator, ValidationInfo
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
+from pipeline.amperes import PHASE_VOLTAGE, Current, Network, network_beside, split_network
 from pipeline.errors import InputError
 
 WATTS_IN = {"W": 1, "kW": 10**3, "MW": 10**6, "GW": 10**9}
@@ -42,39 +43,33 @@ MAX_BATTERY_WATTS = WATTS_IN["GW"]
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?)\s*([a-z]*)\s*", re.IGNORECASE)
 
-# The voltages by which three-phase supplies are known, and what each puts across one phase's load.
-_PHASE_VOLTAGE = {208: 120, 380: 220, 400: 230, 415: 240, 440: 254, 480: 277, 600: 347, 690: 400}
-
 
 @dataclass(frozen=True)
 class Mains:
     """What turns amperes and kVA into watts."""
 
-    voltage: float = 230
+    network: Network = field(default_factory=Network)
     phases: int | None = None
     power_factor: float = 1
+    voltage: float | None = None  # as --voltage gives it, which may be the one between phases by mistake
 
-    def watts_in(self, unit: str, phases: int) -> Decimal:
-        """Of an ampere on each of `phases`, or of one of `VOLT_AMPERES_IN`."""
-        if unit == "A":
-            return phases * Decimal(str(self.voltage))
+    def watts_in(self, unit: str) -> Decimal:
+        """Of one of `VOLT_AMPERES_IN`."""
         return VOLT_AMPERES_IN[unit] * Decimal(str(self.power_factor))
 
-    def terms(self, unit: str, phases: int) -> str:
-        """The end of a sentence that tells of a conversion."""
-        if unit != "A":
-            return f"at a power factor of {self.power_factor:g}"
-        terms = f"at {self.voltage:g} V"
-        if phases > 1:
-            terms += " a phase, with the phases taken as balanced"
-        if self.power_factor != 1:
-            terms += " (the power factor is only for kVA)"
-        return terms
+    @property
+    def power_factor_terms(self) -> str:
+        return f"at a power factor of {self.power_factor:g}"
+
+    def terms(self, network: Network, phases: int) -> str:
+        """The end of a sentence that tells of a conversion of amperes."""
+        caution = " (the power factor is only for kVA)" if self.power_factor != 1 else ""
+        return network.terms(phases) + caution
 
     @property
     def phase_voltage(self) -> int | None:
         """The voltage across one phase's load, if `voltage` is a usual one between two phases."""
-        return _PHASE_VOLTAGE.get(round(self.voltage))
+        return PHASE_VOLTAGE.get(round(self.voltage or 0))
 
     def line_voltage_doubt(self, phases: int) -> str | None:
         if phases != 3 or self.phase_voltage is None:
@@ -94,6 +89,7 @@ class Conversions:
     notes: list[str] = field(default_factory=list)
     voltage_doubt: str | None = None
     used: set[str] = field(default_factory=set)  # the fields of `mains` on which some value depended
+    currents: list[Current] = field(default_factory=list)
 
 
 #: A field's validator sees neither the tables above it nor the fields after it, so they meet here.
@@ -117,12 +113,32 @@ def split_quantity(value: object, example: str) -> tuple[Decimal, str]:
     return Decimal(number.replace(",", ".")), unit.lower()
 
 
+def _current(
+    amperes: float, phases: int, stated_network: str | None, conversions: Conversions, name: str
+) -> Current:
+    mains, amperes = conversions.mains, min(amperes, MAX_WATTS)
+    if stated_network:
+        network = network_beside(stated_network, phases, mains.voltage or 230)
+    else:
+        network = mains.network
+        conversions.used.add("voltage")
+        conversions.voltage_doubt = conversions.voltage_doubt or mains.line_voltage_doubt(phases)
+    current = Current.of(amperes, phases, network, states_network=bool(stated_network))
+    conversions.used.add("network")
+    conversions.currents.append(current)
+    conversions.notes.append(
+        f"{name}: {current.text} is {in_kilowatts(current)}, {mains.terms(network, phases)}."
+    )
+    return current
+
+
 def parse_power(text: str | float, conversions: Conversions | None = None, name: str = "power") -> int:
     """The nearest whole watts in "22kW" or "7,4 kW"; in "3x63A" or "50kVA", rounded down.
 
     A bare number is in kW. `conversions` gives the mains, and is told what was made of the value `name`.
     """
     conversions = conversions or Conversions()
+    text, stated_network = split_network(text) if isinstance(text, str) else (text, None)
     mains, times = conversions.mains, re.match(rf"\s*{PHASES}", str(text))
     number, word = split_quantity(str(text)[times.end() :] if times else text, "22kW, 3x63A or 50kVA")
     units = {unit.lower(): unit for unit in POWER_UNITS} | dict.fromkeys(AMPERE_WORDS, "A")
@@ -136,15 +152,16 @@ def parse_power(text: str | float, conversions: Conversions | None = None, name:
         )
     if unit in WATTS_IN:
         watts = round(number * WATTS_IN[unit])
-    else:
-        watts = math.floor(number * mains.watts_in(unit, phases))
-        conversions.used.add("voltage" if unit == "A" else "power_factor")
-        if unit == "A" and not times:
+    elif unit == "A":
+        watts = _current(float(number), phases, stated_network, conversions, name)
+        if not times:
             conversions.used.add("phases")
-        given = f"{phases}x{number}A" if unit == "A" else f"{number}{unit}"
-        conversions.notes.append(f"{name}: {given} is {in_kilowatts(watts)}, {mains.terms(unit, phases)}.")
-    if unit == "A":
-        conversions.voltage_doubt = conversions.voltage_doubt or mains.line_voltage_doubt(phases)
+    else:
+        watts = math.floor(number * mains.watts_in(unit))
+        conversions.used.add("power_factor")
+        conversions.notes.append(
+            f"{name}: {number}{unit} is {in_kilowatts(watts)}, {mains.power_factor_terms}."
+        )
     if watts > MAX_WATTS:
         raise InputError(f"the most that can be given is {MAX_WATTS // 10**9} GW. A bare number is in kW")
     return watts
@@ -200,7 +217,7 @@ def parse_duration(text: str | timedelta) -> int:
     return int(seconds)
 
 
-Watts = Annotated[int, BeforeValidator(_watts)]
+Watts = Annotated[int, PlainValidator(_watts)]  # pydantic's own check would make a plain int of a `Current`
 Joules = Annotated[int, BeforeValidator(parse_energy)]
 Efficiency = Annotated[int, BeforeValidator(parse_efficiency)]
 Seconds = Annotated[int, BeforeValidator(parse_duration)]

@@ -79,6 +79,12 @@ MAINS = Group(
     "amperes and kVA",
     [
         Flag("voltage", "VOLTS", "across one phase's load (default: 230, as in a 400 V three-phase supply)"),
+        Flag(
+            "network",
+            "VOLTS",
+            "between two phases, such as 400V, or 230V for a three-wire (IT) supply; a column network of "
+            "--sites gives a site its own",
+        ),
         Flag("phases", "N", "of a current that states none, such as 32A"),
         Flag("power_factor", "FACTOR", "the kW in one kVA (default: 1)"),
     ],

@@ -42,6 +42,8 @@ DOUBT_KINDS = {
     "unused-column": "A column that may bear on a limit, a power or an energy, such as a factor, is not used",
     "line-voltage": "--voltage looks like the voltage between two phases",
     "other-voltage": "A table states another voltage than its amperes are taken at",
+    "one-phase-over-fuse": "A fuse holds back a vehicle on one phase, which makes energy unservable",
+    "supply-is-limit": "A supply series is named like a limit, and is added to the site's limit",
     "site-not-listed": "The table of sites has no row for a site",
     "only-unmatched": "No row has a value that --only names, but some have a similar one",
     "cut-short": "A file breaks off, so its last value may be wrong and later rows may be missing",

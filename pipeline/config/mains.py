@@ -2,12 +2,15 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PrivateAttr, model_validator
 
+from pipeline.amperes import Current, Network, parse_network, split_network
 from pipeline.config.loading import Settings
+from pipeline.errors import InputError
 from pipeline.units import CONVERSIONS, Conversions, Mains
 
 
@@ -39,19 +42,42 @@ def _power_factor(value: str | float) -> float:
     return factor
 
 
+def _network(value: str | float) -> str:
+    parse_network(value)
+    return str(value).strip()
+
+
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "voltage": _voltage,
     "phases": _phases,
     "power_factor": _power_factor,
+    "network": parse_network,
 }
 
 
 def _mains_of(values: Mapping[str, Any]) -> Mains:
     given = {name: values[name] for name in _PARSERS if values.get(name) is not None}
     try:
-        return Mains(**{name: _PARSERS[name](value) for name, value in given.items()})
+        parsed = {name: _PARSERS[name](value) for name, value in given.items()}
     except ValueError:
         return Mains(phases=1)  # the faulty field is reported, and no power that depends on it
+    parsed.setdefault("network", Network(parsed.get("voltage", 230)))
+    return Mains(**parsed)
+
+
+def _with_network_of_limit(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A limit such as "3x25A 230V IT" says what the other amperes are on too."""
+    current, network = split_network(str(values.get("limit")))
+    if (
+        not (network and re.match(r"3\s*[^0-9.,aA\s]", current))
+        or values.get("network")
+        or values.get("voltage")
+    ):
+        return values
+    try:
+        return {**values, "network": _network(network)}
+    except InputError:
+        return values  # it is a voltage across one load, or the limit's own check reports it
 
 
 @contextlib.contextmanager
@@ -69,6 +95,7 @@ class MainsOptions(Settings):
     voltage: Annotated[float, BeforeValidator(_voltage)] | None = None
     phases: Annotated[int, BeforeValidator(_phases)] | None = None
     power_factor: Annotated[float, BeforeValidator(_power_factor)] | None = None
+    network: Annotated[str, BeforeValidator(_network)] | None = None
 
     _conversions: Conversions = PrivateAttr(default_factory=Conversions)
 
@@ -77,10 +104,22 @@ class MainsOptions(Settings):
     def _convert(cls, values: Any, check: Callable[[Any], Self]) -> Self:
         if not isinstance(values, Mapping):
             return check(values)
+        values = _with_network_of_limit(values)
         with _recording(conversions := Conversions(_mains_of(values))):
             options = check(values)
         options._conversions = conversions
         return options
+
+    @model_validator(mode="after")
+    def _one_voltage(self) -> Self:
+        if self.network and self.voltage:
+            raise ValueError("--network and --voltage both give the volts of an ampere. Leave one out")
+        return self
+
+    @property
+    def currents(self) -> list[Current]:
+        """The values that were given in amperes, however deep."""
+        return self._conversions.currents
 
     @property
     def mains(self) -> Mains:

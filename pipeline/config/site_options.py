@@ -48,8 +48,10 @@ else:
 
 def as_number(name: str, value: Any) -> int | None:
     """An attribute's checked value as sites hold it. Of several rules, the first is the site's."""
-    if ATTRIBUTES[name].quantity is not RULE or value is None:
-        return value
+    if value is None:
+        return None
+    if ATTRIBUTES[name].quantity is not RULE:
+        return int(value)
     return None if value == "none" else RULE_NUMBERS[value.split(",")[0]]
 
 

@@ -21,6 +21,8 @@ class Circuits:
     is_charger: Flags | None = (
         None  # it is the limit that a charger's connectors share; format 2 does not say
     )
+    # The most that the fuses on its way to the connection let one phase carry. Only reading needs it.
+    phase_limit: Ints | None = None
 
     def take(self, sites: Ints) -> "Circuits":
         rows = rows_of(self.offsets, sites)

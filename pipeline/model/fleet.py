@@ -36,7 +36,7 @@ class Fleet(Sites):
     doubts: list[Doubt]
     # The text of each session's `id`, `charger`, `vehicle` and `circuit`, where the log has them.
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict, kw_only=True)
-    # The groups `chargers` and `powers` of the archive's input. They bear on no result.
+    # The groups `chargers`, `powers` and `networks` of the archive's input. They bear on no result.
     for_what_ifs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)
 
 

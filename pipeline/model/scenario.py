@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 
 from pipeline.attributes import NOT_GIVEN, SITE_OVERRIDES
 from pipeline.model.circuits import Circuits
+from pipeline.model.fuses import held_to_phase
 from pipeline.model.instances import rows_of
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.model.sites import Sites, scaled
 from pipeline.model.variation import Variation, supply_scales, varied_sessions
-from pipeline.units import DAY
-from tensorcore.batch import Ints, offsets_of
+from pipeline.units import DAY, MAX_WATTS
+from tensorcore.batch import Flags, Ints, offsets_of
 
-_OF_VEHICLES = ("energy", "power", "battery", "on_board")
+_OF_VEHICLES = ("energy", "power", "battery", "on_board", "one_phase_power")
 
 
 def _changed(before: Ints, after: int | Ints | None) -> Ints:
@@ -71,6 +72,8 @@ class Scenario:
     arriving_before: int | Ints | None = None
     variations: Sequence[Variation] = ()  # one for each site
     margin: float | NDArray[np.float64] = 1.0  # on all that vehicles and chargers take, hold and allow
+    phase_limit: int | Ints | None = None  # the watts that a new fuse lets one phase carry, before any margin
+    power_is_one_phase: bool | Flags = False  # of the attribute `power`
 
     def take(self, sites: Ints) -> "Scenario":
         """What it says of the given sites."""
@@ -85,7 +88,7 @@ class Scenario:
 
     @property
     def changes_powers(self) -> bool:
-        return "power" in self.attributes or self.rewiring is not None
+        return "power" in self.attributes or self.rewiring is not None or self.phase_limit is not None
 
     @property
     def changes_only_settings(self) -> bool:
@@ -98,6 +101,9 @@ class Scenario:
         if rewiring := self.rewiring:
             circuit = rewiring.circuit if rewiring.circuits else None
             sessions = replace(sites.sessions, circuit=circuit, power=rewiring.power)
+            if (own := sessions.one_phase_power) is not None:  # another charger's phases are not known
+                is_same = (rewiring.power == own) | (rewiring.power == sites.sessions.power)
+                sessions = replace(sessions, one_phase_power=np.where(is_same, own, 0))
             sites = replace(sites, sessions=sessions, circuits=rewiring.circuits)
         sites = replace(sites, sessions=self._in_period(sites.sessions))
         if self.variations:
@@ -111,7 +117,7 @@ class Scenario:
         series: Any = self.series
         sites = replace(
             sites,
-            sessions=replace(sites.sessions, power=self._powers(sites)),
+            sessions=self._with_powers(sites),
             circuits=sites.circuits and replace(sites.circuits, limit=self._circuit_limits(sites.circuits)),
             limit=scaled(_changed(sites.limit, self.attributes.get("limit")), self.limit_scale),
             overrides={**sites.overrides, **overrides},
@@ -132,6 +138,21 @@ class Scenario:
                 )
                 counts = np.diff(sessions.offsets)
         return sessions
+
+    def _with_powers(self, sites: Sites) -> Sessions:
+        sessions = replace(sites.sessions, power=self._powers(sites))
+        own, counts = sessions.one_phase_power, np.diff(sessions.offsets)
+        if "power" in self.attributes and (own is not None or np.any(self.power_is_one_phase)):
+            is_new, is_one_phase = (
+                np.repeat(np.broadcast_to(each, len(counts)), counts)
+                for each in (np.greater_equal(self.attributes["power"], 0), self.power_is_one_phase)
+            )
+            new = np.where(is_one_phase, sessions.power, 0)
+            sessions = replace(sessions, one_phase_power=np.where(is_new, new, 0 if own is None else own))
+        if not self.changes_powers:
+            return sessions
+        present = sites.fuses.phase_limit if sites.fuses else np.full_like(sites.limit, MAX_WATTS)
+        return held_to_phase(sessions, _changed(present, self.phase_limit))
 
     def _powers(self, sites: Sites) -> Ints:
         sessions = sites.sessions

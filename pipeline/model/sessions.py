@@ -25,6 +25,8 @@ class Sessions:
     vehicle: Ints | None = None  # counted within the site
     battery: Ints | None = None  # the vehicle's, in joules; -1 where no energy carries over
     on_board: Ints | None = None  # joules that it arrives with, in a dated vehicle's first stay; else 0
+    # Where a session is known to be on one phase, its power before the site's fuse holds it back; else 0.
+    one_phase_power: Ints | None = None
 
     def columns(self) -> dict[str, Ints]:
         return {name: each for name, each in vars(self).items() if name != "offsets" and each is not None}

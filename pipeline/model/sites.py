@@ -10,6 +10,7 @@ from pipeline.attributes import SITE_OVERRIDES
 from pipeline.config.series import SERIES_KINDS
 from pipeline.model.calendar import Calendar
 from pipeline.model.circuits import Circuits
+from pipeline.model.fuses import Fuses
 from pipeline.model.instances import Instances
 from pipeline.model.loads import loads_of
 from pipeline.model.occupancy import occupancy
@@ -50,6 +51,7 @@ class Sites:
     # Attributes that some site has a value of its own for. The others have `NOT_GIVEN`.
     overrides: Mapping[str, Ints] = field(default_factory=dict, kw_only=True)
     circuits: Circuits | None = field(default=None, kw_only=True)
+    fuses: Fuses | None = field(default=None, kw_only=True)  # None if no limit was given in amperes
     repeating: bool = field(default=False, kw_only=True)  # one day from `origin`; a stay may end in the next
 
     def take(self, sites: Ints) -> "Sites":
@@ -64,6 +66,7 @@ class Sites:
             zones=[self.zones[site] for site in sites],
             overrides={name: each[sites] for name, each in self.overrides.items()},
             circuits=self.circuits and self.circuits.take(sites),
+            fuses=self.fuses and self.fuses.take(sites),
             repeating=self.repeating,
         )
 

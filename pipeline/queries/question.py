@@ -140,4 +140,6 @@ def ask(options: Mapping[str, Any], archive: Contents) -> Question:
     given = {name: value for name, value in options.items() if value is not None}
     recorded = archive.header["config"] if given.keys() & set(WHAT_IFS) else {}
     mains = {name: recorded[name] for name in MainsOptions.model_fields if name in recorded}
+    if given.keys() & {"network", "voltage"}:  # each takes the place of the other
+        mains = {name: value for name, value in mains.items() if name not in ("network", "voltage")}
     return load_settings(Question, None, mains | given)

@@ -14,9 +14,11 @@ from pipeline.errors import InputError
 from pipeline.model.recipe import Recipe
 from pipeline.model.scenario import Scenario
 from pipeline.model.series import Series
+from pipeline.queries.amperes import stored_networks, warn_of_idle_networks, with_phases
 from pipeline.queries.question import Question
 from pipeline.queries.rewiring import rewiring_of
 from pipeline.queries.selection import Selection, column
+from pipeline.reading.files.headers import loosely
 from pipeline.reading.remarks import Remarks, listed
 from pipeline.reading.series.read import read_series
 from pipeline.reading.sessions.lookups import read_lookup
@@ -25,7 +27,9 @@ from pipeline.storage.inputs import read_sessions
 from tensorcore.batch import Batch, Ints
 
 
-def _read_series(archive: Contents, kind: str, options: SeriesFiles, remarks: Remarks) -> Series:
+def _read_series(
+    archive: Contents, kind: str, options: SeriesFiles, limits: Ints, remarks: Remarks
+) -> Series:
     sites = archive.sites
     # UTC may only stand in for a zone that was never given, and then a naive time must not be guessed.
     unknown = None if "tz" in archive.header["config"] or archive.recipe.repeating else "UTC"
@@ -40,14 +44,17 @@ def _read_series(archive: Contents, kind: str, options: SeriesFiles, remarks: Re
         sessions=read_sessions(archive.store, 0, len(sites["site"])),
         remarks=remarks,
         repeating=archive.recipe.repeating,
+        limits=limits,
     )
 
 
 def site_scenario(archive: Contents, question: Question, remarks: Remarks) -> Scenario:
     """A flag holds at every site, but for what the what-if's own table of sites gives."""
     names = archive.sites["site"].tolist()
+    remarks.networks = stored_networks(archive, question)
     with remarks.about("sites"):
         table = read_lookup(question.sites, "site", remarks)
+    warn_of_idle_networks(question, table)
     if table.origin:
         if table.by_charger or table.tz:
             unused = "powers by charger" if table.by_charger else "time zones"
@@ -57,16 +64,21 @@ def site_scenario(archive: Contents, question: Question, remarks: Remarks) -> Sc
                 raise table.origin.error(f"{archive.location} has none of its sites. Spell them alike.")
             table.origin.warn(f"{archive.location} has no site {listed(strangers, 5)}.")
 
+    table.sites.update({loosely(name): name for name in names})
+    table.take_amperes_of(question, remarks)
     attributes: dict[str, Any] = question.values()
     for name in ATTRIBUTES:
         if ((by_site := table.by_site(name, names)) != NOT_GIVEN).any():
             attributes[name] = np.where(by_site == NOT_GIVEN, attributes.get(name, NOT_GIVEN), by_site)
+    new_limits = attributes.get("limit", NOT_GIVEN)
+    limits = np.where(np.equal(new_limits, NOT_GIVEN), archive.sites["limit"], new_limits)
     series = {
-        kind: _read_series(archive, kind, options, remarks)
+        kind: _read_series(archive, kind, options, limits, remarks)
         for kind in SERIES_KINDS
         if (options := getattr(question, kind))
     }
-    return Scenario(attributes, series=series, rewiring=rewiring_of(archive, question, remarks))
+    scenario = Scenario(attributes, series=series, rewiring=rewiring_of(archive, question, remarks))
+    return with_phases(scenario, archive, question, table, remarks)
 
 
 def site_recipe(recipe: Recipe, question: Question, scenario: Scenario) -> Recipe:

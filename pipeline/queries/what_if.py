@@ -118,6 +118,8 @@ class WhatIf(Contents):
             names = self.sites["site"]
             keep_their_powers = names[np.broadcast_to(scenario.attributes["power"], len(names)) < 0]
             return not set(keep_their_powers.tolist()).isdisjoint(doubt.sites)
+        if scenario.phase_limit is not None and doubt.kind == "one-phase-over-fuse":
+            return False  # the scenario raises it again
         if scenario.rewiring and doubt.kind in _DOUBTS_OF_WIRING:
             return False
         if not doubt.input and doubt.kind.startswith("series-"):  # format 2 does not say of which series

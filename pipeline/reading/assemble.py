@@ -12,6 +12,7 @@ from pipeline.config.series import SERIES_KINDS
 from pipeline.config.values import is_frame
 from pipeline.errors import InputError
 from pipeline.model.fleet import Fleet
+from pipeline.model.fuses import Fuses
 from pipeline.model.sessions import Sessions
 from pipeline.reading import bounds
 from pipeline.reading.cells.zones import local_time, seconds_of
@@ -25,7 +26,9 @@ from pipeline.reading.series.read import read_series
 from pipeline.reading.sessions.labels import labels_of
 from pipeline.reading.sessions.log import Log, read_log
 from pipeline.reading.sessions.lookups import Lookup, read_chargers, read_lookup
-from pipeline.reading.sessions.powers import power_sources
+from pipeline.reading.sessions.networks import network_columns, refuse_swept_amperes, with_old_names
+from pipeline.reading.sessions.one_phase import held_to_fuses
+from pipeline.reading.sessions.powers import on_one_phase, power_sources
 from pipeline.reading.sessions.rows import Rows, gather_rows
 from pipeline.reading.sessions.sifting import Sifted, sift
 from pipeline.reading.sessions.stated import stated_departures
@@ -100,7 +103,7 @@ def _origins(arrivals: Ints, zones: list[str]) -> Ints:
     return np.array([midnights[zone] for zone in zones], np.int64)
 
 
-def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remarks) -> Ints:
+def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remarks) -> list[int]:
     watts = [table.limit.get((loosely(site), ""), options.limit) for site in sites]
     if lacking := [site for site, limit in zip(sites, watts, strict=True) if limit is None]:
         if options.supply is None:
@@ -115,7 +118,7 @@ def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remar
         remarks.notes.append(f"The limit of {listed(unlisted, 5)} is from --limit.")
     elif table.limit and options.limit is not None:
         remarks.notes.append("The table gives every site its limit, so --limit is not used.")
-    return np.array([limit or 0 for limit in watts], np.int64)
+    return [0 if limit is None else limit for limit in watts]
 
 
 class LogReader:
@@ -125,6 +128,9 @@ class LogReader:
         self._remarks = remarks = Remarks(options, notes=options.conversions())
         with remarks.about("sites"):
             self.site_table = read_lookup(options.sites, "site", remarks)
+        self.site_table.take_amperes_of(options, remarks)
+        refuse_swept_amperes(options, remarks.networks)
+        remarks.networks = with_old_names(remarks.networks, options.merge_sites or {})
         with remarks.about("chargers"):
             self.charger_table = read_chargers(options, remarks)
         with remarks.about("logs"):
@@ -180,7 +186,8 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
         remarks.notes.append(
             "No zone is given, so days and results are in UTC. Add --tz ZONE for local time."
         )
-    limit, origin = _limits(sites, site_table, options, remarks), _origins(rows.arrival[kept], zones)
+    limits, origin = _limits(sites, site_table, options, remarks), _origins(rows.arrival[kept], zones)
+    limit = np.array(limits, np.int64)
     site_table.warn_unlisted(sites)
     order = stays.order() if stays else _order(rows, used)
     file, row = rows.places(stays.rounds.following[order] if stays else order)
@@ -202,6 +209,10 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
         for_what_ifs["chargers"] = charger_table.columns()
     if "charger" in labels:
         for_what_ifs["powers"] = power_sources(rows, order, sessions.power, site_table, options.power)
+    if remarks.networks:
+        for_what_ifs["networks"] = network_columns(sites, remarks.networks)
+    is_one_phase = on_one_phase(rows, order, site_table, charger_table, options.power)
+    sessions = held_to_fuses(sessions, is_one_phase, sites, limits, circuits, remarks)
     repeating = stays is not None and stays.rounds.repeating
     rows_read, clock_changes = len(kept), rows.clock_changes
     del reader, stays, rows, sifted, power, circuit, order  # the tables are as large as all the rest
@@ -221,6 +232,7 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
                 remarks=remarks,
                 idle_sites=idle_sites,
                 repeating=repeating,
+                limits=limit,
             )
     remarks.warnings += unused_options(options, remarks)
     return Fleet(
@@ -233,6 +245,7 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
         **series,
         overrides=site_table.overrides_at(sites),
         circuits=circuits,
+        fuses=Fuses.of(limits),
         labels=labels,
         for_what_ifs=for_what_ifs,
         repeating=repeating,

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import pipeline.text
+from pipeline.amperes import Network
 from pipeline.config.mains import MainsOptions
 from pipeline.model.doubts import MAX_DOUBT_ROWS, Doubt, Remark, as_remark
 
@@ -24,6 +25,8 @@ class Remarks:
     power_in_tables: bool = False  # a table of sites or chargers gives sessions a power
     used_options: set[str] = field(default_factory=set)  # the keys on which the reading depended
     input: str = ""  # the config key of the input that is being read
+    networks: dict[str, Network] = field(default_factory=dict)  # that sites have of their own, by loose name
+    unnamed_site: str = ""  # the name of the site of logs that have no column for it
 
     def __post_init__(self) -> None:
         self.doubt_voltage(self.options.voltage_doubt)

@@ -6,6 +6,7 @@ from pipeline.text import flag_of
 
 _WHY = {
     "voltage": "no value is in amperes",
+    "network": "no value is in amperes, at a site with no network of its own",
     "phases": "no value is in amperes without its number of phases",
     "power_factor": "no value is in kVA",
     "sheet": "no log is a workbook or JSON",

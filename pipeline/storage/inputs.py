@@ -8,6 +8,7 @@ from pipeline.attributes import SITE_OVERRIDES
 from pipeline.config.series import SERIES_KINDS
 from pipeline.model.circuits import Circuits
 from pipeline.model.fleet import Fleet
+from pipeline.model.fuses import Fuses
 from pipeline.model.instances import Arrays, rows_of
 from pipeline.model.recipe import Recipe
 from pipeline.model.series import Series
@@ -33,6 +34,7 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
         "sessions": dict(fleet.sessions.columns()),
         "set_aside": {"file": aside.file, "row": aside.row, "reason": aside.reason, "energy": aside.energy},
     }
+    groups["sessions"].pop("one_phase_power", None)
     if fleet.repeating:
         groups["sites"]["repeating"] = np.ones_like(fleet.limit)
     if circuits := fleet.circuits:
@@ -58,6 +60,10 @@ def write_fleet(store: Store, fleet: Fleet) -> None:
     groups = fleet_groups(fleet)
     if fleet.circuits and fleet.circuits.is_charger is not None:
         groups["circuits"]["is_charger"] = fleet.circuits.is_charger
+    if fleet.sessions.one_phase_power is not None:
+        groups["sessions"]["one_phase_power"] = fleet.sessions.one_phase_power
+    if fleet.fuses:
+        groups["fuses"] = dict(vars(fleet.fuses))
     for name, arrays in groups.items():
         write_group(store, f"input/{name}", arrays, "J")
     if fleet.period is not None:
@@ -135,6 +141,9 @@ def read_sites(store: Store, indices: Ints, recipe: Recipe) -> Sites:
         overrides=overrides,
         repeating="repeating" in stored,
     )
+    if read_attributes(store, "input/fuses") is not None:
+        fuses = Fuses(**Group(store, "input/fuses").whole())
+        sites = replace(sites, fuses=fuses.take(np.arange(start, stop)))
     if "circuits" in stored:
         columns = Group(store, "input/circuits").whole()
         is_charger = columns.pop("is_charger") == 1 if "is_charger" in columns else None

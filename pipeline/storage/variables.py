@@ -106,6 +106,23 @@ GROUPS: dict[str, dict[str, Variable]] = {
         vehicle=("int", "", "Its vehicle, counted within the site (timetables)"),
         battery=("int", "J", "That vehicle's battery; -1 where no energy carries over"),
         on_board=("int", "J", "What it arrives with, in a dated vehicle's first stay"),
+        one_phase_power=("int", "W", "If it is on one phase, its power before the site's fuse; else 0"),
+    ),
+    "input/fuses": over(
+        "site",
+        phases=("int", "", "The phases of a limit that was given in amperes; else 0"),
+        ampere_watts=("float64", "W", "One ampere on all of them"),
+        volts=("float64", "V", "Across a load on one phase"),
+        phase_limit=(
+            "int64",
+            "W",
+            "What the fuse lets a one-phase vehicle draw; 10^11 if it holds none back",
+        ),
+    ),
+    "input/networks": over(
+        "site",
+        volts=("float64", "V", "Across a load on one phase, if the site has a network of its own; else 0"),
+        is_three_wire=("int", "", "1 where that load hangs between two phases"),
     ),
     "input/chargers": over(
         "charger",

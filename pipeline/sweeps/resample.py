@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.amperes import is_one_phase
 from pipeline.attributes import ATTRIBUTES, NOT_GIVEN
 from pipeline.compute.evaluation import evaluate
 from pipeline.config.site_options import as_number
 from pipeline.config.sweeps import LogParameters, grid_points
+from pipeline.model.fuses import phase_limits
 from pipeline.model.instances import Arrays
 from pipeline.model.recipe import Recipe
 from pipeline.model.scenario import Scenario
@@ -34,7 +36,12 @@ def scenario_of(points: Sequence[LogParameters]) -> Scenario:
         if getattr(points[0], name) is not None
     }
     others = ("limit_scale", "circuit_limit", "circuit_scale")
-    return Scenario(attributes, **{name: by_site([getattr(p, name) for p in points]) for name in others})
+    changes = {name: by_site([getattr(point, name) for point in points]) for name in others}
+    if "limit" in attributes:
+        changes["phase_limit"] = by_site(phase_limits([point.limit for point in points]).tolist())
+    if "power" in attributes:
+        changes["power_is_one_phase"] = by_site([is_one_phase(point.power) for point in points])
+    return Scenario(attributes, **changes)
 
 
 @dataclass(frozen=True)

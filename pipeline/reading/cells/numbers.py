@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pipeline.amperes import Current, Network, split_network
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.table import Table, as_text, is_nothing
 from pipeline.reading.remarks import shown
 from pipeline.units import PHASES
-from tensorcore.batch import Flags
+from tensorcore.batch import Flags, Ints
 
 Floats = NDArray[np.float64]
 
@@ -27,11 +28,35 @@ _DRESSING = r"(?i)\s*[kmg]?wh?$|^[$€£]\s*|\s*[$€£]$|^=?\"|\"$|^'"
 
 
 @dataclass(frozen=True)
+class Currents:
+    """The rows of a column that were in amperes. Row r was on `networks[network[r]]`."""
+
+    amperes: Floats
+    phases: Ints  # 0 in the other rows
+    network: Ints
+    networks: list[Network]
+    states_network: Flags
+
+    def at(self, row: int) -> Current:
+        network = self.networks[self.network[row]]
+        return Current.of(
+            float(self.amperes[row]), int(self.phases[row]), network, bool(self.states_network[row])
+        )
+
+    @property
+    def on_one_phase(self) -> Flags:
+        is_three_wire = np.array([each.is_three_wire for each in self.networks])[self.network]
+        return (self.phases == 1) | ((self.phases == 2) & is_three_wire)
+
+
+@dataclass(frozen=True)
 class Numbers:
     values: Floats  # NaN where there is no finite number
     missing: Flags  # where the cell is empty or says so; the rest of the NaNs are unreadable
     units: pl.Series | None = None  # where cells state their own
     phases: Floats | None = None  # where cells state them, as in 3x63A
+    networks: pl.Series | None = None  # likewise, as in 3x20A 400V
+    currents: Currents | None = None  # what watts were converted from
 
 
 def _bare(text: pl.Series) -> pl.Series:
@@ -119,6 +144,16 @@ def read_numbers(table: Table, header: str) -> Numbers:
     return _finite(values, values.fill_nan(None).is_null())
 
 
+def split_networks(text: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    """The cells without the network that some state beside their amperes, and those networks."""
+    likely = text.filter(text.str.contains(r"(?i)[0-9]\s*v|\b(it|tn|tt)")).unique()
+    found = {cell: parts for cell in likely if (parts := split_network(cell))[1]}
+    if not found:
+        return text, None
+    currents, networks = ({cell: parts[side] for cell, parts in found.items()} for side in (0, 1))
+    return text.replace(currents), text.replace_strict(networks, default=None, return_dtype=pl.String)
+
+
 def _without_other_units(text: pl.Series) -> pl.Series:
     return text.str.replace(f"^{PHASES}", "").str.replace(_OTHER_UNIT, "${1}")
 
@@ -128,18 +163,18 @@ def read_numbers_in_any_unit(table: Table, header: str) -> Numbers:
     numbers = read_numbers(table, header)
     if not (np.isnan(numbers.values) & ~numbers.missing).any():
         return numbers
-    text = table.text(header).str.normalize("NFKC")
+    text, networks = split_networks(table.text(header).str.normalize("NFKC"))
     phases, units = text.str.extract(f"^{PHASES}").cast(pl.Float64), text.str.extract(_OTHER_UNIT, 2)
     if not (phases.count() or units.count()):
         return numbers
     bare = read_numbers(replace(table, frame=table.frame.with_columns(_without_other_units(text))), header)
     units = units if bare.units is None else units.fill_null(bare.units)
-    return Numbers(bare.values, bare.missing, units if units.count() else None, phases.to_numpy())
+    return Numbers(bare.values, bare.missing, units if units.count() else None, phases.to_numpy(), networks)
 
 
 def holds_numbers(table: Table, header: str, any_unit: bool = False) -> bool:
     sample = table.sample(header)
     if sample.dtype != pl.String:
         return sample.dtype.is_numeric() and len(sample) > 0
-    text = _bare(_without_other_units(as_text(sample)) if any_unit else as_text(sample))
+    text = _bare(_without_other_units(split_networks(as_text(sample))[0]) if any_unit else as_text(sample))
     return 2 * (text.str.contains(_POINT) | text.str.contains(_COMMA)).sum() > len(text)

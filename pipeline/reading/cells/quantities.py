@@ -6,9 +6,18 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import polars as pl
 
+from pipeline.amperes import Network
 from pipeline.errors import InputError
+from pipeline.reading.cells.currents import row_networks
 from pipeline.reading.cells.magnitudes import doubt_large_powers
-from pipeline.reading.cells.numbers import Floats, Numbers, holds_numbers, read_numbers
+from pipeline.reading.cells.numbers import (
+    Currents,
+    Floats,
+    Numbers,
+    holds_numbers,
+    read_numbers,
+    split_networks,
+)
 from pipeline.reading.cells.stated_units import (
     ENERGY_UNITS,
     JOULES_IN_SI,
@@ -69,25 +78,27 @@ def _if_uniform(key: str, values: Floats, least: float, most: float) -> dict[str
     return {}
 
 
-def _check_voltage(table: Table, rows: Flags, phases: int) -> None:
+def _check_voltage(table: Table, rows: Flags, phases: int, network: Network) -> None:
     """A column of volts is not obeyed, since it does not say whether they are between two phases."""
-    remarks = table.origin.remarks
-    mains = remarks.options.mains
-    remarks.doubt_voltage(mains.line_voltage_doubt(phases))
     if not (header := _beside(table, "(nominal|rated|supply|grid)?(voltage|volts?|spannung)v?")):
         return
     volts = read_numbers(table, header).values
     # 208 V is within a tenth of 230, but is another system: 120 V a phase.
-    ratio, near = volts / mains.voltage, np.where(volts == 208, 0.05, 0.1)
-    if (other := rows & (abs(ratio - 1) > near) & ((phases == 1) | (abs(ratio / 3**0.5 - 1) > 0.1))).any():
+    ratio, near = volts / network.volts, np.where(volts == 208, 0.05, 0.1)
+    may_be_between_phases = (phases > 1 and not network.is_three_wire) & (abs(ratio / 3**0.5 - 1) <= 0.1)
+    is_from_options = not table.origin.remarks.options.network and not table.origin.remarks.networks
+    if (other := rows & (abs(ratio - 1) > near) & ~may_be_between_phases).any():
         table.origin.doubt(
             "other-voltage",
-            f"amperes are taken at {mains.voltage:g} V, but {shown(header)} has "
+            f"amperes are taken at {network.volts:g} V, but {shown(header)} has "
             f"{table.cell([header], first(other))} in row {table.origin.row(first(other))}. Give the volts "
-            "across one phase's load with --voltage or, if they differ by row, give powers in kW.",
+            "between phases with --network or in a column 'network' of the sites, or those across one "
+            "phase's load with --voltage, or give powers in kW.",
             at=other,
             # On three phases the column may be either voltage.
-            other_reading=_if_uniform("voltage", volts[rows], 50, 10**6) if phases == 1 else {},
+            other_reading=_if_uniform("voltage", volts[rows], 50, 10**6)
+            if phases == 1 and is_from_options
+            else {},
         )
 
 
@@ -126,11 +137,17 @@ def _check_phases(table: Table, rows: Flags, phases: int) -> None:
         )
 
 
-def _converted(table: Table, header: str, values: Floats, unit: str, phases: int = 0) -> Floats:
+def _converted(
+    table: Table, header: str, values: Floats, unit: str, phases: int = 0, network: Network | None = None
+) -> Floats:
     """Values that are all in one unit of the mains, rounded down. A note tells the conversion."""
     mains, power_unit = table.origin.remarks.options.mains, unit.removesuffix("h")
-    table.origin.remarks.used_options.add("voltage" if power_unit == "A" else "power_factor")
-    size = float(mains.watts_in(power_unit, phases)) * (1 if unit == power_unit else 3600)
+    if network:
+        size, terms = network.ampere_watts(phases), mains.terms(network, phases)
+    else:
+        table.origin.remarks.used_options.add("power_factor")
+        size, terms = float(mains.watts_in(power_unit)), mains.power_factor_terms
+    size *= 1 if unit == power_unit else 3600
 
     def whole(amounts: Floats) -> Floats:
         return np.floor(np.round(amounts * size, 5))  # 16.4 x 230 is just under 3,772 as a float
@@ -142,11 +159,13 @@ def _converted(table: Table, header: str, values: Floats, unit: str, phases: int
         + (in_kilowatts(made) if unit == power_unit else in_kilowatts(made / 3600) + "h")
         for amount, made in zip(examples, whole(examples), strict=True)
     )
-    table.origin.note(f"in {shown(header)}, {told}, {mains.terms(power_unit, phases)}.")
+    table.origin.note(f"in {shown(header)}, {told}, {terms}.")
     return whole(values)
 
 
-def _from_amperes(table: Table, header: str, numbers: Numbers, rows: Flags, instead: str | None) -> Floats:
+def _from_amperes(
+    table: Table, header: str, numbers: Numbers, rows: Flags, instead: str | None, sites: pl.Series | None
+) -> tuple[Floats, Currents]:
     watts, phases = np.full(len(rows), np.nan), _phases(table, numbers, rows)
     if (lacking := rows & np.isnan(phases)).any():
         row = first(lacking)
@@ -159,12 +178,24 @@ def _from_amperes(table: Table, header: str, numbers: Numbers, rows: Flags, inst
             f"in row {table.origin.row(row)}, {seen}, so {instead} is used. {remedy}",
             at=lacking,
         )
+    remarks, networks, network_of = table.origin.remarks, [Network()], np.zeros(len(rows), np.int64)
     for count in (1, 2, 3):
-        if (here := rows & (phases == count)).any():
-            watts[here] = _converted(table, header, numbers.values[here], "A", count)
-            _check_voltage(table, here, count)
-            _check_phases(table, here if numbers.phases is None else here & np.isnan(numbers.phases), count)
-    return watts
+        if not (here := rows & (phases == count)).any():
+            continue
+        found = row_networks(table, header, numbers, here, count, sites)
+        for code in np.flatnonzero(np.bincount(found.code[here])).tolist():
+            same, network = here & (found.code == code), found.networks[code]
+            watts[same] = _converted(table, header, numbers.values[same], "A", count, network)
+            network_of[same] = len(networks)
+            networks.append(network)
+            if code == 0:
+                remarks.used_options |= {"voltage", "network"}
+                remarks.doubt_voltage(remarks.options.mains.line_voltage_doubt(count))
+            _check_voltage(table, same, count, network)
+        _check_phases(table, here if numbers.phases is None else here & np.isnan(numbers.phases), count)
+    counts = np.where(np.isnan(watts), 0, phases).astype(np.int64)
+    is_stated = np.zeros_like(rows) if numbers.networks is None else numbers.networks.is_not_null().to_numpy()
+    return watts, Currents(numbers.values, counts, network_of, networks, is_stated)
 
 
 def size_of(table: Table, unit: str, stated: Stated) -> float:
@@ -173,16 +204,24 @@ def size_of(table: Table, unit: str, stated: Stated) -> float:
         return _FIXED_SIZES[unit]
     mains = table.origin.remarks.options.mains
     if unit != "A":
-        return float(mains.watts_in(unit.removesuffix("h"), 0)) * (3600 if unit.endswith("h") else 1)
+        return float(mains.watts_in(unit.removesuffix("h"))) * (3600 if unit.endswith("h") else 1)
     known = ~np.isnan(stated.numbers.values)
     phases = _phases(table, stated.numbers, known)[known]
-    return float(mains.watts_in(unit, int(phases.min()) if len(phases) else mains.phases or 1))
+    return mains.network.ampere_watts(int(phases.min()) if len(phases) else mains.phases or 1)
 
 
-def in_base_unit(table: Table, header: str, stated: Stated, unit: str, instead: str | None = None) -> Numbers:
+def in_base_unit(
+    table: Table,
+    header: str,
+    stated: Stated,
+    unit: str,
+    instead: str | None = None,
+    sites: pl.Series | None = None,
+) -> Numbers:
     """Watts or joules, with `unit` for rows that state none. A row of the other kind is unreadable.
 
-    Amperes with no phases are refused, unless something can stand in for them `instead`.
+    Amperes with no phases are refused, unless something can stand in for them `instead`. They follow
+    the networks of the rows' `sites`.
     """
     numbers, kind = stated.numbers, POWER_UNITS if unit in POWER_UNITS else ENERGY_UNITS
     units: list[str | None] = [unit]
@@ -196,11 +235,12 @@ def in_base_unit(table: Table, header: str, stated: Stated, unit: str, instead: 
         )
         if numbers.phases is not None:
             values[~np.isnan(numbers.phases)] = np.nan  # 2x22 kW could be two of 22, or 44
-        missing = numbers.missing
+        missing, currents = numbers.missing, None
         for other in sorted(set(filter(None, units)) - _FIXED_SIZES.keys()):
             rows = np.array([own == other for own in units])[codes] & ~np.isnan(numbers.values)
             if other == "A":
-                values[rows] = _from_amperes(table, header, numbers, rows, instead)[rows]
+                watts, currents = _from_amperes(table, header, numbers, rows, instead, sites)
+                values[rows] = watts[rows]
                 missing = missing | (rows & np.isnan(values))
                 continue
             if numbers.phases is not None:
@@ -208,7 +248,7 @@ def in_base_unit(table: Table, header: str, stated: Stated, unit: str, instead: 
             if rows.any():
                 values[rows] = _converted(table, header, numbers.values[rows], other)
                 _check_power_factor(table, rows)
-    return Numbers(values, missing)
+    return Numbers(values, missing, currents=currents)
 
 
 def refuse_if_large(table: Table, header: str, numbers: Numbers, unit: str, option: str) -> None:
@@ -239,6 +279,7 @@ def read_quantity(
     unit: str | None,
     option: str,
     instead: str | None = None,
+    sites: pl.Series | None = None,
 ) -> tuple[Numbers, UnitWords]:
     """A column in joules or watts, as `sizes` is `JOULES_IN` or `WATTS_IN`, and words for its unit.
 
@@ -273,7 +314,7 @@ def read_quantity(
                 f"{flag} A with --phases, or {flag} kW.",
                 other_reading=unit_setting(table, option, "A"),
             )
-    numbers = in_base_unit(table, header, stated, stated.unit or usual, instead)
+    numbers = in_base_unit(table, header, stated, stated.unit or usual, instead, sites)
     if option == "power_unit" and not unit:
         doubt_large_powers(table, header, numbers.values, True, table.origin.flag(option))
     return numbers, words
@@ -285,7 +326,8 @@ def is_of_the_mains(table: Table, header: str) -> bool:
         return False
     if unit := unit_of(header, table.headers):
         return unit in _OF_THE_MAINS
-    if as_text(table.sample(header)).str.contains(rf"(?i)^{PHASES}|(a|amps?|amperes?)$").any():
+    cells, _ = split_networks(as_text(table.sample(header)))
+    if cells.str.contains(rf"(?i)^{PHASES}|(a|amps?|amperes?)$").any():
         return True
     column = unit_column(table, header)
     return column is not None and column.count() > 0 and unit_named(column.drop_nulls()[0]) in _OF_THE_MAINS

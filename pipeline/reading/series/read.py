@@ -22,6 +22,7 @@ from pipeline.reading.series.layout import Layout, Part, read_layout
 from pipeline.reading.series.needs import Need
 from pipeline.reading.series.repeating_day import on_repeating_day, whole_day
 from pipeline.reading.series.repeats import check_repeats
+from pipeline.reading.series.second_limit import doubt_second_limit
 from pipeline.reading.series.symptoms import Use, check_symptoms
 from pipeline.reading.series.tables import read_series_table
 from tensorcore.batch import MAX_TOTAL, Ints
@@ -144,12 +145,13 @@ def read_series(
     remarks: Remarks | None = None,
     idle_sites: Sequence[str] = (),
     repeating: bool = False,
+    limits: Ints | None = None,
 ) -> Series:
     """Read a series, or the sum of several, that must cover every slot in which a session is plugged in.
 
     `kind` is "supply", "base_load" or "prices". Notes, warnings, doubts and the currency go to `remarks`.
     `idle_sites` are the log's other sites, which have no session in the period. For a `repeating` day, it
-    must be a typical day, and cover all of it.
+    must be a typical day, and cover all of it. `limits` are the sites' own, to which a supply is added.
     """
     remarks, sources = remarks or Remarks(), source if isinstance(source, list) else [source]
     occupied = whole_day(origin) if repeating else occupancy(sessions, origin, slot_seconds)
@@ -167,6 +169,8 @@ def read_series(
                 read_series_table(file, options), options, kind, [*sites, *idle_sites], zones
             )
             layout = on_repeating_day(layout) if repeating else layout
+            if kind == "supply" and limits is not None:
+                doubt_second_limit(layout, sites, limits)
             terms.append(_series_of(layout, sites, zones, occupied, len(sources)))
         if len(terms) == 1:
             return terms[0]

@@ -6,6 +6,7 @@ import polars as pl
 
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
+from pipeline.reading.cells.currents import sites_of_log
 from pipeline.reading.cells.durations import read_durations
 from pipeline.reading.cells.numbers import Numbers, read_numbers_in_any_unit
 from pipeline.reading.cells.quantities import MissingUnitError, read_quantity
@@ -45,7 +46,7 @@ def read_amounts(
 ) -> tuple[Numbers, Numbers | None, dict[str, str]]:
     """Joules, watts, and words for the unit of each. All the units that the log lacks are named at once."""
     words: dict[str, str] = {}
-    amounts, faults = {}, []
+    amounts, faults, sites = {}, [], sites_of_log(table, columns["site"])
     for field, sizes, unit, instead in (
         ("energy", JOULES_IN, options.energy_unit, None),
         ("power", WATTS_IN, options.power_unit, _other_power(table, options)),
@@ -53,7 +54,7 @@ def read_amounts(
         try:
             for header in columns[field]:
                 amounts[field], words[field] = read_quantity(
-                    table, header, sizes, unit, f"{field}_unit", instead
+                    table, header, sizes, unit, f"{field}_unit", instead, sites
                 )
         except MissingUnitError as fault:
             faults.append(str(fault))

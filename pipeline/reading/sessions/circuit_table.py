@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from pipeline.amperes import phase_limit
 from pipeline.config.files import CircuitOptions
 from pipeline.reading.cells.columns import (
     best_named,
@@ -26,6 +27,7 @@ from pipeline.reading.sessions.lookup_columns import circuit_headers, could_be_p
 from pipeline.reading.sessions.lookup_values import note_columns, read_names, read_watts
 from pipeline.reading.sessions.lookups import read_listing
 from pipeline.text import did_you_mean
+from pipeline.units import MAX_WATTS
 from tensorcore.network import MAX_DEPTH
 
 
@@ -35,6 +37,7 @@ class Circuit(NamedTuple):
     limit: int
     depth: int  # 1 under the connection
     tightest: int  # the least limit on the way to the connection
+    phase_limit: int  # likewise, of what fuses let a single phase carry
 
 
 @dataclass
@@ -45,8 +48,11 @@ class Tree:
     places: dict[str, int] = field(default_factory=dict)  # by loose name
 
     def add(self, name: str, parent: int, limit: int) -> int:
-        above = self.circuits[parent] if parent >= 0 else Circuit("", -1, limit, 0, limit)
-        self.circuits.append(Circuit(name, parent, limit, above.depth + 1, min(limit, above.tightest)))
+        above = self.circuits[parent] if parent >= 0 else Circuit("", -1, limit, 0, limit, MAX_WATTS)
+        of_phase = min(phase_limit(limit) or MAX_WATTS, above.phase_limit)
+        self.circuits.append(
+            Circuit(name, parent, limit, above.depth + 1, min(limit, above.tightest), of_phase)
+        )
         return self.places.setdefault(loosely(name), len(self.circuits) - 1)
 
     def find(self, name: str) -> int | None:
@@ -184,10 +190,13 @@ def read_trees(
     table = read_listing(options, "circuit", remarks, "circuit", "parent")
     origin, chosen = table.origin, _choose(table, options)
     header = chosen["limit"][0]
-    limits, words = read_watts(table, header, options.unit, 0, None, True, may_be_empty=False)
+    site_of_row = _sites(table, chosen["site"], sites)
+    limits, words = read_watts(
+        table, header, options.unit, 0, None, True, may_be_empty=False, sites=site_of_row
+    )
     names, parents = read_names(table, chosen["circuit"]), read_names(table, chosen["parent"])
     by_site: dict[str, dict[str, _Row]] = {}
-    for index, site in enumerate(_sites(table, chosen["site"], sites)):
+    for index, site in enumerate(site_of_row):
         name, limit, rows = names[index], limits[index], by_site.setdefault(site, {})
         if not name:
             raise origin.error(

@@ -19,6 +19,7 @@ from pipeline.reading.files.table import Table
 from pipeline.reading.files.vocabulary import names_in_other_units
 from pipeline.reading.remarks import argument, shown
 from pipeline.reading.sessions.attribute_columns import guess_column
+from pipeline.reading.sessions.networks import network_headers
 from pipeline.units import POWER_UNITS, WATTS_IN
 
 _ZONE = "^(UTC|(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc)/.+)$"
@@ -76,12 +77,15 @@ def choose_lookup_columns(
     """The headers of each field. A charger's circuit counts only if the circuits are `wired`."""
     flag = table.origin.flag("column")
     chosen = named_by_user(table, options.columns)
-    if key != "site" and (strangers := chosen.keys() & SITE_OVERRIDES):
+    if key != "site" and (strangers := chosen.keys() & {*SITE_OVERRIDES, "network"}):
         raise table.origin.error(
             f"{flag} {min(strangers)} belongs to a table of sites. Give it with --sites."
         )
     if key == "site" and "circuit" in chosen:
         raise table.origin.error(f"{flag} circuit belongs to a table of chargers. Give it with --chargers.")
+    if key == "site" and "network" not in chosen:
+        headers = network_headers(table, filled(table, unchosen(table, chosen)))
+        chosen["network"] = only_one(table, "network", headers, f"{flag} network=")
     for name in dict.fromkeys(
         (key, "site", "charger", *(SITE_OVERRIDES if key == "site" else ["circuit"]), "limit", "power", "tz")
     ):
@@ -131,7 +135,11 @@ def choose_lookup_columns(
         )
     if not chosen[needed] and not (key == "charger" and (chosen["limit"] or chosen["circuit"])):
         powers = [header for header in numeric if parse_header(header).unit in WATTS_IN]
-        if powers or key == "charger" or not any(chosen[name] for name in ("power", "tz", *SITE_OVERRIDES)):
+        if (
+            powers
+            or key == "charger"
+            or not any(chosen[name] for name in ("power", "tz", "network", *SITE_OVERRIDES))
+        ):
             likely = [h for h in powers or numeric if not re.search(_OTHER_THINGS, parse_header(h).name)]
             refuse_absent(table, f"the {needed}", f"{flag} {needed}=", likely)
     lacking = [name for name in ("limit", "power") if not chosen[name] and name not in options.columns]

@@ -1,14 +1,16 @@
 """The cells of a table of sites, chargers or circuits. An empty one is None."""
 
 import numpy as np
+import polars as pl
 
+from pipeline.amperes import Current
 from pipeline.attributes import ATTRIBUTES, WATTS
 from pipeline.config.files import LookupOptions
 from pipeline.config.zones import meaning_of, zone_name
 from pipeline.reading.cells.magnitudes import doubt_large_powers
 from pipeline.reading.cells.names import name_column
 from pipeline.reading.cells.quantities import MissingUnitError, is_current, is_of_the_mains, read_quantity
-from pipeline.reading.files.headers import unit_of
+from pipeline.reading.files.headers import loosely, unit_of
 from pipeline.reading.files.table import Table, as_text, first, is_nothing
 from pipeline.reading.remarks import listed, shown
 from pipeline.text import flag_of
@@ -42,9 +44,16 @@ def read_watts(
     alone: bool,
     may_be_empty: bool = True,
     of_vehicle: bool = False,
+    *,
+    sites: list[str],
 ) -> tuple[list[int | None], str]:
-    """`alone` says that the option of the unit would bear on no other column."""
-    numbers, words = read_quantity(table, header, WATTS_IN, unit, "unit", instead)
+    """`alone` says that the option of the unit would bear on no other column. `sites` has each row's.
+
+    A value in amperes is a `Current`.
+    """
+    numbers, words = read_quantity(
+        table, header, WATTS_IN, unit, "unit", instead, pl.Series(sites, dtype=pl.String)
+    )
     watts = np.rint(numbers.values)
     if (bad := ~numbers.missing & ~((watts >= least) & (watts <= MAX_WATTS))).any():
         raise table.origin.error(
@@ -61,7 +70,18 @@ def read_watts(
         )
     elif not unit:
         doubt_large_powers(table, header, watts, of_vehicle, table.origin.flag("unit") if alone else None)
-    return [None if np.isnan(value) else int(value) for value in watts], words
+    values = [None if np.isnan(value) else int(value) for value in watts]
+    if currents := numbers.currents:
+        for row in np.flatnonzero(currents.phases).tolist():
+            values[row] = currents.at(row)
+    return values, words
+
+
+def _take_networks_of_limits(table: Table, sites: list[str], limits: list[int | None]) -> None:
+    """A limit such as 3x20A 400V says what the site's other amperes are on too."""
+    for site, limit in zip(sites, limits, strict=True):
+        if site and isinstance(limit, Current) and limit.states_network and limit.phases == 3:
+            table.origin.remarks.networks[loosely(site)] = limit.network
 
 
 def read_powers(
@@ -74,6 +94,7 @@ def read_powers(
     if options.unit == "A":
         bare = [n for n in bare if is_current(headers[n]) or is_of_the_mains(table, headers[n])] or bare
     has_other_use = len(headers) + bool(chosen["tz"]) > 1
+    sites = read_names(table, chosen["site"])
     found, faults = {}, []
     for name, header in headers.items():
         unit = options.unit if name in bare or not (bare or name == "battery_power") else None
@@ -85,8 +106,10 @@ def read_powers(
         alone &= bool(bare) or name != "battery_power"
         try:
             found[name] = read_watts(
-                table, header, unit, int(name == "power"), instead, alone, of_vehicle=of_vehicle
+                table, header, unit, int(name == "power"), instead, alone, of_vehicle=of_vehicle, sites=sites
             )
+            if (key, name) == ("site", "limit"):
+                _take_networks_of_limits(table, sites, found[name][0])
         except MissingUnitError as fault:
             faults.append(str(fault))
     if faults:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.attributes import JOULES, NOT_GIVEN, SITE_OVERRIDES
+from pipeline.amperes import Network
+from pipeline.attributes import ATTRIBUTES, JOULES, NOT_GIVEN, SITE_OVERRIDES
 from pipeline.config.files import LookupOptions
 from pipeline.config.inputs import LogOptions
+from pipeline.config.site_options import SiteOptions
 from pipeline.config.values import is_frame
 from pipeline.reading.files.any_table import read_table
 from pipeline.reading.files.headers import loosely
@@ -25,7 +27,9 @@ from pipeline.reading.sessions.lookup_values import (
     read_zones,
     usable_battery_powers,
 )
-from pipeline.text import did_you_mean
+from pipeline.reading.sessions.networks import at_each_network, read_networks
+from pipeline.text import did_you_mean, flag_of
+from pipeline.units import in_kilowatts
 from tensorcore.batch import Ints
 
 #: The loose names of a site and a charger. An empty name stands for any.
@@ -45,6 +49,7 @@ class Lookup:
     chargers: dict[Place, str] = field(default_factory=dict)  # likewise
     circuit: dict[Place, str] = field(default_factory=dict)  # as it is written
     rows: dict[tuple[str, Place], int] = field(default_factory=dict)  # of a charger's limit or circuit
+    networks: dict[str, Network] = field(default_factory=dict)  # of its column, by the site's loose name
 
     @property
     def by_charger(self) -> bool:
@@ -65,6 +70,32 @@ class Lookup:
     def overrides_at(self, sites: list[str]) -> dict[str, Ints]:
         """As `Sites.overrides`."""
         return {name: self.by_site(name, sites) for name in SITE_OVERRIDES if self.values_of(name)}
+
+    def take_amperes_of(self, options: SiteOptions, remarks: Remarks) -> None:
+        """An option in amperes becomes a site's own value where its network makes other watts of it."""
+        for name in ATTRIBUTES:
+            taken: dict[int, list[str]] = {}
+            for site, current in at_each_network(getattr(options, name), remarks.networks).items():
+                if (site, "") not in self.values_of(name) and current != getattr(options, name):
+                    self.values_of(name)[site, ""] = current
+                    taken.setdefault(current, []).append(self.sites.get(site, site))
+            remarks.notes += [
+                f"On the network of {listed(sites, 5)}, {flag_of(name)} is {in_kilowatts(watts)}."
+                for watts, sites in taken.items()
+            ]
+
+    def spread_over_networks(self, networks: Mapping[str, Network]) -> None:
+        """A charger that is listed for all sites gets a row of its own where its amperes are other watts."""
+        for name in ("power", "limit"):
+            known = self.values_of(name)
+            for (listed_at, charger), value in list(known.items()):
+                for site, current in at_each_network(None if listed_at else value, networks).items():
+                    if (place := (site, charger)) not in known:
+                        known[place] = current
+                        self.sites.setdefault(site, site)
+                        self.chargers.setdefault(place, self.chargers["", charger])
+                        if (name, ("", charger)) in self.rows:
+                            self.rows[name, place] = self.rows[name, ("", charger)]
 
     def columns(self) -> dict[str, Any]:
         """A table of chargers, as an archive keeps it."""
@@ -155,6 +186,11 @@ def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks, wired
     places = [(loosely(site), loosely(charger)) for site, charger in zip(sites, chargers, strict=True)]
     lookup = Lookup(origin, sites={loosely(site): site for site in sites})
     lookup.chargers.update(zip(places, chargers, strict=True))
+    if chosen.get("network"):
+        lookup.networks.update(
+            read_networks(table, chosen["network"][0], sites, "network" not in options.columns)
+        )
+        remarks.networks.update(lookup.networks)
     for name, values in _values(table, chosen, options, key).items():
         known, is_shared = lookup.values_of(name), key == "charger" and name in ("limit", "circuit")
         for index, (place, value) in enumerate(zip(places, values, strict=True)):
@@ -168,6 +204,8 @@ def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks, wired
                 raise origin.error(f"{who} is listed again with another {name}. Keep one of its rows.", index)
             if is_shared:
                 lookup.rows.setdefault((name, place), index)
+    if key == "charger":
+        lookup.spread_over_networks(remarks.networks)
     remarks.power_in_tables |= bool(lookup.power)
     return lookup
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pipeline.amperes import is_one_phase
 from pipeline.errors import InputError
 from pipeline.model.doubts import POWER_SOURCES, Doubt, Remark
 from pipeline.reading.cells.numbers import Floats
@@ -93,6 +94,26 @@ def power_sources(rows: Rows, order: Ints, watts: Ints, sites: Lookup, default: 
     # A stay with no power is at no charger, or takes no energy.
     is_stated = ~np.isnan(end_to_end([_stated(log) for log in rows.logs])[order]) | (watts == 0)
     return {"is_stated": is_stated, "without_chargers": fallback}
+
+
+def on_one_phase(rows: Rows, order: Ints, sites: Lookup, chargers: Lookup, default: int | None) -> Flags:
+    """For the rows at `order`, whether the source of their power gave it as amperes on one phase."""
+    of_charger = sites.power | chargers.power
+    currents = [log.power.currents if log.power else None for log in rows.logs]
+    if not (any(currents) or any(map(is_one_phase, [default, *of_charger.values()]))):
+        return np.zeros(len(order), bool)
+    of_site = [is_one_phase(sites.power.get((loosely(name), ""), default)) for name in rows.sites]
+    found = np.array(of_site)[rows.site]
+    if (sites.by_charger or chargers.by_charger) and (names := rows.texts("charger")) is not None:
+        known = {place: int(is_one_phase(power)) for place, power in of_charger.items()}
+        listed = by_charger(rows.sites, rows.site, names, known)
+        found = np.where(np.isnan(listed), found, listed == 1)
+    own = [
+        each.on_one_phase if each else np.zeros(len(log.energy.values), bool)
+        for each, log in zip(currents, rows.logs, strict=True)
+    ]
+    is_unstated = np.isnan(end_to_end([_stated(log) for log in rows.logs]))
+    return np.where(is_unstated, found, end_to_end(own))[order]
 
 
 def powers_of(

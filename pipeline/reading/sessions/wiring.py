@@ -169,6 +169,7 @@ def _as_arrays(trees: list[Tree], listed_counts: list[int]) -> Circuits:
         name=np.array([circuit.name for circuit in circuits], np.dtypes.StringDType()),
         parent=np.array([circuit.parent for circuit in circuits], np.int64),
         limit=np.array([circuit.limit for circuit in circuits], np.int64),
+        phase_limit=np.array([circuit.phase_limit for circuit in circuits], np.int64),
         is_charger=np.concatenate(
             [np.arange(len(tree.circuits)) >= count for tree, count in zip(trees, listed_counts, strict=True)]
         ),

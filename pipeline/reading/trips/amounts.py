@@ -8,6 +8,7 @@ import polars as pl
 from pipeline.config.inputs import LogOptions
 from pipeline.config.trips import KM_IN
 from pipeline.reading import bounds
+from pipeline.reading.cells.currents import sites_of_log
 from pipeline.reading.cells.numbers import Floats, Numbers, read_numbers
 from pipeline.reading.cells.quantities import read_quantity
 from pipeline.reading.files.headers import parse_header, unit_of
@@ -82,8 +83,13 @@ def read_energy(
     return np.rint(joules), int(lacking.sum())
 
 
-def read_power(table: Table, header: str, options: LogOptions, words: dict[str, str]) -> Numbers:
-    numbers, words["power"] = read_quantity(table, header, WATTS_IN, options.power_unit, "power_unit")
+def read_power(
+    table: Table, columns: dict[str, list[str]], options: LogOptions, words: dict[str, str]
+) -> Numbers:
+    header, sites = columns["power"][0], sites_of_log(table, columns["site"])
+    numbers, words["power"] = read_quantity(
+        table, header, WATTS_IN, options.power_unit, "power_unit", sites=sites
+    )
     _checked(table, header, numbers, 0, MAX_WATTS, "power. Write one such as 150kW, or leave the cell empty")
     return numbers
 

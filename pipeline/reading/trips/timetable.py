@@ -44,7 +44,7 @@ def read_timetable(table: Table, options: LogOptions, needs_charger: bool) -> Ti
     departure, arrival, dated = read_trip_times(table, columns, options)
     units: dict[str, str] = {}
     joules, by_distance = read_energy(table, columns, options, units)
-    power = read_power(table, columns["power"][0], options, units) if columns["power"] else None
+    power = read_power(table, columns, options, units) if columns["power"] else None
     battery = np.full(count, np.nan)
     for header in columns["battery"]:
         battery = read_batteries(table, header, options, units)
