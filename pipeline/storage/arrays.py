@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from zarr.storage import MemoryStore, StorePath
 
 from pipeline.errors import ArchiveError, DamagedArchiveError
+from pipeline.storage.small_arrays import is_small, packed, unpacked
 from pipeline.storage.store import Store
 from pipeline.storage.variables import variables_of
 from pipeline.units import ENERGY
@@ -169,7 +170,9 @@ def write_array(
     chunks = [-(-size // pieces) if axis == 0 else size for axis, size in enumerate(values.shape)]
     document = array_document(values.shape, chunks, values.dtype, dims, attributes)
     described = store.soon(functools.partial(store.put, marker(path), document))
-    if values.size:
+    if values.size and is_small(values.shape, tuple(chunks), values.dtype):
+        store.put(f"{path}/c.0", packed(values, _TIGHT))
+    elif values.size:
         _bind(store, path, document)[...] = values
     described.result()
 
@@ -205,9 +208,14 @@ class CheckedArray:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._store, self._path)
 
+    def _select(self, selection: Any) -> Any:
+        if is_small(self.shape, self.chunks, self.dtype) and (chunk := self._store.get(f"{self._path}/c.0")):
+            return unpacked(chunk, self.dtype, self.shape[0])[selection]
+        return self._array[selection]
+
     def __getitem__(self, selection: Any) -> NDArray[Any]:
         try:
-            values = np.asarray(self._array[selection])
+            values = np.asarray(self._select(selection))
         except (ValueError, RuntimeError):
             raise damaged(self._store, f"{self._path} fails its checksum") from None
         finally:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
+import zarr
 
 import pipeline
 from pipeline import ArchiveError, InputError, RunError
@@ -270,3 +271,13 @@ def test_plain_xarray_opens_every_group_without_a_warning(original, tmp_path):
                 if json.loads(document.read_text())["node_type"] == "group":
                     group = xarray.open_zarr(document.parent, consolidated=False).load()
                     assert all(array.dtype.kind in "iOT" for array in group.variables.values())
+
+
+@pytest.mark.parametrize("dtype", ["int8", "int16", "int32", "int64", "float64"])
+def test_zarr_and_the_short_path_read_each_others_small_arrays(tmp_path, dtype):
+    store, values = open_store(tmp_path / "store"), np.arange(-50, 77).astype(dtype)
+    write_array(store, "ours", values, ["row"], {})
+    by_zarr = zarr.open_array(tmp_path / "store" / "ours")
+    assert by_zarr[...].tolist() == values.tolist()
+    by_zarr[...] = values[::-1]
+    assert CheckedArray(store, "ours")[3:9].tolist() == values[::-1][3:9].tolist()
