@@ -14,6 +14,7 @@ from pipeline.archive.verdict import verdict_of
 from pipeline.compute.analysis import Shown
 from pipeline.errors import InputError
 from pipeline.queries import compare, entries
+from pipeline.queries.holes import hole_sentences
 from pipeline.queries.output import lazy
 from pipeline.queries.question import ask
 from pipeline.queries.refine import explained, known, refined, run_sql
@@ -48,7 +49,7 @@ class Answer:
             }
         self.remarks = Remarks(question, notes=question.conversions())
         self.holes = holes_of(places) if question.trend else []
-        self.remarks.warnings += [hole.sentence() for hole in self.holes]
+        self.remarks.warnings += hole_sentences(self.holes)
         self.kind = next(iter(archives.values())).kind
         if question.trend or question.diff:
             archives = self._comparable(archives)

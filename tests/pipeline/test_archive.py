@@ -29,6 +29,7 @@ from pipeline.storage.arrays import (
     mark_group,
     open_array,
     read,
+    write_array,
     write_group,
     write_variable,
 )
