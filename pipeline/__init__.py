@@ -9,6 +9,7 @@ from pipeline.version import __version__
 if TYPE_CHECKING:
     from pipeline.api import audit, solve, sweep
     from pipeline.archive.verify import verify_archive
+    from pipeline.bills.of_load import bill
     from pipeline.opened import Archive, open_archive
     from pipeline.queries.api import export, query
     from pipeline.report import write_report
@@ -21,6 +22,7 @@ __all__ = [
     "RunError",
     "__version__",
     "audit",
+    "bill",
     "export",
     "lazy_tensor",
     "open_archive",
@@ -35,6 +37,7 @@ __all__ = [
 # Imported on first use, so that a worker or `--help` loads only what it needs.
 _MODULES = {
     "api": ("audit", "solve", "sweep"),
+    "bills.of_load": ("bill",),
     "opened": ("Archive", "open_archive"),
     "queries.api": ("export", "query"),
     "report": ("write_report",),

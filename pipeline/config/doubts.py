@@ -55,6 +55,9 @@ DOUBT_KINDS = {
     "series-unreadable": "A series has marks for no reading, or a fill stands in for unreadable cells",
     "short-across-periods": "Sessions inside and outside the period are short together",
     "first-charge": "A battery starts full and is never full again, so the answer leans on that charge",
+    "tariff-not-modelled": "A tariff has a field that could change the bill, and is left out or assumed",
+    "coarse-load": "A base load or a slot is longer than the window of a demand charge, and so hides peaks",
+    "bill-incomplete": "A bill lacks a base load or a price at some time, or passes the tariff's last step",
     "circuits-unused": "No session hangs on any of a site's circuits",
 }
 

@@ -85,3 +85,9 @@ def iso_times(seconds: Ints, zone: str) -> pl.Series:
     ]
     wall = pl.Series((seconds + 60 * minutes[place]) * 1000).cast(pl.Datetime("ms"))
     return wall.dt.strftime("%Y-%m-%dT%H:%M:%S") + pl.Series(labels).gather(place)
+
+
+def wall_times(seconds: Ints, zone: str) -> Ints:
+    """What the local clock shows at these UTC times, in seconds since 1970."""
+    moments, offsets = _changes(seconds, zone)
+    return seconds + offsets[np.searchsorted(moments, seconds, side="right")]

@@ -1,0 +1,1 @@
+"""From a tariff and what a site draws to its bills."""
