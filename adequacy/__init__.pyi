@@ -12,6 +12,7 @@ from pipeline import ArchiveError as ArchiveError
 from pipeline import InputError as InputError
 from pipeline import RunError as RunError
 from pipeline import __version__ as __version__
+from pipeline import bill as bill
 from pipeline import export as export
 from pipeline import lazy_tensor as lazy_tensor
 from pipeline import open_archive as open_archive
@@ -63,6 +64,7 @@ __all__ = [
     "adequacy_gap",
     "allocate",
     "audit",
+    "bill",
     "check_gap",
     "complete_matrix",
     "conjugate",
@@ -207,6 +209,7 @@ def audit(
     prices_fill: str | float | None = None,
     prices_tz: str | None = None,
     prices_date_order: str | None = None,
+    tariff: _Path | None = None,
     strict: bool | None = None,
     max_set_aside: float | str | None = None,
     max_stay: str | timedelta | None = None,

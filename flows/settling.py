@@ -27,7 +27,7 @@ class _Stamp(NamedTuple):
 
 
 def _patterns(config: AuditConfig) -> list[str]:
-    sources = [*config.logs, config.sites, config.chargers, config.circuits]
+    sources = [*config.logs, config.sites, config.chargers, config.circuits, config.tariff]
     for kind in SERIES_KINDS:
         if series := getattr(config, kind):
             sources += [each.file for each in (series if isinstance(series, list) else [series])]

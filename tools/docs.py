@@ -43,7 +43,8 @@ def tables() -> str:
         for name, meaning in table_meanings().items():
             if name != "summary" and "risk" not in name:
                 battery = {"battery": "9kWh"} if name == "battery" else {}
-                columns = pipeline.query(archive, table=name, top=1, **battery).columns
+                tariff = {"tariff": ROOT / "configs/tariffs/monthly-peak.toml"} if name == "bills" else {}
+                columns = pipeline.query(archive, table=name, top=1, **battery, **tariff).columns
                 yield f"`{name}`", meaning, ", ".join(f"`{column}`" for column in columns)
 
     return table(("Table", "One row is", "Columns"), rows())

@@ -20,6 +20,7 @@ _LOOKUPS = {
     "circuits": "table of the circuits under the connection: circuit, parent, limit_kw, and site if there "
     "are several",
 }
+_TARIFF = "tariff to bill by: a record of the OpenEI Utility Rate Database in JSON, or a TOML file"
 _FILES = _LOOKUPS | _SERIES
 _ADDING_UP = ("supply", "base_load")
 _NUMBERED = 9  # files with flags of their own; a config has no such bound
@@ -53,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser, files: dict[str, str] = _FILE
         for key in _details(name):
             flag = flag_of(f"{name}_{key.replace('columns', 'column')}")
             listing(flag, type=functools.partial(_keyed, key), help=argparse.SUPPRESS)
+    add("--tariff", action="append", metavar="FILE", help=_TARIFF)
 
 
 def _refuse_unclear(name: str, flags: list[tuple[str, Any]]) -> None:
@@ -72,7 +74,9 @@ def _refuse_unclear(name: str, flags: list[tuple[str, Any]]) -> None:
 
 def overrides(args: argparse.Namespace, files: Collection[str] = _FILES) -> dict[str, Any]:
     """The flags as `load_settings` takes them."""
-    given: dict[str, Any] = {}
+    if len(tariffs := set(args.tariff or ())) > 1:
+        raise InputError("--tariff takes one file. For a tariff by site, give --sites a column tariff.")
+    given: dict[str, Any] = {"tariff": min(tariffs, default=None)}
     for name in files:
         flags = vars(args)[name] or []
         _refuse_unclear(name, flags)

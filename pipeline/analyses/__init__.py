@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pipeline.analyses import (
     batteries,
+    bills,
     control,
     episodes,
     gaps,
@@ -72,5 +73,6 @@ for _module in (
     remedies,
     tensor_form,
     status,
+    bills,
 ):
     register(_module.ANALYSIS)

@@ -12,6 +12,7 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
 from pipeline.compute.analysis import Result, Shown
 from pipeline.model.recipe import kwh
+from pipeline.model.tariff import LEFT_OUT
 from pipeline.storage.arrays import Group, read_attributes
 from pipeline.units import CURRENCY
 
@@ -148,11 +149,12 @@ def as_dict(archive: Contents) -> dict[str, Any]:
         result |= data_quality(archive)
     doubts = doubts_of(archive)
     result |= {"warnings": header["warnings"] + [doubt["message"] for doubt in doubts], "doubts": doubts}
+    of_bills = {"currency": header["currency"], "left_out": LEFT_OUT} if recipe.has_tariffs else {}
     if archive.kind == "audit":
         result["share"] = recipe.share
         if "purchase_cost" in archive.variables:
             result["currency"] = header["currency"]
-        return result | {"sites": records(result_columns(archive))}
+        return result | {"sites": records(result_columns(archive))} | of_bills
     if archive.kind == "solve":
         return result | {"instances": records(result_columns(archive))}
     return result | {
@@ -161,4 +163,5 @@ def as_dict(archive: Contents) -> dict[str, Any]:
         "parameters": parameter_units(archive),
         "unit": archive.units.shown,
         "points": _grid_points(archive),
+        **of_bills,
     }

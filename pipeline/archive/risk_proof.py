@@ -63,7 +63,10 @@ def _check_group(archive: Contents, group: str, samples: dict[str, Floats]) -> i
     right = _statistics(samples["gap"], levels) | {"mean_unservable": samples["unservable"].mean(axis=1)}
     if "control_short" in samples:
         right |= {f"control_{name}": v for name, v in _statistics(samples["control_short"], levels).items()}
-    stored, largest = Group(store, group), np.max([each.max(axis=1) for each in samples.values()], axis=0)
+    if "bill" in samples:
+        right["mean_bill"] = samples["bill"].mean(axis=1)
+    energies = [each.max(axis=1) for name, each in samples.items() if name != "bill"]
+    stored, largest = Group(store, group), np.max(energies, axis=0)
     for name in sorted({*stored, *right}):
         if holds := name in stored and name in right and stored[name].size == right[name].size:
             slack = 1e-11 * (1 if "probability" in name else largest[:, np.newaxis])
@@ -89,6 +92,8 @@ def check_statistics(archive: Contents) -> int:
         for name in ("gap", "unservable", "control_short")
         if name in stored
     }
+    if "bill" in stored:
+        samples["bill"] = stored["bill"][order].reshape(shape)
     count = _check_group(archive, "risk", {name: each.sum(axis=1) for name, each in samples.items()})
     if is_log:
         by_site = {name: each.reshape(-1, shape[2]) for name, each in samples.items()}

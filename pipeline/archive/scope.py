@@ -42,6 +42,7 @@ def scope_of(archive: Contents, counts: Counter[str]) -> dict[str, list[str]]:
             f"all {recomputed:,} section entries of sites with circuits, a battery or trips": recomputed,
             "the slots' levels": proved or recomputed,
             "the balancers' replays and limits" if is_audit else "the balancers' replays": checks_replays,
+            "the bills, from the stored tariffs": recipe.has_tariffs and is_audit,
             "the other results of each instance": True,
         },
         "sampled": {f"{sampled:,} of {entries:,} entries of whole tensors, against the definition": entries},
@@ -53,6 +54,7 @@ def scope_of(archive: Contents, counts: Counter[str]) -> dict[str, list[str]]:
             "that the base load is no higher while no vehicle is there": has_base_load,
             "the balancers' replays of a repeating day, which release 0.2.0 made": recipe.control
             and not checks_replays,
+            "the bills of each instance": recipe.has_tariffs and not is_audit,
             "notes, warnings and doubts": True,
         },
     }

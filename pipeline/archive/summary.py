@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.archive.balancer import balancer_caveats
+from pipeline.archive.bills import bill_remarks
 from pipeline.archive.contents import Contents
 from pipeline.archive.decisions import first_decisions, worst_first
 from pipeline.archive.doubts import doubts_of, qualified
@@ -128,6 +129,7 @@ def _sweep(archive: Contents) -> Summary:
     headers = [f"{name} {unit}".strip() for name, unit in parameters.items()]
     headers += ["P(gap)", "95% interval", "mean gap", "s.e.", f"quantile {level}", f"CVaR {level}"]
     under_rule = {"control_probability": "P(balancer short)", "control_mean_gap": "its mean"}
+    under_rule["mean_bill"] = "mean bill"
     under_rule = {name: title for name, title in under_rule.items() if name in points[0]}
     headers += under_rule.values()
     shown = points if len(points) <= GRID_ROWS else sorted(points, key=lambda point: -point["mean_gap"])
@@ -159,6 +161,7 @@ def summarise(archive: Contents) -> Summary:
         if archive.kind == "sweep":
             verdict = f"{summary.verdict[0]} {qualified('That is', doubts)}"
         summary.verdict[:1] = [f"{verdict}:", *(f"  Doubt: {doubt['message']}" for doubt in doubts)]
+    summary.remarks += bill_remarks(archive)
     summary.remarks += balancer_caveats(archive)
     summary.remarks.append(f"Archive: {archive.location}")
     return summary

@@ -42,9 +42,13 @@ class Clock:
     """
 
     def __init__(self, tariff: Tariff, edges: Ints, zone: str, as_year: bool) -> None:
-        spans = [span for charges in (tariff.energy, tariff.demand) for each in charges for span in each.times]
+        spans = [
+            span for charges in (tariff.energy, tariff.demand) for each in charges for span in each.times
+        ]
         lengths = [tariff.window, *(charge.window for charge in tariff.demand)]
-        grain = math.gcd(_OFFSETS_DIVIDE_BY, *lengths, *(at for span in spans for at in (span.start, span.end)))
+        grain = math.gcd(
+            _OFFSETS_DIVIDE_BY, *lengths, *(at for span in spans for at in (span.start, span.end))
+        )
         cuts = edges
         if (edges % grain).any() or np.diff(edges).max() > grain:
             cuts = np.union1d(edges, np.arange(edges[0] - edges[0] % -grain, edges[-1], grain))
@@ -89,6 +93,7 @@ class Clock:
         """For each piece, whether it lies in these times."""
         table = np.zeros((13, 7, DAY // 60), bool)
         for span in times:
-            table[(*np.ix_(span.months, span.days), slice(span.start // 60, span.end // 60))] = True
+            months, days = np.ix_(span.months, span.days)
+            table[months, days, span.start // 60 : span.end // 60] = True
         thursday = 3  # the first day of 1970
         return table[self.month_of_year[self.month], (self.day + thursday) % 7, self._wall % DAY // 60]

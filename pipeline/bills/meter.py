@@ -93,7 +93,9 @@ class Meter:
             so_far = np.empty_like(kwh)
             for month in range(len(clock.months)):
                 so_far[clock.month == month] = np.cumsum(kwh[clock.month == month])
-            after, before = (tiered_cost(charge.tiers, at, scale[clock.month]) for at in (so_far, so_far - kwh))
+            after, before = (
+                tiered_cost(charge.tiers, at, scale[clock.month]) for at in (so_far, so_far - kwh)
+            )
             return clock.by_month(np.where(applies, after - before, 0.0))
         whole, own = clock.by_month(kwh), clock.by_month(np.where(applies, kwh, 0.0))
         return tiered_cost(charge.tiers, whole, scale) * own / np.where(whole > 0, whole, 1.0)

@@ -23,7 +23,7 @@ from pipeline.config.values import (
 )
 from pipeline.text import flag_of
 
-LOOKUP_FIELDS = ("site", "charger", *ATTRIBUTES, "tz", "circuit", "network")
+LOOKUP_FIELDS = ("site", "charger", *ATTRIBUTES, "tz", "circuit", "network", "tariff")
 CIRCUIT_FIELDS = ("site", "circuit", "parent", "limit")
 #: Where several files may be given, and add up.
 ADDING_UP = ("supply", "base_load")

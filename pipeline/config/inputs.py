@@ -82,6 +82,7 @@ class LogOptions(FileFormat, MainsOptions, DoubtOptions, TripOptions, SiteOption
     supply: SeriesFiles | None = None
     base_load: SeriesFiles | None = None
     prices: SeriesFiles | None = None
+    tariff: Location | None = None
     strict: bool = False
     max_set_aside: Share = 0.05
     max_stay: Seconds = 31 * DAY

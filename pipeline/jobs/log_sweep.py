@@ -136,8 +136,9 @@ class LogSweepJob(SweepJob):
         # What the grid sets at every site is given here too, so that it is checked as in an audit.
         swept = {name: max(axes[name]) for name in SITE_OVERRIDES if name in axes and name != "control"}
         self.fleet = fleet = with_defaults(read_fleet(self.options), self.options.values() | swept)
-        unused = ["A sweep works out no costs, so its prices have no effect."] if fleet.prices else []
-        self.warnings = fleet.warnings + unused
+        self.warnings = list(fleet.warnings)
+        if fleet.prices and not fleet.tariffs:
+            self.warnings.append("A sweep with no tariff works out no costs, so its prices have no effect.")
         fixed = {name: getattr(config.log, name) for name in LogParameters.model_fields.keys() - _NOT_FIXED}
         base = LogParameters.model_construct(**fixed)
         self.make = Resampler(
@@ -196,5 +197,7 @@ class LogSweepJob(SweepJob):
             for name in ("gap", "unservable", "control_short")
             if name in results
         }
+        if "bill" in results:
+            by_site["bill"] = results["bill"].reshape(self.counts).swapaxes(1, 2)
         self._write_risk(store, "risk", {name: each.sum(axis=1) for name, each in by_site.items()})
         self._write_risk(store, "site_risk", by_site, site=self.fleet.sites)

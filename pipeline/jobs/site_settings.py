@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.attributes import ATTRIBUTES, BALANCER, BATTERY, NOT_GIVEN, SITE_OVERRIDES
+from pipeline.bills.clock import MOST_YEARS
 from pipeline.config.inputs import LogOptions
 from pipeline.config.site_options import needing, require_battery
 from pipeline.errors import InputError
@@ -18,6 +19,7 @@ from pipeline.reading.slot_counts import check_spans
 from pipeline.solvers.choice import sites_without
 from pipeline.solvers.solver import Ability
 from pipeline.text import flag_of
+from pipeline.units import DAY
 from tensorcore.batch import Ints
 
 
@@ -33,7 +35,24 @@ def with_defaults(fleet: Fleet, given: Mapping[str, int]) -> Fleet:
         check_spans(fleet)
     else:
         require_battery(given)
+    check_billed_spans(fleet)
     return fleet
+
+
+def check_billed_spans(sites: Sites) -> None:
+    """A bill is of every slot, so one stray date could take all the memory."""
+    if not sites.tariffs:
+        return
+    if sites.repeating and DAY % sites.slot_seconds:
+        raise InputError("To bill a repeating day, --slot must divide a day. Give one such as 15min.")
+    calendar = sites.calendar
+    pieces = (calendar.end - calendar.start) // min(sites.slot_seconds, 900)
+    for site in np.flatnonzero(pieces > MOST_YEARS * 366 * 96).tolist():
+        if sites.tariffs[site]:
+            raise InputError(
+                f"The log of {listed([sites.sites[site]])} has too many slots from its first arrival to its "
+                "last departure for a bill. Narrow it with --from and --to, or give a longer --slot."
+            )
 
 
 def recipe_fields(sites: Sites, given: Mapping[str, int]) -> dict[str, Any]:
@@ -49,6 +68,7 @@ def recipe_fields(sites: Sites, given: Mapping[str, int]) -> dict[str, Any]:
         "circuits": sites.circuits is not None,
         "repeating": sites.repeating,
         "settles_days": True,
+        "has_tariffs": bool(sites.tariffs),
     }
 
 
@@ -71,6 +91,8 @@ def unused_columns(sites: Sites, recipe: Recipe) -> list[str]:
     if not recipe.has_batteries and (names := needing(BATTERY, sites.overrides)):
         what = " and ".join(name.replace("battery_", "battery's ") for name in names)
         notes.append(f"The table of sites gives a {what} but no battery_kwh, so no site has a battery.")
+    if sites.tariffs and (unbilled := [name for at, name in enumerate(sites.sites) if not sites.tariffs[at]]):
+        notes.append(f"No tariff is given for {listed(unbilled, 5)}, so there is no bill there.")
     return notes
 
 
@@ -94,6 +116,8 @@ def notes_on_losses(sites: Sites, recipe: Recipe, solvers: Ints) -> list[str]:
 def check_prices(sites: Sites, recipe: Recipe) -> None:
     if not recipe.cheapest:
         return
+    if sites.tariffs:
+        raise InputError("--schedule cheapest does not go with a tariff. Leave one of them out.")
     if sites.prices is None:
         raise InputError("--schedule cheapest needs prices. Add --prices FILE.")
     charging = np.flatnonzero(sites.has_battery)
@@ -109,7 +133,7 @@ def unused_by_purchases(sites: Sites, recipe: Recipe, solvers: Ints) -> list[str
     if not (names := listed(sites_without(Ability.PURCHASE, sites, solvers), 5)):
         return []
     is_given = {
-        "prices": sites.prices is not None,
+        "prices": sites.prices is not None and not (recipe.has_tariffs or recipe.cheapest),
         "purchase_limit": recipe.purchase_limit is not None or "purchase_limit" in sites.overrides,
     }
     return [

@@ -53,4 +53,6 @@ class SweepJob(Job):
             risk |= {
                 f"control_{name}": each for name, each in under_rule.items() if name != "mean_unservable"
             }
+        if "bill" in results:
+            risk["mean_bill"] = results["bill"].reshape(shape).mean(axis=-1)
         write_risk(store, group, risk, {**shown, "level": (levels, "")}, self.recipe.units.shown)

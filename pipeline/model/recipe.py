@@ -44,7 +44,7 @@ LOG_UNITS = Units(
 #: The attributes of which a recipe holds the run's value, and its field for each.
 RUN_WIDE = {"min_power": "min_power", "battery_efficiency": "efficiency", "purchase_limit": "purchase_limit"}
 #: Fields that follow from the others and from the release, and so are no part of a fingerprint.
-_DERIVED = ("is_audit", "has_batteries", "keep_remedies", "settles_days")
+_DERIVED = ("is_audit", "has_batteries", "keep_remedies", "settles_days", "has_tariffs")
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class Recipe:
     has_batteries: bool = False  # some site has one, or the least one is asked for
     keep_remedies: bool = False
     settles_days: bool = False  # release 0.2.0 replayed a day that never repeats in another way
+    has_tariffs: bool = False  # some site has one
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "Recipe":

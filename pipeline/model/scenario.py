@@ -14,6 +14,7 @@ from pipeline.model.instances import rows_of
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.model.sites import Sites, scaled
+from pipeline.model.tariff import Tariff
 from pipeline.model.variation import Variation, supply_scales, varied_sessions
 from pipeline.units import DAY, MAX_WATTS
 from tensorcore.batch import Flags, Ints, offsets_of
@@ -74,6 +75,7 @@ class Scenario:
     margin: float | NDArray[np.float64] = 1.0  # on all that vehicles and chargers take, hold and allow
     phase_limit: int | Ints | None = None  # the watts that a new fuse lets one phase carry, before any margin
     power_is_one_phase: bool | Flags = False  # of the attribute `power`
+    tariffs: Sequence[Tariff | None] = ()  # one for each site, with None for no change
 
     def take(self, sites: Ints) -> "Scenario":
         """What it says of the given sites."""
@@ -84,7 +86,8 @@ class Scenario:
             return value.take(sites) if isinstance(value, np.ndarray | Series | Rewiring) else value
 
         variations = [self.variations[site] for site in sites] if self.variations else ()
-        return Scenario(**of(vars(self)) | {"variations": variations})
+        tariffs = [self.tariffs[site] for site in sites] if self.tariffs else ()
+        return Scenario(**of(vars(self)) | {"variations": variations, "tariffs": tariffs})
 
     @property
     def changes_powers(self) -> bool:
@@ -108,6 +111,10 @@ class Scenario:
         sites = replace(sites, sessions=self._in_period(sites.sessions))
         if self.variations:
             sites = replace(sites, sessions=varied_sessions(sites.sessions, self.variations))
+        if self.tariffs:
+            sites = replace(
+                sites, tariffs=[new or sites.tariff_of(at) for at, new in enumerate(self.tariffs)]
+            )
         unset = np.full_like(sites.limit, NOT_GIVEN)
         overrides = {
             name: _changed(sites.overrides.get(name, unset), self.attributes[name])

@@ -1,6 +1,6 @@
 """Sites with all that supplies them, and the instances that they make."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.model.sizing import net_peak
 from pipeline.model.slotting import slot_sessions
+from pipeline.model.tariff import Tariff
 from pipeline.units import DAY
 from tensorcore.batch import MAX_TOTAL, Flags, Ints
 
@@ -53,6 +54,7 @@ class Sites:
     circuits: Circuits | None = field(default=None, kw_only=True)
     fuses: Fuses | None = field(default=None, kw_only=True)  # None if no limit was given in amperes
     repeating: bool = field(default=False, kw_only=True)  # one day from `origin`; a stay may end in the next
+    tariffs: Sequence[Tariff | None] | None = field(default=None, kw_only=True)  # None if no site has one
 
     def take(self, sites: Ints) -> "Sites":
         """The given sites, which may repeat."""
@@ -68,7 +70,11 @@ class Sites:
             circuits=self.circuits and self.circuits.take(sites),
             fuses=self.fuses and self.fuses.take(sites),
             repeating=self.repeating,
+            tariffs=self.tariffs and [self.tariffs[site] for site in sites],
         )
+
+    def tariff_of(self, site: int) -> Tariff | None:
+        return self.tariffs[site] if self.tariffs else None
 
     @property
     def has_battery(self) -> Flags:

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from pipeline.units import DAY
 
-MONTHS, WEEKDAYS, WEEKENDS = tuple(range(1, 13)), (0, 1, 2, 3, 4), (5, 6)
+MONTHS, WEEKDAYS, WEEKENDS = tuple(range(1, 13)), tuple(range(5)), tuple(range(5, 7))
 USUAL_WINDOW = 900
 LEFT_OUT = "Bills leave out holidays, exports, taxes and reactive power."
 

@@ -22,7 +22,7 @@ from pipeline.text import listed
 Names = str | int | Sequence[str | int] | None
 
 # The sheets of a whole workbook, after its verdict.
-_SHEETS = ("remedies", "summary", "control", "episodes", "purchase", "set-aside")
+_SHEETS = ("remedies", "summary", "control", "episodes", "purchase", "bills", "set-aside")
 _SWEEP_SHEETS = ("risk", "site-risk", "set-aside")
 
 

@@ -10,7 +10,7 @@ from pipeline.attributes import ATTRIBUTES, RULE
 from pipeline.config.doubts import DoubtOptions
 from pipeline.config.files import CircuitOptions, LookupOptions, gather_side_files
 from pipeline.config.inputs import SIDE_FILES
-from pipeline.config.loading import load_settings
+from pipeline.config.loading import Location, load_settings
 from pipeline.config.mains import MainsOptions
 from pipeline.config.series import SeriesFiles
 from pipeline.config.site_options import SiteOptions
@@ -35,7 +35,7 @@ Columns = Annotated[tuple[str, ...], BeforeValidator(_columns)]
 
 _SOURCES = ("table", "sql", "trend", "diff", "tensor")
 _REFINEMENTS = ("where", "group_by", "sort", "columns")
-WHAT_IFS = (*ATTRIBUTES, "share", *SIDE_FILES)
+WHAT_IFS = (*ATTRIBUTES, "share", *SIDE_FILES, "tariff")
 
 
 class Question(MainsOptions, DoubtOptions, SiteOptions):
@@ -63,6 +63,7 @@ class Question(MainsOptions, DoubtOptions, SiteOptions):
     supply: SeriesFiles | None = None
     base_load: SeriesFiles | None = None
     prices: SeriesFiles | None = None
+    tariff: Location | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -23,7 +23,8 @@ from pipeline.reading.remarks import Remarks, listed
 from pipeline.reading.series.read import read_series
 from pipeline.reading.sessions.lookups import read_lookup
 from pipeline.reading.slot_instances import read_slot_instances
-from pipeline.storage.inputs import read_sessions
+from pipeline.reading.tariffs.of_sites import currency_of, read_tariffs
+from pipeline.storage.inputs import read_sessions, read_stored_tariffs
 from tensorcore.batch import Batch, Ints
 
 
@@ -77,8 +78,23 @@ def site_scenario(archive: Contents, question: Question, remarks: Remarks) -> Sc
         for kind in SERIES_KINDS
         if (options := getattr(question, kind))
     }
-    scenario = Scenario(attributes, series=series, rewiring=rewiring_of(archive, question, remarks))
+    tariffs = read_tariffs(question.tariff, table, names, remarks) or ()
+    scenario = Scenario(
+        attributes, series=series, rewiring=rewiring_of(archive, question, remarks), tariffs=tariffs
+    )
     return with_phases(scenario, archive, question, table, remarks)
+
+
+def site_currency(archive: Contents, scenario: Scenario, remarks: Remarks) -> str:
+    """That of the prices and tariffs which the what-if gives or keeps."""
+    names, of_prices = archive.sites["site"].tolist(), ""
+    if "prices" in scenario.series:
+        of_prices = remarks.currency
+    elif "prices" in archive.header["config"]:
+        of_prices = archive.header["currency"]
+    nothing = [None] * len(names)
+    pairs = zip(scenario.tariffs or nothing, read_stored_tariffs(archive.store) or nothing, strict=True)
+    return currency_of(names, [new or old for new, old in pairs], of_prices)
 
 
 def site_recipe(recipe: Recipe, question: Question, scenario: Scenario) -> Recipe:
@@ -93,6 +109,7 @@ def site_recipe(recipe: Recipe, question: Question, scenario: Scenario) -> Recip
         recipe,
         has_batteries=has_batteries,
         settles_days=True,
+        has_tariffs=recipe.has_tariffs or bool(scenario.tariffs),
         circuits=scenario.rewiring.circuits is not None if scenario.rewiring else recipe.circuits,
         share=recipe.share if question.share is None else question.share,
         control=question.rules if question.control or adds_balancer else recipe.control,

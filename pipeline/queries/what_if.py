@@ -14,12 +14,12 @@ from pipeline.compute.evaluation import Evaluation, InMemory, evaluate, evaluate
 from pipeline.compute.stored import StoredChunk
 from pipeline.config.series import SERIES_KINDS
 from pipeline.errors import InputError
-from pipeline.jobs.site_settings import check_prices, unused_by_purchases
+from pipeline.jobs.site_settings import check_billed_spans, check_prices, unused_by_purchases
 from pipeline.model.doubts import Doubt, as_told, stored_doubt
 from pipeline.model.instances import Arrays, Instances, rows_of
 from pipeline.model.sizing import GapCurve
 from pipeline.queries.question import WHAT_IFS, Question
-from pipeline.queries.scenarios import site_recipe, site_scenario, slot_supplies
+from pipeline.queries.scenarios import site_currency, site_recipe, site_scenario, slot_supplies
 from pipeline.queries.selection import Selection
 from pipeline.reading.remarks import Remarks
 from pipeline.reading.slot_counts import check_spans
@@ -31,7 +31,7 @@ _DOUBTS_OF_POWER = ("unservable-energy", "zero-power", "unreadable-power")
 #: Wiring the sessions again raises these again, if they still hold.
 _DOUBTS_OF_WIRING = ("circuits-unused", "chargers-not-listed")
 #: The what-ifs that change no gap, purchase or schedule.
-_KEEP_THE_SUPPLY = {"share", *(name for name, each in ATTRIBUTES.items() if each.needs == BALANCER)}
+_KEEP_THE_SUPPLY = {"share", "tariff", *(name for name, each in ATTRIBUTES.items() if each.needs == BALANCER)}
 
 
 class _WhatIfChunk(StoredChunk):
@@ -81,7 +81,7 @@ class WhatIf(Contents):
             self.recipe = site_recipe(archive.recipe, question, self._scenario)
             # Prices and purchase limits act only on results that a what-if's summary otherwise leaves out.
             self._is_about_purchases = bool(question.prices) or "purchase_limit" in self._scenario.attributes
-            self._whole |= self._is_about_purchases
+            self._whole |= self._is_about_purchases or (self.recipe.cheapest and bool(self._scenario.tariffs))
             self.has_other_powers = "power" in self._scenario.attributes or question.chargers is not None
         elif others := question.given(*(name for name in WHAT_IFS if name != "supply")):
             raise InputError(
@@ -105,7 +105,9 @@ class WhatIf(Contents):
             "accepted": [*set(before.get("accepted", ())) - anew, *question.accept],
             "what_if": question.what_if,
         }
-        return changes | ({"currency": self._remarks.currency} if question.prices else {})
+        if self.recipe.is_audit and (question.prices or self._scenario.tariffs):
+            changes["currency"] = site_currency(self._stored, self._scenario, self._remarks)
+        return changes
 
     def _still_holds(self, doubt: Doubt) -> bool:
         """False for a doubt about powers, or about an input, that the what-if replaces."""
@@ -120,6 +122,9 @@ class WhatIf(Contents):
             return not set(keep_their_powers.tolist()).isdisjoint(doubt.sites)
         if scenario.phase_limit is not None and doubt.kind == "one-phase-over-fuse":
             return False  # the scenario raises it again
+        if doubt.input == "tariff" and scenario.tariffs:
+            has_another = dict(zip(self.sites["site"].tolist(), scenario.tariffs, strict=True))
+            return not all(has_another[site] for site in doubt.sites)
         if scenario.rewiring and doubt.kind in _DOUBTS_OF_WIRING:
             return False
         if not doubt.input and doubt.kind.startswith("series-"):  # format 2 does not say of which series
@@ -144,6 +149,7 @@ class WhatIf(Contents):
         )
         if self.recipe.has_batteries:
             check_spans(evaluated.sites)
+        check_billed_spans(evaluated.sites)
         check_prices(evaluated.sites, self.recipe)
         if self._is_about_purchases:
             self._remarks.warnings += unused_by_purchases(

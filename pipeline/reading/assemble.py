@@ -34,6 +34,7 @@ from pipeline.reading.sessions.sifting import Sifted, sift
 from pipeline.reading.sessions.stated import stated_departures
 from pipeline.reading.sessions.time_doubts import is_plausible
 from pipeline.reading.slot_counts import check_slot_counts
+from pipeline.reading.tariffs.of_sites import currency_of, read_tariffs
 from pipeline.reading.trips.stays import Stays, find_stays
 from pipeline.reading.trips.timetable import Timetable, read_timetable
 from pipeline.reading.unused_options import unused_options
@@ -234,6 +235,11 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
                 repeating=repeating,
                 limits=limit,
             )
+    tariffs = read_tariffs(options.tariff, site_table, sites, remarks)
+    if tariffs and None in stated_zones and not repeating:
+        remarks.warnings.append(
+            "No zone is given, so the tariff's months and hours are in UTC. Add --tz ZONE."
+        )
     remarks.warnings += unused_options(options, remarks)
     return Fleet(
         sites=sites,
@@ -249,7 +255,8 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
         labels=labels,
         for_what_ifs=for_what_ifs,
         repeating=repeating,
-        currency=remarks.currency,
+        tariffs=tariffs,
+        currency=currency_of(sites, tariffs, remarks.currency),
         files=files,
         rows_read=rows_read,
         set_aside=aside,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.archive.balancer import balancer_caveats, balancer_verdict
+from pipeline.archive.bills import bill_remarks
 from pipeline.archive.contents import Contents
 from pipeline.archive.decisions import decision, worst_first
 from pipeline.archive.episodes import worst_episode
@@ -156,6 +157,7 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
         "share": share,
         "has_series": has_series(archive),
         "currency": currency,
+        "bills": bill_remarks(archive),
         "balancer": balancer_verdict(results),
         "caveats": balancer_caveats(archive),
         "worst_episode": worst_episode(archive),

@@ -39,6 +39,8 @@ def _settings(archive: Contents, config: dict[str, Any], zones: list[str]) -> di
             settings[label] = " + ".join(map(file_name, side_files(config, key)))
         elif key in _SERIES:
             settings[label] = "none"
+    if "tariff" in config and "tariff" not in replaced:
+        settings["Tariff, where a site names none"] = file_name(config["tariff"])
     if recipe.control and "control" not in archive.axes:
         settings["Balancer, where a site names none"] = recipe.control.partition(",")[0]
         if "min_power" not in replaced:

@@ -14,6 +14,7 @@ from pipeline.model.recipe import Recipe
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.model.sites import Sites
+from pipeline.model.tariff import Tariff, stored_tariff
 from pipeline.storage.arrays import Group, mark_group, read, read_attributes, write_group
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of
@@ -44,6 +45,10 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
             "parent": circuits.parent,
             "limit": circuits.limit,
         }
+    if fleet.tariffs:
+        numbers = {tariff: at for at, tariff in enumerate(filter(None, dict.fromkeys(fleet.tariffs)))}
+        groups["sites"]["tariff"] = np.array([numbers[each] if each else -1 for each in fleet.tariffs])
+        groups["tariffs"] = {"charges": [tariff.as_text() for tariff in numbers]}
     for name in SERIES_KINDS:
         if series := getattr(fleet, name):
             groups[name] = {
@@ -115,6 +120,14 @@ def _read_series(store: Store, name: str, start: int, stop: int) -> Series | Non
     return Series(curves - curves.min(), offsets - offsets[0], *columns)
 
 
+def read_stored_tariffs(store: Store, start: int = 0, stop: int | None = None) -> list[Tariff | None] | None:
+    """Those of the sites `start:stop`, or None if the run had none."""
+    if "tariff" not in (sites := Group(store, "input/sites")):
+        return None
+    texts = read(store, "input/tariffs/charges").tolist()
+    return [stored_tariff(texts[at]) if at >= 0 else None for at in sites["tariff"][start:stop]]
+
+
 def read_sites(store: Store, indices: Ints, recipe: Recipe) -> Sites:
     """The sites with these numbers, which should lie close together."""
     start, stop = int(indices.min()), int(indices.max()) + 1
@@ -140,6 +153,7 @@ def read_sites(store: Store, indices: Ints, recipe: Recipe) -> Sites:
         zones=zones.tolist(),
         overrides=overrides,
         repeating="repeating" in stored,
+        tariffs=read_stored_tariffs(store, start, stop) if "tariff" in stored else None,
     )
     if read_attributes(store, "input/fuses") is not None:
         fuses = Fuses(**Group(store, "input/fuses").whole())

@@ -71,6 +71,7 @@ _RISK |= {
     for name, variable in _RISK.items()
     if name != "mean_unservable"
 }
+_RISK["mean_bill"] = _risk("currency", "The mean of `bill` (logs with a tariff)")
 
 GROUPS: dict[str, dict[str, Variable]] = {
     "/": ROOT,
@@ -84,7 +85,9 @@ GROUPS: dict[str, dict[str, Variable]] = {
         **_OVERRIDES,
         circuits=("int", "", "Its number of rows in `input/circuits`"),
         repeating=("int", "", "1 where the day from `origin` repeats"),
+        tariff=("int", "", "Its row of `input/tariffs`, or -1"),
     ),
+    "input/tariffs": over("tariff", charges=("text", "", "Its charges as they were read, in JSON")),
     "input/period": over(
         "site", start=("int64", UTC, "`from` at the site, if a period is given"), end=("int64", UTC, "`to`")
     ),
@@ -167,6 +170,9 @@ GROUPS: dict[str, dict[str, Variable]] = {
                 "The highest slot average of its base load less its supply series (audits)",
             ),
             base_peak_time=("int64", UTC, "The start of that slot (audits)"),
+            bill=("float64", "currency", "As at the root (sweeps with a tariff)"),
+            bill_on_arrival=("float64", "currency", "Likewise"),
+            bill_lacks=("int", "", "Likewise"),
         ),
         **over(
             "load",

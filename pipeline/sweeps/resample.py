@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pipeline.amperes import is_one_phase
+from pipeline.analyses.bills import find_totals
 from pipeline.attributes import ATTRIBUTES, NOT_GIVEN
+from pipeline.bills.of_site import SiteMeter
 from pipeline.compute.evaluation import evaluate
 from pipeline.config.site_options import as_number
 from pipeline.config.sweeps import LogParameters, grid_points
@@ -71,4 +74,14 @@ class Resampler:
         points = [grid[number] for number in point]
         variations = list(map(self._variation, points, sample.tolist(), site.tolist()))
         scenario = replace(scenario_of(points), variations=variations, series={"prices": None})
-        return evaluate(read_sites(store, site, recipe), scenario, recipe).only.instances
+        stored = read_sites(store, site, recipe)
+        case = evaluate(stored, scenario, recipe).only
+        if not recipe.has_tariffs:
+            return case.instances
+        priced, scale = replace(case.sites, prices=stored.prices), partial(scenario.supply_scale, case.sites)
+
+        def meter(at: int) -> SiteMeter:
+            slot_start = case.instances["slot_start"][case.problem.slots_of(at)]
+            return SiteMeter(priced, at, slot_start, supply_scale=scale)
+
+        return {**case.instances, **find_totals(case, meter)}

@@ -20,6 +20,7 @@ from pipeline.reading.files.vocabulary import names_in_other_units
 from pipeline.reading.remarks import argument, shown
 from pipeline.reading.sessions.attribute_columns import guess_column
 from pipeline.reading.sessions.networks import network_headers
+from pipeline.reading.sessions.tariff_column import guess_tariff_column
 from pipeline.units import POWER_UNITS, WATTS_IN
 
 _ZONE = "^(UTC|(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc)/.+)$"
@@ -77,7 +78,7 @@ def choose_lookup_columns(
     """The headers of each field. A charger's circuit counts only if the circuits are `wired`."""
     flag = table.origin.flag("column")
     chosen = named_by_user(table, options.columns)
-    if key != "site" and (strangers := chosen.keys() & {*SITE_OVERRIDES, "network"}):
+    if key != "site" and (strangers := chosen.keys() & {*SITE_OVERRIDES, "network", "tariff"}):
         raise table.origin.error(
             f"{flag} {min(strangers)} belongs to a table of sites. Give it with --sites."
         )
@@ -86,6 +87,8 @@ def choose_lookup_columns(
     if key == "site" and "network" not in chosen:
         headers = network_headers(table, filled(table, unchosen(table, chosen)))
         chosen["network"] = only_one(table, "network", headers, f"{flag} network=")
+    if key == "site" and "tariff" not in chosen:
+        chosen["tariff"] = guess_tariff_column(table, filled(table, unchosen(table, chosen)))
     for name in dict.fromkeys(
         (key, "site", "charger", *(SITE_OVERRIDES if key == "site" else ["circuit"]), "limit", "power", "tz")
     ):
@@ -138,7 +141,7 @@ def choose_lookup_columns(
         if (
             powers
             or key == "charger"
-            or not any(chosen[name] for name in ("power", "tz", "network", *SITE_OVERRIDES))
+            or not any(chosen[name] for name in ("power", "tz", "network", "tariff", *SITE_OVERRIDES))
         ):
             likely = [h for h in powers or numeric if not re.search(_OTHER_THINGS, parse_header(h).name)]
             refuse_absent(table, f"the {needed}", f"{flag} {needed}=", likely)

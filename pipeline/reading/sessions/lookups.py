@@ -28,6 +28,7 @@ from pipeline.reading.sessions.lookup_values import (
     usable_battery_powers,
 )
 from pipeline.reading.sessions.networks import at_each_network, read_networks
+from pipeline.reading.sessions.tariff_column import read_tariff_paths
 from pipeline.text import did_you_mean, flag_of
 from pipeline.units import in_kilowatts
 from tensorcore.batch import Ints
@@ -48,6 +49,7 @@ class Lookup:
     sites: dict[str, str] = field(default_factory=dict)  # all that have a row, each as it is written
     chargers: dict[Place, str] = field(default_factory=dict)  # likewise
     circuit: dict[Place, str] = field(default_factory=dict)  # as it is written
+    tariff: dict[Place, str] = field(default_factory=dict)  # the path of its file
     rows: dict[tuple[str, Place], int] = field(default_factory=dict)  # of a charger's limit or circuit
     networks: dict[str, Network] = field(default_factory=dict)  # of its column, by the site's loose name
 
@@ -170,6 +172,8 @@ def _values(
     if chosen["tz"]:
         values["tz"] = read_zones(table, chosen["tz"][0])
     values |= read_other_attributes(table, chosen, options.columns)
+    if chosen.get("tariff"):
+        values["tariff"] = read_tariff_paths(table, chosen["tariff"][0], options.file)
     if chosen.get("circuit"):
         values["circuit"] = [name or None for name in read_names(table, chosen["circuit"])]
     note_columns(table, chosen, {name: words for name, (_, words) in amounts.items()})

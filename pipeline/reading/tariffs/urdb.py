@@ -71,7 +71,10 @@ def _times_of_periods(record: Record, kind: str, count: int) -> dict[int, tuple[
             record.refuse(f"{kind}ratestructure has {count} periods, but there is no {name}")
         rows = record.as_list(schedule or [[0] * 24] * 12, name, 12)
         for month, row in zip(MONTHS, rows, strict=True):
-            periods, start = [_period_number(record, at, name, count) for at in record.as_list(row, name, 24)], 0
+            periods, start = (
+                [_period_number(record, at, name, count) for at in record.as_list(row, name, 24)],
+                0,
+            )
             for period, hours in groupby(periods):
                 end = start + len(list(hours)) * _HOUR
                 months.setdefault((period, days, start, end), []).append(month)
@@ -227,7 +230,7 @@ def _remark_on_the_rest(record: Record) -> None:
             record.origin.note(f"{shown(name)} is free text, which bills do not follow. Read it in the file.")
         elif has_amount(value) and not _NO_PART_OF_A_BILL.fullmatch(name):
             record.doubt(
-                f"{shown(name)} is not modelled, so bills leave it out. To price it, write the tariff as TOML."
+                f"{shown(name)} is not modelled, so bills leave it out. To price it, write a TOML tariff."
             )
 
 
