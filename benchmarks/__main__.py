@@ -22,6 +22,8 @@ def main(words: list[str]) -> None:
             module = importlib.import_module(f"benchmarks.{name}")
             if hasattr(module, "run") and (rows := module.run()):
                 print(f"\n## python -m benchmarks.{name}\n\n{table(rows)}", flush=True)
+            if hasattr(module, "record") and (text := module.record()):  # what is measured is no time
+                print(f"\n## python -m benchmarks.{name}\n\n{text}", flush=True)
 
 
 if __name__ == "__main__":
