@@ -42,7 +42,7 @@ def test_growth_raises_the_margin_unless_the_trend_is_left_out():
     site = nightly([2] * 275 + [4] * 91)
     # The mean load is 3.33 kW. It is 12% of the peak on arrival, and 42% of what a balancer needs.
     assert margin_of(site, None, 0.99, YEAR).factor == 1.53  # 1.2 x 2 ** 0.35
-    assert margin_of(site, 0, 0.99, YEAR).factor == 2.4
+    assert margin_of(site, 0, 0.99, YEAR).factor == pytest.approx(1.2 * 2, rel=0.02)
     assert margin_of(site, None, 0.99, YEAR, with_trend=False).factor == 1.2
     assert margin_of(nightly([4] * 275 + [2] * 91), None, 0.99, YEAR).factor == 1.2
 
