@@ -1,7 +1,7 @@
 # Written by `python -m tools.stub`. Do not edit.
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, timedelta
 from typing import Any, Literal, Protocol, TypeAlias
 
@@ -256,8 +256,16 @@ def sweep(
     samples: int | None = None,
     levels: Iterable[float] | None = None,
     keep: Mapping[str, Any] | None = None,
-    generate: Mapping[str, Any] | None = None,
+    generate: Mapping[str, Any] | Callable[..., Any] | str | None = None,
     log: Mapping[str, Any] | None = None,
     grid: Mapping[str, Iterable[Any]] | None = None,
+    points: Iterable[Mapping[str, Any]] | _Frame | None = None,
+    extend: _Path | None = None,
 ) -> Archive:
-    """Run a sweep from a config file, from its keys as options, or from both."""
+    """Run a sweep from a config file, from its keys as options, or from both.
+
+    `generate` may be a function of your own. It takes a NumPy generator and then a point's parameters by
+    name, and returns the supply by slot, a `Demand` and, if you like, prices by slot. Sample s gets
+    `default_rng((seed, s))` at every point of `grid` or `points`. With `extend`, what that archive holds is
+    copied and not computed again.
+    """

@@ -1,5 +1,6 @@
 """Finds a public name in the package that has it, and makes sure that the package is ours."""
 
+import functools
 import importlib
 import importlib.util
 import os
@@ -21,13 +22,17 @@ def _file_of(package: str) -> str | None:
     return spec.origin if spec else None
 
 
+@functools.cache  # a sweep's function looks a name up for every instance
+def _is_ours(file: str, package: str) -> bool:
+    return os.path.realpath(os.path.dirname(file)) == os.path.realpath(os.path.join(_INSTALLED_IN, package))
+
+
 def refuse_namesakes() -> None:
     for package in PACKAGES:
         if (file := _file_of(package)) is None:
             continue
-        folder, ours = os.path.dirname(file), os.path.join(_INSTALLED_IN, package)
         is_package = os.path.basename(file).startswith("__init__.")
-        if is_package and os.path.realpath(folder) == os.path.realpath(ours):
+        if is_package and _is_ours(file, package):
             continue
         what, other = ("its folder", f"my_{package}") if is_package else ("it", f"my_{package}.py")
         raise ImportError(

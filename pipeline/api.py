@@ -25,7 +25,10 @@ def _finish(run: Run, client: "Client | None") -> None:
     executor: Executor = DirectExecutor()
     if client is not None and run.stages:
         from pipeline.execution.cluster import DaskExecutor
+        from pipeline.execution.worker_checks import require_same_python
 
+        if run.job.draws_first:  # its tasks hold the user's code
+            require_same_python(client)
         run.warm_up()
         executor = DaskExecutor(client, probe=run.probe)
     for phase in run.phases:
@@ -108,7 +111,13 @@ def solve(loads: Any, supply: Any, *, client: "Client | None" = None, **options:
 def sweep(
     config: str | os.PathLike[str] | None = None, *, client: "Client | None" = None, **options: Any
 ) -> Archive:
-    """Run a sweep from a config file, from its keys as options, or from both."""
+    """Run a sweep from a config file, from its keys as options, or from both.
+
+    `generate` may be a function of your own. It takes a NumPy generator and then a point's parameters by
+    name, and returns the supply by slot, a `Demand` and, if you like, prices by slot. Sample s gets
+    `default_rng((seed, s))` at every point of `grid` or `points`. With `extend`, what that archive holds is
+    copied and not computed again.
+    """
     return _run(
         sweep_job(load_settings(SweepConfig, os.fspath(config) if config else None, _overrides(options))),
         client,

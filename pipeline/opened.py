@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pipeline.archive.contents import Contents
+from pipeline.archive.dataset import dataset_of
 from pipeline.archive.doubts import doubts_of
 from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import as_dict, result_columns, result_frame
@@ -41,6 +42,14 @@ class Archive(Contents):
         shown = {name: over_instances(values) for name, values in result_columns(self).items()}
         named = {"site": shown["site"]} if "site" in shown else {}
         return xarray.Dataset(shown | exact | named, attrs={"kind": self.kind})
+
+    def dataset(self) -> "xarray.Dataset":
+        """Every result and, where they share a shape, the stored tensors as int64. Values are read when used.
+
+        A sweep's dimensions are the parameters of its grid, or `point`, and then `sample` and, for a log,
+        `site`. A solve's is `instance`, and an audit's is `site`.
+        """
+        return dataset_of(self)
 
     def results(self) -> "polars.DataFrame":
         """One row for each site or instance, in kW and kWh for logs."""

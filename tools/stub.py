@@ -32,6 +32,10 @@ CONFIGS: dict[str, type[BaseModel]] = {"audit": AuditConfig, "solve": SolveConfi
 IGNORED = {"audit": {"direct", "schedule", "entry_budget"}, "solve": {"direct"}, "sweep": {"direct"}}
 #: What is taken beyond what an annotation says.
 WIDER = {"sessions": "_Path | Iterable[_Path] | _Frame", "logs": "_Path | Iterable[_Path]"}
+WIDER |= {
+    "generate": "Mapping[str, Any] | Callable[..., Any] | str",
+    "points": "Iterable[Mapping[str, Any]] | _Frame",
+}
 
 _ALIASES = [(Source, ["_Path", "_Frame"]), (Location, ["_Path"])]
 _PLAIN: dict[Any, str] = {
@@ -42,7 +46,7 @@ _HEAD = '''\
 # Written by `python -m tools.stub`. Do not edit.
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, time, timedelta
 from typing import Any, Literal, Protocol, TypeAlias
 

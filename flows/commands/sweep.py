@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--samples", metavar="N", type=int, help="random samples at each grid point")
     parser.add_argument("--seed", metavar="N", type=int, help="seed of the samples")
+    parser.add_argument(
+        "--extend", metavar="OLD", help="copy what this archive holds, and compute only the rest"
+    )
     add_groups(parser, (MAINS, *run_flags.ALL))
 
 
@@ -29,7 +32,11 @@ def run(args: argparse.Namespace) -> int:
     from pipeline.config.runs import SweepConfig
     from pipeline.jobs import sweep_job
 
-    flags = values_of(args, run_flags.ALL) | {"samples": args.samples, "seed": args.seed}
+    flags = values_of(args, run_flags.ALL) | {
+        "samples": args.samples,
+        "seed": args.seed,
+        "extend": args.extend,
+    }
     if mains := {key: value for key, value in values_of(args, [MAINS]).items() if value is not None}:
         if "log" not in read_toml(args.config):
             raise InputError(f"{flag_of(min(mains))} is for a sweep with a [log] table. Leave it out.")

@@ -12,7 +12,7 @@ from pipeline.compute.evaluation import Evaluation, SiteEvaluation
 from pipeline.model.instances import Arrays, owners, rows_of
 from pipeline.solvers.solver import Ability
 from pipeline.storage.variables import over
-from pipeline.units import CURRENCY, ENERGY, JOULES_IN, POWER, TIME
+from pipeline.units import CURRENCY, ENERGY, POWER, TIME
 from tensorcore.batch import Ints, sums_by
 
 _STORED = over("slot", purchase=("int", ENERGY, "The energy to buy"))
@@ -43,18 +43,17 @@ def _peak(case: SiteEvaluation) -> Ints:
     "purchase_cost",
     CURRENCY,
     "Cost above the limit",
-    runs=Runs.AUDITS,
+    runs=Runs.AUDITS | Runs.OF_SLOTS,
     shown=Shown.QUERY | Shown.REPORT,
     decimals=2,
 )
-def _cost(case: SiteEvaluation) -> Any:
+def _cost(case: Evaluation) -> Any:
     """With prices, what the energy that is bought above the limit costs"""
     if "price" not in case.instances:
         return None
     cost = case.solver.purchase * np.nan_to_num(case.instances["price"])
-    return _if_defined(
-        case, np.add.reduceat(cost, case.problem.batch.slot_offsets[:-1]) / JOULES_IN["kWh"] + 0.0, np.nan
-    )
+    total = np.add.reduceat(cost, case.problem.batch.slot_offsets[:-1])
+    return _if_defined(case, case.recipe.units.values(total, ENERGY) + 0.0, np.nan)
 
 
 @_result("short_after_purchase", ENERGY, "Still short", shown=Shown.QUERY | Shown.REPORT, may_be_empty=True)
@@ -77,5 +76,5 @@ def _rows(case: Evaluation, chosen: Ints) -> Iterator[Arrays]:
     rows["energy"] = case.solver.purchase[slots]
     if "price" in case.instances:
         rows["price"] = case.instances["price"][slots]
-        rows["cost"] = rows["energy"] / JOULES_IN["kWh"] * rows["price"]
+        rows["cost"] = case.recipe.units.values(rows["energy"], ENERGY) * rows["price"]
     yield rows

@@ -10,21 +10,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.analyses.status import status_from
-from pipeline.compute.chunking import Chunk, read_chunks
+from pipeline.compute.chunking import Chunk, read_chunks, read_segments
 from pipeline.compute.evaluation import Evaluation
 from pipeline.compute.stored import StoredChunk
 from pipeline.errors import InputError
-from pipeline.model.instances import Arrays
+from pipeline.model.instances import Arrays, batch_of
 from pipeline.model.recipe import Recipe
-from pipeline.solvers.tensors import labelled
+from pipeline.solvers.tensors import labelled, shared_segments
 from pipeline.storage.arrays import CheckedArray, Group, marker, read, read_attributes
 from pipeline.storage.seal import open_sealed
 from pipeline.storage.store import open_store
 from pipeline.storage.variables import ROOT
+from pipeline.sweeps.risk import read_axes, read_parameters
 from pipeline.text import did_you_mean
 
 if TYPE_CHECKING:
     import xarray
+
+
+#: The parameters that make a sweep over a log random, each with the value at which it does not.
+_NOT_RANDOM = {"growth": 1, "arrival_noise": 0, "departure_noise": 0, "supply_noise": 0, "fleet_size": None}
 
 
 class Contents:
@@ -56,9 +61,44 @@ class Contents:
 
     @cached_property
     def axes(self) -> dict[str, NDArray[Any]]:
-        """A sweep's parameters, with their values as shown."""
-        names = (read_attributes(self.store, "risk") or {}).get("dimensions", [])[:-1]
-        return {name: read(self.store, f"risk/{name}") for name in names}
+        """A sweep's grid, with its values as shown; or for a list of points, their numbers as `point`."""
+        return read_axes(self.store)
+
+    @cached_property
+    def parameters(self) -> dict[str, NDArray[Any]]:
+        """A sweep's parameters, with their value at each point."""
+        return read_parameters(self.store)
+
+    @property
+    def has_own_design(self) -> bool:
+        """Whether a user's function drew the instances, so that nothing is known of its parameters."""
+        return isinstance(self.header["config"].get("generate"), str)
+
+    @cached_property
+    def is_random(self) -> bool:
+        """False for a sweep whose samples cannot differ, and so say nothing about chance."""
+        config = self.header["config"]
+        if "log" in config:
+            values = {
+                name: self.axes.get(name, [config["log"].get(name, usual)])
+                for name, usual in _NOT_RANDOM.items()
+            }
+            return any(value != _NOT_RANDOM[name] for name, each in values.items() for value in each)
+        if not self.has_own_design:
+            return True
+        draws = Group(self.store, "input/draws")
+        by_point = draws["digest"].reshape(-1, config["samples"])
+        return bool(draws["is_random"].any() or (by_point != by_point[:, :1]).any())
+
+    def statistics(self, group: str) -> Arrays:
+        """Those of `risk` or `site_risk`. Where nothing is random, no uncertainty is stated."""
+        stored = Group(self.store, group)
+        if self.is_random:
+            return stored
+        return {
+            name: np.full_like(values, np.nan) if name.endswith(("_low", "_high", "_se")) else values
+            for name, values in stored.items()
+        }
 
     @property
     def period(self) -> tuple[str, str] | None:
@@ -80,20 +120,17 @@ class Contents:
             raise InputError(
                 f"{self.location} is not {wanted}, so it has no such statistics. Use its summary."
             )
-        arrays = {
-            name: CheckedArray(self.store, f"{group}/{name}")
-            for name in attributes["variables"] + attributes["dimensions"]
-        }
-        return xarray.Dataset(
-            {
-                name: (
-                    array.dims,
-                    array[...].astype(object if array.dtype.kind == "T" else array.dtype),
-                    array.attrs,
-                )
-                for name, array in arrays.items()
-            }
-        )
+        statistics, by_point = self.statistics(group), attributes.get("coordinates", "").split()
+        variables = {}
+        for name in [*statistics, *attributes["dimensions"], *by_point]:
+            array = CheckedArray(self.store, f"{group}/{name}")
+            values = statistics[name] if name in statistics else array[...]
+            variables[name] = (
+                array.dims,
+                values.astype(object) if values.dtype.kind == "T" else values,
+                array.attrs,
+            )
+        return xarray.Dataset(variables).set_coords(by_point)
 
     def tensor(self, instance: str | int) -> "xarray.DataArray":
         """The stored tensor, lazily. Its attribute `kind` is "whole" or "section"."""
@@ -112,7 +149,10 @@ class Contents:
         tensor, kind = (
             (lazy[selection], "section") if shape is None else (lazy[selection].reshape(shape), "whole")
         )
-        return labelled(tensor.astype(np.int64), units=self.units.stored, kind=kind)
+        segments = () if shape is None else read_segments(self.store)
+        if shape is not None and not segments:
+            segments = shared_segments(batch_of(chunk.read("instances")).take(np.array([row])))
+        return labelled(tensor.astype(np.int64), segments or (), units=self.units.stored, kind=kind)
 
     @cached_property
     def chunks(self) -> list[Chunk]:
@@ -122,8 +162,12 @@ class Contents:
         return (StoredChunk(self.store, self.recipe, chunk) for chunk in self.chunks)
 
     @cached_property
-    def _position(self) -> NDArray[np.int64]:
-        return np.argsort(read(self.store, "plan/index"))
+    def positions(self) -> NDArray[np.int64]:
+        """Where each instance stands in the chunks' order."""
+        order = read(self.store, "plan/index")
+        positions = np.empty_like(order)
+        positions[order] = np.arange(len(order))
+        return positions
 
     def index_of(self, instance: str | int) -> int:
         names, text = self.variables["instance"], str(instance)
@@ -140,7 +184,7 @@ class Contents:
 
     def place_of(self, instance: str | int) -> tuple[StoredChunk, int]:
         """The chunk that holds an instance, and the instance's number within it."""
-        position = int(self._position[self.index_of(instance)])
+        position = int(self.positions[self.index_of(instance)])
         chunk = self.chunks[bisect.bisect_right(self.chunks, position, key=lambda chunk: chunk.start) - 1]
         return StoredChunk(self.store, self.recipe, chunk), position - chunk.start
 

@@ -11,7 +11,7 @@ from pipeline.analyses import RESULTS
 from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
 from pipeline.compute.analysis import Result, Shown
-from pipeline.model.recipe import kwh
+from pipeline.model.recipe import Recipe, kwh
 from pipeline.model.tariff import LEFT_OUT
 from pipeline.storage.arrays import Group, read_attributes
 from pipeline.units import CURRENCY
@@ -24,7 +24,8 @@ Columns = dict[str, NDArray[Any]]
 
 def parameter_units(archive: Contents) -> dict[str, str]:
     return {
-        name: (read_attributes(archive.store, f"risk/{name}") or {}).get("units", "") for name in archive.axes
+        name: (read_attributes(archive.store, f"risk/{name}") or {}).get("units", "")
+        for name in archive.parameters
     }
 
 
@@ -38,11 +39,12 @@ def parameter_columns(archive: Contents) -> dict[str, str]:
 
 
 def _labels(archive: Contents) -> Columns:
-    stored, axes = archive.variables, archive.axes
+    stored = archive.variables
     columns = {"site" if archive.kind == "audit" else "instance": stored["instance"]}
-    positions = np.unravel_index(stored["point"], [len(values) for values in axes.values()]) if axes else ()
-    for (name, column), at in zip(parameter_columns(archive).items(), positions, strict=True):
-        columns[column] = axes[name][at]
+    if "point" in archive.axes:
+        columns["point"] = stored["point"]
+    for name, column in parameter_columns(archive).items():
+        columns[column] = archive.parameters[name][stored["point"]]
     if "sample" in stored:
         columns["sample"] = stored["sample"]
     if "site" in stored:
@@ -55,10 +57,16 @@ def _exact(archive: Contents, result: Result) -> Any:
     return result.find(*(stored[name] for name in result.sources)) if result.sources else stored[result.name]
 
 
+def _column(archive: Contents, result: Result) -> str:
+    """A user's parameter keeps its name, though a result has it too."""
+    column = archive.units.column(result.name, result.unit)
+    return f"result_{column}" if archive.has_own_design and column in archive.parameters else column
+
+
 def results_of(archive: Contents, shown: Shown = Shown.NOWHERE) -> dict[str, Result]:
     """The results that an archive has, by their columns; with `shown`, those that are shown there."""
     return {
-        archive.units.column(each.name, each.unit): each
+        _column(archive, each): each
         for each in RESULTS.values()
         if each.label and shown in each.shown and each.runs.include(archive.recipe)
         if all(name in archive.variables for name in each.sources or [each.name])
@@ -76,17 +84,18 @@ def heading(archive: Contents, result: Result) -> tuple[str, str]:
     return result.label.format(share=f"{100 * (archive.recipe.share or 0):.10g}%"), unit
 
 
+def shown_values(recipe: Recipe, result: Result, exact: Any) -> NDArray[Any]:
+    values = recipe.units.values(exact, result.unit)
+    if result.may_be_empty and recipe.of_sites:
+        values = np.where(values < 0, np.nan, values)
+    return np.round(values, 9) if values.dtype.kind == "f" else values
+
+
 def result_columns(archive: Contents) -> Columns:
     """One row for each site or instance."""
     columns = _labels(archive)
     for column, result in results_of(archive).items():
-        values = archive.units.values(_exact(archive, result), result.unit)
-        values = (
-            np.where(values < 0, np.nan, values)
-            if result.may_be_empty and archive.recipe.slot_seconds
-            else values
-        )
-        columns[column] = np.round(values, 9) if values.dtype.kind == "f" else values
+        columns[column] = shown_values(archive.recipe, result, _exact(archive, result))
     return columns
 
 
@@ -127,11 +136,12 @@ def _grid_points(archive: Contents) -> list[dict[str, Any]]:
     def plain(value: Any) -> float | None:
         return None if math.isnan(value) else float(value)
 
-    risk, axes = Group(archive.store, "risk"), archive.axes
+    risk, axes = archive.statistics("risk"), archive.axes
     levels = archive.header["config"]["levels"]
     points = []
-    for at in itertools.product(*(range(len(values)) for values in axes.values())):
-        point = {name: values.tolist()[index] for (name, values), index in zip(axes.items(), at, strict=True)}
+    parameters = {name: values.tolist() for name, values in archive.parameters.items()}
+    for number, at in enumerate(itertools.product(*(range(len(values)) for values in axes.values()))):
+        point = {name: values[number] for name, values in parameters.items()}
         for name, values in risk.items():
             value = values[at]
             point[name] = (
@@ -163,5 +173,6 @@ def as_dict(archive: Contents) -> dict[str, Any]:
         "parameters": parameter_units(archive),
         "unit": archive.units.shown,
         "points": _grid_points(archive),
+        "random": archive.is_random,
         **of_bills,
     }

@@ -122,36 +122,60 @@ def _solve(archive: Contents) -> Summary:
     )
 
 
+def _statistics_of(point: dict[str, Any], is_random: bool) -> dict[str, Any]:
+    """A point's cells in the table of a sweep, by their headers."""
+    bill = {"mean bill": point["mean_bill"]} if "mean_bill" in point else {}
+    if not is_random:
+        under_rule = {"balancer short": point["control_mean_gap"]} if "control_mean_gap" in point else {}
+        return {"gap": point["mean_gap"], **under_rule, **bill}
+    level = max(point["cvar"], key=float)
+    cells = {
+        "P(gap)": point["probability"],
+        "95% interval": f"{cell(point['probability_low'])}-{cell(point['probability_high'])}",
+        "mean gap": point["mean_gap"],
+        "s.e.": point["mean_gap_se"],
+        f"quantile {level}": point["gap_quantile"][level],
+        f"CVaR {level}": point["cvar"][level],
+    }
+    if "control_probability" in point:
+        cells |= {"P(balancer short)": point["control_probability"], "its mean": point["control_mean_gap"]}
+    return cells | bill
+
+
+def nothing_varies(archive: Contents) -> str:
+    """For a sweep that is not random."""
+    remedy = "let the function draw from its first argument"
+    if archive.recipe.of_sites:
+        remedy = "set growth, arrival_noise or departure_noise or, for a timetable, fleet_size"
+    return (
+        "Nothing varies between samples, so these gaps are of the input as it is, and say nothing of the "
+        f"risk at other times. One sample gives the same. For a risk, {remedy}."
+    )
+
+
 def _sweep(archive: Contents) -> Summary:
     result = as_dict(archive)
-    points, parameters = result["points"], result["parameters"]
-    level = max(points[0]["cvar"], key=float)
+    points, parameters, is_random = result["points"], result["parameters"], result["random"]
     headers = [f"{name} {unit}".strip() for name, unit in parameters.items()]
-    headers += ["P(gap)", "95% interval", "mean gap", "s.e.", f"quantile {level}", f"CVaR {level}"]
-    under_rule = {"control_probability": "P(balancer short)", "control_mean_gap": "its mean"}
-    under_rule["mean_bill"] = "mean bill"
-    under_rule = {name: title for name, title in under_rule.items() if name in points[0]}
-    headers += under_rule.values()
+    headers += _statistics_of(points[0], is_random)
     shown = points if len(points) <= GRID_ROWS else sorted(points, key=lambda point: -point["mean_gap"])
     rows = [
         [
             *(f"{point[name]:g}" if isinstance(point[name], float) else point[name] for name in parameters),
-            point["probability"],
-            f"{cell(point['probability_low'])}-{cell(point['probability_high'])}",
-            point["mean_gap"],
-            point["mean_gap_se"],
-            point["gap_quantile"][level],
-            point["cvar"][level],
-            *(point[name] for name in under_rule),
+            *_statistics_of(point, is_random).values(),
         ]
         for point in shown[:GRID_ROWS]
     ]
     short = sum(point["probability"] > 0 for point in points)
     verdict = (
         f"{counted(result['instances'], 'instance')}, {counted(result['samples'], 'sample')} a grid point. "
-        f"Points with a gap in some sample: {short:,} of {len(points):,}. Gaps are in {result['unit']}."
+        f"Points with a gap{' in some sample' if is_random else ''}: {short:,} of {len(points):,}. "
+        f"Gaps are in {result['unit']}."
     )
-    return Summary([verdict, *_data_quality(result)], headers, rows, _rest(GRID_ROWS, len(points), "point"))
+    caveats = [] if is_random else [nothing_varies(archive)]
+    return Summary(
+        [verdict, *caveats, *_data_quality(result)], headers, rows, _rest(GRID_ROWS, len(points), "point")
+    )
 
 
 def summarise(archive: Contents) -> Summary:

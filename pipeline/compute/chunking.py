@@ -74,7 +74,7 @@ class Chunk:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Chunk":
-        pieces = tuple(Piece(tuple(shape), row, size) for shape, row, size in stored["pieces"])
+        pieces = tuple(Piece(tuple(shape), *rest) for shape, *rest in stored["pieces"])
         stored = stored | {"pieces": pieces, "block": tuple(stored["block"])}
         return cls(**stored)
 
@@ -87,6 +87,7 @@ class Stack(NamedTuple):
     stop: int
     chunks: Shape
     dtype: np.dtype
+    part: int
 
     def starts(self) -> list[tuple["Stack", int]]:
         """The position at which each of its Zarr chunks begins."""
@@ -102,6 +103,14 @@ class Sizes(NamedTuple):
     cost: Ints
     largest_total: Ints  # no less than the total supply or the total demand
     engine: Ints | None = None
+    point: Ints | None = None  # instances of one point are stored together, so that it is quick to select
+    segments: Shape = ()  # each slot's axis, where all the instances agree
+
+    def take(self, indices: Ints) -> "Sizes":
+        arrays: dict[str, Any] = {
+            name: each for name, each in self._asdict().items() if isinstance(each, np.ndarray)
+        }
+        return self._replace(**{name: each[indices] for name, each in arrays.items()})
 
     @classmethod
     def of_sections(cls, slots: Ints, cost: Ints, engine: Ints | None = None) -> "Sizes":
@@ -112,6 +121,7 @@ class Chunking(NamedTuple):
     order: Ints
     chunks: list[Chunk]
     stacks: list[Stack]
+    segments: Shape | None  # as in `Sizes`; None where they were not compared
 
 
 def _runs(cost: Ints, chunk_cost: int) -> Iterator[tuple[int, int]]:
@@ -127,11 +137,10 @@ def _runs(cost: Ints, chunk_cost: int) -> Iterator[tuple[int, int]]:
     return zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)
 
 
-def _stack(shape: Shape, start: int, cost: Ints, largest_total: int, chunk_cost: int) -> Stack:
+def _stack(shape: Shape, start: int, cost: Ints, largest_total: int, chunk_cost: int, part: int) -> Stack:
     rows = min(len(cost), CHUNK_ENTRIES // math.prod(shape), chunk_cost // (2 * int(cost.max())))
-    return Stack(
-        shape, start, start + len(cost), (max(1, rows), *block_shape(shape)), tensor_dtype(largest_total)
-    )
+    chunks = (max(1, rows), *block_shape(shape))
+    return Stack(shape, start, start + len(cost), chunks, tensor_dtype(largest_total), part)
 
 
 def _rare_shapes(sizes: Sizes) -> Flags:
@@ -142,13 +151,13 @@ def _rare_shapes(sizes: Sizes) -> Flags:
     return np.array([many and each < _LEAST_ENTRIES for each in entries], bool)
 
 
-def split_into_chunks(sizes: Sizes, chunk_cost: int) -> Chunking:
-    """Sections come first, by engine, and then the instances of each shape, each in their given order."""
+def split_into_chunks(sizes: Sizes, chunk_cost: int, part: int = 0) -> Chunking:
+    """Sections come first, by engine, and then the instances of each shape. Each kind is sorted by point."""
     engine = np.zeros_like(sizes.shape_of) if sizes.engine is None else sizes.engine
     rare = _rare_shapes(sizes)
     by_turn = np.argsort(rare, kind="stable")
     turn = np.append(np.argsort(by_turn), -1)[sizes.shape_of]
-    order = np.lexsort((engine, turn))
+    order = np.lexsort((engine, turn) if sizes.point is None else (sizes.point, engine, turn))
     cost = np.maximum(sizes.cost[order], 1)
     bounds = np.searchsorted(turn[order], np.arange(len(sizes.shapes) + 1)).tolist()
     stacks: list[Stack] = []
@@ -156,7 +165,7 @@ def split_into_chunks(sizes: Sizes, chunk_cost: int) -> Chunking:
     for shape, start, stop in zip(by_turn.tolist(), bounds, bounds[1:], strict=False):
         if start < stop:
             largest = int(sizes.largest_total[order[start:stop]].max())
-            stack = _stack(sizes.shapes[shape], start, cost[start:stop], largest, chunk_cost)
+            stack = _stack(sizes.shapes[shape], start, cost[start:stop], largest, chunk_cost, part)
             (packed if rare[shape] else stacks).append(stack)
     chunks: list[Chunk] = []
 
@@ -172,7 +181,7 @@ def split_into_chunks(sizes: Sizes, chunk_cost: int) -> Chunking:
                 pieces = []
                 for stack in dict.fromkeys(stack for stack, _ in starts[first:last]):
                     start, stop = max(edges[first], stack.start), min(edges[last], stack.stop)
-                    pieces.append(Piece(stack.shape, start - stack.start, stop - start))
+                    pieces.append(Piece(stack.shape, start - stack.start, stop - start, part))
                 add(edges[first], edges[last], tuple(pieces))
 
     for first, end in itertools.pairwise(
@@ -188,21 +197,20 @@ def split_into_chunks(sizes: Sizes, chunk_cost: int) -> Chunking:
             add_rows(waiting)
             waiting = []
             for start in range(stack.start, stack.stop):
-                add(start, start + 1, (Piece(stack.shape, start - stack.start, 1),), stack.chunks[1:])
+                add(start, start + 1, (Piece(stack.shape, start - stack.start, 1, part),), stack.chunks[1:])
     add_rows(waiting)
     add_rows([start for stack in packed for start in stack.starts()])
-    return Chunking(order, chunks, stacks)
+    return Chunking(order, chunks, stacks, sizes.segments)
 
 
 def write_chunking(
     store: Store, chunking: Chunking, names: Ints | list[str], energy_unit: str, keep_tensors: bool
 ) -> None:
     """Store the chunking in the group `plan`, and the empty arrays that its chunks will fill with tensors."""
-    store.remove("tensors")
     if keep_tensors and chunking.stacks:
         ordered = np.array(names, np.int64 if isinstance(names, np.ndarray) else object)[chunking.order]
-        for shape, start, stop, chunks, dtype in chunking.stacks:
-            group, dims = tensor_group(shape), ["instance", *axis_names(len(shape))]
+        for shape, start, stop, chunks, dtype, part in chunking.stacks:
+            group, dims = tensor_group(shape, part), ["instance", *axis_names(len(shape))]
             attributes = {**labels(group, "tensor", energy_unit), "kind": "whole"}
             document = array_document((stop - start, *shape), chunks, dtype, dims, attributes, QUICK)
             store.put(marker(f"{group}/tensor"), document)
@@ -211,7 +219,13 @@ def write_chunking(
         mark_group(store, "tensors")
     mark_group(store, "chunks")
     write_variable(store, "plan", "index", chunking.order, energy_unit)
-    mark_group(store, "plan", chunks=[asdict(chunk) for chunk in chunking.chunks])
+    mark_group(store, "plan", chunks=[asdict(chunk) for chunk in chunking.chunks], segments=chunking.segments)
+
+
+def read_segments(store: Store) -> Shape | None:
+    """As in `Chunking`."""
+    segments = (read_attributes(store, "plan") or {}).get("segments")
+    return None if segments is None else tuple(segments)
 
 
 def read_chunks(store: Store) -> list[Chunk]:

@@ -16,7 +16,7 @@ from pipeline.model.sites import Sites
 from pipeline.solvers.choice import refuse_without, solver_numbered
 from pipeline.solvers.slots import WholeTensorSolver
 from pipeline.solvers.solver import Ability
-from pipeline.solvers.tensors import Piece, Shape, tensor_group
+from pipeline.solvers.tensors import Piece, Shape
 from pipeline.storage.arrays import CheckedArray, Group, open_array, read, read_attributes, write_group
 from pipeline.storage.inputs import read_labels, read_sites
 from pipeline.storage.store import Store
@@ -58,7 +58,7 @@ class StoredChunk:
             return None
         if stage != "tensors" or not self.chunk.pieces:
             return Group(self.store, path, (attributes or {}).get("variables"))
-        pieces = {tensor_group(piece.shape): piece for piece in self.chunk.pieces}
+        pieces = {piece.group: piece for piece in self.chunk.pieces}
         if self.chunk.packed:
             ends = np.cumsum([piece.entries for piece in pieces.values()])
             parts = zip(pieces.items(), np.split(read(self.store, f"{path}/whole"), ends[:-1]), strict=True)
@@ -66,9 +66,7 @@ class StoredChunk:
         return {group: self._stack(piece, block) for group, piece in pieces.items()}
 
     def _stack(self, piece: Piece, block: int) -> NDArray[Any]:
-        return CheckedArray(self.store, f"{tensor_group(piece.shape)}/tensor")[
-            self.chunk.region(piece, block)
-        ]
+        return CheckedArray(self.store, f"{piece.group}/tensor")[self.chunk.region(piece, block)]
 
     def _write_stacks(self, block: int, stacks: Arrays) -> None:
         """Whole tensors stand outside their chunk's group, with the others of their shape."""
@@ -105,7 +103,7 @@ class StoredChunk:
                 start, stop = (before + each * math.prod(piece.shape) for each in (row, row + 1))
                 return f"{self.chunk.stage_path('tensors')}/whole", slice(start, stop), piece.shape
             if row < piece.size:
-                return f"{tensor_group(piece.shape)}/tensor", piece.row + row, piece.shape
+                return f"{piece.group}/tensor", piece.row + row, piece.shape
             row, before = row - piece.size, before + piece.entries
         entries = self.read("instances")["slot_count"] + 1
         place = slice(int(entries[:row].sum()), int(entries[: row + 1].sum()))

@@ -4,16 +4,26 @@ import contextlib
 import itertools
 import math
 import re
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from pipeline.attributes import ATTRIBUTES, RULE
 from pipeline.config.control import rule_name
+from pipeline.config.designs import UserFunction, check_design, point_rows, user_function
 from pipeline.config.inputs import LogOptions
-from pipeline.config.loading import Settings, SettingsType, as_written, reason_of
+from pipeline.config.loading import Location, Settings, SettingsType, as_written, reason_of
 from pipeline.config.site_options import SiteOptions
 from pipeline.config.trips import Consumption
 from pipeline.units import JOULES_IN, Watts, parse_duration
@@ -63,7 +73,7 @@ def _one_rule(value: Any) -> str:
 def _grid_value(value: Any) -> Any:
     if value is None:
         raise ValueError("give a value")
-    return value.item() if isinstance(value, np.number) else value
+    return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
 
 
 def grid_points(base: SettingsType, axes: dict[str, list[Any]]) -> list[SettingsType]:
@@ -141,6 +151,23 @@ class SweptLog(LogOptions, LogParameters):
     control: OneRule | None = None
 
 
+def _generator(value: Any, info: ValidationInfo) -> SlotParameters | UserFunction | None:
+    if callable(value) or isinstance(value, str):
+        return user_function(value, info.context["folder"] if info.context else None)
+    if value is not None and not isinstance(value, Mapping | SlotParameters):
+        raise ValueError('give a table, a function, or its name as "module:function"')
+    return None if value is None else SlotParameters.model_validate(value)
+
+
+def _as_recorded(value: SlotParameters | UserFunction | None) -> Any:
+    if isinstance(value, UserFunction):
+        return value.name
+    return value and value.model_dump(mode="json")
+
+
+GridValue = Annotated[Any, BeforeValidator(_grid_value)]
+
+
 class Keep(Settings):
     tensors: bool = True
     purchases: bool = False
@@ -152,27 +179,61 @@ class SweepOptions(Settings):
     samples: int = Field(100, ge=1)
     levels: list[Annotated[float, Field(gt=0, lt=1)]] = Field([0.5, 0.9, 0.95], min_length=1)
     keep: Keep = Keep()
-    generate: SlotParameters | None = None
+    generate: Annotated[
+        SlotParameters | UserFunction | None, PlainValidator(_generator), PlainSerializer(_as_recorded)
+    ] = None
     log: SweptLog | None = None
-    grid: dict[str, list[Annotated[Any, BeforeValidator(_grid_value)]]] = Field(default_factory=dict)
+    grid: dict[str, list[GridValue]] = Field(default_factory=dict)
+    # An archive holds the points as arrays, and is the same whether or not it extends another.
+    points: Annotated[list[dict[str, GridValue]] | None, BeforeValidator(point_rows)] = Field(
+        None, min_length=1, exclude=True
+    )
+    extend: Location | None = Field(None, exclude=True)
+
+    def _checked(self, table: str, name: str, values: list[Any]) -> list[Any]:
+        if isinstance(self.generate, UserFunction):
+            return check_design(table, name, values)
+        model = LogParameters if self.log else SlotParameters
+        if name not in model.model_fields:
+            raise ValueError(
+                f"{table}.{name} cannot be swept here. Use one of: {', '.join(model.model_fields)}"
+            )
+        try:
+            with self.log.converting() if self.log else contextlib.nullcontext():
+                return [getattr(model.model_validate({name: value}), name) for value in values]
+        except ValidationError as error:
+            problem = error.errors()[0]
+            raise ValueError(
+                f"{table}.{name} holds {as_written(problem['input'])}: {reason_of(problem)}"
+            ) from None
+
+    def point_values(self) -> list[dict[str, Any]]:
+        """The checked parameters at each point: those of `points`, or of the grid in C order."""
+        if self.points is None:
+            axes = self.axes()
+            return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+        names = list(self.points[0])
+        for number, point in enumerate(self.points):
+            if not point or point.keys() != set(names):
+                raise ValueError(
+                    f"point {number} has the parameters {list(point)}, and point 0 has {names}. Give every "
+                    "point the same ones, and at least one"
+                )
+        columns = [self._checked("points", name, [point[name] for point in self.points]) for name in names]
+        rows: dict[tuple[Any, ...], int] = {}
+        for number, row in enumerate(zip(*columns, strict=True)):
+            if rows.setdefault(row, number) != number:
+                raise ValueError(
+                    f"points {rows[row]} and {number} are the same, and would get the same samples. Give "
+                    "each only once, and raise samples"
+                )
+        return [dict(zip(names, row, strict=True)) for row in rows]
 
     def axes(self) -> dict[str, list[Any]]:
         """The grid with its values checked: powers in watts, and times in seconds."""
-        model = LogParameters if self.log else SlotParameters
         axes = {}
         for name, values in self.grid.items():
-            if name not in model.model_fields:
-                raise ValueError(
-                    f"grid.{name} cannot be swept here. Use one of: {', '.join(model.model_fields)}"
-                )
-            try:
-                with self.log.converting() if self.log else contextlib.nullcontext():
-                    axes[name] = [getattr(model.model_validate({name: value}), name) for value in values]
-            except ValidationError as error:
-                problem = error.errors()[0]
-                raise ValueError(
-                    f"grid.{name} holds {as_written(problem['input'])}: {reason_of(problem)}"
-                ) from None
+            axes[name] = self._checked("grid", name, values)
             if not values or len(set(axes[name])) < len(values):
                 raise ValueError(f"grid.{name} = {values}: give at least one value, and each only once")
         return axes
@@ -180,10 +241,17 @@ class SweepOptions(Settings):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.generate is None) == (self.log is None):
-            raise ValueError("a sweep needs either a [generate] table, for slot instances, or a [log] table")
+            raise ValueError(
+                "a sweep needs one source: a [generate] table or a function as generate, for slot instances, "
+                "or a [log] table"
+            )
+        if self.points and self.grid:
+            raise ValueError("points take the place of a grid. Give only one of the two")
+        if self.points and self.log:
+            raise ValueError("points are for slot instances. For a [log], give a [grid]")
         if len(set(self.levels)) < len(self.levels):
             raise ValueError(f"levels = {self.levels}: give each only once")
-        points = math.prod(map(len, self.axes().values()))
+        points = len(self.point_values()) if self.points else math.prod(map(len, self.axes().values()))
         if points > 100_000 or points * self.samples > MAX_INSTANCES:
             raise ValueError(
                 f"{points:,} grid points times {self.samples:,} samples is over the limit of 100,000 points "
@@ -191,7 +259,7 @@ class SweepOptions(Settings):
             )
         if "none" in self.axes().get("control", ()):
             raise ValueError("grid.control cannot hold none: the risk at best is given beside every rule's")
-        if self.generate:
-            for point in grid_points(self.generate, self.axes()):
-                point.windows()
+        if isinstance(self.generate, SlotParameters):
+            for values in self.point_values():
+                self.generate.model_copy(update=values).windows()
         return self

@@ -1,9 +1,9 @@
-"""Seeded synthetic input to start from: a fleet's log, the same fleet with its wiring, and a timetable."""
+"""Synthetic input to start from: a fleet's log, the same fleet with its wiring, a timetable and a sweep."""
 
 from pathlib import Path
 
 from pipeline.errors import InputError
-from pipeline.example import depot, fleet
+from pipeline.example import depot, fleet, sweep
 
 #: Each config, and what it audits.
 CONFIGS = {
@@ -11,11 +11,13 @@ CONFIGS = {
     "wired.toml": "the same sites, with circuits and a battery",
     "depot.toml": f"a timetable of {depot.BUSES} buses",
 }
+SWEEP = "sweep.toml"
 
 
 def example_files() -> dict[str, str]:
     """The text of each file of the example."""
     configs = {"audit.toml": fleet.CONFIG, "wired.toml": fleet.WIRED_CONFIG, "depot.toml": depot.CONFIG}
+    configs |= {SWEEP: sweep.CONFIG, "design.py": sweep.DESIGN}
     tables = fleet.tables() | depot.tables()
     return configs | {name: "\n".join(rows) + "\n" for name, rows in tables.items()}
 

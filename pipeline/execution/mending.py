@@ -2,9 +2,8 @@
 
 from pipeline.compute.chunking import Chunk, read_chunks
 from pipeline.errors import DamagedArchiveError, RunError
-from pipeline.solvers.tensors import tensor_group
 from pipeline.storage.arrays import mark_group, marker
-from pipeline.storage.files import Files, result_folders
+from pipeline.storage.files import DRAWS, Files, parameter_folders, result_folders
 from pipeline.storage.store import Store
 
 _INPUTS = "plan/inputs"
@@ -20,7 +19,7 @@ def _tensor_files(files: Files, chunk: Chunk, block: int) -> list[str]:
     return [
         key
         for piece in chunk.stacked_pieces
-        for key in files.of_array(f"{tensor_group(piece.shape)}/tensor", chunk.region(piece, block))
+        for key in files.of_array(f"{piece.group}/tensor", chunk.region(piece, block))
     ]
 
 
@@ -37,7 +36,7 @@ def _faults(files: Files, chunks: list[Chunk], *, checksums: bool) -> dict[str, 
             owners |= {key: chunk.path for key in keys if not key.endswith("zarr.json")}
             if marker(chunk.stage_path("tensors", block)) in files.sizes:
                 needed.update(keys)
-                for group in {tensor_group(piece.shape) for piece in chunk.stacked_pieces}:
+                for group in {piece.group for piece in chunk.stacked_pieces}:
                     needed.update((marker("tensors"), marker(group), *files.of_array(f"{group}/instance")))
     faults = sorted(files.unreadable(checksums=checksums) | (needed - files.sizes.keys()))
     return {
@@ -51,12 +50,12 @@ def _faults(files: Files, chunks: list[Chunk], *, checksums: bool) -> dict[str, 
 def mend(store: Store) -> tuple[str | None, bool]:
     """Remove an unsealed archive's damaged chunks. Returns a damaged file, and whether the rest can stay."""
     if store.get(marker("plan")) is None:
-        return None, False
+        return None, DRAWS in store.names()
     try:
         chunks = read_chunks(store)
     except DamagedArchiveError:
         return marker("plan"), False
-    for folder in set(store.names()).intersection(result_folders()):
+    for folder in set(store.names()).intersection([*result_folders(), *parameter_folders(store)]):
         store.remove(folder)
     faults = _faults(Files(store), chunks, checksums=True)
     if shared := [key for key, folder in faults.items() if folder is None]:

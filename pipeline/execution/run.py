@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from typing import Any, Self
@@ -20,10 +20,19 @@ from pipeline.model.recipe import Recipe
 from pipeline.storage import seal
 from pipeline.storage.arrays import marker, read, write_variable
 from pipeline.storage.claim import claimed, require_own
-from pipeline.storage.files import Files
-from pipeline.storage.store import open_store
+from pipeline.storage.files import DRAWS, Files
+from pipeline.storage.store import Store, open_store
 
 Progress = Callable[[int, int], None]
+
+
+def _reporting(
+    executor: Executor, report: Progress, work: Callable[[Any], Any], items: Sequence[Any]
+) -> Iterator[tuple[Any, Any]]:
+    report(0, len(items))
+    for count, done in enumerate(executor.map(work, items), 1):
+        report(count, len(items))
+        yield done
 
 
 class Run:
@@ -36,14 +45,25 @@ class Run:
         self.job, self.store, self._overwrite = job, open_store(out), overwrite
         self.location = self.store.location
         self._exit = contextlib.ExitStack()
+        self.notes: list[str] = []
 
     def __enter__(self) -> Self:
         job = self.job
-        entries = job.whole_entries if job.recipe.keep_tensors else 0
+        job.check_place(self.store)
+        entries = job.whole_entries if job.recipe.keep_tensors and not job.draws_first else 0
         self._claim = self._exit.enter_context(
-            claimed(self.store, job.header(), overwrite=self._overwrite, tensor_entries=entries, mend=mend)
+            claimed(
+                self.store, job.header(), overwrite=self._overwrite, tensor_entries=entries, mend=self._mend
+            )
         )
-        self.store, self.notes = self._claim.store, self._claim.notes
+        self.store = self._claim.store
+        try:
+            if seal.is_sealed(self.store):
+                self.notes += job.check_unchanged(self.store)
+        except BaseException:
+            self._exit.close()
+            raise
+        self.notes += self._claim.notes
         # A run that an older release began is finished as it was begun.
         self.header = seal.read_header(self.store) or {}
         self.recipe = Recipe.from_stored(self.header["recipe"])
@@ -54,6 +74,16 @@ class Run:
                 "another --out, or ask it with 'adequacy query --control RULE'."
             )
         return self
+
+    def _mend(self, store: Store) -> tuple[str | None, bool]:
+        fault, resumes = mend(store)
+        try:
+            self.notes += self.job.check_unchanged(store) if resumes else []
+        except ArchiveError:
+            if not self._overwrite:
+                raise
+            return None, False
+        return fault, resumes
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         with self._exit, contextlib.suppress(OSError):
@@ -71,14 +101,18 @@ class Run:
     @property
     def stages(self) -> list[str]:
         """The stages to execute, in order; none if the archive is sealed."""
-        return [] if seal.is_sealed(self.store) else ["plan", *chunk_stages(self.recipe), "seal"]
+        if seal.is_sealed(self.store):
+            return []
+        first = ["draw", "plan"] if self.job.draws_first else ["plan"]
+        return [*first, *chunk_stages(self.recipe), "seal"]
 
     @property
     def phases(self) -> list[tuple[str, ...]]:
         """`stages`, grouped so that a chunk goes through a phase without waiting for the other chunks."""
         if not (stages := self.stages):
             return []
-        alone = 2 if self.job.in_memory else 1  # instances that only this process holds are stored first
+        # Instances that only this process holds are stored first.
+        alone = stages.index("instances" if self.job.in_memory else "plan") + 1
         return [*((stage,) for stage in stages[:alone]), tuple(stages[alone:-1]), (stages[-1],)]
 
     @property
@@ -87,20 +121,24 @@ class Run:
         return partial(require_own, self.store, self.job.fingerprint)
 
     def warm_up(self) -> None:
-        warm_up(self.recipe, {chunk.engine for chunk in self.job.chunking.chunks})
+        self.job.prepare_for_workers()
+        warm_up(self.recipe, self.job.solvers)
 
     def execute(
         self, phase: str | tuple[str, ...], executor: Executor, progress: Progress | None = None
     ) -> dict[str, float]:
         """Execute one of `phases` or of `stages`. Returns the seconds that chunks spent in each stage."""
         stages = (phase,) if isinstance(phase, str) else phase
+        report = progress or (lambda done, total: None)
         try:
-            if stages == ("plan",):
+            if stages == ("draw",):
+                self.job.draw(self.store, partial(_reporting, executor, report))
+            elif stages == ("plan",):
                 self._plan()
             elif stages == ("seal",):
                 self._seal(executor)
             else:
-                return self._map(stages, executor, progress or (lambda done, total: None))
+                return self._map(stages, executor, report)
         except OSError as error:
             raise RunError(
                 f"The {stages[0]} stage cannot write {self.store.location}: {error}. Mend that, and run the "
@@ -112,10 +150,12 @@ class Run:
         # A resumed run keeps its first plan, whatever chunk cost it is given now.
         if self.store.get(marker("plan")) is None:
             job, unit = self.job, self.recipe.units.stored
+            for folder in ("chunks", "tensors"):  # a stopped run may have copied some from another archive
+                self.store.remove(folder)
             job.write_inputs(self.store)
             note_inputs(self.store)
             write_variable(self.store, "", "instance", job.labels, unit)
-            write_chunking(self.store, job.chunking, job.labels, unit, self.recipe.keep_tensors)
+            write_chunking(self.store, job.plan(self.store), job.labels, unit, self.recipe.keep_tensors)
 
     @cached_property
     def _chunks(self) -> list[Chunk]:
@@ -157,4 +197,5 @@ class Run:
         self.store.each(lambda name: write_variable(self.store, "", name, results[name], unit), results)
         self.job.write_statistics(self.store, results)
         require_whole(files := Files(self.store), self._chunks)
+        self.store.remove(DRAWS)
         self.store = self._claim.finish(files)

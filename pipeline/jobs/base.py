@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -22,7 +22,7 @@ from pipeline.solvers.tensors import BLOCK_ENTRIES
 from pipeline.storage.store import Store
 from pipeline.version import __version__
 from pipeline.zone_rules import rules
-from tensorcore.batch import Ints
+from tensorcore.batch import Ints, sums_by
 
 
 def _digest(value: Any, digest: Any) -> None:
@@ -51,6 +51,10 @@ def stem_of(source: Any, otherwise: str) -> str:
     return re.sub(r"[^\w-]+", "", stem)[:40].strip("-") or otherwise
 
 
+#: Calls a function on each of some items, wherever the run's work is done.
+RunTasks = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[tuple[Any, Any]]]
+
+
 class Job(ABC):
     kind: str
     name: str
@@ -60,6 +64,7 @@ class Job(ABC):
     sizes: Sizes
     make: Maker
     in_memory = False  # `make` holds the instances, so it stays in this process
+    draws_first = False  # the instances' sizes are known only once they are drawn
     asks_for_balancer = False  # so an archive from before there were any will not do
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
@@ -72,6 +77,19 @@ class Job(ABC):
     def facts(self) -> dict[str, Any]:
         """Root attributes of this kind of archive."""
         return {}
+
+    def check_place(self, store: Store) -> None:  # noqa: B027
+        """Raise if the run must not be written here, whatever is there."""
+
+    def check_unchanged(self, store: Store) -> list[str]:
+        """Raise `ArchiveError` if a run with this fingerprint is not this job's after all. Returns notes."""
+        return []
+
+    def prepare_for_workers(self) -> None:  # noqa: B027
+        """Raise if `make` cannot be sent to them."""
+
+    def draw(self, store: Store, run_tasks: RunTasks) -> None:  # noqa: B027
+        """With `draws_first`, set `make` and, if the store has no plan yet, `sizes`."""
 
     def write_inputs(self, store: Store) -> None:  # noqa: B027
         """Store what `make` will read."""
@@ -123,6 +141,15 @@ class Job(ABC):
     def chunking(self) -> Chunking:
         return split_into_chunks(self.sizes, self.config.chunk_cost)
 
+    def plan(self, store: Store) -> Chunking:
+        """`chunking`, with any finished chunks that this brings into the store."""
+        return self.chunking
+
+    @property
+    def solvers(self) -> set[int]:
+        """The numbers of those that the run needs."""
+        return {0} if self.draws_first else {chunk.engine for chunk in self.chunking.chunks}
+
     @property
     def whole_entries(self) -> int:
         return sum(piece.entries for chunk in self.chunking.chunks for piece in chunk.pieces)
@@ -131,20 +158,22 @@ class Job(ABC):
         """Exact counts, and rough sizes."""
         chunking, recipe = self.chunking, self.recipe
         entries = self.whole_entries
-        cost = np.add.reduceat(self.sizes.cost[chunking.order], [chunk.start for chunk in chunking.chunks])
-        at_once = max(BLOCK_ENTRIES if chunk.block else int(cost[chunk.number]) for chunk in chunking.chunks)
-        section_entries = int(
-            self.sizes.slots[self.sizes.shape_of < 0].sum() + (self.sizes.shape_of < 0).sum()
+        sizes = self.sizes.take(chunking.order)
+        cost = sums_by(sizes.cost, np.array([0, *(chunk.stop for chunk in chunking.chunks)]))
+        at_once = max(
+            (BLOCK_ENTRIES if chunk.block else int(cost[chunk.number]) for chunk in chunking.chunks),
+            default=0,
         )
+        section_entries = int((sizes.slots[sizes.shape_of < 0] + 1).sum())
         # Bytes on disk after compression, as seen on the shipped sweeps.
-        slots, window_slots = int(self.sizes.slots.sum()), int(cost.sum()) - entries
+        slots, window_slots = int(sizes.slots.sum()), int(cost.sum()) - entries
         disk = (2 + recipe.keep_purchases) * slots + window_slots // 10 + 20 * len(self.labels)
         disk += (
             recipe.keep_tensors * (7 * entries // 4 + 2 * section_entries)
             + recipe.keep_allocations * window_slots // 3
         )
         return {
-            "instances": len(self.labels),
+            "instances": len(chunking.order),
             "chunks": len(chunking.chunks),
             "tensor_entries": entries + section_entries,
             "disk_bytes": disk + 20_000 * len(chunking.chunks),

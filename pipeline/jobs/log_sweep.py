@@ -1,6 +1,7 @@
 """A sweep over random variations of a session log."""
 
 import math
+from collections.abc import Hashable
 from datetime import UTC, datetime
 from typing import Any
 
@@ -122,6 +123,15 @@ def _base_load_doubts(fleet: Fleet, points: list[LogParameters]) -> list[Doubt]:
     return [Doubt("base-load-over-limit", message, [fleet.sites[site] for site in over])]
 
 
+def _reading_notes(fleet: Fleet, axes: dict[str, list[Any]]) -> list[str]:
+    """The readers take a swept limit for --limit, which holds only where a table has none."""
+    if "limit" not in axes:
+        return fleet.notes
+    replaced = "The grid's limit replaces every site's own, so the table's limits are not used."
+    about_flag = ("so --limit is not used.", "is from --limit.")
+    return [replaced if note.endswith(about_flag) else note for note in fleet.notes]
+
+
 class LogSweepJob(SweepJob):
     make: Resampler
 
@@ -159,7 +169,7 @@ class LogSweepJob(SweepJob):
         self._set_up(config, count, control=config.log.rules, **recipe_fields(fleet, config.log.values()))
         for_balancer = [f"grid.{name}" for name in needing(BALANCER, axes)] + balancer_options(config.log)
         require_balancer(self.recipe, for_balancer)
-        self.notes = [*fleet.notes, *unused_columns(fleet, self.recipe), *slot_notes(fleet)]
+        self.notes = [*_reading_notes(fleet, axes), *unused_columns(fleet, self.recipe), *slot_notes(fleet)]
         self.asks_for_balancer = bool(config.log.rules and config.log.control)
         slots, cost = site_sizes(fleet)
         _check_parameters(fleet, points)
@@ -183,6 +193,17 @@ class LogSweepJob(SweepJob):
         }
         return {**super().identity(), "fixed": fixed, **fleet_identity(self.fleet, self.options)}
 
+    def coordinates(self) -> dict[str, Ints]:
+        point, sample, site = np.unravel_index(np.arange(len(self.labels)), self.counts)
+        return {"point": point, "sample": sample, "site": site}
+
+    def point_keys(self) -> list[Hashable]:
+        """The scenario tells amperes from watts. A trip's energy is scaled from the highest consumption's."""
+        return [
+            (*dict(point).values(), repr(scenario_of([point])), self.make.consumption)
+            for point in self.make.points
+        ]
+
     def facts(self) -> dict[str, Any]:
         return fleet_facts(self.fleet, self.options)
 
@@ -190,8 +211,7 @@ class LogSweepJob(SweepJob):
         write_fleet(store, self.fleet)
 
     def write_statistics(self, store: Store, results: dict[str, NDArray[Any]]) -> None:
-        point, sample, site = np.unravel_index(np.arange(len(self.labels)), self.counts)
-        self._write_coordinates(store, point=point, sample=sample, site=site)
+        self._write_coordinates(store)
         by_site: dict[str, Any] = {
             name: results[name].reshape(self.counts).swapaxes(1, 2) / JOULES_IN["kWh"]
             for name in ("gap", "unservable", "control_short")

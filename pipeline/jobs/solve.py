@@ -12,7 +12,7 @@ from pipeline.jobs.base import Job, stem_of
 from pipeline.model.instances import Arrays, Instances, rows_of
 from pipeline.model.recipe import Recipe
 from pipeline.reading.slot_instances import read_slot_instances
-from pipeline.solvers.tensors import largest_totals
+from pipeline.solvers.tensors import largest_totals, shared_segments
 from pipeline.storage.store import Store
 from tensorcore import tensor as engine
 from tensorcore.batch import Batch, Ints, sums_by
@@ -31,6 +31,7 @@ def batch_sizes(batch: Batch, entry_budget: int) -> Sizes:
         slots=slots,
         cost=entries + slots + sums_by(batch.deadline - batch.arrival, batch.load_offsets),
         largest_total=largest_totals(batch),
+        segments=shared_segments(batch),
     )
 
 

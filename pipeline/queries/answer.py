@@ -20,7 +20,9 @@ from pipeline.queries.question import ask
 from pipeline.queries.refine import explained, known, refined, run_sql
 from pipeline.queries.runs import Places, holes_of, open_runs
 from pipeline.queries.selection import Frames, Selection, check_names
+from pipeline.queries.sweep_difference import sweep_difference
 from pipeline.queries.tables import table_frames, table_name
+from pipeline.queries.times import time_columns, with_times
 from pipeline.queries.what_if import WhatIf
 from pipeline.reading.remarks import Remarks
 
@@ -59,8 +61,8 @@ class Answer:
         check_names(list(self.selections.values()))
 
     def _comparable(self, archives: dict[str, Contents]) -> dict[str, Contents]:
-        if self.kind == "sweep":
-            raise InputError("--trend and --diff follow sites or instances, not sweeps. Use --table risk.")
+        if self.kind == "sweep" and self.question.trend:
+            raise InputError("--trend follows sites or instances, not sweeps. Use --diff, or --table risk.")
         if self.question.trend:
             return archives
         if len(archives) < 2:
@@ -147,27 +149,43 @@ class Answer:
     def _source(self) -> pl.LazyFrame:
         question = self.question
         if question.sql is not None:
-            return run_sql(question.sql, self._table)
+            return run_sql(self._with_times(question.sql), self._table)
         if question.trend:
             return compare.trend(self._summaries(labelled=True), self.columns(Shown.TREND)).lazy()
         if question.diff:
-            return compare.difference(*(self._summary(run, labelled=False) for run in self.selections)).lazy()
+            before, after = (self._summary(run, labelled=False) for run in self.selections)
+            if self.kind == "sweep":
+                return sweep_difference(self.archives, [before, after], self.remarks).lazy()
+            return compare.difference(before, after).lazy()
         return self._tensor() if question.of_tensor else self._table(question.table or "summary")
+
+    def _with_times(self, sql: str, schema: pl.Schema | None = None) -> str:
+        """With a `schema`, only those of its columns that are still text can be times."""
+        recipe = self.archives[-1].recipe
+        columns = time_columns() if recipe.of_sites else set()
+        if schema is not None:
+            columns = {name for name in columns if schema.get(name) == pl.String}
+        return with_times(sql, columns, repeating=recipe.repeating)
+
+    def _refined(self, **changes: Any) -> pl.LazyFrame:
+        if self.question.where is not None:
+            changes["where"] = self._with_times(self.question.where, self._source.collect_schema())
+        return refined(self._source, self.question.model_copy(update=changes))
 
     def rows(self, **changes: Any) -> pl.DataFrame:
         """The answer, to the question with the given options changed."""
         with explained():
-            return refined(self._source, self.question.model_copy(update=changes)).collect(engine="streaming")
+            return self._refined(**changes).collect(engine="streaming")
 
     def first_rows(self, count: int) -> pl.DataFrame:
         """The start of the answer, in its own order."""
         with explained():
-            return refined(self._source, self.question).head(count).collect(engine="streaming")
+            return self._refined().head(count).collect(engine="streaming")
 
     def frames(self) -> Frames:
         """The answer in pieces, of which the first is empty."""
         with explained():
-            rows = refined(self._source, self.question)
+            rows = self._refined()
             yield pl.DataFrame(schema=rows.collect_schema())
             yield from rows.collect_batches()
 

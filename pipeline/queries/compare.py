@@ -1,6 +1,6 @@
 """Runs side by side: each site's trend, and the difference between two."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 import polars as pl
@@ -47,29 +47,36 @@ def trend(summaries: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
     return rows.insert_column(names.index(f"gap{unit}") + 1, change)
 
 
-def difference(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
-    """One row for each site of either summary, with the changes of verdict first."""
+def difference(before: pl.DataFrame, after: pl.DataFrame, paired_by: Sequence[str] = ()) -> pl.DataFrame:
+    """One row for each site of either summary, with the changes of verdict first.
+
+    A sweep's rows are `paired_by` other columns.
+    """
     key, unit = _key_and_unit(before)
     measures = {"gap": unit} | ({"min_limit": "_kw"} if unit else {})
-    measures |= {"status": ""} if "status" in before and "status" in after else {}
-    ids = pl.col(key) if before[key].dtype == after[key].dtype else pl.col(key).cast(pl.String)
+    measures |= {"status": ""} if "status" in before and "status" in after and not paired_by else {}
+    keys = list(paired_by) or [key]
+    ids = [
+        pl.col(name) if before[name].dtype == after[name].dtype else pl.col(name).cast(pl.String)
+        for name in keys
+    ]
     old, new = (
-        run.select(ids, *(pl.col(name + end).alias(f"{name}_{side}{end}") for name, end in measures.items()))
+        run.select(*ids, *(pl.col(name + end).alias(f"{name}_{side}{end}") for name, end in measures.items()))
         for side, run in (("before", before), ("after", after))
     )
     was, now = pl.col(f"gap_before{unit}"), pl.col(f"gap_after{unit}")
     cases = ((was == 0) & (now > 0), (was > 0) & (now == 0), was.is_null(), now.is_null(), now > 0, now == 0)
     rank = pl.coalesce(pl.when(case).then(number) for number, case in enumerate(cases))
     return (
-        old.join(new, on=key, how="full", coalesce=True)
-        .sort(rank, -(now.fill_null(0) - was.fill_null(0)).abs(), key)
+        old.join(new, on=keys, how="full", coalesce=True)
+        .sort(rank, -(now.fill_null(0) - was.fill_null(0)).abs(), *keys)
         .select(
-            key,
+            *keys,
             rank.replace_strict(dict(enumerate(CHANGES)), return_dtype=pl.String).alias("change"),
             was,
             now,
             (now - was).round(9).alias(f"gap_change{unit}"),
-            pl.col("^min_limit_.*$"),
-            pl.col("^status_.*$"),
+            pl.col("^min_limit_(before|after)_kw$"),
+            pl.col("^status_(before|after)$"),
         )
     )

@@ -47,7 +47,7 @@ def _risk(selection: Selection, by_site: bool = False) -> pl.DataFrame:
     risk = archive.risk(by_site=by_site)
     shape, columns = risk["cvar"], {}
     renamed = parameter_columns(archive)  # as in the summary, so that the two tables join
-    for name in map(str, (*shape.dims, *risk.data_vars)):
+    for name in map(str, dict.fromkeys((*shape.dims[:-1], *archive.parameters, "level", *risk.data_vars))):
         label = f"{name}_kwh" if risk[name].attrs.get("units") == "kWh" else renamed.get(name, name)
         columns[label] = column(np.ravel(risk[name].broadcast_like(shape).transpose(*shape.dims)))
     frame = pl.DataFrame(columns).fill_nan(None)

@@ -126,6 +126,24 @@ def _balancer(decision: _Decision, needed: NDArray[Any], met: NDArray[Any]) -> s
     return f"With the balancer, no {decision.noun} in the grid is enough {aim}{where}."
 
 
+def what_serves_the_input(gaps: list[Measure], varied: list[Parameter]) -> Finding:
+    """The same where nothing is random. `gaps` has the best schedule's, and then any balancer's."""
+    decision = _Decision(varied)
+    best, *under_rule = (_needed(decision.by_step_and_case(each)[0], 0) for each in gaps)
+    met = best < len(decision.steps)
+    if not met.any():
+        return Finding(f"No {decision.noun} in the grid serves the input as it is", [], [])
+    step = int(best[met].max())
+    verdict = f"A {decision.phrase(step)} serves the input as it is"
+    if not met.all():
+        verdict += f" in {met.sum():,} of {decision.cases:,} cases"
+    tiles = [decision.tile(f"{decision.x.title}, at best", step, "with the best possible schedule")]
+    tiles += [
+        decision.tile("With the balancer", int(its[met].max()), "with no foresight") for its in under_rule
+    ]
+    return Finding(verdict, _scope(decision, best, met), tiles)
+
+
 def how_much_is_enough(statistics: list[Measure], varied: list[Parameter], samples: int) -> Finding:
     """The first of `varied` is decided. The verdict names one value for all the cases that have any."""
     decision = _Decision(varied)

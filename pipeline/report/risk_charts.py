@@ -16,7 +16,7 @@ from pipeline.sweeps.risk import risk_of
 if TYPE_CHECKING:
     import xarray
 
-_MOST_CELLS = 20
+_MOST_CELLS, _MOST_POINTS = 20, 1000
 _Z = 1.96
 _PARAMETERS = {
     "loads": ("Loads", "count"),
@@ -60,6 +60,11 @@ class Parameter(NamedTuple):
     @classmethod
     def named(cls, name: str, values: list[Any]) -> "Parameter":
         return cls(name, *_PARAMETERS.get(name, (name.replace("_", " ").capitalize(), "")), values)
+
+    @classmethod
+    def of_user(cls, name: str, values: list[Any]) -> "Parameter":
+        """Its name may be one of ours, and mean something else."""
+        return cls(name, name, "", [str(value) if isinstance(value, bool) else value for value in values])
 
     @property
     def is_text(self) -> bool:
@@ -107,6 +112,7 @@ class Measure(NamedTuple):
     unit: str
     estimates: "xarray.DataArray"  # over `part`: the value, the lower end and the upper end
     of_balancer: bool = False
+    is_exact: bool = False  # nothing is random, so it has no interval
 
     @property
     def label(self) -> str:
@@ -156,6 +162,29 @@ def measures(risk: "xarray.Dataset", unit: str) -> list[Measure]:
     return found
 
 
+def exact_measures(risk: "xarray.Dataset", unit: str) -> list[Measure]:
+    """Where nothing is random: the gap, and then what a balancer leaves short."""
+    gap = measures(risk, unit)[1]._replace(title="Gap", name="Gap", is_exact=True)
+    title = "Shortfall with the balancer"
+    return [
+        gap,
+        *(each._replace(title=title, name=title, is_exact=True) for each in measures(risk, unit)[5:]),
+    ]
+
+
+def scatter_chart(measure: Measure, points: Parameter, x: Parameter) -> Chart:
+    """For a list of points: each against one of its parameters, which has a value for each."""
+    drawn = evenly(len(x.values), _MOST_POINTS)
+    value, along = measure.over(points)[0, drawn], np.array(x.values)[drawn]
+    axes = drawing.new_axes(x.label, measure.label)
+    axes.plot(along, value, "o", color=drawing.BLUE, alpha=0.6, markersize=4, clip_on=False)
+    drawing.from_zero(axes)
+    remark = "Each dot is a point. Its other parameters differ too."
+    if len(drawn) < len(x.values):
+        remark += " Only some of the points are drawn."
+    return drawing.finish(axes, f"{measure.title}, by {x.title}", remark=remark)
+
+
 def curve_chart(measure: Measure, x: Parameter, lines: Parameter | None) -> Chart:
     """Numbers get lines in bands. Text has no order, so it gets points with bars."""
     estimates = measure.over(lines, x) if lines else measure.over(x)[:, np.newaxis]
@@ -196,7 +225,9 @@ def curve_chart(measure: Measure, x: Parameter, lines: Parameter | None) -> Char
     else:
         axes.set_ylim(0, top)
     remarks = ["Shading is the 95% interval."]
-    if np.isnan(estimates[1:]).any():
+    if measure.is_exact:
+        remarks = []
+    elif np.isnan(estimates[1:]).any():
         remarks = ["Too few samples for a whole 95% interval: the true value may be higher."]
     if len(drawn) < estimates.shape[1] or len(points) < len(x.values):
         remarks.append("Only some of the grid's values are drawn.")

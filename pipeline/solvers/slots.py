@@ -16,11 +16,14 @@ from pipeline.solvers.tensors import (
     largest_totals,
     least_entries,
     tensor_dtype,
-    tensor_group,
 )
 from tensorcore import flow, pooling
 from tensorcore import tensor as engine
-from tensorcore.batch import Batch, Flags, Ints
+from tensorcore.batch import Batch, Flags, Ints, offsets_of
+from tensorcore.certificate import CertificateError, check_gaps
+
+#: Pairs of a load and a slot of its window.
+_CELLS_AT_ONCE = 2**18
 
 
 class SlotSolver(Solver):
@@ -33,11 +36,33 @@ class SlotSolver(Solver):
     def find_levels(self) -> Ints:
         return flow.slot_levels(self.classes, self.batch.supply, 1)
 
+    def purchase_for(self, short: Batch, slots: Ints) -> Ints:
+        """With prices, the cheapest."""
+        prices = self.problem.arrays.get("price")
+        return flow.purchase(short, prices=None if prices is None else prices[slots])
+
     def find_schedule(self) -> Arrays:
         schedule = flow.max_flow(self.classes.with_supply(self.batch.supply + self.purchase)).schedule
         if not self.recipe.pooled:
             schedule = pooling.deal(self.batch, self.classes, schedule)
         return schedule._asdict()
+
+    def prove_gap(self) -> Ints:
+        """A schedule that is not stored is found and checked in small parts, which stay in the cache."""
+        if not self.recipe.pooled:
+            return super().prove_gap()
+        batch, left = self.batch, []
+        cells = offsets_of(batch.deadline - batch.arrival)[batch.load_offsets[:-1]]
+        for rows in np.split(np.arange(len(batch)), np.flatnonzero(np.diff(cells // _CELLS_AT_ONCE)) + 1):
+            some, slots = batch.take(rows), slice(*batch.slot_offsets[[rows[0], rows[-1] + 1]])
+            schedule = flow.max_flow(some.with_supply(some.supply + self.purchase[slots])).schedule
+            try:
+                left.append(
+                    check_gaps(some, self.gap[rows], schedule, self.tail[slots], self.purchase[slots])
+                )
+            except CertificateError as error:
+                raise CertificateError(int(rows[error.instance]), error.reason) from None
+        return np.concatenate(left)
 
     @classmethod
     def warm_up(cls, batch: Batch) -> None:
@@ -70,9 +95,9 @@ class WholeTensorSolver(SlotSolver):
             dtype = tensor_dtype(int(totals[rows].max()))
             if self._block:
                 region = block_slices(piece.shape, self._block, block)
-                stacks[tensor_group(piece.shape)] = engine.tensor_block(some, region, dtype)[np.newaxis]
+                stacks[piece.group] = engine.tensor_block(some, region, dtype)[np.newaxis]
             else:
-                stacks[tensor_group(piece.shape)] = engine.stacked_tensors(some, dtype)
+                stacks[piece.group] = engine.stacked_tensors(some, dtype)
         return stacks
 
     def find_reduction(self, block: int = 0) -> Arrays:
@@ -96,4 +121,6 @@ class WholeTensorSolver(SlotSolver):
         return engine.tails_at(self.batch, self.reduction["entry"])
 
     def purchase_for(self, short: Batch, slots: Ints) -> Ints:
-        return engine.algorithm2(short)
+        return (
+            super().purchase_for(short, slots) if "price" in self.problem.arrays else engine.algorithm2(short)
+        )

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -22,8 +23,10 @@ Shape = tuple[int, ...]
 BLOCK_ENTRIES = 2**22
 
 
-def tensor_group(shape: Shape) -> str:
-    return f"tensors/{'x'.join(map(str, shape))}"
+def tensor_group(shape: Shape, part: int = 0) -> str:
+    """Each extension of a sweep adds a part, since it cannot add rows to the Zarr chunks that it copies."""
+    group = f"tensors/{'x'.join(map(str, shape))}"
+    return f"{group}-{part}" if part else group
 
 
 class Piece(NamedTuple):
@@ -32,6 +35,11 @@ class Piece(NamedTuple):
     shape: Shape
     row: int
     size: int
+    part: int = 0
+
+    @property
+    def group(self) -> str:
+        return tensor_group(self.shape, self.part)
 
     @property
     def entries(self) -> int:
@@ -47,6 +55,25 @@ class Minimum(NamedTuple):
 
 def axis_names(order: int) -> list[str]:
     return [f"k{axis + 1}" for axis in range(order)]
+
+
+def segments_of(batch: Batch) -> Ints:
+    """For each slot, the tensor's axis that it belongs to, counted from 0."""
+    return engine.segments(batch)
+
+
+def shared_segments(batch: Batch) -> Shape:
+    """The same, if it is alike in all the instances, and else nothing."""
+    if len(set(np.diff(batch.slot_offsets).tolist())) != 1:
+        return ()
+    rows = segments_of(batch).reshape(len(batch), -1)
+    return tuple(rows[0].tolist()) if (rows == rows[0]).all() else ()
+
+
+def agreed(segments: Iterable[Shape]) -> Shape:
+    """The shared segments of several batches together."""
+    distinct = set(segments)
+    return distinct.pop() if len(distinct) == 1 else ()
 
 
 def largest_totals(batch: Batch) -> Ints:
@@ -84,15 +111,37 @@ def block_slices(shape: Shape, block: Shape, number: int) -> tuple[slice, ...]:
 def least_entries(tensors: NDArray[Any]) -> tuple[Ints, Ints]:
     """For a stack of tensors, each one's least entry and its last flat index: the smallest minimum cut."""
     flat = tensors.reshape(len(tensors), -1)
-    last = flat.shape[1] - 1 - flat[:, ::-1].argmin(axis=1)
-    return flat[np.arange(len(flat)), last].astype(np.int64), last
+    least = flat.min(axis=1)
+    last = flat.shape[1] - 1 - (flat == least[:, np.newaxis])[:, ::-1].argmax(axis=1)
+    return least.astype(np.int64), last
 
 
-def labelled(data: Any, **attributes: Any) -> "xarray.DataArray":
+def _as_runs(slots: Ints) -> str:
+    """As in "0-7, 12"."""
+    runs = np.split(slots, np.flatnonzero(np.diff(slots) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def tensor_axes(shape: Shape, kind: str, segments: Shape) -> dict[str, tuple[str, Ints, dict[str, Any]]]:
+    """The coordinates k1, k2, ... Each names the slots of its segment, if `segments` are known."""
+    axes = {}
+    for axis, (name, size) in enumerate(zip(axis_names(len(shape)), shape, strict=True)):
+        attributes: dict[str, Any] = {"long_name": "Slots left out of the tail, by level"}
+        if kind == "whole":
+            attributes = {"long_name": f"Best slots left out of segment {axis + 1}", "segment": axis + 1}
+        if kind == "whole" and segments:
+            slots = np.flatnonzero(np.array(segments) == axis)
+            attributes["long_name"] += f" (slots {_as_runs(slots)})"
+            attributes["slots"] = slots.tolist()
+        axes[name] = name, np.arange(size), attributes
+    return axes
+
+
+def labelled(data: Any, segments: Shape, **attributes: Any) -> "xarray.DataArray":
     """One tensor over k1, k2, ..., each the number of that segment's best slots left out of the tail."""
     import xarray
 
-    coords = {name: np.arange(size) for name, size in zip(axis_names(data.ndim), data.shape, strict=True)}
+    coords = tensor_axes(data.shape, attributes["kind"], segments)
     return xarray.DataArray(data, dims=list(coords), coords=coords, name="tensor", attrs=attributes)
 
 
@@ -128,7 +177,7 @@ def lazy_tensor(
     chunks = dask.array.core.normalize_chunks(block, shape)
     meta = np.empty((0,) * len(shape), dtype)
     data = dask.array.map_blocks(_block, dask.delayed(batch, traverse=False), dtype, chunks=chunks, meta=meta)
-    return labelled(data, kind="whole")
+    return labelled(data, shared_segments(batch), kind="whole")
 
 
 def _block_minimum(block: NDArray[Any], corner: Shape) -> Minimum:

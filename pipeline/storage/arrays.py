@@ -68,7 +68,13 @@ def array_document(
     Zarr's own constructor would also create the parent groups, which here means marking them done.
     """
     text = dtype.kind in "OUT"
-    fill = "" if text else "NaN" if dtype.kind == "f" else int(np.iinfo(dtype).min)
+    fill = (
+        int(np.iinfo(dtype).min)
+        if dtype.kind == "i"
+        else ""
+        if text
+        else {"f": "NaN", "b": False}[dtype.kind]
+    )
     blosc = {**packing, "typesize": 1 if text else dtype.itemsize}
     document = {
         "zarr_format": 3,

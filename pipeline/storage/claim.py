@@ -39,7 +39,9 @@ def _lost_its_root(store: Store, names: set[str]) -> bool:
         is_empty
         and names <= {marker(""), *own_folders()}
         and all(
-            is_own(key) for key in store.sizes() if key.partition("/")[0] in names and not _is_litter(key)
+            is_own(key, names)
+            for key in store.sizes()
+            if key.partition("/")[0] in names and not _is_litter(key)
         )
     )
 

@@ -3,7 +3,7 @@
 import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,8 @@ from pipeline.storage.store import Store
 from pipeline.storage.variables import ROOT
 
 SEAL = "seal"
+#: Holds what a user's function drew, until the chunks have it. It is no part of a sealed archive.
+DRAWS = "draws"
 _FILE_NAME = re.compile(r"zarr\.json|c(\.\d+)*")
 
 
@@ -22,12 +24,21 @@ def result_folders() -> tuple[str, ...]:
 
 def own_folders() -> tuple[str, ...]:
     """The top-level folders that a run writes. The seal comes first, so that it is removed first."""
-    return (SEAL, "plan", "chunks", "tensors", "input", "instance", *result_folders())
+    return (SEAL, "plan", "chunks", "tensors", "input", "instance", DRAWS, *result_folders())
 
 
-def is_own(key: str) -> bool:
+def parameter_folders(store: Store) -> list[str]:
+    """The arrays at the root that hold a sweep's parameters. The root attribute `coordinates` names them."""
+    try:
+        names = json.loads(store.get(marker("")) or b"")["attributes"]["coordinates"].split()
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return []
+    return [name for name in names if name.isidentifier()]
+
+
+def is_own(key: str, folders: Collection[str]) -> bool:
     folder, *_, name = key.split("/") if "/" in key else ("", key)
-    return key == marker("") or (bool(_FILE_NAME.fullmatch(name)) and folder in own_folders())
+    return key == marker("") or (bool(_FILE_NAME.fullmatch(name)) and folder in folders)
 
 
 def passes_checksum(chunk: bytes) -> bool:
@@ -45,13 +56,23 @@ def _parsed(content: bytes) -> dict[str, Any] | None:
         return None
 
 
+def chunk_files(path: str, document: dict[str, Any], region: Sequence[slice]) -> Iterator[str]:
+    """The Zarr chunks that hold a region of the array with this metadata."""
+    steps = document["chunk_grid"]["configuration"]["chunk_shape"]
+    spans = [*region, *(slice(0, size) for size in document["shape"][len(region) :])]
+    axes = [range(s.start // step, -(-s.stop // step)) for s, step in zip(spans, steps, strict=True)]
+    for index in itertools.product(*axes):
+        yield ".".join([f"{path}/c", *map(str, index)])
+
+
 class Files:
     """A listing of a run's files but its seal, with the contents of its metadata."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
         found = sorted(store.sizes().items())
-        self.sizes = {key: size for key, size in found if is_own(key) and key != marker(SEAL)}
+        folders = {*own_folders(), *parameter_folders(store)} - {DRAWS}
+        self.sizes = {key: size for key, size in found if is_own(key, folders) and key != marker(SEAL)}
         keys = [key for key in self.sizes if key.endswith("zarr.json")]
         self.metadata = dict(zip(keys, store.each(lambda key: store.get(key) or b"", keys), strict=True))
 
@@ -77,11 +98,7 @@ class Files:
         """The files that an array, or a region of it, must have."""
         yield marker(path)
         if document := self._documents.get(marker(path)):
-            steps = document["chunk_grid"]["configuration"]["chunk_shape"]
-            spans = [*region, *(slice(0, size) for size in document["shape"][len(region) :])]
-            axes = [range(s.start // step, -(-s.stop // step)) for s, step in zip(spans, steps, strict=True)]
-            for index in itertools.product(*axes):
-                yield ".".join([f"{path}/c", *map(str, index)])
+            yield from chunk_files(path, document, region)
 
     def of_finished_groups(self) -> Iterator[str]:
         """The files that must exist, since their groups are marked done."""

@@ -6,7 +6,7 @@ It stays whole until its copy is sealed, so whoever next takes the lock can do t
 from pipeline.errors import DamagedArchiveError
 from pipeline.storage import seal
 from pipeline.storage.arrays import group_document, marker
-from pipeline.storage.files import SEAL, own_folders
+from pipeline.storage.files import SEAL, own_folders, parameter_folders
 from pipeline.storage.store import Store
 from pipeline.storage.variables import FORMAT
 
@@ -14,6 +14,10 @@ from pipeline.storage.variables import FORMAT
 def clear(store: Store) -> None:
     """Remove a run's folders, and spare whatever else is there."""
     names = store.names()
+    if parameters := [name for name in parameter_folders(store) if name in names]:
+        # Only the root document names them, so they must go before it does.
+        for name in (SEAL, *parameters):
+            store.remove(name)
     if stale := [name for name in own_folders() if name in names]:
         # With no fingerprint, a half-removed archive is still ours but never resumes.
         store.put(marker(""), group_document({seal.FORMAT_KEY: FORMAT}))

@@ -14,6 +14,7 @@ from pipeline.storage.variables import FORMAT
 FORMAT_KEY = "adequacy_format"
 #: Where the run that is to replace a sealed archive is written, inside that archive.
 REPLACEMENT = ".replacement"
+_LISTING = "consolidated_metadata"
 
 
 def read_header(store: Store) -> dict[str, Any] | None:
@@ -43,17 +44,41 @@ def _put_seal(store: Store, sizes: dict[str, int], checksums: dict[str, int]) ->
     store.sync([marker(SEAL)])
 
 
+def _root_document(header: dict[str, Any], listing: dict[str, Any] | None) -> bytes:
+    document = json.loads(group_document(header))
+    if listing:
+        document[_LISTING] = listing
+    return json.dumps(document).encode()
+
+
+def _consolidate(store: Store, files: Files) -> None:
+    """Repeat the metadata at the root, where xarray looks first. That of the chunks would be too much."""
+    root, header = marker(""), read_header(store)
+    if header is None or header[FORMAT_KEY] != FORMAT:
+        return
+    nodes = {
+        key.removesuffix(f"/{root}"): json.loads(content)
+        for key, content in files.metadata.items()
+        if key != root and not key.startswith("chunks/")
+    }
+    document = _root_document(header, {"kind": "inline", "must_understand": False, "metadata": nodes})
+    store.put(root, document)
+    files.sizes[root], files.metadata[root] = len(document), document
+
+
 def write_seal(store: Store, files: Files | None = None) -> None:
     """List every file with its size, and each metadata file with its checksum. Chunks carry their own."""
     files = files or Files(store)
+    _consolidate(store, files)
     store.sync(files.sizes)
     _put_seal(store, files.sizes, {key: zlib.crc32(content) for key, content in files.metadata.items()})
 
 
 def rewrite_header(store: Store, header: dict[str, Any]) -> None:
     """Change the root attributes. A seal is renewed for that file alone, so it takes in no stray one."""
-    root, document = marker(""), group_document(header)
+    root = marker("")
     sizes, checksums = manifest(store) if is_sealed(store) else ({}, {})
+    document = _root_document(header, json.loads(store.get(root) or b"{}").get(_LISTING) if sizes else None)
     store.remove(SEAL)
     store.checksums = {}
     store.put(root, document)

@@ -150,6 +150,11 @@ GROUPS: dict[str, dict[str, Variable]] = {
     "input/supply": _ENERGY_SERIES,
     "input/base_load": _ENERGY_SERIES,
     "input/prices": {**_SERIES, **over("interval", value=("float64", "currency/kWh", "The price"))},
+    "input/draws": over(
+        "instance",
+        digest=("int", "", "A checksum of what the user's function gave, to notice that it has changed"),
+        is_random=("int", "", "1 where the function took a number from its generator"),
+    ),
     "plan": over("position", index=("int", "", "The instances' indices at the root, in the chunks' order")),
     "tensors/SHAPE": {
         "instance": ROOT["instance"],
@@ -199,7 +204,11 @@ GROUPS: dict[str, dict[str, Variable]] = {
             supply=("int", ENERGY, "The supply"),
             slot_start=("int64", UTC, "The slot's start; with no battery, idle slots are left out (logs)"),
             offset=("int", "J", "The supply series less the base load; -2**61 in a hole (logs)"),
-            price=("float64", "currency/kWh", "The mean price (audits with prices)"),
+            price=(
+                "float64",
+                "currency/kWh",
+                "The mean price (audits with prices); for a slot instance, of one unit",
+            ),
         ),
     },
     "chunks/N/tensors": {

@@ -13,8 +13,9 @@ from pipeline.config.sweeps import SlotParameters, grid_points
 from pipeline.model.instances import Arrays, Instances
 from pipeline.model.recipe import Recipe
 from pipeline.storage.store import Store
+from pipeline.sweeps.batches import joined
 from pipeline.sweeps.streams import Floats, Stream, draw_uniform, start_streams
-from tensorcore import pooling
+from tensorcore import Demand, pooling
 from tensorcore.batch import Batch, Ints, offsets_of, ranges
 from tensorcore.jit import kernel
 
@@ -106,20 +107,15 @@ def draw_demands(parameters: SlotParameters, seed: int, samples: Ints, pooled: b
     ), for_supply
 
 
-def _joined(batches: list[Batch]) -> Batch:
-    if len(batches) == 1:
-        return batches[0]
-
-    def column(name: str) -> Ints:
-        return np.concatenate([getattr(batch, name) for batch in batches])
-
-    def offsets(name: str) -> Ints:
-        return offsets_of(np.concatenate([np.diff(getattr(batch, name)) for batch in batches]))
-
-    columns: dict[str, Any] = {
-        name: column(name) for name in ("supply", "energy", "arrival", "deadline", "rate")
-    }
-    return Batch(offsets("load_offsets"), offsets("slot_offsets"), **columns)
+def draw_instance(base: SlotParameters, rng: np.random.Generator, /, **point: Any) -> tuple[Ints, Demand]:
+    """The generator as a function such as a user gives. `Generator` draws the same, many at a time."""
+    parameters = base.model_copy(update=point)
+    (low, high), (arrival, deadline) = supply_range(parameters), load_windows(parameters)
+    supply = low + (rng.random(parameters.slots) * (high - low + 1)).astype(np.int64)
+    for_energy = rng.random(parameters.loads)
+    rate = 1 + (rng.random(parameters.loads) * parameters.rate).astype(np.int64)
+    energy = (for_energy * (rate * (deadline - arrival) + 1)).astype(np.int64)
+    return supply, Demand.from_windows(energy, arrival, deadline, rate, parameters.slots)
 
 
 @dataclass(frozen=True)
@@ -170,6 +166,6 @@ class Generator:
         demand, sample, supply = np.unravel_index(indices, self.counts)
         demands = self.demands
         runs = np.split(np.arange(len(indices)), np.flatnonzero(np.diff(demand)) + 1)
-        batch = _joined([self._of_demand(demands[demand[run[0]]], sample[run], supply[run]) for run in runs])
+        batch = joined([self._of_demand(demands[demand[run[0]]], sample[run], supply[run]) for run in runs])
         loads = np.array([each.loads for each in demands])[demand] if self.pooled else None
         return Instances(batch, np.zeros_like(batch.energy), loads).arrays()

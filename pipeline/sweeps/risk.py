@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.storage.arrays import mark_group, write_array, write_variable
+from pipeline.storage.arrays import CheckedArray, mark_group, read_attributes, write_array, write_variable
 from pipeline.storage.store import Store
 
 Floats = NDArray[np.float64]
@@ -55,19 +55,44 @@ def risk_of(gaps: Floats, unservable: Floats, levels: Sequence[float]) -> dict[s
     return risk | {name: np.stack([row[name] for row in by_level], axis=-1) for name in by_level[0]}
 
 
+def as_array(values: Sequence[Any]) -> NDArray[Any]:
+    return np.array(values, np.dtypes.StringDType() if isinstance(values[0], str) else None)
+
+
 def write_risk(
     store: Store,
     group: str,
     risk: Mapping[str, Floats],
     coordinates: Mapping[str, tuple[Sequence[Any], str]],
     energy_unit: str,
+    by_point: Mapping[str, Sequence[Any]],
 ) -> None:
-    """`coordinates` gives each dimension's values and unit, with `level` last."""
+    """`coordinates` gives each dimension's values and unit, with `level` last.
+
+    A list of points has the one dimension `point`, and its parameters in `by_point`.
+    """
     for name, (values, unit) in coordinates.items():
-        array = np.array(values, np.dtypes.StringDType() if isinstance(values[0], str) else None)
-        write_array(store, f"{group}/{name}", array, [name], {"units": unit} if unit else {})
+        write_array(store, f"{group}/{name}", as_array(values), [name], {"units": unit} if unit else {})
+    for name, values in by_point.items():
+        write_array(store, f"{group}/{name}", as_array(values), ["point"], {})
     dims = list(coordinates)[:-1]
     store.each(
         lambda name: write_variable(store, group, name, np.asarray(risk[name]), energy_unit, dims), risk
     )
-    mark_group(store, group, variables=list(risk), dimensions=list(coordinates))
+    listed = {"coordinates": " ".join(by_point)} if by_point else {}
+    mark_group(store, group, variables=list(risk), dimensions=list(coordinates), **listed)
+
+
+def read_axes(store: Store) -> dict[str, NDArray[Any]]:
+    """The dimensions of a sweep's points, with their values as shown. Any other archive has none."""
+    names = (read_attributes(store, "risk") or {}).get("dimensions", [])[:-1]
+    return {name: CheckedArray(store, f"risk/{name}")[...] for name in names}
+
+
+def read_parameters(store: Store) -> dict[str, NDArray[Any]]:
+    """Each parameter's value at each point."""
+    if names := (read_attributes(store, "risk") or {}).get("coordinates"):
+        return {name: CheckedArray(store, f"risk/{name}")[...] for name in names.split()}
+    axes = read_axes(store)
+    positions = np.indices([len(values) for values in axes.values()])
+    return {name: values[at.ravel()] for (name, values), at in zip(axes.items(), positions, strict=True)}

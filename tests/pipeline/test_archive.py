@@ -73,6 +73,7 @@ def test_a_stopped_run_is_refused_and_then_resumes_without_redoing_chunks(origin
     assert "gap" not in xarray.open_zarr(tmp_path, consolidated=False)
     before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*") if path.is_file()}
     pipeline.audit(LOG, limit=5, out=tmp_path)
+    del before[tmp_path / "zarr.json"]  # sealing adds the other metadata to it
     assert before == {path: path.stat().st_mtime_ns for path in before}
     assert files(tmp_path) == files(original)
 

@@ -10,6 +10,7 @@ from benchmarks import (
     control_speed,
     pipeline_audit,
     pipeline_large_tensor,
+    pipeline_own_sweep,
     pipeline_start,
     pipeline_sweep,
     schedule_backfill,
@@ -51,6 +52,12 @@ def test_the_audit_is_compared_with_its_peer(monkeypatch, column):
 def test_the_sweep_is_compared_with_its_peer():
     with noticing_a_wrong(pipeline_sweep, "timed", spoil=lambda timed: (np.add(timed[0], 1), timed[1])):
         pipeline_sweep.run(tiny=True)
+
+
+def test_own_sweeps_are_compared_with_their_peer():
+    assert len(pipeline_own_sweep.run(tiny=True)) == 3
+    with noticing_a_wrong(pipeline_own_sweep, "pooled_gaps", spoil=lambda gaps: np.add(gaps, 1)):
+        pipeline_own_sweep.run(tiny=True)
 
 
 def test_the_large_tensor_is_compared_with_the_flow_engine():

@@ -78,7 +78,7 @@ def test_tensor_slices_and_tightest_entries(solved, fleet):
 
 def test_blocks_give_the_same_entries_as_the_whole(solved):
     values = np.random.default_rng(0).integers(-3, 4, (4, 5, 6))
-    whole = labelled(values).chunk()
+    whole = labelled(values, (), kind="whole").chunk()
     cut = whole.chunk(dict(zip(whole.dims, block_shape(values.shape, 13), strict=True)))
     selection, part = Selection(solved), {"k2": slice(1, 5), "k3": slice(2, 5)}
     answers = [

@@ -66,9 +66,8 @@ def test_further_parameters_get_panels_and_the_page_says_what_it_leaves_out(tmp_
 def test_a_sweep_over_a_log_goes_site_by_site(tmp_path):
     night = ("2025-07-01 22:00", "2025-07-02 02:00")
     log(("$x^$", *night, 10.0), ("<script>", *night, 30.0)).write_csv(tmp_path / "log.csv")
-    archive = pipeline.sweep(
-        log={"logs": [tmp_path / "log.csv"], "tz": "UTC"}, samples=2, grid={"limit": ["10kW", "5kW", "7125W"]}
-    )
+    barely_random = {"logs": [tmp_path / "log.csv"], "tz": "UTC", "growth": 1.000001}
+    archive = pipeline.sweep(log=barely_random, samples=2, grid={"limit": ["10kW", "5kW", "7125W"]})
     page = page_of(archive, tmp_path)
     sites = page.one(id="sites")
     assert [(row["Site"], row["Mean gap kWh"]) for row in sites.rows()] == [
