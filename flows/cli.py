@@ -15,7 +15,7 @@ from pipeline.errors import InputError, RunError
 from pipeline.text import did_you_mean
 from pipeline.version import __version__
 
-COMMANDS = ("audit", "solve", "sweep", "serve", "example", "query", "export", "report", "verify")
+COMMANDS = ("audit", "inspect", "solve", "sweep", "serve", "example", "query", "export", "report", "verify")
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:

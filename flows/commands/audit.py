@@ -29,14 +29,14 @@ _QUESTIONS = Group(
         Flag("fail_on_control_short", "", "exit with status 3 if a site's balancer leaves a vehicle short"),
     ],
 )
-_GROUPS = (*input_flags.ALL, _QUESTIONS, *run_flags.ALL)
+GROUPS = (*input_flags.ALL, _QUESTIONS, *run_flags.ALL)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs", metavar="LOG|CONFIG.toml", nargs="+", help="session logs (files or globs), or a config"
     )
-    add_groups(parser, _GROUPS)
+    add_groups(parser, GROUPS)
     side_flags.add_arguments(parser)
 
 
@@ -62,5 +62,5 @@ def run(args: argparse.Namespace) -> int:
     from pipeline.config.runs import AuditConfig
     from pipeline.jobs import audit_job
 
-    config = config_of(args, AuditConfig, _GROUPS)
+    config = config_of(args, AuditConfig, GROUPS)
     return run_and_show(audit_job(config), config)

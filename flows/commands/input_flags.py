@@ -38,12 +38,14 @@ INPUT = Group(
         Flag(
             "drop_corrupt", "", "set aside rows whose energy is far above what is usual, and cannot be true"
         ),
+        Flag("end_at_next_start", "", "end a stay when the next session starts on its connector"),
     ],
 )
 AMBIGUOUS = Group(
     "when the log leaves it in doubt",
     [
         Flag("date_order", "ORDER", "dmy, mdy, ymd, or swapped to undo swapped days and months"),
+        Flag("log_tz", "ZONE", "zone of the log's times, if it is not that of the sites, such as UTC"),
         Flag("decimal", "MARK", "point or comma"),
         Flag("encoding", "NAME", "code page of a file that is not Unicode, such as cp1250"),
         Flag("sheet", "NAME", "sheet of a workbook, or key of the records in JSON"),

@@ -25,10 +25,24 @@ _FILES = _LOOKUPS | _SERIES
 _ADDING_UP = ("supply", "base_load")
 _NUMBERED = 9  # files with flags of their own; a config has no such bound
 _ANY_FILE = ("only", "unit", "decimal", "encoding", "sheet")
-_SERIES_ONLY = ("column", "time", "site", "stamp", "step", "spacing", "fill", "scale", "tz", "date_order")
+_SERIES_ONLY = (
+    "column",
+    "time",
+    "site",
+    "stamp",
+    "step",
+    "spacing",
+    "fill",
+    "scale",
+    "tz",
+    "date_order",
+    "cumulative",
+    "includes",
+)
 _HELP = (
     "Each series has flags of its own, as in --supply-column HEADER: -column, -time and -site name columns; "
     "-only COLUMN=VALUE; -unit UNIT; -scale FACTOR; -stamp start|end|middle; -step LENGTH; "
+    "-cumulative yes|no; -includes chargers|none; "
     "-spacing step|holes; -fill zero|previous|NUMBER; -tz, -date-order, -decimal, -encoding and -sheet. "
     "Several files of supply, or of base load, add up. Then --supply-unit is for all of them, and "
     "--supply-2-unit for the second. Each table has -column FIELD=HEADER, -only, -unit, -decimal, -encoding "

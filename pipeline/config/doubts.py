@@ -13,6 +13,7 @@ MUCH_UNSERVABLE = 0.05
 #: What each kind says was seen.
 DOUBT_KINDS = {
     "base-load-over-limit": "A site's base load alone, net of its supply series, is above its limit",
+    "base-load-holds-chargers": "A base load rises and falls with the sessions, so they may count twice",
     "chargers-taken-for-sites": "The column that is taken as the site seems to name chargers",
     "sites-taken-for-one": "Rows with no site are taken as one site, and may be several",
     "renamed-site": "One site seems to go by several names",
@@ -31,7 +32,7 @@ DOUBT_KINDS = {
     "stays-may-be-longer": "The end of the stay is from a column that may not tell when the vehicle left",
     "trips-not-stays": "The rows seem to be trips",
     "trip-over-battery": "A trip needs more energy than its vehicle's battery holds",
-    "overlapping-stays": "Many sessions begin while their connector is in use",
+    "overlapping-stays": "Sessions begin while their connector is in use",
     "date-order": "Day and month seem to be swapped in some dates, or a count of seconds may be a date",
     "implausible-year": "A session is dated before 1990 or after 2079",
     "time-zone": "A log names another zone than its times are read in",
@@ -39,7 +40,7 @@ DOUBT_KINDS = {
     "rate-not-read": "Every rate is 1, though a column of the loads may hold rates",
     "unit-assumed": "A column's unit is assumed and may be wrong, as where it may hold running totals",
     "unit-conflict": "A column is read in another unit than its file states, or than its values suggest",
-    "unused-column": "A column that may bear on a limit, a power or an energy, such as a factor, is not used",
+    "unused-column": "A column or a register that may bear on the result, such as a factor, is not used",
     "line-voltage": "--voltage looks like the voltage between two phases",
     "other-voltage": "A table states another voltage than its amperes are taken at",
     "one-phase-over-fuse": "A fuse holds back a vehicle on one phase, which makes energy unservable",

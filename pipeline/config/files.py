@@ -43,6 +43,7 @@ class FileFormat(Settings):
     encoding: Encoding | None = None
     sheet: Annotated[str, BeforeValidator(str)] | None = None  # of a workbook, or the key of JSON records
     only: Annotated[dict[str, list[str]], BeforeValidator(_wanted_cells)] | None = None  # the rows to keep
+    header: list[str] | None = None  # the only columns that it may have, as `adequacy inspect` pins them
 
 
 class SideFile(FileFormat):

@@ -140,14 +140,14 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     return tables
 
 
-def _merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
+def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    values = dict(base)
     for key, value in overrides.items():
-        if isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
-            merged[key] = _merge(merged[key], value)
+        if isinstance(value, Mapping) and isinstance(values.get(key), Mapping):
+            values[key] = merged(values[key], value)
         elif value is not None:
-            merged[key] = value
-    return merged
+            values[key] = value
+    return values
 
 
 def _tables_in(annotation: Any) -> list[type[Settings]]:
@@ -209,7 +209,7 @@ def load_settings(
     model: type[SettingsType], path: str | Path | None = None, overrides: Mapping[str, Any] | None = None
 ) -> SettingsType:
     """Check the config at `path`, if any, under `overrides`. An override of None is not given."""
-    values = _merge(with_texts_as(_FromFile, read_toml(path)) if path else {}, overrides or {})
+    values = merged(with_texts_as(_FromFile, read_toml(path)) if path else {}, overrides or {})
     try:
         return model.model_validate(values, context={"folder": os.path.dirname(path)} if path else None)
     except ValidationError as error:

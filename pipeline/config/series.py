@@ -41,6 +41,8 @@ class SeriesOptions(SideFile):
     fill: Annotated[str | float, BeforeValidator(_fill)] | None = None
     tz: Zone | None = None
     date_order: DateOrder | None = None
+    cumulative: bool | None = None  # whether the values are a meter's running total
+    includes: Literal["chargers", "none"] | None = None  # of a base load: whether it holds the log's charging
 
     @model_validator(mode="after")
     def _one_way_to_the_step(self) -> Self:

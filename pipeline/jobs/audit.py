@@ -22,6 +22,7 @@ from pipeline.jobs.site_settings import (
     unused_columns,
     with_defaults,
 )
+from pipeline.jobs.weighing import weighed
 from pipeline.model.doubts import Doubt
 from pipeline.model.fleet import Fleet
 from pipeline.model.instances import Arrays
@@ -119,13 +120,15 @@ class AuditJob(Job):
         require_balancer(recipe, for_balancer)
         check_prices(fleet, recipe)
         solvers = choose_solvers(fleet, recipe)
-        self.labels, self.doubts = fleet.sites, fleet.doubts
+        self.labels = fleet.sites
         self.warnings = [*fleet.warnings, *unused_by_purchases(fleet, recipe, solvers)]
         if "entry_budget" in config.model_fields_set:
             self.warnings.append("--entry-budget has no effect on an audit, which always stores sections.")
         self.notes = [*fleet.notes, *unused_columns(fleet, recipe), *notes_on_losses(fleet, recipe, solvers)]
         self.notes += slot_notes(fleet)
         self.asks_for_balancer = bool(config.rules and (config.fail_on_control_short or config.control))
+        self.doubts, settled = weighed(fleet, config, recipe, frame, reader)
+        self.notes += settled
         self.make = _instances
         self.sizes = Sizes.of_sections(*site_sizes(fleet), solvers)
         if reader and (period := _period(fleet.zones, config)) is not None:

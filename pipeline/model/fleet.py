@@ -34,6 +34,7 @@ class Fleet(Sites):
     notes: list[str]  # the columns, units and formats that were chosen, one sentence each
     warnings: list[str]
     doubts: list[Doubt]
+    suspicions: list[Doubt] = field(default_factory=list, kw_only=True)  # as in `Remarks`
     # The text of each session's `id`, `charger`, `vehicle` and `circuit`, where the log has them.
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict, kw_only=True)
     # The groups `chargers`, `powers` and `networks` of the archive's input. They bear on no result.

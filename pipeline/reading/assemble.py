@@ -15,11 +15,12 @@ from pipeline.model.fleet import Fleet
 from pipeline.model.fuses import Fuses
 from pipeline.model.sessions import Sessions
 from pipeline.reading import bounds
+from pipeline.reading.cells.unused_columns import account_for_columns
 from pipeline.reading.cells.zones import local_time, seconds_of
 from pipeline.reading.files.any_table import check_rows_in_all, read_table
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.only import NoRowMatchesError
-from pipeline.reading.files.source import Origin, expand
+from pipeline.reading.files.source import MissingOptionError, Origin, expand
 from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import Remarks, condensed, doubts_at, listed
 from pipeline.reading.series.read import read_series
@@ -66,6 +67,7 @@ def _read_logs(
         bounds.check_limit("The log", total, bounds.MAX_LOG_ROWS, "rows or more", "Audit fewer files at once")
         if table.frame.height:
             logs.append(read(table))
+            account_for_columns(logs[-1].table, logs[-1].columns)
         else:
             empty.append(origin)
     if not logs and unmatched:
@@ -108,9 +110,10 @@ def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remar
     watts = [table.limit.get((loosely(site), ""), options.limit) for site in sites]
     if lacking := [site for site, limit in zip(sites, watts, strict=True) if limit is None]:
         if options.supply is None:
-            raise InputError(
+            raise MissingOptionError(
                 f"No limit is given for {listed(lacking, 5)}. Add --limit, such as --limit 22kW, or give "
-                "each site its own in a table with --sites FILE."
+                "each site its own in a table with --sites FILE.",
+                "limit",
             )
         remarks.notes.append(
             f"No limit is given for {listed(lacking, 5)}, so the supply series is all there is."
@@ -137,6 +140,11 @@ class LogReader:
         with remarks.about("logs"):
             self._content = self._read(options, frame)
         self._remarks_on_files = _copied(remarks)
+
+    @property
+    def remarks(self) -> Remarks:
+        """Of the files, and of the last fleet that was made of them."""
+        return self._remarks
 
     def _read(self, options: LogOptions, frame: Any) -> list[Timetable] | Rows:
         sites, chargers, remarks = self.site_table, self.charger_table, self._remarks
@@ -264,4 +272,5 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
         notes=condensed(remarks.notes),
         warnings=condensed(remarks.warnings),
         doubts=doubts_at(sites, remarks.doubts),
+        suspicions=doubts_at(sites, remarks.suspicions),
     )

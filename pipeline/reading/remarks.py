@@ -5,11 +5,22 @@ import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import pipeline.text
 from pipeline.amperes import Network
 from pipeline.config.mains import MainsOptions
 from pipeline.model.doubts import MAX_DOUBT_ROWS, Doubt, Remark, as_remark
+
+
+class Understood(NamedTuple):
+    """What a table was taken to hold."""
+
+    input: str
+    prefix: str | None  # of its flags
+    file: str
+    headers: list[str]
+    roles: dict[str, list[str]]  # the headers of each field
 
 
 @dataclass
@@ -27,6 +38,11 @@ class Remarks:
     input: str = ""  # the config key of the input that is being read
     networks: dict[str, Network] = field(default_factory=dict)  # that sites have of their own, by loose name
     unnamed_site: str = ""  # the name of the site of logs that have no column for it
+    # Doubts on thin evidence. One counts only if its other reading is solved, and changes a status.
+    suspicions: list[Doubt] = field(default_factory=list)
+    understood: list[Understood] = field(default_factory=list)
+    # What was guessed or found for each option that is not given, by a file's prefix and name.
+    guesses: dict[tuple[str | None, str], dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.doubt_voltage(self.options.voltage_doubt)

@@ -9,6 +9,7 @@ _WHY = {
     "network": "no value is in amperes, at a site with no network of its own",
     "phases": "no value is in amperes without its number of phases",
     "power_factor": "no value is in kVA",
+    "log_tz": "every time in the log has its own offset, or no date",
     "sheet": "no log is a workbook or JSON",
     "duration_unit": "no column of durations is read",
     "power_unit": "no column of the log is read as the power",

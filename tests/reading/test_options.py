@@ -84,6 +84,7 @@ def test_every_key_and_every_remedy_has_a_flag():
         (("sites", "chargers", "circuits"), LookupOptions),
     ):
         keys += [f"{name}_{key}" for name in names for key in model.model_fields if key != "file"]
+    keys = [key for key in keys if not key.endswith("header")]  # only a config pins one
     assert {"--" + key.replace("_", "-").replace("columns", "column") for key in keys} == FLAGS - {
         "-h",
         "--help",

@@ -369,4 +369,6 @@ def test_a_series_for_another_site(read):
 
 def test_rising_energy_keeps_its_unit(read):
     error = read("--supply s.csv", s=table("time,Wh", lambda t: [t, 1000 * ((t - DAY) / HOUR)]))
-    assert hourly(read("--supply s.csv" + advice(error)[0]).supply) == list(range(48))
+    totals, intervals = advice(error)
+    assert hourly(read("--supply s.csv" + intervals).supply) == list(range(48))
+    assert hourly(read("--supply s.csv --supply-fill zero" + totals).supply) == [1] * 47 + [0]

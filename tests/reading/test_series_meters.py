@@ -45,7 +45,7 @@ def test_nines_among_their_like_are_a_value(files):
 def test_a_total_that_starts_again_each_day_is_doubted(files):
     rows = [f"{t},{i % 96 * 3 + i % 2}" for i, t in enumerate(QUARTERS)]
     assert "running total" in doubt_of(fleet_of(**files("time,kWh", rows)), "unit-assumed")
-    assert not fleet_of(**files("time,kWh", rows, unit="kWh")).doubts
+    assert at_ten(fleet_of(**files("time,kWh", rows, cumulative=True))) == 12
 
 
 def test_kwh_an_hour_is_a_power(files):

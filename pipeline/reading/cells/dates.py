@@ -137,6 +137,7 @@ def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None,
     ):
         if counts[_YEAR_FIRST] > 1.05 * counts[best]:
             origin.note("dates are year first.")
+            origin.guessed("date_order", "ymd")
             return table[:, _YEAR_FIRST]
         rivals, doubtful = (best, _YEAR_FIRST), table[:, _YEAR_FIRST] != table[:, best]
     elif 20 * min(day_first, month_first) > max(day_first, month_first):
@@ -147,6 +148,7 @@ def choose_days(origin: Origin, texts: list[str], rows: Ints, order: str | None,
         _doubt_mixed(origin, texts, fits, min(day_first, month_first))
         if day_first or month_first:
             origin.note(f"dates are {_WORDS[_ORDERS[best]]}.")
+            origin.guessed("date_order", _ORDERS[best])
         return table[:, best]
     one, other = (_ORDERS[i] for i in rivals)
     raise origin.error(

@@ -99,6 +99,11 @@ def _settle(table: Table, header: str, text: pl.Series, doubtful: pl.Series) -> 
     )
 
 
+def _note_commas(table: Table, header: str) -> None:
+    table.origin.note(f"{shown(header)} has decimal commas.")
+    table.origin.guessed("decimal", "comma")
+
+
 def _from_text(table: Table, header: str) -> Numbers:
     column = table.frame[header]
     column = column if column.dtype == pl.String else as_text(column)
@@ -110,7 +115,7 @@ def _from_text(table: Table, header: str) -> Numbers:
     if _marks_shown(column.head(1000)) == {"comma"} and table.origin.format.decimal != "point":
         plain = column.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         if plain.null_count() == column.null_count() and not column.str.contains(".", literal=True).any():
-            table.origin.note(f"{shown(header)} has decimal commas.")
+            _note_commas(table, header)
             return _finite(plain, plain.fill_nan(None).is_null())
     raw = as_text(column)
     text = _bare(raw)
@@ -120,7 +125,9 @@ def _from_text(table: Table, header: str) -> Numbers:
     if doubtful.any() and _settle(table, header, text, doubtful) == "comma":
         by_comma |= doubtful
     if by_comma.any():
-        table.origin.note(f"{shown(header)} has decimal commas.")
+        _note_commas(table, header)
+    elif doubtful.any():
+        table.origin.guessed("decimal", "point")
     cell = pl.lit(text)
     digits = pl.when(by_comma).then(cell.str.replace_all(".", "", literal=True).str.replace(",", "."))
     values = pl.select(digits.when(by_point).then(cell.str.replace_all(",", ""))).to_series()

@@ -38,7 +38,7 @@ from tensorcore.batch import Flags
 _FIXED_SIZES = WATTS_IN | JOULES_IN | JOULES_IN_SI
 _OF_THE_MAINS = ("A", *VOLT_AMPERES_IN)
 _MOST_LISTED = 12
-_PHASE_COUNT = "(number|num|no|n)?phases|phasecount|phasen|fasen|faser"
+PHASE_COUNT = "(number|num|no|n)?phases|phasecount|phasen|fasen|faser"
 _ONE_PHASE = r"(?i)^(l[123]$|(ac.?)?(1|single)($|.?p))"
 _THREE_PHASES = r"(?i)^(l1.?l2.?l3$|(ac.?)?(3|three).?p)"
 
@@ -58,7 +58,7 @@ def _beside(table: Table, name: str) -> str | None:
 def _phases(table: Table, numbers: Numbers, rows: Flags) -> Floats:
     """Each row's, from its cell, else from a column of phases, else from the option; NaN for none."""
     phases = np.full(len(rows), np.nan) if numbers.phases is None else numbers.phases
-    if header := _beside(table, _PHASE_COUNT):
+    if header := _beside(table, PHASE_COUNT):
         text = table.text(header).str.to_lowercase()
         count = text.str.replace_many({"single": "1", "three": "3"}).str.extract(r"^([123])(\.0|\D*)$")
         stated = count.cast(pl.Float64).to_numpy()
@@ -124,7 +124,7 @@ def _check_power_factor(table: Table, rows: Flags) -> None:
 def _check_phases(table: Table, rows: Flags, phases: int) -> None:
     """A column such as "poles" is no count of phases, but it can contradict the one that is used."""
     header = _beside(table, "phase|(no|number)?poles|(supply|connection|power|phase)type")
-    if not header or _beside(table, _PHASE_COUNT):
+    if not header or _beside(table, PHASE_COUNT):
         return
     says = table.text(header).str.contains(_THREE_PHASES if phases == 1 else _ONE_PHASE).fill_null(False)
     if (other := rows & says.to_numpy()).any():

@@ -47,8 +47,12 @@ def _units_in(column: pl.Series) -> list[str]:
 def unit_column(table: Table, header: str) -> pl.Series | None:
     """The column that may hold the units of `header`. One that is named after it comes first."""
     own = re.escape(parse_header(header).name.removesuffix("value"))
+    after = table.headers.index(header) + 1 if header in table.headers else 0
+    nearest_first = table.headers[after:] + table.headers[:after][::-1]  # a unit follows its value
+    if re.fullmatch(_UNIT_HEADER, parse_header(table.headers[0]).name):
+        nearest_first = table.headers[:after][::-1] + table.headers[after:]
     for prefix in (own, ""):
-        for name in table.headers:
+        for name in nearest_first:
             if re.fullmatch(f"{prefix}({_UNIT_HEADER})", parse_header(name).name):
                 return table.text(name)
     for name in table.headers:
@@ -155,8 +159,9 @@ def read_stated(
     rows = numbers.units
     if column is not None and unit:
         alike = WATTS_IN if unit in POWER_UNITS else JOULES_IN
-        if others := [other for other in _units_in(column) if other in alike and other != unit]:
-            has_one_unit = len(_units_in(column)) == 1
+        has_one_unit = len(_units_in(column)) == 1
+        rivals = units if has_one_unit and not own else alike  # Wh beside a series that is given as W
+        if others := [other for other in _units_in(column) if other in rivals and other not in (unit, "A")]:
             origin.doubt(
                 "unit-conflict",
                 f"{shown(header)} is read in {unit}, but {shown(column.name)} says {others[0]}. To go by "

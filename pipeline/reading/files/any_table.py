@@ -3,7 +3,6 @@
 import contextlib
 import io
 import os
-import re
 from collections.abc import Collection
 from typing import Any
 
@@ -17,6 +16,8 @@ from pipeline.reading.files.delimited import read_delimited
 from pipeline.reading.files.frames import flatten, from_python
 from pipeline.reading.files.only import only_rows
 from pipeline.reading.files.packing import read_bytes, running_rows
+from pipeline.reading.files.pinned import check_pinned_header
+from pipeline.reading.files.rare_formats import refuse_rare_format
 from pipeline.reading.files.records import read_records
 from pipeline.reading.files.source import PARQUET, WORKBOOKS, Origin, is_parquet, to_utf8
 from pipeline.reading.files.table import Table
@@ -53,11 +54,11 @@ def _read(origin: Origin, source: Any, wanted: Collection[str], totals: bool, ma
         return _typed(origin, _read_parquet(origin, io.BytesIO(data), max_rows))
     if data.startswith(WORKBOOKS):
         return read_workbook(origin, data, wanted, totals)
+    refuse_rare_format(origin, data)
     data = to_utf8(origin, data)
     if not data or data.isspace():
         raise origin.error("the file is empty. Export it again, with a header and rows.")
-    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table|feed)", data[:200]):
-        raise origin.error("this is XML or a web page. Export it as CSV, JSON, Parquet or a workbook.")
+    refuse_rare_format(origin, data)  # it may have been in another encoding
     if is_json(data):
         return _typed(origin, read_records(origin, data, wanted))
     return read_delimited(origin, data, wanted, totals, max_rows)
@@ -84,6 +85,8 @@ def read_table(
             "site or by period, and run each part alone."
         ) from None
     _check_rows(origin, table.frame.height, max_rows)
+    check_pinned_header(table)
+    origin.guessed("header", table.headers)
     return only_rows(table)
 
 

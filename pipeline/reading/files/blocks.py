@@ -8,6 +8,7 @@ import polars as pl
 
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import SPACES, Table, unique_names
+from pipeline.reading.files.totals import SUMMARY_CELL
 from pipeline.reading.remarks import listed
 
 DIRECTION, DELIVERED, RECEIVED = "direction", "delivered", "received"
@@ -16,7 +17,6 @@ _WORDS = {
     RECEIVED: r"(?<![a-z])(received|generation|generated|export(ed)?|returned)(?![a-z])",
 }
 _NUMBER = r"^\s*[-+(]?[.,]?[0-9][0-9.,]*\)?\s*$"
-_TOTAL = r"(?i)^\W*((daily|sub)[ -]?)?(total|sum)[^0-9]*$"
 _DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}"
 
 
@@ -86,7 +86,7 @@ def table_of_blocks(origin: Origin, grid: pl.DataFrame, separator: str, width: i
             f"a second header, {listed(filter(None, odd[0].header), 8)}, differs from the first in more "
             "than its direction. Save each table as its own file."
         )
-    at = (is_data & ~grid.to_series().str.contains(_TOTAL).fill_null(False)).arg_true().to_numpy()
+    at = (is_data & ~grid.to_series().str.contains(SUMMARY_CELL).fill_null(False)).arg_true().to_numpy()
     at = at[at > blocks[0].index]
     block_of_row = np.searchsorted([block.index for block in blocks], at) - 1
     body = grid[at]

@@ -18,6 +18,7 @@ from pipeline.reading.files.table import SPACES, Table
 
 _SEPARATORS = ",;\t|"
 _LEAST_CELL_BYTES = 16
+_LONGEST_GAP = 200  # a table ends before so many empty columns
 
 
 def _sample(text: str, separator: str) -> list[list[str]]:
@@ -32,6 +33,15 @@ def _sample(text: str, separator: str) -> list[list[str]]:
     return rows
 
 
+def _without_padding(rows: list[list[str]], width: int) -> int:
+    """A spreadsheet may pad each line to its full width."""
+    if width <= _LONGEST_GAP:
+        return width
+    used = np.array(sorted({-1}.union(*({i for i, cell in enumerate(row) if cell} for row in rows))))
+    before_gap = used[np.diff(used, append=width) > _LONGEST_GAP]
+    return int(before_gap[before_gap >= 0].min(initial=width - 1)) + 1
+
+
 def _layout(text: str, separators: str, wanted: Collection[str]) -> tuple[str, int]:
     """The separator under which the text is most like a table, and the width of that table."""
     best, best_key = (separators[0], 1), (False, False, -1)
@@ -44,7 +54,7 @@ def _layout(text: str, separators: str, wanted: Collection[str]) -> tuple[str, i
         # With no header to go by, a comma is the likeliest to stand inside a cell.
         key = (header is not None, regular, header.score if header else separator != ",")
         if key > best_key:
-            best, best_key = (separator, width), key
+            best, best_key = (separator, _without_padding(rows, width)), key
     return best
 
 

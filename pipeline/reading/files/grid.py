@@ -18,6 +18,8 @@ from pipeline.reading.files.vocabulary import is_header_like, tier
 _CLOCK_HEADER = re.compile(r"(1899-12-3\d |1900-01-01 )?\d\d?:\d\d(:00)?( ?- ?\d\d?:\d\d)?")
 
 _PLACEHOLDER = re.compile(r"#?n[/.]a\.?|tb[acd]|unknown|unlimited|none|null|\?+", re.IGNORECASE)
+_NO_UNIT = re.compile(r"[(\[]?[-\u2013\u2014]+[)\]]?")
+_MORE_HEADER_ROWS = 4
 _LOOKUP_FIELDS = ("site", "name", "charger", "limit", "limit in other units", "power", "zone")
 
 
@@ -71,7 +73,7 @@ def _fields_named(names: Row) -> int:
 
 def _is_data_under(header: Row, row: Row, below: Sequence[Row]) -> bool:
     """Whether a row with no number in it is still a site's or a charger's, and no better header."""
-    if any(re.search(DATE, cell[:100]) for other in below for cell in other):
+    if _is_dated(below):
         return False
     named = _fields_named(header)
     return (
@@ -132,6 +134,24 @@ def _with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit.strip('()[]') if unit[0] in '([' else unit})"
 
 
+def _rest_of_header(rows: Sequence[Row], is_series: bool) -> tuple[int, Row]:
+    """How many rows under the names still belong to the header, and the one that gives the units."""
+    count = 0
+    for index, row in enumerate(rows[:_MORE_HEADER_ROWS]):
+        units = ["" if _NO_UNIT.fullmatch(cell) else cell for cell in row]
+        if _is_units(units) and (not index or _is_dated(rows[index + 1 : index + 3])):
+            return index + 1, units
+        if any(re.search("[0-9]", cell) for cell in row[:1]) or any(map(is_value, row)):
+            break
+        count = index + 1
+    # In a log, a row with no values is a broken session, and is counted as one.
+    return count if is_series and _is_dated(rows[count : count + 1]) else 0, []
+
+
+def _is_dated(rows: Sequence[Row]) -> bool:
+    return any(re.search(DATE, cell[:100]) for row in rows for cell in row)
+
+
 def table_of(
     origin: Origin,
     grid: pl.DataFrame,
@@ -148,11 +168,10 @@ def table_of(
     rows = sample_rows(grid)
     found = find_header(rows, wanted)
     header, first = (rows[found.index], found.index + 1) if found else ([], 0)
-    if found and first < len(rows) and _is_units(rows[first]):
-        names = [_with_unit(a, b) for a, b in zip(header, rows[first], strict=True)]
-        first += 1
-    else:
-        names = header or [""] * grid.width
+    names = header or [""] * grid.width
+    if found:
+        count, units = _rest_of_header(rows[first:], isinstance(origin.format, SeriesOptions))
+        names, first = list(map(_with_unit, header, units)) if units else names, first + count
     width = width or grid.width
     titles = [", ".join(filter(None, row)) for row in rows[: found.index if found else 0]]
     body, closing = drop_debris(origin, grid.slice(first), header[:width], totals)

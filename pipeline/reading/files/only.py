@@ -1,7 +1,10 @@
 """Keep the rows that have given values in given columns."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pipeline.config.series import SeriesOptions
 from pipeline.errors import InputError
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.table import Table, factorize
@@ -46,4 +49,6 @@ def only_rows(table: Table) -> Table:
             else:
                 origin.warn(message)
     origin.note(f"{flag} keeps {np.count_nonzero(keep):,} of {counted(len(keep), 'row')}.")
+    if isinstance(origin.format, SeriesOptions):
+        table = replace(table, before_only=table.frame)
     return table.keeping(keep)

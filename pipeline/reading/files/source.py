@@ -29,6 +29,14 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte)
 _SUFFIXES = re.compile(r"(\.[a-z][a-z0-9]{1,6})?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 
 
+class MissingOptionError(InputError):
+    """The files are fine, but the run needs an option too."""
+
+    def __init__(self, message: object, key: str = "") -> None:
+        super().__init__(str(message))
+        self.key = key
+
+
 @dataclass(frozen=True)
 class Origin:
     """A file or frame that is being read: its name in messages, its options, and where remarks go."""
@@ -62,6 +70,14 @@ class Origin:
     def file_row(self, index: int) -> FileRow:
         return FileRow(self.name, int(self.row(index)))
 
+    def place(self, index: int) -> str:
+        """A row as a message names it."""
+        return f"row {self.row(index)}"
+
+    def guessed(self, option: str, value: Any) -> None:
+        """Record the value of an option that would say what was found."""
+        self.remarks.guesses.setdefault((self.prefix, self.name), {})[option] = value
+
     def error(self, message: str, index: int | None = None) -> InputError:
         """An error about the file, or about the data row at `index`."""
         return InputError(f"{self.name}{'' if index is None else f', row {self.row(index)}'}: {message}")
@@ -85,6 +101,9 @@ class Origin:
         other_reading: Mapping[str, Any] | None = None,
     ) -> None:
         """With no `sites`, it bears on all. `at` has the table's rows that show it, as a mask or indices."""
+        if self.input == "prices":  # they bear on no verdict
+            self.warn(message)
+            return
         rows = np.asarray(at)
         indices = np.flatnonzero(rows) if rows.dtype == bool else np.unique(rows)
         self.remarks.doubts.append(

@@ -40,6 +40,7 @@ class Table:
     separator: str = ""  # of delimited text
     overlong: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # rows longer than the header
     prose: list[str] = field(default_factory=list)  # the lines above and below
+    before_only: pl.DataFrame | None = None  # of a series: all its rows, if --only has left some out
 
     @property
     def headers(self) -> list[str]:
@@ -49,7 +50,10 @@ class Table:
         """The header that the user means, whatever its letter case and spaces."""
         if wanted in self.headers:
             return wanted
-        return next((name for name in self.headers if loosely(name) == loosely(wanted)), None)
+        alike = [name for name in self.headers if loosely(name) == loosely(wanted)]
+        # A row of units under the header has been added to its names.
+        bare = [name for name in self.headers if loosely(name).rpartition(" (")[0] == loosely(wanted) != ""]
+        return alike[0] if alike else bare[0] if len(bare) == 1 else None
 
     def named(self, wanted: str, flag: str) -> list[str]:
         """The column that `flag` names, or the columns of `A+B`."""

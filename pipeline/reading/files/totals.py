@@ -1,7 +1,7 @@
 """How a row of totals is known: by its label, and by adding up.
 
-Those with no times are left out of any table, by `files.non_data`. A log may also have totals that look like
-sessions, which `sessions.totals` finds once the column of energy is known.
+A labelled line with no time is left out of a grid of text, by `files.non_data`. `cells.totals` finds the
+others, in logs and series alike, once their amounts are known.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ _SUM = "sum|summe|summa"
 
 #: A cell of any table that begins with a word for a total, or names another statistic.
 SUMMARY_CELL = (
-    rf"(?i)^\W*((grand|sub)[ -]?)?({_TOTAL}|{_SUM}|somme|gesamt(summe)?|i alt|average)\b"
+    rf"(?i)^\W*((grand|sub|daily)[ -]?)?({_TOTAL}|{_SUM}|somme|gesamt(summe)?|i alt|average)\b"
     r"|^\W*(mean|min|max|minimum|maximum|count)\W*$"
 )
 

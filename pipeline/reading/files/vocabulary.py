@@ -162,6 +162,7 @@ _NAMES = {
         f"{_WHEN}(interval|period|delivery|valid|slot|mtu)?{_WHEN}({_END}|ending)(interval|period)?{_WHEN}",
     ),
 }
+_NAMING = ("site", "charger", "connector", "id", "vehicle")  # a column with a unit holds no names
 # A nested field of one of these says nothing of the session.
 _OTHER_THINGS = re.compile(
     "user|driver|customer|vehicle|car$|tariff|price|cost|token|owner|operator|meta|battery"
@@ -210,6 +211,8 @@ def _fit_whole(field: str, text: str) -> float | None:
     header = parse_header(text)
     is_energy = header.unit is not None and header.unit.endswith("h")
     found = tier(field, text)
+    if field in _NAMING and header.unit not in (None, "W"):  # "Site W" may be the western one
+        return None
     if field in ("energy", "power") and _is_ratio(text):
         return None
     if field == "energy" and found is None and is_energy and not _NOT_DELIVERED.search(header.name):

@@ -7,16 +7,17 @@ import numpy as np
 
 from pipeline.reading.cells.zones import local_time
 from pipeline.reading.files.table import first
-from pipeline.reading.remarks import shown
+from pipeline.reading.remarks import listed, shown
 from pipeline.reading.series import curves
 from pipeline.reading.series.clocks import standard_time_remedy
 from pipeline.reading.series.curves import Curve
 from pipeline.reading.series.intervals import Reading
 from pipeline.reading.series.layout import Layout, Part
 from pipeline.reading.series.needs import Hit, Need, hits
+from pipeline.reading.series.registers import left_out_registers, only_flags
 from pipeline.reading.series.repeats import refuse_clash
-from pipeline.reading.series.tables import place, suspect
 from pipeline.text import flag_of
+from pipeline.units import DAY
 
 
 def _fills(layout: Layout, has_previous: bool) -> str:
@@ -43,6 +44,11 @@ def _refuse_hole(layout: Layout, part: Part | None, raw: Curve, hit: Hit) -> NoR
             f"{table.cell([part.header], row)} is no value for {when}. Mend it, or "
             f"{_fills(layout, has_previous)}.",
             row,
+        )
+    if labels := left_out_registers(table, layout.timing.headers):
+        raise origin.error(
+            f"there is no value for {when}, but {origin.flag('only')} leaves out rows for such times. If "
+            f"they are of the same meter, use {only_flags(table, labels)}."
         )
     facts = ""
     if len(raw.row) and not layout.timing.repeats:
@@ -77,20 +83,42 @@ def _check_spacing(layout: Layout, part: Part, reading: Reading, gaps: Curve, ne
     at = first(edges == own[beside][found[0].interval])
     flag = origin.flag("spacing")
     message = (
-        f"near {place(origin, int(rows.row[at]))} ({found[0].when}), rows are further apart than the "
+        f"near {origin.place(int(rows.row[at]))} ({found[0].when}), rows are further apart than the "
         f"{(rows.end[at] - rows.start[at]) / 60:g} min of the others. If the step changes there, add {flag} "
         f"step. If rows are missing, add {flag} holes"
     )
     if fill is None:
         raise origin.error(f"{message}, and {_fills(layout, True)}.")
-    suspect(
-        origin,
+    origin.doubt(
         "series-step",
         f"{message}, which is how it was read.",
         [hit.site for hit in found],
         at=rows.row[np.isin(edges, own)],
         other_reading={} if layout.options.step else origin.setting("spacing", "step"),
     )
+
+
+def _check_fill(layout: Layout, curve: Curve, filled: list[Hit], needs: list[Need]) -> None:
+    """A fill must not stand in for rows that were left out, or for a series whose times are misread."""
+    table, origin, sites = layout.table, layout.table.origin, [hit.site for hit in filled]
+    start, end = min(need.start[0] for need in needs), max(need.end[-1] for need in needs)
+    if labels := left_out_registers(table, layout.timing.headers):
+        origin.doubt(
+            "unused-column",
+            f"the fill stands in for {filled[0].when}, but {origin.flag('only')} leaves out rows for such "
+            f"times. If they are of the same meter, use {only_flags(table, labels)}.",
+            sites,
+            other_reading=origin.setting("only", labels),
+        )
+    elif len(curve.row) and (curve.end[-1] < start - DAY or curve.start[0] > end + DAY):
+        first_day, last_day = (local_time(t, filled[0].zone).date() for t in (curve.start[0], curve.end[-1]))
+        origin.doubt(
+            "series-clock",
+            f"by {listed(layout.timing.headers)} it runs from {first_day} to {last_day}, when the log has no "
+            f"session, so the fill stands in for all of it. Check the file's dates, or name another column "
+            f"with {origin.flag('time')} HEADER.",
+            sites,
+        )
 
 
 def covering(layout: Layout, part: Part | None, reading: Reading, needs: list[Need]) -> Curve:
@@ -105,6 +133,8 @@ def covering(layout: Layout, part: Part | None, reading: Reading, needs: list[Ne
     if part:
         _check_spacing(layout, part, reading, gaps, needs)
     if fill is not None:
+        if part and (filled := hits(gaps, needs)):
+            _check_fill(layout, curve, filled, needs)
         if isinstance(fill, float):
             gaps = replace(gaps, level=np.full(len(gaps.row), fill * reading.unit))
         curve, gaps = curves.merged([curve, gaps[~np.isnan(gaps.level)]]), gaps[np.isnan(gaps.level)]

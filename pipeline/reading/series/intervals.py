@@ -8,16 +8,16 @@ from pipeline.model.occupancy import Occupancy
 from pipeline.reading import bounds
 from pipeline.reading.cells.times import Stamps
 from pipeline.reading.cells.zones import localize
-from pipeline.reading.files.table import Table, first
-from pipeline.reading.remarks import shown
+from pipeline.reading.files.source import MissingOptionError
+from pipeline.reading.files.table import first
 from pipeline.reading.series import curves
 from pipeline.reading.series.clocks import standard_time_remedy, standard_time_setting
 from pipeline.reading.series.curves import Curve
 from pipeline.reading.series.layout import Layout, Part
+from pipeline.reading.series.running_totals import check_not_running_total, differences
 from pipeline.reading.series.steps import intervals
-from pipeline.reading.series.tables import place, suspect
 from pipeline.text import counted
-from pipeline.units import DAY, JOULES_IN
+from pipeline.units import DAY
 from tensorcore.batch import Flags, Ints
 
 _MOST_IN_A_YEAR = {"day": 366, "week": 55, "year": 1}
@@ -64,6 +64,9 @@ def _spans(layout: Layout, part: Part, zone: str) -> tuple[Ints, Ints, Ints, Int
         start, end, unsure = intervals(start[real], timing.stamp, timing.repeats, energy, options)
         return rows, start, end, rows[unsure]
     end, end_back = _to_utc(timing.end, rows, zone)
+    # An interval that ends before it starts, by the clock, is the one in which the clock goes back.
+    turning = later[timing.end.seconds[rows[later]] <= wall[later]]
+    start[turning] -= back[turning]
     end += np.where((end <= start) & (end_back > 0), end_back, 0)
     on_clock = timing.end.seconds[rows] - wall
     end = np.where((back > 0) & (on_clock > 0) & (on_clock <= back), start + on_clock, end)
@@ -94,7 +97,7 @@ def _check_skipped(layout: Layout, part: Part, rows: Ints, zone: str | None) -> 
         return
     seen = (
         f"passed over {counted(len(lost), 'value')} at times that the clock skips in {zone}, as in "
-        f"{place(origin, int(lost[0]))}."
+        f"{origin.place(int(lost[0]))}."
     )
     if layout.options.tz:
         origin.warn(seen)
@@ -105,7 +108,7 @@ def _check_skipped(layout: Layout, part: Part, rows: Ints, zone: str | None) -> 
             f"{seen} If the file keeps standard time all year, {remedy}. If it is on another clock, name "
             f"that with {origin.flag('tz')} ZONE."
         )
-        suspect(origin, "series-clock", message, at=lost, other_reading=standard_time_setting(origin, zones))
+        origin.doubt("series-clock", message, at=lost, other_reading=standard_time_setting(origin, zones))
 
 
 def curve_of(layout: Layout, part: Part | None, zone: str | None, years: list[int]) -> Reading:
@@ -116,11 +119,11 @@ def curve_of(layout: Layout, part: Part | None, zone: str | None, years: list[in
         return Reading(curves.EMPTY, layout.parts[0].values.scale * scale, curves.EMPTY.row)
     values = part.values
     if zone is None and not timing.start.absolute[part.rows].all():
-        raise table.origin.error(
+        message = (
             f"{table.cell(timing.headers, int(part.rows[0]))} has no time zone. Add --tz ZONE, or "
-            f"{table.origin.flag('tz')} ZONE for this file alone.",
-            int(part.rows[0]),
+            f"{table.origin.flag('tz')} ZONE for this file alone."
         )
+        raise MissingOptionError(table.origin.error(message, int(part.rows[0])), "tz")
     rows, start, end, unsure = _spans(layout, part, "UTC" if timing.repeats else zone or "UTC")
     if len(rows) < len(part.rows):
         _check_skipped(layout, part, rows, zone)
@@ -128,9 +131,13 @@ def curve_of(layout: Layout, part: Part | None, zone: str | None, years: list[in
         raise table.origin.error(values.doubt)
     with np.errstate(over="ignore", invalid="ignore"):
         level, unit = values.values[rows] * scale, values.scale * scale
+    if options.cumulative:
+        is_at_end = timing.end is not None or timing.stamp == "end"
+        rows, start, end, level = differences(layout, rows, end if is_at_end else start, values.values[rows])
+        level, unsure = level * scale, unsure[:0]
+    elif options.cumulative is None:
+        check_not_running_total(layout, part, start, values.values[rows])
     if values.is_energy:
-        if not options.unit:
-            _check_not_cumulative(table, part, level[np.argsort(start)])
         level, unit = level / (end - start), unit / float(np.median(end - start))
     curve = Curve(start, end, level, rows)
     if timing.repeats:
@@ -142,26 +149,3 @@ def curve_of(layout: Layout, part: Part | None, zone: str | None, years: list[in
             curve, timing.repeats, years, "UTC" if timing.start.absolute.all() else zone or "UTC"
         )
     return Reading(curve, unit, unsure)
-
-
-def _check_not_cumulative(table: Table, part: Part, energy: np.ndarray) -> None:
-    energy = energy[~np.isnan(energy)]
-    if len(steps := np.diff(energy)) < 24:
-        return
-    unit = next((name for name, size in JOULES_IN.items() if size == part.values.scale), "UNIT")
-    rest = (
-        "so it looks like a meter's running total. Give the energy of each interval, which is the difference "
-        "between one reading and the next. If it is that already, say so with "
-        f"{table.origin.flag('unit')} {unit}."
-    )
-    rises, falls = steps[steps > 0], np.flatnonzero(steps < 0)
-    if not len(falls) and len(rises) > 0.3 * len(steps):
-        raise table.origin.error(f"{shown(part.header)} only ever rises, {rest}")
-    # Inverters count from zero each day, and meters drop out. A ramp in even steps is no meter's.
-    if (
-        len(falls)
-        and len(rises) > max(0.2 * len(steps), 6 * len(falls))
-        and (np.abs(energy[falls + 1]) <= 0.1 * energy[falls]).all()
-        and not np.allclose(rises, rises[0])
-    ):
-        table.origin.doubt("unit-assumed", f"{shown(part.header)} never falls but to start again, {rest}")

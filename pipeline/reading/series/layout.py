@@ -1,6 +1,6 @@
 """A series as one value a row, whether it came so, with a column for each site, or with one for each time."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,16 +9,20 @@ import polars as pl
 from pipeline.config.series import SeriesOptions
 from pipeline.reading.cells.columns import best_named, filled
 from pipeline.reading.cells.names import match_names, name_column
+from pipeline.reading.cells.numbers import holds_numbers
+from pipeline.reading.cells.stated_units import unit_column
 from pipeline.reading.cells.time_columns import EXCEL_DAY_ZERO
+from pipeline.reading.cells.totals import without_totals
+from pipeline.reading.cells.unused_columns import account_for_columns
 from pipeline.reading.files.grid import is_clock_header
 from pipeline.reading.files.headers import loosely, parse_header, without_unit
 from pipeline.reading.files.table import Table, as_text, first
 from pipeline.reading.remarks import argument, listed, shown
-from pipeline.reading.series.multipliers import check_multipliers, is_multiplier
 from pipeline.reading.series.net import has_directions, net_load
-from pipeline.reading.series.tables import suspect, with_rows
-from pipeline.reading.series.times import Timing, read_timing
-from pipeline.reading.series.values import Values, choose_value, read_values
+from pipeline.reading.series.registers import doubt_other_columns, read_together
+from pipeline.reading.series.tables import with_rows
+from pipeline.reading.series.times import Timing, may_be_time, read_timing
+from pipeline.reading.series.values import Values, choose_values, read_values
 from pipeline.reading.series.weeks import by_weekday
 from tensorcore.batch import Ints
 
@@ -28,8 +32,12 @@ class Part:
     """The rows and the values that some sites share."""
 
     rows: Ints
-    header: str
+    headers: list[str]  # several are read together
     values: Values
+
+    @property
+    def header(self) -> str:
+        return self.headers[0]
 
 
 @dataclass(frozen=True)
@@ -94,7 +102,7 @@ def _site_column(table: Table, options: SeriesOptions, sites: list[str]) -> list
             f"it is for {shown(names[0])}, and is used for {shown(sites[0])}. If they are different places, "
             f"give the site's own series. If they are one, add {flag} ''."
         )
-        suspect(origin, "series-site", message)
+        origin.doubt("series-site", message)
         return []
     choice = f" {origin.flag('only')} {argument(f'{named[0]}={names[0]}')}" if len(names) > 1 else ""
     raise origin.error(
@@ -118,13 +126,13 @@ def _parts(
     own = _columns_of_sites(free, sites)
     if any(own) and not (by_site or options.column):
         headers = list(filter(None, own))
-        parts = [Part(everything, header, read_values(table, header, options, kind)) for header in headers]
+        parts = [Part(everything, [header], read_values(table, header, options, kind)) for header in headers]
         place = {header: i for i, header in enumerate(headers)}
         return parts, [place[header] if header else -1 for header in own]
-    header = choose_value(table, options, kind, free)
-    values = read_values(table, header, options, kind)
+    headers = choose_values(table, options, kind, free)
+    values = read_together(table, headers, options, kind)
     if not by_site:
-        return [Part(everything, header, values)], [0] * len(sites)
+        return [Part(everything, headers, values)], [0] * len(sites)
     names = name_column(table, by_site)
     if (blank := as_text(names).is_null().to_numpy()).any():
         raise table.origin.error(f"the site in {shown(by_site[0])} is missing. Fill it in.", first(blank))
@@ -132,29 +140,57 @@ def _parts(
     order = np.argsort(site, kind="stable")
     groups = np.split(order, np.searchsorted(site[order], np.arange(len(sites))))[1:]
     table.origin.note(f"site = {listed(by_site)}.")
-    parts = [Part(rows, header, values) for rows in groups]
+    parts = [Part(rows, headers, values) for rows in groups]
     return parts, [i if len(rows) else -1 for i, rows in enumerate(groups)]
 
 
+def _without_totals(table: Table) -> Table:
+    headers = table.headers[:200]
+    last_two = {header: as_text(table.frame[header].tail(2)).str.contains("[0-9]") for header in headers}
+    if table.frame.height < 3 or not any(digits[0] and not digits[1] for digits in last_two.values()):
+        return table
+    amounts = [h for h in headers if holds_numbers(table, h) and last_two[h][1]]
+    times = [h for h in headers if h not in amounts and last_two[h][0] and may_be_time(table, h)]
+    return without_totals(table, names=[], times=times, amounts=amounts)
+
+
+def _account_for(layout: Layout, by_site: list[str], read_elsewhere: Collection[str]) -> None:
+    table = layout.table
+    values = list(dict.fromkeys(header for part in layout.parts for header in part.headers))
+    roles = {"time": layout.timing.headers, "site": by_site, "values": values}
+    if values == layout.parts[0].headers:
+        doubt_other_columns(table, values, layout.options, layout.kind, read_elsewhere)
+    if (units := unit_column(table, values[0])) is not None:
+        roles["unit"] = [units.name]
+    roles["read apart"] = [name for name in map(table.find, read_elsewhere) if name and name not in values]
+    account_for_columns(table, roles)
+
+
 def read_layout(
-    table: Table, options: SeriesOptions, kind: str, sites: list[str], zones: Sequence[str | None]
+    table: Table,
+    options: SeriesOptions,
+    kind: str,
+    sites: list[str],
+    zones: Sequence[str | None],
+    read_elsewhere: Collection[str] = (),
 ) -> Layout:
+    """The columns that are `read_elsewhere` are other terms of the same sum."""
+    table = _without_totals(table)
     table, options = _by_time_of_day(table, options)
     by_site = _site_column(table, options, sites)
     table, options, weekday = by_weekday(table, options, by_site)
     free = [header for header in table.headers if header not in by_site]
-    value = table.find(options.column) if options.column else None
-    timing = read_timing(table, options, [header for header in free if header != value], zones[0])
+    named = table.named(options.column, table.origin.flag("column")) if options.column else []
+    timing = read_timing(table, options, [header for header in free if header not in named], zones[0])
     if weekday is not None and timing.repeats == "day":
         timing = timing.on_weekdays(weekday)
     free = [header for header in free if header not in timing.headers]
     parts, part_of_site = _parts(table, options, kind, sites, by_site, free)
-    used = {part.header for part in parts}
-    if spare := [header for header in free if header not in used and is_multiplier(header)]:
-        check_multipliers(table, spare, np.concatenate([part.rows for part in parts]), options.scale)
     if has_directions(table):
         nets = [net_load(table, timing, part.rows, part.values, kind) for part in parts]
-        parts = [Part(rows, part.header, values) for part, (rows, values) in zip(parts, nets, strict=True)]
+        parts = [Part(rows, part.headers, values) for part, (rows, values) in zip(parts, nets, strict=True)]
         part_of_site = [i if i >= 0 and len(parts[i].rows) else -1 for i in part_of_site]
         table.origin.note("the load is what was delivered, less what was received.")
-    return Layout(table, options, kind, {zone or "UTC" for zone in zones}, timing, parts, part_of_site)
+    layout = Layout(table, options, kind, {zone or "UTC" for zone in zones}, timing, parts, part_of_site)
+    _account_for(layout, by_site, read_elsewhere)
+    return layout

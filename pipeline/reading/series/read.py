@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.config.series import SeriesOptions
 from pipeline.config.values import is_frame
+from pipeline.model.instances import maxima_by
 from pipeline.model.occupancy import Occupancy, occupancy
 from pipeline.model.series import Series, added
 from pipeline.model.sessions import Sessions
@@ -15,6 +16,7 @@ from pipeline.reading import bounds
 from pipeline.reading.files.source import Origin, expand
 from pipeline.reading.remarks import Remarks, shown
 from pipeline.reading.series import curves
+from pipeline.reading.series.charging import doubt_charging, without_charging
 from pipeline.reading.series.curves import Curve
 from pipeline.reading.series.holes import covering
 from pipeline.reading.series.intervals import curve_of, years_needed
@@ -23,16 +25,20 @@ from pipeline.reading.series.needs import Need
 from pipeline.reading.series.repeating_day import on_repeating_day, whole_day
 from pipeline.reading.series.repeats import check_repeats
 from pipeline.reading.series.second_limit import doubt_second_limit
-from pipeline.reading.series.symptoms import Use, check_symptoms
+from pipeline.reading.series.symptoms import Use, check_magnitude, check_symptoms
 from pipeline.reading.series.tables import read_series_table
 from tensorcore.batch import MAX_TOTAL, Ints
 
+_VEHICLES_AT_ONCE = 5
 
-def _describe(layout: Layout, curve: Curve) -> None:
+
+def describe(layout: Layout, curve: Curve) -> None:
     kind, options = layout.kind, layout.options
     origin, timing, part = layout.table.origin, layout.timing, layout.parts[0]
     column = (
-        "a column for each site" if len({part.header for part in layout.parts}) > 1 else shown(part.header)
+        "a column for each site"
+        if len({part.header for part in layout.parts}) > 1
+        else " + ".join(map(shown, part.headers))
     )
     lengths = (curve.end - curve.start)[curve.row >= 0]
     words = [
@@ -54,6 +60,8 @@ def _describe(layout: Layout, curve: Curve) -> None:
         words.append(intervals)
     if not timing.start.absolute.all():
         words.append(f"in {timing.zone or 'the local time of each site'}")
+    if options.cumulative:
+        words.append("from the differences of a running total")
     if timing.repeats:
         words.append(f"repeated each {timing.repeats}")
     if options.fill is not None:
@@ -75,11 +83,54 @@ def _check_size(layout: Layout, part: Part | None, curve: Curve, files: int) -> 
         raise origin.error(message, row if row >= 0 else None)
 
 
-def _series_of(
-    layout: Layout, sites: list[str], zones: Sequence[str | None], occupied: Occupancy, files: int
-) -> Series:
+class _Audited(NamedTuple):
+    """What a series is checked against."""
+
+    sites: list[str]
+    zones: Sequence[str | None]
+    sessions: Sessions
+    occupied: Occupancy
+    limit: Ints | None
+
+    def usual_watts(self) -> dict[str, int]:
+        """A site's limit. Where that is small, the series may be what supplies several of its vehicles."""
+        assert self.limit is not None
+        power = maxima_by(self.sessions.power, self.sessions.offsets)
+        watts = np.where(self.limit > 0, np.maximum(self.limit, power), _VEHICLES_AT_ONCE * power)
+        return dict(zip(self.sites, watts.tolist(), strict=True))
+
+
+def _apart_from_charging(layout: Layout, found: list[Curve], curve_of_site: Ints, audited: _Audited) -> None:
+    """Take the sessions out of the curves of a base load that holds them, or doubt one that seems to."""
+    origin, includes = layout.table.origin, layout.options.includes
+    if includes and layout.kind != "base_load":
+        raise origin.error(f"{origin.flag('includes')} is only for a base load. Leave it out.")
+    is_own = np.bincount(curve_of_site)[curve_of_site] == 1
+    is_metered = not layout.timing.repeats and audited.sessions.vehicle is None
+    if includes == "chargers" and not (is_metered and is_own.all()):
+        raise origin.error(
+            f"{origin.flag('includes')} chargers needs a log of sessions, and each site's own readings with "
+            "their dates. Give those, or a base load without the chargers."
+        )
+    if layout.kind != "base_load" or includes == "none" or not is_metered:
+        return
+    loads = {}
+    for site in np.flatnonzero(is_own).tolist():
+        name, number, sessions = (
+            audited.sites[site],
+            curve_of_site[site],
+            audited.sessions.take(np.array([site])),
+        )
+        if includes:
+            found[number] = without_charging(origin, name, found[number], sessions)
+        else:
+            loads[name] = found[number], sessions
+    doubt_charging(origin, loads)
+
+
+def _series_of(layout: Layout, audited: _Audited, files: int) -> Series:
     """One of `files` series that add up."""
-    timing = layout.timing
+    timing, sites, zones, occupied = layout.timing, audited.sites, audited.zones, audited.occupied
     years = years_needed(occupied) if timing.repeats else []
     zone_matters = not (timing.zone or timing.start.absolute.all())
     groups: dict[tuple[int, str | None], list[int]] = {}
@@ -103,8 +154,11 @@ def _series_of(
             uses.append(Use(part, reading.curve, needs))
         curve_of_site[members] = len(found)
         found.append(curve)
-    _describe(layout, found[0])
+    describe(layout, found[0])
     check_symptoms(layout, uses)
+    if audited.limit is not None:
+        check_magnitude(layout, uses, audited.usual_watts())
+    _apart_from_charging(layout, found, curve_of_site, audited)
     values: list[Any] = [c.level if layout.kind == "prices" else curves.whole_joules(c) for c in found]
     return Series(curve_of_site, *curves.lay_out(found), np.concatenate(values))
 
@@ -165,13 +219,17 @@ def read_series(
             file = Origin(frame if is_frame(options.file) else options.file, options, prefix, remarks)
             if several and _named_before(file, options, sources[: number - 1]):
                 continue
-            layout = read_layout(
-                read_series_table(file, options), options, kind, [*sites, *idle_sites], zones
-            )
+            is_path = not is_frame(options.file)
+            same_file = [
+                each for each in sources if is_path and not is_frame(each.file) and each.file == file.name
+            ]
+            named = [each.column for each in same_file if each.column and each is not options]
+            table = read_series_table(file, options)
+            layout = read_layout(table, options, kind, [*sites, *idle_sites], zones, named)
             layout = on_repeating_day(layout) if repeating else layout
             if kind == "supply" and limits is not None:
                 doubt_second_limit(layout, sites, limits)
-            terms.append(_series_of(layout, sites, zones, occupied, len(sources)))
+            terms.append(_series_of(layout, _Audited(sites, zones, sessions, occupied, limits), len(sources)))
         if len(terms) == 1:
             return terms[0]
         remarks.notes.append(f"The {words} is the sum of {len(terms)} series.")

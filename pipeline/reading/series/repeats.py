@@ -13,14 +13,18 @@ from pipeline.reading.series.clocks import standard_time_remedy
 from pipeline.reading.series.curves import Curve
 from pipeline.reading.series.layout import Layout, Part
 from pipeline.reading.series.needs import Hit, Need, hits
-from pipeline.reading.series.tables import file_of, place, suspect
+from pipeline.reading.series.registers import only_flags, taking_turns
+from pipeline.reading.series.tables import file_of
 from pipeline.text import counted, flag_of
 from tensorcore.batch import Ints
 
 
 def _telling_columns(layout: Layout, rows: Ints) -> list[str]:
     """The fewest columns of labels that tell these rows apart, as far as any do."""
-    table, used = layout.table, {*layout.timing.headers, *(part.header for part in layout.parts)}
+    table, used = (
+        layout.table,
+        {*layout.timing.headers, *(header for part in layout.parts for header in part.headers)},
+    )
     # A label comes back at other times, which a row's number or a second reading does not.
     labels = [
         header
@@ -50,7 +54,8 @@ def _by_columns(
                 f"They differ in {told}. If those are sites, add {flag('site')} {argument(header)}.",
                 table.origin.setting("site", header),
             )
-    only = " ".join(f"{flag('only')} {argument(f'{h}={column[0]}')}" for h, column in cells.items())
+    labels = {h: taking_turns(table.frame, layout.timing.headers, h, [c[0]]) for h, c in cells.items()}
+    only = only_flags(table, labels)
     remedy = f"They differ in {told}. Choose the rows that you mean, as in {only}."
     if layout.kind == "prices":
         return remedy, {}
@@ -89,7 +94,7 @@ def refuse_clash(layout: Layout, clashes: Curve, hit: Hit, needs: list[Need]) ->
             f"Keep one or, if the file's clock goes back there, name its zone with {origin.flag('tz')} ZONE."
         )
     raise origin.error(
-        f"this row and {place(origin, other)} give different values for {hit.when}. {remedy}", row
+        f"this row and {origin.place(other)} give different values for {hit.when}. {remedy}", row
     )
 
 
@@ -116,11 +121,10 @@ def check_repeats(layout: Layout, part: Part, raw: Curve, needs: list[Need]) -> 
         remedy = "If the rows are for different meters, add them up first."
     else:
         return
-    suspect(
-        origin,
+    origin.doubt(
         "series-repeats",
         f"in {counted(len(np.unique(again.row)), 'row')} a time and its value repeat, and count once, as "
-        f"{place(origin, int(rows[0]))} and {place(origin, int(rows[-1]))} do for {found[0].when}. {remedy}",
+        f"{origin.place(int(rows[0]))} and {origin.place(int(rows[-1]))} do for {found[0].when}. {remedy}",
         [hit.site for hit in found],
         at=again.row,
         other_reading=other,

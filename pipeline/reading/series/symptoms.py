@@ -1,6 +1,7 @@
 """What looks wrong in a series that could be read."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +15,13 @@ from pipeline.reading.series.clocks import in_summer_time, standard_time_remedy,
 from pipeline.reading.series.curves import Curve
 from pipeline.reading.series.layout import Layout, Part
 from pipeline.reading.series.needs import Need, hits
-from pipeline.reading.series.tables import place, suspect
 from pipeline.reading.series.year_hours import YEAR_HOURS
 from pipeline.text import counted
 
 _MOSTLY = 4  # times as much as the rest
+_FAR_ABOVE = {"base_load": 20, "supply": 50}  # times what a site has
+_TINY_WATTS = 100
+_SMALLER = {"kW": "W", "kWh": "Wh", "MW": "kW", "MWh": "kWh"}
 # What loggers write for "no reading": nines, or the end of an integer's range.
 _MARKERS = (
     *(10.0**digits - less for digits in range(3, 10) for less in (1, 0.1, 0.01)),
@@ -67,11 +70,42 @@ def _check_sign(layout: Layout, uses: list[Use]) -> None:
     origin.doubt(
         "series-sign",
         f"the {layout.kind.replace('_', ' ')} is {how}, so it {effect} the limit: see {shown(header)} in "
-        f"{place(origin, row)}. If {meant} is written as negative, {remedy}.",
+        f"{origin.place(row)}. If {meant} is written as negative, {remedy}.",
         sites,
         at=np.concatenate([use.raw.row[use.raw.level < 0] for use in wrong]),
         other_reading=other,
     )
+
+
+def check_magnitude(layout: Layout, uses: list[Use], usual_watts: Mapping[str, int]) -> None:
+    """Of values that are a thousand times off, beside the `usual_watts` of the sites that need them."""
+    origin, options = layout.table.origin, layout.options
+    if layout.kind == "prices" or options.unit or options.scale is not None:
+        return
+    if any(origin.setting("cumulative", True).keys() & each.other_reading for each in origin.remarks.doubts):
+        return  # a running total is large too, and has its own doubt
+    for use in uses:
+        levels = np.abs(use.raw.level[np.abs(use.raw.level) > 0])
+        usual, values = max(usual_watts[need.site] for need in use.needs), use.part.values
+        if not (len(levels) and usual):
+            continue
+        high = float(np.quantile(levels, 0.9, method="higher"))
+        if high > _FAR_ABOVE[layout.kind] * usual and values.symbol in _SMALLER:
+            meant, factor = _SMALLER[values.symbol], 0.001
+        elif levels.max() < min(_TINY_WATTS, usual / 100) and values.symbol in ("W", "Wh"):
+            meant, factor = "k" + values.symbol, 1000
+        else:
+            continue
+        option, value = ("unit", meant) if values.is_assumed else ("scale", factor)
+        origin.doubt(
+            "unit-conflict",
+            f"in {values.symbol}, {shown(use.part.header)} reaches {high / 1000:,g} kW, at a site that has "
+            f"about {usual / 1000:,g} kW. If it is in {meant}, add {origin.flag(option)} {value}. If it is "
+            f"right, add {origin.flag(option)} {values.symbol if values.is_assumed else 1}.",
+            [need.site for need in use.needs],
+            other_reading=origin.setting(option, value),
+        )
+        return
 
 
 def _check_unreadable(layout: Layout, uses: list[Use]) -> None:
@@ -89,12 +123,11 @@ def _check_unreadable(layout: Layout, uses: list[Use]) -> None:
         row = filled[0][1] if filled else first(values.unreadable)
         seen = (
             f"{shown(header)} has {counted(count, 'unreadable cell')}, such as {table.cell([header], row)} "
-            f"in {place(table.origin, row)}, taken as holes."
+            f"in {table.origin.place(row)}, taken as holes."
         )
         if filled:
             remedy = "The fill stands in while a vehicle is plugged in. Mend those cells, or empty them."
-            suspect(
-                table.origin,
+            table.origin.doubt(
                 "series-unreadable",
                 f"{seen} {remedy}",
                 [site for site, _ in filled],
@@ -118,10 +151,9 @@ def _check_markers(layout: Layout, uses: list[Use]) -> None:
         found += [(hit.site, use.part.header, int(bad.row[hit.interval])) for hit in hits(bad, use.needs)]
     if found:
         (_, header, row), origin = found[0], layout.table.origin
-        suspect(
-            origin,
+        origin.doubt(
             "series-unreadable",
-            f"{layout.table.cell([header], row)} in {shown(header)}, {place(origin, row)}, counts as a "
+            f"{layout.table.cell([header], row)} in {shown(header)}, {origin.place(row)}, counts as a "
             "value while a vehicle is plugged in, but looks like a mark for no reading. If it is, mend such "
             f"cells, or empty them and add {origin.flag('fill')} previous.",
             [site for site, _, _ in found],
@@ -135,8 +167,7 @@ def _check_stated_clock(layout: Layout) -> None:
     if timing.stamp == "start" and not (layout.options.stamp or timing.end or timing.hours):
         titles = [line for line in table.prose if _SAYS_END.search(line) and not re.search(r"\d{4}", line)]
         if titles and timing.elapsed is None:
-            suspect(
-                origin,
+            origin.doubt(
                 "series-clock",
                 f"each time is taken as the start of its interval, but the file says {shown(titles[0])}. Add "
                 f"{origin.flag('stamp')} end or {origin.flag('stamp')} start.",
@@ -151,8 +182,7 @@ def _check_stated_clock(layout: Layout) -> None:
         if not zone or zone_labels(zone) in clocks or any(labels[0].lower() in clock for clock in clocks):
             continue
         if any(set(zone_labels(zone).values()) != set(clock.values()) for clock in clocks):
-            suspect(
-                origin,
+            origin.doubt(
                 "series-clock",
                 f"times are read on the site's clock, but {shown(header)} says {shown(labels[0])}. If the "
                 f"times are on that clock, add {origin.flag('tz')} {zone}.",
@@ -170,8 +200,7 @@ def _check_typical_year(layout: Layout, uses: list[Use]) -> None:
     if needs and timing.hours and not layout.options.stamp:
         low, high = timing.hours
         if low > 1 and high not in YEAR_HOURS:
-            suspect(
-                origin,
+            origin.doubt(
                 "series-clock",
                 f"{shown(timing.headers[0])} runs from {low} to {high}, so it does not show whether the "
                 f"year's first hour is 0 or 1. It is taken as 1. If it is 0, add "
@@ -182,8 +211,7 @@ def _check_typical_year(layout: Layout, uses: list[Use]) -> None:
     modelled = layout.kind == "supply" or timing.hours
     on_local_clock = not (timing.zone or timing.start.absolute.all())
     if modelled and on_local_clock and (sites := [need.site for need in needs if in_summer_time(need)]):
-        suspect(
-            origin,
+        origin.doubt(
             "series-clock",
             "the typical year is read on the local clock, with summer time. Models mostly keep standard "
             f"time all year; if this one does, {standard_time_remedy(origin, layout.zones)}.",

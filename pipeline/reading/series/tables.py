@@ -1,6 +1,5 @@
 """The table of one series, from a file, a frame, or the files of a glob."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +16,7 @@ from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.only import NoRowMatchesError
 from pipeline.reading.files.source import Origin, expand
 from pipeline.reading.files.table import Table
-from tensorcore.batch import Flags, Ints
+from tensorcore.batch import Ints
 
 _FILE_ROWS = 2**40
 
@@ -37,8 +36,12 @@ class _GlobOrigin(Origin):
     def file_row(self, index: int) -> FileRow:
         return FileRow(self.files[file_of(self, np.array([index]))[0]], int(self.row(index)))
 
+    def place(self, index: int) -> str:
+        file, row = self.file_row(index)
+        return f"{file}, row {row}"
+
     def error(self, message: str, index: int | None = None) -> InputError:
-        return super().error(message) if index is None else InputError(f"{place(self, index)}: {message}")
+        return super().error(message) if index is None else InputError(f"{self.place(index)}: {message}")
 
 
 def file_of(origin: Origin, rows: Ints) -> Ints:
@@ -46,32 +49,10 @@ def file_of(origin: Origin, rows: Ints) -> Ints:
     return np.zeros(len(rows), np.int64) if origin.kept is None else origin.kept[rows] // _FILE_ROWS
 
 
-def place(origin: Origin, index: int) -> str:
-    """A row as a message names it, with its file if there are several."""
-    file, row = origin.file_row(index)
-    return f"{file}, row {row}" if isinstance(origin, _GlobOrigin) else f"row {row}"
-
-
 def with_rows(table: Table, rows: Ints) -> Table:
     """These rows, each as often as it is named. They keep the numbers that they have in the file."""
     kept = rows if table.origin.kept is None else table.origin.kept[rows]
     return replace(table, origin=replace(table.origin, kept=kept), frame=table.frame[rows])
-
-
-def suspect(
-    origin: Origin,
-    kind: str,
-    message: str,
-    sites: Sequence[str] = (),
-    *,
-    at: Flags | Ints | Sequence[int] = (),
-    other_reading: Mapping[str, Any] | None = None,
-) -> None:
-    """A doubt, or for prices, which bear on no verdict, a warning."""
-    if origin.prefix == "prices":
-        origin.warn(message)
-    else:
-        origin.doubt(kind, message, sites, at=at, other_reading=other_reading)
 
 
 def _stated(table: Table) -> set[str | None]:

@@ -234,9 +234,12 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
     # A column with a unit holds values, however much they look like times.
     headers = [header for header in headers if options.time or not parse_header(header).unit]
     if not options.time:
-        headers = [
-            h for h in headers if h == table.headers[0] or _is_time_name(h) or not holds_numbers(table, h)
-        ]
+        timed = [header for header in headers if may_be_time(table, header)]
+        # Numbers under any name may be times in the first column, unless another column has dates.
+        is_first_free = table.headers[0] in headers and table.headers[0] not in timed
+        if is_first_free and all(shape_of(table.sample(h)) not in ("moment", "date") for h in timed):
+            timed.insert(0, table.headers[0])
+        headers = timed
     if counted := _by_hour_of_year(table, options, headers):
         return counted
     if options.time and len(headers) == 2 and fit("zone", headers[1]) is not None:
@@ -268,12 +271,18 @@ def read_timing(table: Table, options: SeriesOptions, free: list[str], zone: str
     if not (end or repeats or options.stamp == "start") and (late := _closing_midnights(start)) is not None:
         start, ending = replace(start, seconds=start.seconds + DAY * late), True
     stamp = options.stamp or ("end" if ending else "start")
+    if end is None and not repeats:
+        origin.guessed("stamp", stamp)
     elapsed = None
     unused = [header for header in free if header not in used]
     if end is None and not (start.seconds % DAY).any() and (periods := _periods(table, unused)):
         used, elapsed = [*used, periods[0]], periods[1]
     zone = options.tz or stated_zone(table, used)
     return Timing(used, start, end, stamp, zone, elapsed, "year" if start.yearless else repeats)
+
+
+def may_be_time(table: Table, header: str) -> bool:
+    return _is_time_name(header) or not holds_numbers(table, header)
 
 
 def _is_time_name(header: str) -> bool:

@@ -11,7 +11,6 @@ from pipeline.reading.cells.numbers import Floats, holds_numbers, read_numbers
 from pipeline.reading.cells.quantities import (
     in_base_unit,
     is_current,
-    refuse_if_large,
     size_of,
 )
 from pipeline.reading.cells.stated_units import (
@@ -21,15 +20,15 @@ from pipeline.reading.cells.stated_units import (
     unit_in_titles,
     unit_setting,
 )
+from pipeline.reading.cells.unused_columns import is_multiplier
 from pipeline.reading.files.headers import parse_header, unit_named, unit_of
+from pipeline.reading.files.registers import are_phases_of_one
 from pipeline.reading.files.table import Table
-from pipeline.reading.remarks import shown
-from pipeline.reading.series.multipliers import is_multiplier
-from pipeline.text import flag_of
+from pipeline.reading.remarks import argument, shown
 from pipeline.units import JOULES_IN, POWER_UNITS
 from tensorcore.batch import Flags
 
-_KIND_WORDS = {
+KIND_WORDS = {
     "supply": "supply|solar|pv|generat|produc|output|yield|wind|erzeug|opwek|available|^p$",
     "base_load": "load|consum|demand|usage|import|building|verbrauch|verbruik|forbruk|bezug",
     "prices": "pri[cs]|prei|prij|prix|preci|tarif|spot|lmp|rate",
@@ -69,27 +68,29 @@ class Values:
     is_energy: bool
     unit: str  # in words
     doubt: str = ""  # why the unit is unknown, unless intervals are an hour long
+    symbol: str = ""  # of the unit, such as "kW"
+    is_assumed: bool = False  # neither the file nor an option states the unit
 
 
-def _caution(headers: list[str], kind: str) -> str:
+def _caution(headers: list[str], kind: str, flag: str) -> str:
     """One column of several may be only a part of the values."""
     if len(headers) >= 23 and len({re.sub(r"\d+", "", header) for header in headers}) == 1:
         return "If they are the times of a day, choose none: head each with its start, as in 00:00. "
     if kind == "prices":
         return ""
-    return f"If they add up, as phases do, give {flag_of(kind)} once for each, and name each one's column. "
+    return (
+        f"If they add up, join them, as in {flag} {argument('+'.join(headers[:6]))}. Otherwise choose one. "
+    )
 
 
-def choose_value(table: Table, options: SeriesOptions, kind: str, free: list[str]) -> str:
+def choose_values(table: Table, options: SeriesOptions, kind: str, free: list[str]) -> list[str]:
+    """One column, or several that are read together."""
     flag = table.origin.flag("column")
     if options.column:
-        header, *others = table.named(options.column, flag)
-        if others:
-            raise table.origin.error(f"{flag} names several columns. Name one.")
-        return header
+        return list(dict.fromkeys(table.named(options.column, flag)))
     numeric = [h for h in free if holds_numbers(table, h)]
     if kind != "prices":  # cells such as "16A", which under another header could be names
-        named = [h for h in free if re.search(_KIND_WORDS[kind] + "|power|energy|current|value", h.lower())]
+        named = [h for h in free if re.search(KIND_WORDS[kind] + "|power|energy|current|value", h.lower())]
         others = [h for h in (named if numeric else free) if h not in numeric]
         numeric += [h for h in others if holds_numbers(table, h, any_unit=True)]
     numeric = [
@@ -102,17 +103,19 @@ def choose_value(table: Table, options: SeriesOptions, kind: str, free: list[str
         parsed = parse_header(header)
         priced = bool(
             _money(header) != ("", 1)
-            or re.search(_KIND_WORDS["prices"] + "|cost", parsed.name.replace("generat", ""))
+            or re.search(KIND_WORDS["prices"] + "|cost", parsed.name.replace("generat", ""))
         )
-        named = bool(re.search(_KIND_WORDS[kind], parsed.name)) and priced == (kind == "prices")
+        named = bool(re.search(KIND_WORDS[kind], parsed.name)) and priced == (kind == "prices")
         measured = bool(parsed.unit) and priced == (kind == "prices")
         converts = kind != "prices" and parsed.foreign_unit in _UNITS
         return named, measured, parsed.name in _PLAIN_VALUES, converts
 
     best = [header for header in numeric if merit(header) == max(map(merit, numeric))]
+    if len(best) == 3 and kind != "prices" and all(are_phases_of_one(best[0], other) for other in best[1:]):
+        return best
     if len(best) > 1:
-        refuse_tie(table, "the values", best, flag, _caution(best, kind))
-    return best[0]
+        refuse_tie(table, "the values", best, flag, _caution(best, kind, flag))
+    return best
 
 
 def _money(text: str) -> tuple[str, int]:
@@ -182,20 +185,33 @@ def _unit_in_prose(table: Table, header: str) -> str | None:
     return unit_in_titles(table.prose)
 
 
-def _assumed_unit(table: Table, header: str) -> tuple[str, str]:
+def _assumed_unit(table: Table, header: str, numbers: Floats) -> tuple[str, str]:
     """The unit of a column that states none, and why that holds only if intervals are an hour long."""
     name, flag = parse_header(header).name, table.origin.flag("unit")
+    if getattr(table.origin.format, "cumulative", False):
+        raise table.origin.error(f"{shown(header)} states no unit. Add {flag} kWh or {flag} Wh.")
     unit = "kWh" if "energ" in name else "kW"
     if re.search("consum|usage|verbr|forbru|yield|quantity|volume", name) and "power" not in name:
         return unit, f"{shown(header)} may be power or energy. Add {flag} kW or {flag} kWh."
     if not re.search("power|energ", name):
         others = f"{flag} A with --phases" if is_current(header) else f"{flag} kWh or {flag} W"
+        likeliest = "W" if (np.abs(numbers) >= 100).any() else "kWh"
         table.origin.doubt(
             "unit-assumed",
             f"{shown(header)} states no unit, so it is taken as kW. Add {flag} kW, {others}.",
-            other_reading=unit_setting(table, "unit", "A" if is_current(header) else "kWh"),
+            other_reading=unit_setting(table, "unit", "A" if is_current(header) else likeliest),
         )
     return unit, ""
+
+
+def _refuse_if_large(table: Table, header: str, numbers: Floats) -> None:
+    positive, flag = numbers[numbers > 0][:100_000], table.origin.flag("unit")
+    if len(positive) and np.median(positive) >= 1000:
+        raise table.origin.error(
+            f"{shown(header)} states no unit, and its usual value, {np.median(positive):,.0f}, is large for "
+            f"kW or kWh. If it is a power, add {flag} W or {flag} kW. If it is the energy of each interval, "
+            f"add {flag} Wh or {flag} kWh."
+        )
 
 
 def read_values(table: Table, header: str, options: SeriesOptions, kind: str) -> Values:
@@ -211,15 +227,21 @@ def read_values(table: Table, header: str, options: SeriesOptions, kind: str) ->
     in_rows = sorted((own for own in stated.in_rows if own in _UNITS), key=lambda own: "W" not in own)
     words, doubt = f"in {stated.unit or ' or '.join(in_rows)}", ""
     if not (unit := stated.unit or next(iter(in_rows), None)):
-        unit, doubt = _assumed_unit(table, header)
+        unit, doubt = _assumed_unit(table, header, stated.numbers.values)
         words = f"taken as {unit}"
-        refuse_if_large(table, header, stated.numbers, unit, "unit")
+        _refuse_if_large(table, header, stated.numbers.values)
+    if options.cumulative and unit not in ENERGY_UNITS:
+        raise table.origin.error(
+            f"{shown(header)} is in {unit}, but {table.origin.flag('cumulative')} is for a running total of "
+            f"energy. Leave it out, or give the true unit with {table.origin.flag('unit')}."
+        )
+    if stated.rows is None and not _PER_HOUR.search(header):
+        table.origin.guessed("unit", unit)
     numbers = in_base_unit(table, header, stated, unit)
     unreadable = np.isnan(numbers.values) & ~numbers.missing
     if not given and stated.rows is None and _PER_HOUR.search(header):
         return Values(
             numbers.values / 3600, unreadable, size_of(table, unit, stated) / 3600, False, f"{words}/h"
         )
-    return Values(
-        numbers.values, unreadable, size_of(table, unit, stated), unit in ENERGY_UNITS, words, doubt
-    )
+    size, is_assumed = size_of(table, unit, stated), not (stated.unit or in_rows)
+    return Values(numbers.values, unreadable, size, unit in ENERGY_UNITS, words, doubt, unit, is_assumed)

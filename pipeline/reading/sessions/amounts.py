@@ -65,4 +65,7 @@ def read_amounts(
         except InputError as fault:
             faults.append(str(fault))
         raise MissingUnitError("\n".join(faults))
+    for field, text in words.items():
+        if (symbol := text.split()[-1]) in (*JOULES_IN, *WATTS_IN):
+            table.origin.guessed(f"{field}_unit", symbol)
     return amounts["energy"], amounts.get("power"), words

@@ -1,6 +1,7 @@
 """The table of circuits, checked to be a tree at each site."""
 
 import functools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from pipeline.reading.cells.columns import (
     unchosen,
 )
 from pipeline.reading.cells.quantities import named_in_other_units
+from pipeline.reading.cells.unused_columns import account_for_columns
 from pipeline.reading.files.headers import loosely, unit_of
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import Table, is_nothing
@@ -29,6 +31,11 @@ from pipeline.reading.sessions.lookups import read_listing
 from pipeline.text import did_you_mean
 from pipeline.units import MAX_WATTS
 from tensorcore.network import MAX_DEPTH
+
+# What a parent with no row of its own may be called, besides the site's name. A main board may have a limit.
+_CONNECTION = (
+    "((the|grid|site|utility)[ _-]?)?(connection|grid|mains|utility|site|root)|nett?|netz(anschluss)?"
+)
 
 
 class Circuit(NamedTuple):
@@ -145,7 +152,7 @@ def _sites(table: Table, headers: list[str], sites: Sequence[str]) -> list[str]:
     return [loosely(name or sites[0]) for name in written]
 
 
-def _tree(origin: Origin, rows: dict[str, _Row]) -> Tree:
+def _tree(origin: Origin, site: str, rows: dict[str, _Row]) -> Tree:
     tree = Tree()
     for key in rows:
         path: dict[str, _Row] = {}  # up to a circuit that has its place
@@ -160,7 +167,8 @@ def _tree(origin: Origin, rows: dict[str, _Row]) -> Tree:
                     row.at,
                 )
             path[key], key = row, loosely(row.parent)
-            if key not in rows and not names_none(row.parent):
+            is_connection = names_none(row.parent) or key == site or re.fullmatch(_CONNECTION, key)
+            if key not in rows and not is_connection:
                 hint = did_you_mean(row.parent, (each.name for each in rows.values() if each is not row))
                 raise origin.error(
                     f"the parent of {shown(row.name)}, {shown(row.parent)}, is no circuit of its site.{hint} "
@@ -214,4 +222,5 @@ def read_trees(
             )
         rows[loosely(name)] = _Row(index, name, parents[index], limit)
     note_columns(table, chosen, {"limit": words})
-    return origin, {site: _tree(origin, rows) for site, rows in by_site.items()}
+    account_for_columns(table, chosen)
+    return origin, {site: _tree(origin, site, rows) for site, rows in by_site.items()}

@@ -20,11 +20,11 @@ from pipeline.reading.cells.numbers import holds_numbers
 from pipeline.reading.cells.quantities import usable_powers
 from pipeline.reading.cells.time_columns import Shape, shape_of
 from pipeline.reading.files.headers import parse_header, unit_of, without_unit
+from pipeline.reading.files.registers import is_part_of_energy
 from pipeline.reading.files.table import Table, as_text
 from pipeline.reading.files.vocabulary import BEST_FIT, SECOND_FIT, fit, tier
-from pipeline.reading.remarks import argument, listed, shown
+from pipeline.reading.remarks import listed, shown
 from pipeline.reading.sessions.meter_columns import meter_headers
-from pipeline.units import JOULES_IN
 
 Shapes = Callable[[str], Shape]
 
@@ -32,20 +32,6 @@ _END_OF_CHARGING = 2  # the fit of a header such as "Charging end"
 _PARKING, _BARE_DURATION = 2, 3
 _SUBTRACT = "For two meter readings, name both, as in energy=STOP-START. "
 _ADD_UP = "If columns hold parts of a session's energy, add them up in a new one first. "
-_PARTS = {
-    "peak",
-    "offpeak",
-    "shoulder",
-    "standard",
-    "day",
-    "night",
-    "ht",
-    "nt",
-    "grid",
-    "solar",
-    "pv",
-    "netz",
-}
 _NO_ENERGY = re.compile(r"(?i)[/$€£¥%]|cost|price|fee|meter|batter|capacity|(\b|_)(car|soc|id)(\b|_)")
 
 
@@ -209,30 +195,15 @@ def _may_be_energy(header: str) -> bool:
 
 def _energy_parts(table: Table, headers: list[str]) -> list[str]:
     """The columns that hold the energy of one tariff or one source."""
-    parsed = {header: parse_header(header) for header in headers[:200]}
-    return [
-        header
-        for header, own in parsed.items()
-        if own.unit in JOULES_IN
-        and _PARTS & set(own.words)
-        and _may_be_energy(header)
-        and as_text(table.sample(header)).str.contains("[1-9]").any()
-    ]
+    parts = [header for header in headers[:200] if is_part_of_energy(header) and _may_be_energy(header)]
+    return [header for header in parts if as_text(table.sample(header)).str.contains("[1-9]").any()]
 
 
 def _choose_energy(table: Table, headers: list[str], free: list[str]) -> list[str]:
     """A column that is plainly the energy is the whole, whatever stands beside it."""
-    parts = _energy_parts(table, free) if headers and fit("energy", headers[0]) == SECOND_FIT else []
-    if parts and len(headers) > 1:
+    if len(headers) > 1 and fit("energy", headers[0]) == SECOND_FIT and _energy_parts(table, free):
         refuse_tie(table, "energy", headers, "--column energy=", _ADD_UP)
-    headers = only_one(table, "energy", headers, "--column energy=")
-    if (others := [h for h in parts if h not in headers]) and _PARTS & set(parse_header(headers[0]).words):
-        table.origin.doubt(
-            "unused-column",
-            f"{shown(headers[0])} is taken as all the energy, without {listed(others, 3)}. {_ADD_UP}If it is "
-            f"the whole, add --column {argument('energy=' + headers[0])}.",
-        )
-    return headers
+    return only_one(table, "energy", headers, "--column energy=")
 
 
 def _refuse_no_energy(table: Table, free: list[str]) -> NoReturn:

@@ -13,7 +13,8 @@ from pipeline.reading.cells.columns import (
     unchosen,
 )
 from pipeline.reading.cells.numbers import holds_numbers
-from pipeline.reading.cells.quantities import is_current, is_of_the_mains, named_in_other_units
+from pipeline.reading.cells.quantities import is_of_the_mains, named_in_other_units
+from pipeline.reading.cells.unused_columns import INVERTER, NOT_OF_THE_LIMIT
 from pipeline.reading.files.headers import parse_header, unit_of
 from pipeline.reading.files.table import Table
 from pipeline.reading.files.vocabulary import names_in_other_units
@@ -25,7 +26,6 @@ from pipeline.units import POWER_UNITS, WATTS_IN
 
 _ZONE = "^(UTC|(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc)/.+)$"
 _MOST = "(max(imum)?|peak)(power)?a?"
-_OTHER_THINGS = "solar|pv|batter|storage|spaces|bays|vehicles|count|price|tarif|factor|export|feedin"
 _OF_THE_SITE = "site|grid|main|connection|import|supply|contract"
 
 
@@ -34,26 +34,6 @@ def could_be_power(table: Table, header: str) -> bool:
     return unit in POWER_UNITS or (
         not unit and (holds_numbers(table, header) or is_of_the_mains(table, header))
     )
-
-
-def _doubt_unused(table: Table, field: str, spare: list[str]) -> None:
-    """Of a column that may be the "limit" or the "power", which the table otherwise lacks."""
-    for header in spare:
-        name = parse_header(header).name
-        electrical = unit_of(header) or is_current(header) or is_of_the_mains(table, header)
-        if best_named("min_power", [header]):
-            continue  # it has had a doubt of its own
-        if not (electrical or re.search("power|limit|rat[ei]|capac|max", name)):
-            continue
-        flag = table.origin.flag("column")
-        message = (
-            f"{shown(header)} is not used. If it is the {field}, add {flag} {argument(f'{field}={header}')}."
-        )
-        of_the_site = names_in_other_units("limit", header) or re.search("transformer|grid|contract", name)
-        if re.search(_OTHER_THINGS, name) or (field == "power" and of_the_site):
-            table.origin.note(f"{shown(header)} is not used.")
-        else:
-            table.origin.doubt("unused-column", message)
 
 
 def circuit_headers(free: list[str]) -> list[str]:
@@ -138,16 +118,18 @@ def choose_lookup_columns(
         )
     if not chosen[needed] and not (key == "charger" and (chosen["limit"] or chosen["circuit"])):
         powers = [header for header in numeric if parse_header(header).unit in WATTS_IN]
+        powers = [h for h in powers if not (chosen.get("battery") and re.search(INVERTER, h.lower()))]
         if (
             powers
             or key == "charger"
             or not any(chosen[name] for name in ("power", "tz", "network", "tariff", *SITE_OVERRIDES))
         ):
-            likely = [h for h in powers or numeric if not re.search(_OTHER_THINGS, parse_header(h).name)]
+            likely = [h for h in powers or numeric if not re.search(NOT_OF_THE_LIMIT, parse_header(h).name)]
             refuse_absent(table, f"the {needed}", f"{flag} {needed}=", likely)
-    lacking = [name for name in ("limit", "power") if not chosen[name] and name not in options.columns]
-    if key == "site" and lacking:
-        _doubt_unused(table, lacking[0], numeric)
-    elif "power" in lacking:
-        _doubt_unused(table, "power", numeric)
     return chosen
+
+
+def lacking_field(chosen: dict[str, list[str]], options: LookupOptions, key: str) -> str:
+    """The "limit" or the "power", if a column that is passed over could be it."""
+    fields = ("limit", "power") if key == "site" else ("power",)
+    return next((name for name in fields if not chosen[name] and name not in options.columns), "")

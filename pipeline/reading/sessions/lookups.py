@@ -1,7 +1,7 @@
 """The tables that give sites their limit, power, zone and battery, and chargers their power and circuit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from pipeline.config.files import LookupOptions
 from pipeline.config.inputs import LogOptions
 from pipeline.config.site_options import SiteOptions
 from pipeline.config.values import is_frame
+from pipeline.reading.cells.unused_columns import account_for_columns
 from pipeline.reading.files.any_table import read_table
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.source import Origin
 from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.sessions.attribute_columns import read_other_attributes
-from pipeline.reading.sessions.lookup_columns import choose_lookup_columns
+from pipeline.reading.sessions.lookup_columns import choose_lookup_columns, lacking_field
 from pipeline.reading.sessions.lookup_values import (
     note_columns,
     read_capacities,
@@ -52,6 +53,7 @@ class Lookup:
     tariff: dict[Place, str] = field(default_factory=dict)  # the path of its file
     rows: dict[tuple[str, Place], int] = field(default_factory=dict)  # of a charger's limit or circuit
     networks: dict[str, Network] = field(default_factory=dict)  # of its column, by the site's loose name
+    unshared: set[str] = field(default_factory=set)  # the chargers whose power is that of each connector
 
     @property
     def by_charger(self) -> bool:
@@ -180,15 +182,30 @@ def _values(
     return values
 
 
+def _for_each_connector(table: Table, powers: list[str]) -> tuple[Table, list[int]]:
+    """A charger of 2x11kW has two connectors of 11 kW each. Also gives the rows that are written so."""
+    for header in powers:
+        text = table.text(header)
+        each = text.str.extract(r"(?i)^[1-9] ?[x\u00d7*] ?([0-9][0-9.,]* ?kw)$")
+        if rows := each.is_not_null().arg_true().to_list():
+            table.origin.note(
+                f"{table.cell([header], rows[0])} is taken as {each[rows[0]]} for each connector."
+            )
+            return replace(table, frame=table.frame.with_columns(each.fill_null(text))), rows
+    return table, []
+
+
 def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks, wired: bool = False) -> Lookup:
     """Read the table of sites or of chargers; `key` is "site" or "charger". `wired` is for --circuits."""
     if options is None:
         return Lookup()
     table = read_listing(options, key, remarks, *(["circuit"] if wired else []))
     origin, chosen = table.origin, choose_lookup_columns(table, options, key, wired)
+    table, is_split = _for_each_connector(table, chosen["power"] if key == "charger" else [])
     sites, chargers = read_names(table, chosen["site"]), read_names(table, chosen["charger"])
     places = [(loosely(site), loosely(charger)) for site, charger in zip(sites, chargers, strict=True)]
     lookup = Lookup(origin, sites={loosely(site): site for site in sites})
+    lookup.unshared.update(loosely(chargers[index]) for index in is_split)
     lookup.chargers.update(zip(places, chargers, strict=True))
     if chosen.get("network"):
         lookup.networks.update(
@@ -208,6 +225,7 @@ def read_lookup(options: LookupOptions | None, key: str, remarks: Remarks, wired
                 raise origin.error(f"{who} is listed again with another {name}. Keep one of its rows.", index)
             if is_shared:
                 lookup.rows.setdefault((name, place), index)
+    account_for_columns(table, chosen, lacking_field(chosen, options, key))
     if key == "charger":
         lookup.spread_over_networks(remarks.networks)
     remarks.power_in_tables |= bool(lookup.power)

@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from pipeline.amperes import is_one_phase
-from pipeline.errors import InputError
 from pipeline.model.doubts import POWER_SOURCES, Doubt, Remark
 from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.files.headers import loosely, parse_header
+from pipeline.reading.files.source import MissingOptionError
 from pipeline.reading.files.table import factorize, first
 from pipeline.reading.remarks import Remarks
 from pipeline.reading.sessions.log import Log
@@ -150,11 +150,12 @@ def powers_of(
     if (needy := lacking & (rows.energy > 0)).any():
         log, row = rows.locate(first(needy))
         place = rows.describe(first(needy), *(["power"] if log.power and not log.power.missing[row] else []))
-        raise InputError(
+        raise MissingOptionError(
             f"{place}: no power is known for this session, one of "
             f"{int(needy.sum()):,}. Add --power with the most that a vehicle can draw, such as --power "
             "7.2kW; or name a column with --column power=HEADER; or give powers in a table with --sites "
-            "FILE or --chargers FILE."
+            "FILE or --chargers FILE.",
+            "power",
         )
     watts[lacking] = 0  # they take no energy
     parts = [f"{source} for {counted(count, 'session')}" for source, count in sources.items() if count]

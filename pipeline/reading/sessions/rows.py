@@ -14,7 +14,7 @@ from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.cells.times import Stamps
 from pipeline.reading.cells.zones import LATEST, localize
 from pipeline.reading.files.headers import loosely
-from pipeline.reading.files.source import stem
+from pipeline.reading.files.source import MissingOptionError, stem
 from pipeline.reading.files.table import as_text, factorize, first
 from pipeline.reading.remarks import Remarks, listed
 from pipeline.reading.sessions.log import Log
@@ -90,7 +90,8 @@ class Rows:
         return Doubt(kind, message, files=files, other_reading=other_reading or {})
 
     def kwh(self, at: Ints) -> str:
-        return f"{self.energy[at].sum() / JOULES_IN['kWh']:,.1f} kWh"
+        kwh = self.energy[at].sum() / JOULES_IN["kWh"]
+        return f"{kwh:.2g} kWh" if 0 < kwh < 0.1 else f"{kwh:,.1f} kWh"
 
     def texts(self, field: str) -> pl.Series | None:
         """A field's text in every row, if any log has the field."""
@@ -147,9 +148,8 @@ def to_utc(
             remedy = "Add --tz ZONE, such as --tz Europe/Oslo or --tz UTC"
             if len(distinct) > 1:
                 remedy += f", or give {listed([sites[site[row]]])} a zone in the table of sites"
-            raise log.table.origin.error(
-                f"{log.table.cell(log.headers(field), row)} has no time zone. {remedy}.", row
-            )
+            message = f"{log.table.cell(log.headers(field), row)} has no time zone. {remedy}."
+            raise MissingOptionError(log.table.origin.error(message, row), "tz")
     return seconds, back
 
 

@@ -79,7 +79,10 @@ class Verdicts:
     def enforce(self, causes: list[Doubt]) -> None:
         """Stop if more rows are set aside than the options allow. `causes` may explain why."""
         options, total = self.options, len(self.reason)
-        count = int(np.count_nonzero(~self.kept & (self.reason < self._counted)))
+        is_counted = ~self.kept & (self.reason < self._counted)
+        if not options.strict and self.kept.any():  # a failed start has no energy, so it changes no result
+            is_counted &= self.rows.energy != 0
+        count = int(np.count_nonzero(is_counted))
         if not count or (count < total and not options.strict and count / total <= options.max_set_aside):
             return
         if count == total:
@@ -95,9 +98,10 @@ class Verdicts:
         lines = [f"{count:,} of {counted(total, 'row')} ({count / total:.1%}) would be set aside, {verdict}:"]
         aside = self.set_aside()
         for code, (reason, fields) in enumerate(self.rules[: self._counted]):
-            mine = aside.reason == code
+            if not (mine := (aside.reason == code) & is_counted[~self.kept]).any():
+                continue
             kwh = aside.energy[mine].sum(dtype=float) / JOULES_IN["kWh"]
-            example = self.rows.describe(int(np.argmax(self.reason == code)), *fields)
+            example = self.rows.describe(int(np.argmax(is_counted & (self.reason == code))), *fields)
             lines.append(f"  {reason}: {counted(int(mine.sum()), 'row')}, {kwh:,.1f} kWh, first at {example}")
             if options.date_order and fields == ("arrival",):
                 remedy += f" Check that --date-order {options.date_order} is right."
@@ -133,7 +137,8 @@ class Verdicts:
         if self._too_long in reasons:
             message += " If long stays are real, raise --max-stay."
             longest = (rows.departure - rows.arrival)[at[rows.has_arrival[at] & rows.has_departure[at]]].max()
-            other = {"max_stay": f"{math.ceil(longest / DAY)}d"}
+            if len(reasons) == 1:  # or else that reading would still lack rows
+                other = {"max_stay": f"{math.ceil(longest / DAY)}d"}
         # A site that loses every row is in no result, so its doubt goes with all the others.
         everywhere = much[0] or not np.isin(rows.site[at] + 1, own).all()
         doubt = rows.doubt("rows-set-aside", message, at, other)

@@ -23,7 +23,13 @@ from pipeline.reading.sessions.renamed_sites import renamed_sites
 from pipeline.reading.sessions.repeats import repeat_doubts
 from pipeline.reading.sessions.rows import Rows
 from pipeline.reading.sessions.set_aside import Verdicts
-from pipeline.reading.sessions.time_doubts import overlap_doubts, remark_on_years, swap_doubts, trip_doubts
+from pipeline.reading.sessions.time_doubts import (
+    ended_at_next_start,
+    remark_on_overlaps,
+    remark_on_years,
+    swap_doubts,
+    trip_doubts,
+)
 from pipeline.reading.sessions.wiring import Wiring, circuits_of
 from pipeline.reading.sessions.zone_doubts import check_zone_labels
 from tensorcore.batch import MAX_TOTAL, Flags, Ints
@@ -82,6 +88,8 @@ def sift(rows: Rows, sites: Lookup, chargers: Lookup, options: LogOptions, remar
     swapped = swap_doubts(rows, options.date_order)
     verdicts.enforce(swapped)
     kept = verdicts.kept
+    if options.end_at_next_start:
+        rows = ended_at_next_start(rows, outlets, kept, remarks)
     used = in_period(rows, kept, options)
     powers = powers_of(rows, used, sites, chargers, options.power, remarks)
     corrupt = find_corrupt(rows, kept, used, powers.watts, metered)
@@ -100,17 +108,21 @@ def sift(rows: Rows, sites: Lookup, chargers: Lookup, options: LogOptions, remar
             circuits, circuit, unshared = wiring.circuits, np.full(len(used), -1), distinct.copy()
             circuit[at] = wiring.circuit
             unshared[at] &= ~wiring.on_limited_charger & (wiring.tightest > powers.watts[at])
+    if chargers.unshared:
+        unshared = unshared & ~np.isin(outlets.chargers, list(chargers.unshared))[outlets.charger]
 
     for log in rows.logs:
         check_zone_labels(log, sorted(set(filter(None, rows.zones))))
     remark_on_one_site(rows, outlets, distinct, options, remarks)
     remark_on_years(rows, kept, used, remarks)
     remark_on_neighbours(rows, kept, used, remarks)
+    if not swapped:
+        remark_on_overlaps(rows, outlets, distinct, remarks)
     remarks.doubts += [
         *trip_doubts(rows),
         *chargers_as_sites(rows, outlets, kept, counts, sites, options),
         *renamed_sites(rows, outlets, kept, counts, sites),
-        *(swapped or overlap_doubts(rows, outlets, distinct)),
+        *swapped,
         *repeat_doubts(rows, verdicts.repeats, used),
         *credit_doubts(rows, verdicts.credits, used),
         *verdicts.doubts(used),

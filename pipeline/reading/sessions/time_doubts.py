@@ -1,10 +1,12 @@
 """Doubts about times: swapped dates, stray years, stays that cannot all be true, and trips."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from pipeline.errors import InputError
 from pipeline.model.doubts import Doubt
 from pipeline.reading import bounds
 from pipeline.reading.cells.dates import swap_day_and_month
@@ -13,7 +15,7 @@ from pipeline.reading.cells.zones import year_start
 from pipeline.reading.files.headers import parse_header
 from pipeline.reading.files.vocabulary import BEST_FIT, fit
 from pipeline.reading.remarks import Remarks, shown
-from pipeline.reading.sessions.outlets import MOST_CONNECTORS, Outlets, crowded
+from pipeline.reading.sessions.outlets import GRACE, MOST_CONNECTORS, Outlets, crowded
 from pipeline.reading.sessions.rows import Rows, end_to_end
 from pipeline.text import counted
 from pipeline.units import DAY
@@ -67,23 +69,60 @@ def swap_doubts(rows: Rows, order: str | None) -> list[Doubt]:
     return [rows.doubt("date-order", message, mended, other)._replace(sites=())]
 
 
-def overlap_doubts(rows: Rows, outlets: Outlets, distinct: Flags) -> list[Doubt]:
-    """Many sessions begin while their connector is in use."""
+def _late_stops(rows: Rows, outlets: Outlets, among: Flags) -> tuple[Ints, Ints]:
+    """The stays that are still open when the next one starts on their connector, and those starts."""
+    at = np.flatnonzero(among & (outlets.charger > 0) & (rows.energy > 0))
+    key = outlets.connector_key(at)
+    if not len(crowded(rows, at, key)):
+        return at[:0], at[:0]
+    order = np.lexsort((rows.arrival[at], key))
+    this, start = at[order][:-1], rows.arrival[at[order][1:]]
+    is_late = (np.diff(key[order]) == 0) & (start > rows.arrival[this] + GRACE)
+    is_late &= start + GRACE < rows.departure[this]
+    by_row = np.argsort(this[is_late])
+    return this[is_late][by_row], start[is_late][by_row]
+
+
+def ended_at_next_start(rows: Rows, outlets: Outlets, kept: Flags, remarks: Remarks) -> Rows:
+    """A transaction may be closed long after its vehicle left."""
     if not outlets.has_chargers:
-        return []
+        raise InputError(
+            "--end-at-next-start needs each session's charger, and no column is known as that. Add --column "
+            "charger=HEADER."
+        )
+    at, starts = _late_stops(rows, outlets, kept)
+    departure = rows.departure.copy()
+    departure[at] = starts
+    outlet = "connector" if outlets.has_connectors else "charger, which is taken to have one connector"
+    remarks.notes.append(
+        f"--end-at-next-start ends {counted(len(at), 'stay')} at the next start on its {outlet}."
+    )
+    return replace(rows, departure=departure)
+
+
+def remark_on_overlaps(rows: Rows, outlets: Outlets, distinct: Flags, remarks: Remarks) -> None:
+    """Many sessions that begin while their connector is in use are a doubt. A few are a suspicion."""
+    if not outlets.has_chargers:
+        return
     known = np.flatnonzero(distinct & (outlets.charger > 0))
     key, outlet = outlets.connector_key(known), "connector" if outlets.has_connectors else "charger"
     many = max(3, _MANY * np.count_nonzero(distinct))
-    at = crowded(rows, known, key, 1 if outlets.has_connectors else 2, many)
-    if not len(at) or not (outlets.has_connectors or len(crowded(rows, known, key, MOST_CONNECTORS))):
-        return []
-    message = (
-        f"{len(at):,} sessions overlap others on one {outlet} {rows.where(at)}. The likely cause is wrong "
-        "dates, or rows that were exported twice with other times: export the log again. If the columns do "
-        "not tell outlets apart, name those that do with --column charger=HEADER and "
-        "--column connector=HEADER."
-    )
-    return [rows.doubt("overlapping-stays", message, at)]
+    at = crowded(rows, known, key, 1 if outlets.has_connectors else 2, 1 if outlets.has_connectors else many)
+    if len(at) >= many and (outlets.has_connectors or len(crowded(rows, known, key, MOST_CONNECTORS))):
+        message = (
+            f"{len(at):,} sessions overlap others on one {outlet} {rows.where(at)}. The likely cause is "
+            "wrong dates, or rows that were exported twice with other times: export the log again. If the "
+            "columns do not tell outlets apart, name those that do with --column charger=HEADER and "
+            "--column connector=HEADER. If stays were closed late, add --end-at-next-start."
+        )
+        remarks.doubts.append(rows.doubt("overlapping-stays", message, at))
+    elif outlets.has_connectors and len(at) and len(late := _late_stops(rows, outlets, distinct)[0]):
+        message = (
+            f"The next session starts on the same connector before the end of {counted(len(late), 'stay')} "
+            f"{rows.where(late)}. If those were closed late, add --end-at-next-start."
+        )
+        suspicion = rows.doubt("overlapping-stays", message, late, {"end_at_next_start": True})
+        remarks.suspicions.append(suspicion._replace(input="logs"))
 
 
 def remark_on_years(rows: Rows, kept: Flags, used: Flags, remarks: Remarks) -> None:

@@ -1,12 +1,13 @@
-"""Rows of totals in a log, which would be taken for sessions."""
+"""Rows of totals in a log or a series, which would be taken for sessions or intervals."""
 
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from pipeline.errors import InputError
 from pipeline.reading.cells.numbers import Floats, read_numbers
-from pipeline.reading.files.table import Table, first, is_nothing
+from pipeline.reading.files.table import Table, as_text, first
 from pipeline.reading.files.totals import NEVER_A_NAME, TOTAL_BESIDE_NAME, TOTAL_STEMS, last_row_is_sum
 from pipeline.reading.remarks import Remarks, shown
 from pipeline.text import counted
@@ -63,19 +64,21 @@ def _has_labels_of_totals(table: Table, header: str) -> bool:
     )
 
 
-def _energy(table: Table, columns: dict[str, list[str]]) -> Floats:
-    """Without remarks, which come when the column is read for good."""
+def _amounts(table: Table, header: str) -> Floats:
+    """Without remarks or errors, which come when the column is read for good."""
     quiet = replace(table, origin=replace(table.origin, remarks=Remarks()))
-    return read_numbers(quiet, columns["energy"][0]).values
+    try:
+        return read_numbers(quiet, header).values
+    except InputError:
+        return np.full(table.frame.height, np.nan)
 
 
-def _labelled_totals(table: Table, columns: dict[str, list[str]]) -> Flags:
+def _labelled_totals(table: Table, names: list[str], amount: str) -> Flags:
     """The rows that are labelled as totals and add up. Those that only may be totals raise a doubt."""
-    names = [header for field in ("site", "charger", "id", "vehicle") for header in columns[field]]
     headers = [header for header in names if _has_labels_of_totals(table, header)]
     if not headers:
         return np.zeros(table.frame.height, bool)
-    energy = _energy(table, columns)
+    energy = _amounts(table, amount)
     judged = {header: _judge(table.text(header), energy) for header in headers}
     is_total: Flags = np.logical_or.reduce([sure for sure, _ in judged.values()])
     for header, (_, likely) in judged.items():
@@ -90,23 +93,24 @@ def _labelled_totals(table: Table, columns: dict[str, list[str]]) -> Flags:
     return is_total
 
 
-def _ends_in_bare_sum(table: Table, columns: dict[str, list[str]]) -> bool:
-    """Whether the last row has no times, and the sum of the energy above it."""
-    times = columns["arrival"] + columns["departure"]
-    if not all(is_nothing(table.frame[header].tail(1)).all() for header in times):
+def _ends_in_bare_sum(table: Table, times: list[str], amounts: list[str]) -> bool:
+    """Whether the last row has no time, and the sum of a column above it. Its label may be any."""
+    if not times or any(as_text(table.frame[header].tail(1)).str.contains("[0-9]").any() for header in times):
         return False
-    energy = _energy(table, columns)
-    return last_row_is_sum(pl.Series(energy).fill_nan(None).to_frame(), 1e-3) and bool(energy[-1] > 0)
+    columns = (pl.Series(_amounts(table, header)).fill_nan(None).to_frame() for header in amounts)
+    return any(last_row_is_sum(column, 1e-3) for column in columns)
 
 
-def without_totals(table: Table, columns: dict[str, list[str]]) -> Table:
-    """The other rows keep their numbers."""
-    is_total = _labelled_totals(table, columns)
+def without_totals(table: Table, *, names: list[str], times: list[str], amounts: list[str]) -> Table:
+    """`names` may hold labels such as "Depot total". The other rows keep their numbers."""
+    if not amounts:
+        return table
+    is_total = _labelled_totals(table, names, amounts[0])
     if is_total.any() and not is_total.all():
         count, row = counted(int(is_total.sum()), "totals row"), table.origin.row(first(is_total))
         table.origin.note(f"passed over {count}, first at row {row}.")
         table = table.keeping(~is_total)
-    if _ends_in_bare_sum(table, columns):
+    if _ends_in_bare_sum(table, times, amounts):
         table.origin.note("passed over 1 totals row.")
         table = table.keeping(np.arange(table.frame.height) < table.frame.height - 1)
     return table
