@@ -8,7 +8,7 @@ PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest --numprocesses 
 .PHONY: demo test test-all bench generated
 
 demo: $(VENV)/.installed
-	$(BIN)/adequacy audit configs/example/audit.toml --out $(RUNS)/demo.zarr --overwrite
+	$(BIN)/adequacy plan configs/example/plan.toml --out $(RUNS)/demo.zarr --overwrite
 	$(BIN)/adequacy report $(RUNS)/demo.zarr -o $(RUNS)/demo.html
 
 test: $(VENV)/.installed-dev

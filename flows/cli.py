@@ -15,14 +15,26 @@ from pipeline.errors import InputError, RunError
 from pipeline.text import did_you_mean
 from pipeline.version import __version__
 
-COMMANDS = ("audit", "inspect", "solve", "sweep", "serve", "example", "query", "export", "report", "verify")
+COMMANDS = (
+    "audit",
+    "plan",
+    "inspect",
+    "solve",
+    "sweep",
+    "serve",
+    "example",
+    "query",
+    "export",
+    "report",
+    "verify",
+)
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = Parser(
         prog="adequacy",
         description="Can each site's supply serve its flexible loads? Exact answers, with proofs.",
-        epilog="Start with 'adequacy example demo', then 'adequacy audit demo/audit.toml'. "
+        epilog="Start with 'adequacy example demo', then 'adequacy plan demo/plan.toml'. "
         "Exit status: 0 it ran, 1 it failed, 2 bad input, 3 a shortfall under --fail-on-gap or "
         "--fail-on-control-short, "
         "4 a doubt under --fail-on-doubt.",

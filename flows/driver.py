@@ -95,12 +95,16 @@ def _sigterm_as_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+def _as_argument(path: str) -> str:
+    return f"./{path}" if path.startswith("-") else path
+
+
 def _report_command(out: str) -> str:
     """It names a page that is not there yet, so that following it loses nothing."""
     stem = PurePosixPath(out.replace(os.sep, "/")).stem.lstrip("-") or "report"
-    names = (f"{stem}{f'-{number}' * (number > 1)}.html" for number in itertools.count(1))
+    names = itertools.chain([f"{stem}.html"], (f"{stem}-{number}.html" for number in itertools.count(2)))
     page = next(name for name in names if not os.path.lexists(name))
-    return shlex.join(["adequacy", "report", f"./{out}" if out.startswith("-") else out, "-o", page])
+    return shlex.join(["adequacy", "report", _as_argument(out), "-o", page])
 
 
 def run_and_show(job: Job, options: RunOptions) -> int:
@@ -133,6 +137,10 @@ def run_and_show(job: Job, options: RunOptions) -> int:
         terminal.print_json(archive.to_dict())
     else:
         terminal.print_summary(summary())
+        if job.kind == "audit":
+            terminal.say(
+                f"For what to buy, and its cost: {shlex.join(['adequacy', 'plan', _as_argument(out)])}"
+            )
         terminal.say(f"Next: {_report_command(out)}")
     if options.fail_on_doubt and archive.doubts:
         return IN_DOUBT

@@ -7,7 +7,7 @@ from pipeline.errors import ArchiveError, InputError, RunError
 from pipeline.version import __version__
 
 if TYPE_CHECKING:
-    from pipeline.api import audit, solve, sweep
+    from pipeline.api import audit, plan, solve, sweep
     from pipeline.archive.verify import verify_archive
     from pipeline.bills.of_load import bill
     from pipeline.opened import Archive, open_archive
@@ -26,6 +26,7 @@ __all__ = [
     "export",
     "lazy_tensor",
     "open_archive",
+    "plan",
     "query",
     "solve",
     "sweep",
@@ -36,7 +37,7 @@ __all__ = [
 
 # Imported on first use, so that a worker or `--help` loads only what it needs.
 _MODULES = {
-    "api": ("audit", "solve", "sweep"),
+    "api": ("audit", "plan", "solve", "sweep"),
     "bills.of_load": ("bill",),
     "opened": ("Archive", "open_archive"),
     "queries.api": ("export", "query"),

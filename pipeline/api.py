@@ -7,7 +7,8 @@ import tempfile
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from pipeline.config.loading import load_settings
+from pipeline.config.loading import SettingsType, load_settings
+from pipeline.config.plans import PlanConfig
 from pipeline.config.runs import AuditConfig, SolveConfig, SweepConfig
 from pipeline.config.values import is_frame
 from pipeline.errors import InputError, ProofError, RunError
@@ -83,23 +84,42 @@ def _overrides(options: dict[str, Any]) -> dict[str, Any]:
     return {name.removesuffix("_"): value for name, value in options.items()}
 
 
-def audit(sessions: Any, *, client: "Client | None" = None, **options: Any) -> Archive:
-    """Audit a log: a path, a glob, a list of paths, a config file, or a pandas or Polars frame.
-
-    The options are the config's keys (`from_` for `from`). With no `out`, the archive is temporary. With a
-    Dask `client`, its workers do the work.
-    """
-    options, frame, config, given = _overrides(options), None, None, options.get("logs")
+def _config_and_frame(
+    model: type[SettingsType], sessions: Any, options: dict[str, Any]
+) -> tuple[SettingsType, Any]:
+    frame, config, given = None, None, options.get("logs")
     if is_frame(sessions):
         frame = sessions
     elif isinstance(sessions, str | os.PathLike) and os.fspath(sessions).lower().endswith(".toml"):
         config = os.fspath(sessions)
     else:
         options["logs"] = sessions
-    settings = load_settings(AuditConfig, config, options)
+    settings = load_settings(model, config, options)
     if given is not None and given is not options["logs"]:
-        warnings.warn("logs= is not read. Give all the logs as a list in the first argument.", stacklevel=2)
-    return _run(audit_job(settings, frame), client)
+        warnings.warn("logs= is not read. Give all the logs as a list in the first argument.", stacklevel=3)
+    return settings, frame
+
+
+def audit(sessions: Any, *, client: "Client | None" = None, **options: Any) -> Archive:
+    """Audit a log: a path, a glob, a list of paths, a config file, or a pandas or Polars frame.
+
+    The options are the config's keys (`from_` for `from`). With no `out`, the archive is temporary. With a
+    Dask `client`, its workers do the work.
+    """
+    return _run(audit_job(*_config_and_frame(AuditConfig, sessions, _overrides(options))), client)
+
+
+def plan(source: Any, *, client: "Client | None" = None, **options: Any) -> Archive:
+    """Say what each site should have for the time ahead. `source` is an audit's archive, or as for `audit`.
+
+    The options are those of `audit`, with `horizon`, `margin`, `growth`, `fleet_size`, `usable` and
+    `options`.
+    """
+    from pipeline.plan_sources import is_archive, plan_of_archive, plan_of_logs
+
+    if is_archive(source):
+        return _run(plan_of_archive(source, _overrides(options)), client)
+    return _run(plan_of_logs(*_config_and_frame(PlanConfig, source, _overrides(options))), client)
 
 
 def solve(loads: Any, supply: Any, *, client: "Client | None" = None, **options: Any) -> Archive:

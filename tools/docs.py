@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pipeline
 from pipeline.analyses import RESULTS
+from pipeline.attributes import ATTRIBUTES
 from pipeline.compute.analysis import Runs
 from pipeline.config.doubts import DOUBT_KINDS
 from pipeline.model.recipe import LOG_UNITS
 from pipeline.queries.tables import table_meanings
 from pipeline.storage.variables import GROUPS
+from pipeline.text import flag_of
 from tools.reference import api, commands, table
 
 ROOT = Path(__file__).parents[1]
@@ -35,13 +37,31 @@ def results() -> str:
     return table(("Column", "Meaning"), [(f"`{LOG_UNITS.column(r.name, r.unit)}`", r.meaning) for r in shown])
 
 
+def plan_results() -> str:
+    shown = [each for each in RESULTS.values() if each.label and each.runs == Runs.PLANS]
+    return table(("Column", "Meaning"), [(f"`{LOG_UNITS.column(r.stem, r.unit)}`", r.meaning) for r in shown])
+
+
+def attributes() -> str:
+    rows = [
+        (
+            f"`{flag_of(each.name)} {each.example}`",
+            f"`{each.column}`",
+            each.default,
+            each.meaning[0].upper() + each.meaning[1:],
+        )
+        for each in ATTRIBUTES.values()
+    ]
+    return table(("Flag", "Column of `--sites`", "Default", "Meaning"), rows)
+
+
 def tables() -> str:
     """The columns are those that an audit of the example really has, with a battery where they need one."""
     archive = pipeline.audit(ROOT / "configs/example/audit.toml")
 
     def rows() -> Iterator[tuple[str, str, str]]:
         for name, meaning in table_meanings().items():
-            if name != "summary" and "risk" not in name:
+            if name not in ("summary", "options") and "risk" not in name:
                 battery = {"battery": "9kWh"} if name == "battery" else {}
                 tariff = {"tariff": ROOT / "configs/tariffs/monthly-peak.toml"} if name == "bills" else {}
                 columns = pipeline.query(archive, table=name, top=1, **battery, **tariff).columns
@@ -61,7 +81,10 @@ def limits() -> str:
 
 
 def page(path: Path) -> str:
-    makers = {maker.__name__: maker for maker in (variables, results, tables, doubts, limits, commands, api)}
+    makers = {
+        maker.__name__: maker
+        for maker in (variables, results, plan_results, attributes, tables, doubts, limits, commands, api)
+    }
     return _MADE.sub(lambda match: f"{match[1]} -->\n{makers[match[1]]()}", path.read_text("utf-8"))
 
 

@@ -16,23 +16,36 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from pydantic import BaseModel, BeforeValidator
+from pydantic import BaseModel, BeforeValidator, PlainValidator
 
 import pipeline
 import tensorcore
 from pipeline.config.loading import Location
+from pipeline.config.plans import PlanConfig
 from pipeline.config.runs import AuditConfig, SolveConfig, SweepConfig
 from pipeline.config.values import Source
 
 ROOT = Path(__file__).parents[1]
 STUB = ROOT / "adequacy/__init__.pyi"
 
-CONFIGS: dict[str, type[BaseModel]] = {"audit": AuditConfig, "solve": SolveConfig, "sweep": SweepConfig}
+CONFIGS: dict[str, type[BaseModel]] = {
+    "audit": AuditConfig,
+    "plan": PlanConfig,
+    "solve": SolveConfig,
+    "sweep": SweepConfig,
+}
 #: Keys that a call from Python takes, to no effect. Those that it refuses are found by calling it.
-IGNORED = {"audit": {"direct", "schedule", "entry_budget"}, "solve": {"direct"}, "sweep": {"direct"}}
+IGNORED = {
+    "audit": {"direct", "schedule", "entry_budget"},
+    "plan": {"direct", "schedule", "entry_budget", "charging", "purchase_limit"},
+    "solve": {"direct"},
+    "sweep": {"direct"},
+}
 #: What is taken beyond what an annotation says.
-WIDER = {"sessions": "_Path | Iterable[_Path] | _Frame", "logs": "_Path | Iterable[_Path]"}
-WIDER |= {
+WIDER = {
+    "source": "Archive | _Path | Iterable[_Path] | _Frame",
+    "sessions": "_Path | Iterable[_Path] | _Frame",
+    "logs": "_Path | Iterable[_Path]",
     "generate": "Mapping[str, Any] | Callable[..., Any] | str",
     "points": "Iterable[Mapping[str, Any]] | _Frame",
 }
@@ -91,7 +104,7 @@ def _choices(annotation: Any) -> list[str]:
         for alias, names in _ALIASES:
             if all(mark in parts[1:] for mark in get_args(alias)[1:]):
                 return names
-        parsers = [mark.func for mark in parts[1:] if isinstance(mark, BeforeValidator)]
+        parsers = [mark.func for mark in parts[1:] if isinstance(mark, BeforeValidator | PlainValidator)]
         return _parsed_from(parsers[-1], parts[0]) if parsers else _choices(parts[0])
     if origin in (Union, UnionType):
         return [choice for part in parts for choice in _choices(part)]

@@ -13,13 +13,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from pipeline.example import CONFIGS, SWEEP, write_example
+    from pipeline.example import CONFIGS, write_example
 
     folder = write_example(args.folder).parent
     terminal.say(f"Wrote synthetic examples to {folder}.")
-    for name, what in CONFIGS.items():
-        terminal.say(f"To audit {what}:")
-        terminal.say(f"  adequacy audit {shlex.quote(str(folder / name))}")
-    terminal.say("To sweep a design of your own, which is in design.py:")
-    terminal.say(f"  adequacy sweep {shlex.quote(str(folder / SWEEP))}")
+    for name, (command, what) in CONFIGS.items():
+        terminal.say(f"To {command} {what}:")
+        terminal.say(f"  adequacy {command} {shlex.quote(str(folder / name))}")
     return 0

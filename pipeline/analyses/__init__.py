@@ -11,6 +11,7 @@ from pipeline.analyses import (
     control,
     episodes,
     gaps,
+    plans,
     purchases,
     remedies,
     schedules,
@@ -38,7 +39,8 @@ def register(analysis: Analysis) -> None:
     for result in analysis.results:
         RESULTS[result.name] = result
         if not result.sources:
-            dtype, unit = "float64" if result.unit == CURRENCY else "int64", result.unit.replace(COUNT, "")
+            dtype = result.dtype or ("float64" if result.unit == CURRENCY else "int64")
+            unit = result.unit.replace(COUNT, "")
             ROOT[result.name] = stored = Variable(("instance",), dtype, unit, result.meaning)
             GROUPS["chunks/N/certify"][result.name] = stored._replace(dtype=dtype.replace("int64", "int"))
 
@@ -74,5 +76,6 @@ for _module in (
     tensor_form,
     status,
     bills,
+    plans,
 ):
     register(_module.ANALYSIS)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pipeline.analyses.first_charge import rests_on_first_charge, uses_first_charge
 from pipeline.analyses.sizing import lacks_sites
 from pipeline.compute.analysis import Analysis, Runs, Shown, Stage
 from pipeline.compute.evaluation import SiteEvaluation, about_site
+from pipeline.compute.first_charge import rests_on_first_charge, uses_first_charge
 from pipeline.compute.least import (
     NONE_WILL_DO,
     Battery,

@@ -8,11 +8,11 @@ import numpy as np
 
 from pipeline.analyses.gaps import LOAD_UNITS, load_columns
 from pipeline.analyses.schedules import SCHEDULE_UNITS, schedule_rows
-from pipeline.analyses.sizing import allowed_by_share, lacks_sites
+from pipeline.analyses.sizing import lacks_sites
 from pipeline.attributes import NOT_GIVEN
 from pipeline.compute.analysis import Analysis, Runs, Shown, Stage
 from pipeline.compute.evaluation import SiteEvaluation
-from pipeline.compute.least import needed_limits
+from pipeline.compute.least import allowed_by_share, needed_limits
 from pipeline.config.control import RULE_NAMES, RULE_NUMBERS, UNCONTROLLED
 from pipeline.model.instances import Arrays, maxima_by, owners, rows_of
 from pipeline.model.recipe import Recipe

@@ -8,8 +8,8 @@ import numpy as np
 
 from pipeline.analyses.batteries import stored_battery
 from pipeline.analyses.control import first_rule
-from pipeline.analyses.first_charge import rests_on_first_charge, rests_on_first_charge_at
 from pipeline.compute.evaluation import SiteEvaluation
+from pipeline.compute.first_charge import rests_on_first_charge, rests_on_first_charge_at
 from pipeline.compute.least import (
     NONE_WILL_DO,
     Battery,

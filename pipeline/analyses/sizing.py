@@ -8,14 +8,14 @@ import numpy as np
 from pipeline.compute.analysis import Analysis, Runs, Shown
 from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.compute.grid_draw import grid_draw
+from pipeline.compute.least import allowed_by_share
 from pipeline.model.doubts import Doubt
 from pipeline.model.instances import Arrays
 from pipeline.model.recipe import Recipe
 from pipeline.text import counted, weekday_and_date
 from pipeline.units import ENERGY, POWER, TIME
 from pipeline.zone_rules import zone_info
-from tensorcore.balancing import allowed_short
-from tensorcore.batch import Ints, sums_by
+from tensorcore.batch import Ints
 
 
 def _doubts(results: Arrays, sites: Callable[[], Arrays]) -> Iterator[Doubt]:
@@ -36,11 +36,6 @@ def _doubts(results: Arrays, sites: Callable[[], Arrays]) -> Iterator[Doubt]:
 
 
 ANALYSIS = Analysis(doubts=_doubts)
-
-
-def allowed_by_share(case: SiteEvaluation) -> Ints:
-    servable = sums_by(case.solver.servable, case.problem.batch.load_offsets).tolist()
-    return np.array([allowed_short(total, case.recipe.share or 0) for total in servable])
 
 
 def lacks_sites(recipe: Recipe) -> str | None:

@@ -179,7 +179,7 @@ class Contents:
         hint = did_you_mean(text, names.tolist() if is_text else ())
         hint = hint or f" Its first is {names[:1].tolist()[0]!r}."
         raise InputError(
-            f"{self.location} has no {'site' if self.kind == 'audit' else 'instance'} {instance!r}.{hint}"
+            f"{self.location} has no {'site' if self.recipe.is_audit else 'instance'} {instance!r}.{hint}"
         )
 
     def place_of(self, instance: str | int) -> tuple[StoredChunk, int]:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.analyses.first_charge import rests_on_first_charge_at
 from pipeline.analyses.remedies import circuit_name, note_on, remedies_of
 from pipeline.analyses.remedy_search import Change, Remedy
 from pipeline.archive.balancer import rule_in_words
@@ -15,6 +14,7 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns, records
 from pipeline.archive.verdict import status_numbers
 from pipeline.compute.evaluation import SiteEvaluation
+from pipeline.compute.first_charge import rests_on_first_charge_at
 from pipeline.config.control import UNCONTROLLED_NAME
 from pipeline.text import counted, energy_text, kilowatts_text, power_text
 from pipeline.units import JOULES_IN

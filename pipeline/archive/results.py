@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pipeline.analyses import RESULTS
 from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
-from pipeline.compute.analysis import Result, Shown
+from pipeline.compute.analysis import Result, Runs, Shown
 from pipeline.model.recipe import Recipe, kwh
 from pipeline.model.tariff import LEFT_OUT
 from pipeline.storage.arrays import Group, read_attributes
@@ -40,7 +40,7 @@ def parameter_columns(archive: Contents) -> dict[str, str]:
 
 def _labels(archive: Contents) -> Columns:
     stored = archive.variables
-    columns = {"site" if archive.kind == "audit" else "instance": stored["instance"]}
+    columns = {"site" if archive.recipe.is_audit else "instance": stored["instance"]}
     if "point" in archive.axes:
         columns["point"] = stored["point"]
     for name, column in parameter_columns(archive).items():
@@ -59,15 +59,19 @@ def _exact(archive: Contents, result: Result) -> Any:
 
 def _column(archive: Contents, result: Result) -> str:
     """A user's parameter keeps its name, though a result has it too."""
-    column = archive.units.column(result.name, result.unit)
+    column = archive.units.column(result.stem, result.unit)
     return f"result_{column}" if archive.has_own_design and column in archive.parameters else column
 
 
 def results_of(archive: Contents, shown: Shown = Shown.NOWHERE) -> dict[str, Result]:
     """The results that an archive has, by their columns; with `shown`, those that are shown there."""
+    candidates = list(RESULTS.values())
+    if archive.recipe.plan:  # one size for each site, and not the many that an audit gives
+        candidates = [each for each in candidates if each.runs == Runs.PLANS]
+        candidates += [RESULTS[name] for name in ("status", "limit")]
     return {
         _column(archive, each): each
-        for each in RESULTS.values()
+        for each in candidates
         if each.label and shown in each.shown and each.runs.include(archive.recipe)
         if all(name in archive.variables for name in each.sources or [each.name])
         if not (
@@ -84,10 +88,18 @@ def heading(archive: Contents, result: Result) -> tuple[str, str]:
     return result.label.format(share=f"{100 * (archive.recipe.share or 0):.10g}%"), unit
 
 
+def _with_empties(values: NDArray[Any], result: Result) -> NDArray[Any]:
+    """NaN stands for an empty float, and None for other empty values."""
+    if values.dtype.kind == "f":
+        return values if result.unit == CURRENCY else np.where(values < 0, np.nan, values)
+    is_empty = values == "" if values.dtype.kind == "T" else values < 0
+    return np.where(is_empty, None, values.astype(object))  # type: ignore[call-overload]
+
+
 def shown_values(recipe: Recipe, result: Result, exact: Any) -> NDArray[Any]:
     values = recipe.units.values(exact, result.unit)
     if result.may_be_empty and recipe.of_sites:
-        values = np.where(values < 0, np.nan, values)
+        values = _with_empties(values, result)
     return np.round(values, 9) if values.dtype.kind == "f" else values
 
 
@@ -103,7 +115,10 @@ def result_frame(archive: Contents) -> "polars.DataFrame":
     import polars
 
     columns = result_columns(archive)
-    frame = polars.DataFrame({name: v.tolist() if v.dtype.kind == "T" else v for name, v in columns.items()})
+    frame = polars.DataFrame({name: v.tolist() if v.dtype.kind in "TO" else v for name, v in columns.items()})
+    for name, result in results_of(archive).items():
+        if frame.schema[name] == polars.Null:
+            frame = frame.cast({name: polars.String if result.dtype == "text" else polars.Int64})
     return frame.fill_nan(None)
 
 
@@ -160,9 +175,9 @@ def as_dict(archive: Contents) -> dict[str, Any]:
     doubts = doubts_of(archive)
     result |= {"warnings": header["warnings"] + [doubt["message"] for doubt in doubts], "doubts": doubts}
     of_bills = {"currency": header["currency"], "left_out": LEFT_OUT} if recipe.has_tariffs else {}
-    if archive.kind == "audit":
+    if recipe.is_audit:
         result["share"] = recipe.share
-        if "purchase_cost" in archive.variables:
+        if "purchase_cost" in archive.variables or recipe.plan:
             result["currency"] = header["currency"]
         return result | {"sites": records(result_columns(archive))} | of_bills
     if archive.kind == "solve":

@@ -8,6 +8,7 @@ from pipeline.solvers.solver import Ability
 
 _NOT_CHECKED = {
     "audit": "how the files were read into the stored sessions and series",
+    "plan": "how the files were read, and that the time ahead will be like the log",
     "solve": "how the files were read into the stored instances",
     "sweep": "that the stored instances are those that the input, the grid and the seed define",
 }
@@ -15,7 +16,7 @@ _NOT_CHECKED = {
 
 def scope_of(archive: Contents, counts: Counter[str]) -> dict[str, list[str]]:
     """Only what this archive has. `counts` are those of the entries and statistics that were checked."""
-    recipe, has, is_audit = archive.recipe, archive.variables, archive.kind == "audit"
+    recipe, has, is_audit = archive.recipe, archive.variables, archive.recipe.is_audit
     solvers = {solver_numbered(chunk.engine, recipe) for chunk in archive.chunks}
     proved, recomputed = counts["section_entries_proved"], counts["section_entries_recomputed"]
     entries, sampled = counts["tensor_entries"], counts["tensor_entries_sampled"]
@@ -43,6 +44,7 @@ def scope_of(archive: Contents, counts: Counter[str]) -> dict[str, list[str]]:
             "the slots' levels": proved or recomputed,
             "the balancers' replays and limits" if is_audit else "the balancers' replays": checks_replays,
             "the bills, from the stored tariffs": recipe.has_tariffs and is_audit,
+            "each option of the plan, with a checked replay at its set point": recipe.plan,
             "the other results of each instance": True,
         },
         "sampled": {f"{sampled:,} of {entries:,} entries of whole tensors, against the definition": entries},

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.archive import advice
 from pipeline.archive.balancer import balancer_caveats
 from pipeline.archive.bills import bill_remarks
 from pipeline.archive.contents import Contents
@@ -16,6 +17,7 @@ from pipeline.archive.decisions import first_decisions, worst_first
 from pipeline.archive.doubts import doubts_of, qualified
 from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import as_dict, heading, result_columns, results_of
+from pipeline.archive.site_advice import advice_of
 from pipeline.archive.verdict import count_of_short, verdict_of
 from pipeline.compute.analysis import Shown
 from pipeline.text import cell, counted, energy_text, printable
@@ -107,6 +109,34 @@ def _audit(archive: Contents) -> Summary:
     return Summary(verdict_of(results, []), titles, rows, remarks, decisions)
 
 
+def _plan_cell(row: dict[str, Any], key: str) -> Any:
+    return round(row[key]) if key.startswith("yearly_cost") and row[key] is not None else row[key]
+
+
+def _plan(archive: Contents) -> Summary:
+    of_sites, currency = advice_of(archive), archive.header["currency"]
+    ordered = [of_sites[at] for at in advice.most_urgent_first(of_sites)]
+    to_do = [each for each in ordered if each.row["action"] != "keep" or each.lowers_set_point]
+    urgent = to_do or ordered[:1]
+    decisions = [each.sentence(currency) for each in urgent[:DECISIONS]]
+    if len(urgent) > DECISIONS:
+        decisions.append(f"For {counted(len(urgent) - DECISIONS, 'more site')}, see the table or the report.")
+    headings = {
+        key: heading(archive, result)
+        for key, result in results_of(archive, Shown.RUN).items()
+        if any(each.row[key] for each in ordered)
+    }
+    titles = ["site", *(f"{label.lower()} {unit}".strip() for label, unit in headings.values())]
+    rows = [[_plan_cell(each.row, key) for key in ("site", *headings)] for each in ordered[:GRID_ROWS]]
+    remarks = [*_rest(GRID_ROWS, len(ordered), "site"), *_data_quality(as_dict(archive))]
+    remarks += [*advice.money_sentences(archive, of_sites), *advice.rule_caveats(archive, of_sites)]
+    verdict = [
+        f"{advice.plan_headline(of_sites)}.",
+        f"{advice.aim(archive)} {advice.how_sure(of_sites)}".strip(),
+    ]
+    return Summary(verdict, titles, rows, remarks, decisions)
+
+
 def _solve(archive: Contents) -> Summary:
     columns = result_columns(archive)
     gaps = columns["gap"]
@@ -179,13 +209,13 @@ def _sweep(archive: Contents) -> Summary:
 
 
 def summarise(archive: Contents) -> Summary:
-    summary = {"audit": _audit, "solve": _solve, "sweep": _sweep}[archive.kind](archive)
+    summary = {"audit": _audit, "plan": _plan, "solve": _solve, "sweep": _sweep}[archive.kind](archive)
     if doubts := doubts_of(archive):
         verdict = qualified(summary.verdict[0].removesuffix("."), doubts)
         if archive.kind == "sweep":
             verdict = f"{summary.verdict[0]} {qualified('That is', doubts)}"
         summary.verdict[:1] = [f"{verdict}:", *(f"  Doubt: {doubt['message']}" for doubt in doubts)]
-    summary.remarks += bill_remarks(archive)
-    summary.remarks += balancer_caveats(archive)
+    if not archive.recipe.plan:
+        summary.remarks += [*bill_remarks(archive), *balancer_caveats(archive)]
     summary.remarks.append(f"Archive: {archive.location}")
     return summary

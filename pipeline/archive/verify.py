@@ -7,8 +7,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline import analyses
+from pipeline.analyses import plan_stage
 from pipeline.archive.contents import Contents
 from pipeline.archive.risk_proof import check_statistics
 from pipeline.archive.scope import scope_of
@@ -22,10 +24,18 @@ from pipeline.storage.seal import check_files
 from tensorcore.certificate import CertificateError
 
 _SAMPLED_TENSORS = 16  # of each shape in a chunk
+
+
+def _as_text(values: NDArray[Any]) -> NDArray[Any]:
+    """Floats, whose last digits may differ between machines, are cut short. NaN then equals NaN."""
+    return np.array([f"{each:.9g}" for each in values.tolist()]) if values.dtype.kind == "f" else values
+
+
 #: What a stage stores that no certificate covers, with the part of it that has only one right value.
 _UNCERTIFIED: dict[str, dict[str, Any]] = {
     "control": dict.fromkeys(("instance", "rule", "repeats"), np.asarray)
     | dict.fromkeys(("full_limit", "share_limit"), np.signbit),
+    plan_stage.STAGE.name: dict.fromkeys(plan_stage.STAGE.variables, _as_text),
     "battery": {"first_charge": np.asarray},
 }
 
@@ -116,7 +126,7 @@ def verify_archive(archive: Contents | str | os.PathLike[str]) -> dict[str, Any]
         except CertificateError as error:
             label = claimed["instance"].tolist()[stored.indices[error.instance]]
             raise damaged(store, f"the certificate of {label!r} fails: {error.reason}") from None
-    for name, source in (("instance", "site"), ("limit", "limit")) if archive.kind == "audit" else ():
+    for name, source in (("instance", "site"), ("limit", "limit")) if archive.recipe.is_audit else ():
         if not np.array_equal(claimed[name], archive.sites[source]):
             raise damaged(store, f"`{name}` differs from `input/sites/{source}`")
     if archive.kind == "sweep":

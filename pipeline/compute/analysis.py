@@ -23,13 +23,16 @@ class Runs(enum.Flag):
 
     OF_SLOTS = enum.auto()  # solves, and sweeps over slot instances
     SWEEPS_OF_SITES = enum.auto()
-    AUDITS = enum.auto()
+    AUDITS = enum.auto()  # a plan begins with one
+    PLANS = enum.auto()
     OF_SITES = SWEEPS_OF_SITES | AUDITS
     ALL = OF_SLOTS | OF_SITES
 
     def include(self, recipe: Recipe) -> bool:
         if not recipe.of_sites:
             return Runs.OF_SLOTS in self
+        if recipe.plan and Runs.PLANS in self:
+            return True
         return (Runs.AUDITS if recipe.is_audit else Runs.SWEEPS_OF_SITES) in self
 
 
@@ -69,6 +72,12 @@ class Result:
     may_be_empty: bool = False  # it is where its stored value is negative
     is_peak: bool = False  # a group of rows has the largest
     what_if: InWhatIf = InWhatIf.FOUND_AGAIN
+    column: str = ""  # what its column is named after, if that is not its name
+    dtype: str = ""  # "float64" or "text", if it is stored as neither money nor a whole number
+
+    @property
+    def stem(self) -> str:
+        return self.column or self.name
 
 
 class Stage(NamedTuple):

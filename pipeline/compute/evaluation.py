@@ -13,7 +13,7 @@ from pipeline.compute.slot_proof import check_plant, check_slots
 from pipeline.model.instances import Arrays, Instances, owners
 from pipeline.model.recipe import Recipe
 from pipeline.model.scenario import Scenario
-from pipeline.model.sites import Sites
+from pipeline.model.sites import NO_SUPPLY, Sites
 from pipeline.solvers.choice import SITE_SOLVERS, choose_solvers
 from pipeline.solvers.problem import Problem
 from pipeline.solvers.site_solver import SiteSolver
@@ -96,6 +96,14 @@ class Evaluation(Generic[AnySolver]):
         return Evaluation(
             self._for_trials, InMemory(sites, instances=lambda: instances), SITE_SOLVERS[number]
         )
+
+    def with_less_supply(self, watts: Ints) -> "SiteEvaluation":
+        """Its sites with a limit that is lower by these watts, slot by slot."""
+        series = self.problem.series_energy - watts * self.problem.seconds
+        instances = {**self.instances, "offset": np.maximum(series, NO_SUPPLY)}
+        instances["supply"] = Problem(instances, self.recipe).at_limit(self.problem.limit).supply
+        solver: Any = type(self.solver)
+        return Evaluation(self.recipe, InMemory(self.sites, instances=lambda: instances), solver)
 
     @property
     def _for_trials(self) -> Recipe:

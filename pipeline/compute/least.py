@@ -12,7 +12,8 @@ from pipeline.config.control import UNCONTROLLED
 from pipeline.model.scenario import Scenario
 from pipeline.model.search import least_enough
 from pipeline.units import JOULES_IN, MAX_BATTERY_JOULES
-from tensorcore.batch import Flags, Ints
+from tensorcore.balancing import allowed_short
+from tensorcore.batch import Flags, Ints, sums_by
 
 #: What a search gives where no value meets the target.
 NONE_WILL_DO = -1
@@ -23,6 +24,12 @@ MOST_BATTERY_SLOTS = 2_000_000
 class Target(NamedTuple):
     allowed: int  # the joules that may stay short
     rule: int | None = None  # the balancer's, or None for the best schedule
+
+
+def allowed_by_share(sites: SiteEvaluation) -> Ints:
+    """The joules that each site may leave short, if it is to serve the recipe's share."""
+    servable = sums_by(sites.solver.servable, sites.problem.batch.load_offsets).tolist()
+    return np.array([allowed_short(total, sites.recipe.share or 0) for total in servable])
 
 
 def shortfall(site: SiteEvaluation, rule: int | None) -> int:

@@ -9,7 +9,6 @@ import numpy as np
 
 from pipeline.compute.evaluation import evaluate
 from pipeline.compute.least import Limit, Target, least
-from pipeline.config.control import UNCONTROLLED
 from pipeline.model.recipe import Recipe
 from pipeline.model.scenario import Scenario
 from pipeline.model.sessions import Sessions
@@ -156,15 +155,13 @@ def why_flat(site: Sites) -> Basis | None:
     return None
 
 
-def margin_of(
-    site: Sites, rule: int | None, share: float, horizon: int, *, with_trend: bool = True
-) -> Margin:
-    """For a single site with its whole log. `rule` is None for no balancer, and `horizon` is in seconds."""
+def margin_of(site: Sites, rule: int, share: float, horizon: int, *, with_trend: bool = True) -> Margin:
+    """For a single site with its whole log. `horizon` is in seconds."""
     if site.sessions.vehicle is not None:
         return Margin(1.0, Basis.TIMETABLE)
     if (reason := why_flat(site)) is not None:
         return Margin(FLAT_MARGIN, reason)
-    signs = signs_of(site, UNCONTROLLED if rule is None else rule, share)
+    signs = signs_of(site, rule, share)
     if not with_trend:
         signs = signs._replace(growth=1)
     is_tested = any(horizon // DAY in days for days in _TESTED_DAYS)

@@ -59,6 +59,7 @@ DOUBT_KINDS = {
     "tariff-not-modelled": "A tariff has a field that could change the bill, and is left out or assumed",
     "coarse-load": "A base load or a slot is longer than the window of a demand charge, and so hides peaks",
     "bill-incomplete": "A bill lacks a base load or a price at some time, or passes the tariff's last step",
+    "held-back": "In a plan, a site's log needs from 90% to 100% of its limit, which may have held it back",
     "circuits-unused": "No session hangs on any of a site's circuits",
 }
 

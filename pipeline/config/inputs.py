@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     BeforeValidator,
@@ -82,6 +82,8 @@ class _AsGiven:
 
 class LogOptions(FileFormat, MainsOptions, DoubtOptions, TripOptions, SiteOptions):
     """Everything that `read_fleet` needs. `supply_column` is short for `column` in the table `supply`."""
+
+    allows_new_sites: ClassVar[bool] = False  # a site may have no limit
 
     logs: list[Location] = Field(default_factory=list)
     tz: Zone | None = None

@@ -3,23 +3,24 @@
 from pathlib import Path
 
 from pipeline.errors import InputError
-from pipeline.example import depot, fleet, sweep
+from pipeline.example import depot, fleet, plan, sweep
 
-#: Each config, and what it audits.
+#: Each config, its command, and what it is of.
 CONFIGS = {
-    "audit.toml": f"a charging log of {len(fleet.SITES)} sites",
-    "wired.toml": "the same sites, with circuits and a battery",
-    "depot.toml": f"a timetable of {depot.BUSES} buses",
+    "audit.toml": ("audit", f"a charging log of {len(fleet.SITES)} sites"),
+    "wired.toml": ("audit", "the same sites, with circuits and a battery"),
+    "depot.toml": ("audit", f"a timetable of {depot.BUSES} buses"),
+    "plan.toml": ("plan", "what the sites of the log should buy, at made-up prices"),
+    "sweep.toml": ("sweep", "a design of your own, which is in design.py"),
 }
-SWEEP = "sweep.toml"
 
 
 def example_files() -> dict[str, str]:
     """The text of each file of the example."""
     configs = {"audit.toml": fleet.CONFIG, "wired.toml": fleet.WIRED_CONFIG, "depot.toml": depot.CONFIG}
-    configs |= {SWEEP: sweep.CONFIG, "design.py": sweep.DESIGN}
+    configs |= {"sweep.toml": sweep.CONFIG, "design.py": sweep.DESIGN}
     tables = fleet.tables() | depot.tables()
-    return configs | {name: "\n".join(rows) + "\n" for name, rows in tables.items()}
+    return configs | plan.FILES | {name: "\n".join(rows) + "\n" for name, rows in tables.items()}
 
 
 def write_example(folder: str | Path) -> Path:

@@ -86,13 +86,13 @@ def slot_notes(fleet: Fleet) -> list[str]:
     ]
 
 
-def _period(zones: list[str], options: LogOptions) -> Ints | None:
+def period_of(zones: list[str], options: LogOptions) -> Ints | None:
     ends = (options.from_, -(2**40)), (options.to, 2**40)
     by_zone = {zone: [seconds_of(at, zone) if at else never for at, never in ends] for zone in set(zones)}
     return np.array([by_zone[zone] for zone in zones]) if options.from_ or options.to else None
 
 
-def _instances(store: Store, recipe: Recipe, indices: Ints) -> Arrays:
+def audit_instances(store: Store, recipe: Recipe, indices: Ints) -> Arrays:
     return evaluate(read_sites(store, indices, recipe), Scenario(), recipe).only.instances
 
 
@@ -129,9 +129,9 @@ class AuditJob(Job):
         self.asks_for_balancer = bool(config.rules and (config.fail_on_control_short or config.control))
         self.doubts, settled = weighed(fleet, config, recipe, frame, reader)
         self.notes += settled
-        self.make = _instances
+        self.make = audit_instances
         self.sizes = Sizes.of_sections(*site_sizes(fleet), solvers)
-        if reader and (period := _period(fleet.zones, config)) is not None:
+        if reader and (period := period_of(fleet.zones, config)) is not None:
             self.doubts = [*self.doubts, *self.edge_doubts(reader, period)]
 
     def edge_doubts(self, reader: LogReader, period: Ints) -> list[Doubt]:
@@ -144,4 +144,4 @@ class AuditJob(Job):
         return fleet_facts(self.fleet, self.config)
 
     def write_inputs(self, store: Store) -> None:
-        write_fleet(store, replace(self.fleet, period=_period(self.fleet.zones, self.config)))
+        write_fleet(store, replace(self.fleet, period=period_of(self.fleet.zones, self.config)))

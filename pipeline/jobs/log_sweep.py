@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from pipeline.jobs.site_settings import (
     balancer_options,
     recipe_fields,
     require_balancer,
+    require_whole_series,
     unused_columns,
     with_defaults,
 )
@@ -72,23 +72,9 @@ def _check_series(fleet: Fleet, points: list[LogParameters]) -> None:
         raise InputError(
             "solar_scale and supply_noise act on a supply series. Add supply = FILE under [log]."
         )
-    if not any(point.growth > 1 or point.arrival_noise or point.departure_noise for point in points):
-        return
-    calendar = fleet.calendar
-    first, last = calendar.start, calendar.end
-    for name in ("supply", "base_load"):
-        series = getattr(fleet, name)
-        for site, curve in enumerate(series.curve_of_site if series else ()):
-            start, end, _ = series.curve(curve)
-            begins = np.maximum(np.concatenate(([first[site]], end)), first[site])
-            ends = np.minimum(np.concatenate((start, [last[site]])), last[site])
-            if (begins < ends).any():
-                hole = datetime.fromtimestamp(int(begins[np.argmax(begins < ends)]), UTC)
-                raise InputError(
-                    f"The {name} series has no value for {fleet.sites[site]!r} at {hole.date()} {hole:%H:%M} "
-                    f'UTC, and growth or noise can move a session there. Add {name}_fill = "zero" or '
-                    '"previous" under [log].'
-                )
+    if any(point.growth > 1 or point.arrival_noise or point.departure_noise for point in points):
+        remedy = 'Add {key} = "zero" or "previous" under [log]'
+        require_whole_series(fleet, "growth or noise can move a session there", remedy)
 
 
 def _check_totals(fleet: Fleet, points: list[LogParameters], slots: Ints) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -111,6 +112,20 @@ def notes_on_losses(sites: Sites, recipe: Recipe, solvers: Ints) -> list[str]:
     if not clauses:
         return []
     return [f"At {'; at '.join(clauses)}. With losses a site has no purchase and no tensor section."]
+
+
+def require_whole_series(sites: Sites, why: str, remedy: str) -> None:
+    """From each site's first arrival to its last departure. `remedy` may name the `{key}` or the `{flag}`."""
+    calendar = sites.calendar
+    for name in ("supply", "base_load"):
+        series = getattr(sites, name)
+        for site in range(len(sites.sites) if series else 0):
+            if (second := series.first_hole(site, calendar.start[site], calendar.end[site])) is not None:
+                hole, key = datetime.fromtimestamp(second, UTC), f"{name}_fill"
+                raise InputError(
+                    f"The {name} series has no value for {sites.sites[site]!r} at {hole.date()} {hole:%H:%M} "
+                    f"UTC, and {why}. {remedy.format(key=key, flag=flag_of(key))}."
+                )
 
 
 def check_prices(sites: Sites, recipe: Recipe) -> None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.attributes import ATTRIBUTES
+from pipeline.model.plan_settings import PlanSettings
 from pipeline.units import ENERGY, JOULES_IN, POWER
 
 
@@ -37,7 +38,7 @@ LOG_UNITS = Units(
     "J",
     "kWh",
     {ENERGY: ("kWh", JOULES_IN["kWh"]), POWER: ("kW", 1000)},
-    {"loads": "sessions", "slot": "slot_start", "rate": "power"},
+    {"loads": "sessions", "slot": "slot_start", "rate": "power", "planned_text": "planned"},
 )
 
 
@@ -67,6 +68,7 @@ class Recipe:
     is_audit: bool = False  # the sessions are the log's own, and each connection is sized
     has_batteries: bool = False  # some site has one, or the least one is asked for
     keep_remedies: bool = False
+    plan: PlanSettings | None = None  # a plan is an audit that also weighs each site's options
     settles_days: bool = False  # release 0.2.0 replayed a day that never repeats in another way
     has_tariffs: bool = False  # some site has one
 
@@ -77,7 +79,10 @@ class Recipe:
             "is_audit": stored["share"] is not None,
             "has_batteries": bool(stored.get("efficiency")),
         }
-        return cls(**implied | dict(stored))
+        plan: dict[str, Any] = (
+            {"plan": PlanSettings.from_stored(stored["plan"])} if stored.get("plan") else {}
+        )
+        return cls(**implied | dict(stored) | plan)
 
     def in_fingerprint(self) -> "Recipe":
         """The default rule is left out, so that a command of release 0.1.0 still finds its archive."""

@@ -53,6 +53,13 @@ class Series:
         rows = slice(*self.offsets[index : index + 2])
         return self.start[rows], self.end[rows], self.value[rows]
 
+    def first_hole(self, site: int, since: int, until: int) -> int | None:
+        """The first second of that time for which the site has no value."""
+        start, end, _ = self.curve(self.curve_of_site[site])
+        begins = np.maximum(np.concatenate(([since], end)), since)
+        ends = np.minimum(np.concatenate((start, [until])), until)
+        return int(begins[np.argmax(begins < ends)]) if (begins < ends).any() else None
+
     def covers(self, site_of_slot: Ints, slot_start: Ints, seconds: int) -> Flags:
         lengths = replace(self, value=self.end - self.start)
         return lengths.in_slots(site_of_slot, slot_start, seconds) == seconds

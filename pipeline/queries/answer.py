@@ -63,6 +63,8 @@ class Answer:
     def _comparable(self, archives: dict[str, Contents]) -> dict[str, Contents]:
         if self.kind == "sweep" and self.question.trend:
             raise InputError("--trend follows sites or instances, not sweeps. Use --diff, or --table risk.")
+        if self.kind == "plan":
+            raise InputError("--trend and --diff follow audits, not plans. Give the plans with no such flag.")
         if self.question.trend:
             return archives
         if len(archives) < 2:
@@ -204,7 +206,7 @@ class Answer:
         if self.kind != "sweep":
             frame = self.rows(columns=())
             for run, result in objects.items():
-                key = "sites" if self.kind == "audit" else "instances"
+                key = "sites" if self.kind in ("audit", "plan") else "instances"
                 own = frame.filter(pl.col("run") == run) if self.several else frame
                 wanted = question.columns or list(result[key][0])
                 result[key] = own.select(known(own.lazy(), "--columns", wanted)).to_dicts()

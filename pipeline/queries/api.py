@@ -7,6 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from pipeline.archive.advice import board_columns, most_urgent_first
+from pipeline.archive.site_advice import advice_of
 from pipeline.archive.summary import DECISIONS, summarise
 from pipeline.config.loading import load_settings
 from pipeline.errors import ArchiveError, InputError
@@ -23,6 +25,7 @@ Names = str | int | Sequence[str | int] | None
 
 # The sheets of a whole workbook, after its verdict.
 _SHEETS = ("remedies", "summary", "control", "episodes", "purchase", "bills", "set-aside")
+_PLAN_SHEETS = ("summary", "options", "set-aside")
 _SWEEP_SHEETS = ("risk", "site-risk", "set-aside")
 
 
@@ -54,9 +57,16 @@ def name_a_table() -> InputError:
     )
 
 
+def _board_sheet(selection: Selection) -> Sheet:
+    """The first page of a plan's report."""
+    of_sites = advice_of(selection.archive)
+    shown = [of_sites[at] for at in most_urgent_first(of_sites) if selection.chosen[at]]
+    return Sheet("plan", iter([pl.DataFrame(board_columns(shown, selection.archive.header["currency"]))]))
+
+
 def _whole_workbook(selection: Selection) -> list[Sheet]:
     archive, meanings, sheets = selection.archive, table_meanings(), []
-    for name in _SWEEP_SHEETS if archive.kind == "sweep" else _SHEETS:
+    for name in {"sweep": _SWEEP_SHEETS, "plan": _PLAN_SHEETS}.get(archive.kind, _SHEETS):
         try:
             sheets.append(Sheet(name, table_frames(selection, name)))
         except ArchiveError:
@@ -75,7 +85,8 @@ def _whole_workbook(selection: Selection) -> list[Sheet]:
     if chosen := [*selection.sites, *selection.instances]:
         lines.append(f"That is of the whole run. The other sheets hold only: {listed(chosen, 20)}.")
     lines += ["", "What a row is, on each sheet:", *(f"  {s.name}: {meanings[s.name]}" for s in sheets)]
-    return [Sheet("verdict", iter([pl.DataFrame({"Verdict": lines})]), is_prose=True), *sheets]
+    sheets.insert(0, Sheet("verdict", iter([pl.DataFrame({"Verdict": lines})]), is_prose=True))
+    return [_board_sheet(selection), *sheets] if archive.recipe.plan else sheets
 
 
 def write_export(

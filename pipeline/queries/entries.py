@@ -24,7 +24,7 @@ def tensor_slice(selection: Selection, text: str) -> "xarray.DataArray":
     """The one chosen instance's tensor, cut as in "k1=0,k2=3:6"."""
     chosen = np.flatnonzero(selection.chosen)
     if len(chosen) != 1:
-        flag = "--site NAME" if selection.archive.kind == "audit" else "--instance ID"
+        flag = "--site NAME" if selection.archive.recipe.is_audit else "--instance ID"
         raise InputError(
             f"A tensor belongs to one instance, and {len(chosen):,} are chosen. Give one {flag}."
         )

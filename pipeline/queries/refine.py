@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import polars as pl
 
 from pipeline.analyses import RESULTS, TABLES
+from pipeline.analyses.plans import Action
 from pipeline.analyses.status import WORDS as STATUS_WORDS
 from pipeline.compute.analysis import SUMMED_UNITS, Table
 from pipeline.errors import InputError
@@ -60,7 +61,7 @@ def _grouped(frame: pl.LazyFrame, keys: list[str], source: Table | None) -> pl.L
     totals = [pl.len().cast(pl.Int64).alias("count")]
     if "adequate" in schema:
         totals.append((~pl.col("adequate")).sum().cast(pl.Int64).alias("short"))
-    units = [(each.name, each.unit) for each in RESULTS.values()]
+    units = [(each.stem, each.unit) for each in RESULTS.values()]
     units += [pair for table in TABLES.values() for pair in table.units.items()]
     summed = {
         shown.column(*pair) for pair in units if pair[1] in SUMMED_UNITS for shown in (LOG_UNITS, WHOLE_UNITS)
@@ -107,7 +108,11 @@ def refined(frame: pl.LazyFrame, question: Question) -> pl.LazyFrame:
         # The best remedies come first as they are.
         worst = gap_column(names) or ("short_kwh" if "short_kwh" in names and "remedy" not in names else None)
         frame = _sorted(frame, [f"-{worst}"]) if worst else frame
-        if "status" in names and "site" in names:
+        if "action" in names and "site" in names:
+            frame = frame.sort(
+                pl.col("action").cast(pl.Enum([each.word for each in Action])), maintain_order=True
+            )
+        elif "status" in names and "site" in names:
             frame = frame.sort(pl.col("status").cast(pl.Enum(STATUS_WORDS.tolist())), maintain_order=True)
     if question.top is not None:
         frame = frame.head(min(question.top, 2**32 - 1))

@@ -64,7 +64,7 @@ class Selection:
     @cached_property
     def keys(self) -> pl.DataFrame:
         """The columns that name each instance."""
-        keys = {} if self.archive.kind == "audit" else {"instance": self.ids}
+        keys = {} if self.archive.recipe.is_audit else {"instance": self.ids}
         return pl.DataFrame(keys | ({"site": self.site_names.gather(self.site_of)} if self.is_log else {}))
 
     @cached_property

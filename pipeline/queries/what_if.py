@@ -71,18 +71,23 @@ class WhatIf(Contents):
         for name in ("store", "location", "kind", "recipe", "units"):
             setattr(self, name, getattr(archive, name))
         self._last_evaluation, known = {}, len(remarks.doubts)
+        if archive.recipe.plan:
+            raise InputError(
+                f"{archive.location} is a plan, which takes no what-if. "
+                f"Give {question.given(*WHAT_IFS)[0]} to 'adequacy plan'."
+            )
         if archive.kind == "sweep":
             raise InputError(
                 f"{archive.location} is a sweep, whose limits and supplies are its grid. Add the value to "
                 "the grid, or see the table curve for a log's gap at every limit."
             )
         if self.recipe.is_audit:
-            self._scenario = site_scenario(archive, question, remarks)
-            self.recipe = site_recipe(archive.recipe, question, self._scenario)
+            self.scenario = site_scenario(archive, question, remarks)
+            self.recipe = site_recipe(archive.recipe, question, self.scenario)
             # Prices and purchase limits act only on results that a what-if's summary otherwise leaves out.
-            self._is_about_purchases = bool(question.prices) or "purchase_limit" in self._scenario.attributes
-            self._whole |= self._is_about_purchases or (self.recipe.cheapest and bool(self._scenario.tariffs))
-            self.has_other_powers = "power" in self._scenario.attributes or question.chargers is not None
+            self._is_about_purchases = bool(question.prices) or "purchase_limit" in self.scenario.attributes
+            self._whole |= self._is_about_purchases or (self.recipe.cheapest and bool(self.scenario.tariffs))
+            self.has_other_powers = "power" in self.scenario.attributes or question.chargers is not None
         elif others := question.given(*(name for name in WHAT_IFS if name != "supply")):
             raise InputError(
                 f"{archive.location} holds slot instances, which have no limit or session for {others[0]} "
@@ -105,15 +110,15 @@ class WhatIf(Contents):
             "accepted": [*set(before.get("accepted", ())) - anew, *question.accept],
             "what_if": question.what_if,
         }
-        if self.recipe.is_audit and (question.prices or self._scenario.tariffs):
-            changes["currency"] = site_currency(self._stored, self._scenario, self._remarks)
+        if self.recipe.is_audit and (question.prices or self.scenario.tariffs):
+            changes["currency"] = site_currency(self._stored, self.scenario, self._remarks)
         return changes
 
     def _still_holds(self, doubt: Doubt) -> bool:
         """False for a doubt about powers, or about an input, that the what-if replaces."""
         if not self.recipe.is_audit:
             return True
-        scenario, replaced = self._scenario, self._question.replaced_inputs
+        scenario, replaced = self.scenario, self._question.replaced_inputs
         if self.has_other_powers and doubt.kind == "unservable-energy":
             return False  # the results raise it again
         if "power" in scenario.attributes and doubt.kind in _DOUBTS_OF_POWER:
@@ -143,7 +148,7 @@ class WhatIf(Contents):
 
     def _of_sites(self, before: StoredChunk, chosen: Ints) -> Iterator[_WhatIfChunk]:
         """One for each solver that the chosen sites now need."""
-        indices, scenario = before.indices[chosen], self._scenario
+        indices, scenario = before.indices[chosen], self.scenario
         evaluated = evaluate(
             read_sites(self.store, indices, self.recipe), scenario.take(indices), self.recipe
         )

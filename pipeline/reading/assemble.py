@@ -109,14 +109,15 @@ def _origins(arrivals: Ints, zones: list[str]) -> Ints:
 def _limits(sites: list[str], table: Lookup, options: LogOptions, remarks: Remarks) -> list[int]:
     watts = [table.limit.get((loosely(site), ""), options.limit) for site in sites]
     if lacking := [site for site, limit in zip(sites, watts, strict=True) if limit is None]:
-        if options.supply is None:
+        if options.supply is None and not options.allows_new_sites:
             raise MissingOptionError(
                 f"No limit is given for {listed(lacking, 5)}. Add --limit, such as --limit 22kW, or give "
                 "each site its own in a table with --sites FILE.",
                 "limit",
             )
         remarks.notes.append(
-            f"No limit is given for {listed(lacking, 5)}, so the supply series is all there is."
+            f"No limit is given for {listed(lacking, 5)}, so "
+            + ("the supply series is all there is." if options.supply else "there is no connection yet.")
         )
     elif table.limit and (unlisted := [site for site in sites if (loosely(site), "") not in table.limit]):
         remarks.notes.append(f"The limit of {listed(unlisted, 5)} is from --limit.")

@@ -24,10 +24,12 @@ def _png(figure: Figure) -> bytes:
 def figure_of(archive: Contents, name: str | int | None) -> Figure:
     if archive.kind == "sweep":
         raise InputError(f"{archive.location} is a sweep. Plot its risk(), or write its report.")
+    if archive.kind == "plan":
+        raise InputError(f"{archive.location} is a plan. Its report has a picture for each site.")
     row = int(archive.variables["gap"].argmax()) if name is None else archive.index_of(name)
     (result,) = records(take_rows(result_columns(archive), [row]))
     with drawing.house_style():
-        if archive.kind == "audit":
+        if archive.recipe.is_audit:
             chart = time_charts(archive, row, result)[0]
         else:
             chart = instance_detail(archive, row, result)["charts"][-1]

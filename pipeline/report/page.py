@@ -27,6 +27,7 @@ from pipeline.reading.remarks import Remarks
 from pipeline.report import drawing, text
 from pipeline.report.audit import audit_page
 from pipeline.report.history import history_page, in_order_of_time
+from pipeline.report.plan import plan_page
 from pipeline.report.privacy import file_name, without_folders
 from pipeline.report.slots import slots_page
 from pipeline.report.sweep import sweep_page
@@ -65,7 +66,7 @@ def _supposed(runs: Runs, options: dict[str, Any]) -> Runs:
         raise InputError(f"{others[0]} is for a query, not for a report.")
     if not question.what_if:
         return runs
-    if runs.several or archive.kind != "audit":
+    if runs.several or not archive.recipe.is_audit:
         raise InputError(
             f"A report takes {question.given(*WHAT_IFS)[0]} only for one audit. Use 'adequacy query'."
         )
@@ -88,7 +89,7 @@ def _contents(runs: Runs, detail: Sequence[str | int]) -> tuple[str, dict[str, A
             raise InputError("A sweep's report details no site or instance. Leave --detail out.")
         contents = sweep_page(first)
     else:
-        contents = (audit_page if first.kind == "audit" else slots_page)(first, detail)
+        contents = {"audit": audit_page, "plan": plan_page, "solve": slots_page}[first.kind](first, detail)
     return first.kind, contents | {"header": first.header}
 
 

@@ -98,7 +98,10 @@ def test_the_table_has_the_worst_first_and_names_stay_text(here, capsys):
     assert "\x1b" not in out + err
     assert out.index("[red]B[/red]\\x1b[2J ") < out.index("\nA ")
     assert "3 rows read, 1 set aside." in out
-    assert out.endswith("Archive: a.zarr\nNext: adequacy report a.zarr -o a.html\n")
+    assert out.endswith(
+        "Archive: a.zarr\nFor what to buy, and its cost: adequacy plan a.zarr\n"
+        "Next: adequacy report a.zarr -o a.html\n"
+    )
 
 
 def test_solve_shows_its_instances(here, capsys):

@@ -57,7 +57,7 @@ def test_the_commands_run(page, example_run, tmp_path, monkeypatch):
         config.write_text(re.sub(r"^samples = \d+", "samples = 2", config.read_text(), flags=re.MULTILINE))
     monkeypatch.chdir(tmp_path)
     for words in commands_of(page):
-        direct = ["--direct"] * (words[0] in ("audit", "solve", "sweep") and "--direct" not in words)
+        direct = ["--direct"] * (words[0] in ("audit", "plan", "solve", "sweep") and "--direct" not in words)
         assert main([*words, *direct]) == 0, words
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks import margin_backtest
 from pipeline.compute.margin import WEEK, Basis, basis_sentence, design_start, margin_of
+from pipeline.config.control import UNCONTROLLED
 from pipeline.model.circuits import Circuits
 from pipeline.model.sessions import Sessions
 from pipeline.model.sites import Sites
@@ -41,10 +42,10 @@ def test_a_steady_site_has_less_margin_the_longer_its_log(rule, days, factor):
 def test_growth_raises_the_margin_unless_the_trend_is_left_out():
     site = nightly([2] * 275 + [4] * 91)
     # The mean load is 3.33 kW. It is 12% of the peak on arrival, and 42% of what a balancer needs.
-    assert margin_of(site, None, 0.99, YEAR).factor == 1.53  # 1.2 x 2 ** 0.35
+    assert margin_of(site, UNCONTROLLED, 0.99, YEAR).factor == 1.53  # 1.2 x 2 ** 0.35
     assert margin_of(site, 0, 0.99, YEAR).factor == pytest.approx(1.2 * 2, rel=0.02)
-    assert margin_of(site, None, 0.99, YEAR, with_trend=False).factor == 1.2
-    assert margin_of(nightly([4] * 275 + [2] * 91), None, 0.99, YEAR).factor == 1.2
+    assert margin_of(site, UNCONTROLLED, 0.99, YEAR, with_trend=False).factor == 1.2
+    assert margin_of(nightly([4] * 275 + [2] * 91), UNCONTROLLED, 0.99, YEAR).factor == 1.2
 
 
 def test_a_chance_is_claimed_only_for_the_tested_horizons():

@@ -1,0 +1,198 @@
+"""One site's plan in words, for the terminal, the page and the workbook alike."""
+
+import math
+from typing import Any, NamedTuple
+
+from pipeline.analyses.plans import Action
+from pipeline.archive.contents import Contents
+from pipeline.archive.results import records, result_columns
+from pipeline.compute.margin import Basis, basis_sentence
+from pipeline.config.control import RULE_NAMES, UNCONTROLLED_NAME
+from pipeline.planning.options import OBSTACLE_WORDS, Obstacle
+from pipeline.planning.site_plan import GROWTHS
+from pipeline.text import counted, energy_text, kilowatts_text, power_text
+from pipeline.units import JOULES_IN
+
+_HOW_SURE = {
+    Basis.TESTED: "9 in 10",
+    Basis.OTHER_HORIZON: "horizon not tested",
+    Basis.SHORT_LOG: "log too short",
+    Basis.FEW_SESSIONS: "too few sessions",
+    Basis.TIMETABLE: "as the timetable",
+    Basis.GIVEN: "your margin",
+}
+
+
+def share_text(share: float) -> str:
+    """Rounded down, so that a share never seems to meet a target that it misses."""
+    return f"{math.floor(round(share * 1000, 6)) / 10:g}%"
+
+
+def money_text(amount: float, currency: str) -> str:
+    return f"{round(amount):,} {currency}".strip()
+
+
+def against_today(saving: float, currency: str) -> str:
+    return f"{money_text(abs(saving), currency)} a year {'less' if saving > 0 else 'more'} than today"
+
+
+def _in_prose(connection: str) -> str:
+    return connection.replace("kW", " kW")
+
+
+class Advice(NamedTuple):
+    """Of one site. `row` is its row of the summary."""
+
+    row: dict[str, Any]
+    connection_today: str
+    rule_today: str
+    battery_today_kwh: float
+    obstacle_today: Obstacle
+    basis: Basis
+    is_held_back: bool
+    bill_note: str
+
+    @property
+    def is_new_site(self) -> bool:
+        return self.connection_today == "0kW"
+
+    @property
+    def lowers_set_point(self) -> bool:
+        """Whether the set point saves at least 1% against one at the connection."""
+        saving = self.saving or 0
+        return self.row["action"] == "keep" and saving > 0 and saving >= self.row["yearly_cost_today"] / 100
+
+    @property
+    def saving(self) -> float | None:
+        """For a year, against today. It is negative where the plan costs more."""
+        today, planned = self.row["yearly_cost_today"], self.row["yearly_cost"]
+        return None if today is None or planned is None else today - planned
+
+    def steps(self) -> list[str]:
+        row, steps = self.row, []
+        if row["planned"] != self.connection_today:
+            before = "" if self.is_new_site else f" in place of {_in_prose(self.connection_today)}"
+            steps.append(f"order {_in_prose(row['planned'])}{before}")
+        if row["circuits"]:
+            steps.append(f"raise the {'circuits' if ';' in row['circuits'] else 'circuit'} {row['circuits']}")
+        if row["battery_kwh"] != self.battery_today_kwh:
+            steps.append(
+                f"buy a battery of {row['battery_kwh']:,g} kWh and {power_text(row['battery_power_kw'])}"
+            )
+        if row["control"] != self.rule_today:
+            adds = self.rule_today == UNCONTROLLED_NAME
+            steps.append(
+                f"{'add a balancer with the rule' if adds else 'change the rule to'} {row['control']}"
+            )
+        return steps
+
+    def what_to_do(self) -> str:
+        if self.row["action"] == Action.NONE_QUALIFIES.word:
+            if self.obstacle_today == Obstacle.STRANDED:
+                return "No connection helps until every vehicle can run its trips"
+            return "Nothing on offer meets the target"
+        if self.lowers_set_point:
+            return f"Keep {_in_prose(self.connection_today)}; lower the set point"
+        text = ", and ".join(self.steps()) or f"keep {_in_prose(self.connection_today)}"
+        return text[0].upper() + text[1:]
+
+    def set_point(self) -> str:
+        row = self.row
+        if (kilowatts := row["set_point_kw"]) is None:
+            return "no balancer" if row["control"] else ""
+        # A set point at the connection must not be rounded up, nor one at the need down.
+        rounded = (
+            math.floor
+            if kilowatts >= row["free_set_point_kw"] and kilowatts > (row["need_kw"] or 0)
+            else math.ceil
+        )
+        text = f"{kilowatts_text(kilowatts, rounded)} kW"
+        if (amperes := row["set_point_a"]) is not None:
+            text += f" ({rounded(round(amperes, 2) * 10) / 10:g} A)"
+        if row["set_point_otherwise_kw"] != kilowatts:
+            otherwise = kilowatts_text(row["set_point_otherwise_kw"], math.floor)
+            text += f" while demand is charged, else {otherwise} kW"
+        return text
+
+    def if_nothing_is_done(self) -> str:
+        row, obstacle = self.row, self.obstacle_today
+        if self.is_new_site and not row["served_share_today"]:
+            return "It has no connection"
+        if obstacle == Obstacle.NONE:
+            return "Meets the target"
+        if obstacle in (Obstacle.STRANDED, Obstacle.BASE_LOAD, Obstacle.FIRST_CHARGE):
+            return OBSTACLE_WORDS[obstacle].capitalize()
+        if row["served_share_today"] is None:
+            return (
+                "It overloads a circuit" if obstacle == Obstacle.CIRCUITS else "It overloads the connection"
+            )
+        sessions = counted(row["short_sessions_today"], "session")
+        return f"{share_text(row['served_share_today'])} served; {sessions} short"
+
+    def how_sure(self) -> str:
+        if self.row["action"] == Action.NONE_QUALIFIES.word:
+            return ""
+        return "may be held back" if self.is_held_back else _HOW_SURE[self.basis]
+
+    def room(self) -> str:
+        if (room := self.row["growth_room"]) is None:
+            return "Its room to grow is not known, since a series has a hole."
+        more = f"{room:.0%}" if room else f"under {GROWTHS[1] - 1:.0%}"
+        at_least = "at least " if room >= GROWTHS[-1] - 1 else ""
+        return f"With no margin, what it has takes {at_least}{more} more vehicles than the log shows."
+
+    def sentence(self, currency: str) -> str:
+        text = f"{self.row['site']}: {self.what_to_do()}."
+        if self.row["set_point_kw"] is not None:
+            text += f" Set the balancer to {self.set_point()}."
+        if self.row["cost_once"]:
+            text += f" That costs {money_text(self.row['cost_once'], currency)} once."
+        if saving := round(self.saving or 0):
+            text += f" In all it costs {against_today(saving, currency)}."
+        if self.obstacle_today != Obstacle.NONE:
+            nothing = self.if_nothing_is_done()
+            text += f" If nothing is done: {nothing[0].lower()}{nothing[1:]}."
+        return text
+
+    def details(self) -> list[str]:
+        """What a reader of this site's plan should also know."""
+        row, found = self.row, []
+        if row["need_kw"] is not None:
+            found.append(
+                f"With its own rule and battery it needs {power_text(row['need_kw'])}, with a margin of "
+                f"{row['margin']:g}. {basis_sentence(self.basis)}"
+            )
+        if row["short_sessions"]:
+            found.append(
+                f"As recommended, {share_text(row['served_share'])} of the energy is served, and "
+                f"{share_text(row['worst_month_share'])} in the worst month. That leaves "
+                f"{counted(row['short_sessions'], 'session')} short, "
+                f"the worst by {energy_text(row['worst_short_kwh'])}."
+            )
+        if (free := row["free_set_point_kw"]) is not None and free > row["set_point_kw"]:
+            found.append(f"The set point can rise to {kilowatts_text(free, math.floor)} kW at no cost.")
+        if (alone := row["unmetered_set_point_kw"]) is not None:
+            found.append(
+                "The set point is for the whole site, and needs a meter on the main. With none, set the "
+                f"chargers to {kilowatts_text(alone, math.floor)} kW; "
+                f"they then serve {share_text(row['unmetered_share'])}."
+            )
+        return [*found, self.bill_note] if self.bill_note else found
+
+
+def advice_of(archive: Contents) -> list[Advice]:
+    """For each site, in the archive's order."""
+    stored = archive.variables
+    return [
+        Advice(
+            row,
+            str(stored["plan_connection_today"][at]),
+            RULE_NAMES[int(stored["control_rule"][at])],
+            round(int(stored["plan_battery_today"][at]) / JOULES_IN["kWh"], 9),
+            Obstacle(stored["plan_obstacle_today"][at]),
+            Basis(stored["plan_margin_basis"][at]),
+            bool(stored["plan_held_back"][at]),
+            str(stored["plan_bill_note"][at]),
+        )
+        for at, row in enumerate(records(result_columns(archive)))
+    ]
