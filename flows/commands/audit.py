@@ -23,7 +23,7 @@ _QUESTIONS = Group(
         Flag(
             "charging",
             "cheapest",
-            "charge at the least cost within the limit; it needs --prices",
+            "charge at the least cost within the limit; it needs --prices or --tariff",
             name="--schedule",
         ),
         Flag("fail_on_control_short", "", "exit with status 3 if a site's balancer leaves a vehicle short"),

@@ -178,7 +178,7 @@ def _flow_rows(case: SiteEvaluation, chosen: Ints, deliver: Callable[[], Deliver
 
 
 def _without_purchase(case: SiteEvaluation, chosen: Ints) -> Iterator[Arrays]:
-    return _flow_rows(case, chosen, lambda: case.solver.fair_delivery(chosen))
+    return _flow_rows(case, chosen, lambda: case.solver.delivery_without_purchase(chosen))
 
 
 @ANALYSIS.table(

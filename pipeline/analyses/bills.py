@@ -153,6 +153,12 @@ def _cheapest(case: SiteEvaluation) -> Any:
     )
 
 
+@_money("bill_bound", CURRENCY, "No bill is below", shown=Shown.NOWHERE, what_if=InWhatIf.LEFT_OUT)
+def _bound(case: SiteEvaluation) -> Any:
+    """A proved bound on the bill of any schedule that serves as much; empty where the tariff is not convex"""
+    return case.solver.allocation["cost_bound"] if case.recipe.has_tariffs and case.recipe.cheapest else None
+
+
 @ANALYSIS.result("bill_lacks", "", "", runs=Runs.OF_SITES)
 def _lacks(case: SiteEvaluation) -> Any:
     """What its bills lack, a bit each: a fine base load, fine slots, base load, supply, prices, a step"""

@@ -1,6 +1,6 @@
 """What each session gets in each slot."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -11,11 +11,13 @@ from pipeline.analyses.gaps import lacks_loads
 from pipeline.compute.analysis import Analysis, InWhatIf, Runs, Shown, Stage
 from pipeline.compute.evaluation import Evaluation, SiteEvaluation
 from pipeline.compute.grid_draw import draw_for_charging
+from pipeline.model.doubts import Doubt
 from pipeline.model.instances import Arrays, owners, rows_of
 from pipeline.storage.arrays import Group
 from pipeline.storage.variables import over
+from pipeline.text import energy_text, listed
 from pipeline.units import COUNT, CURRENCY, ENERGY, FILE, JOULES_IN, POWER, TIME
-from tensorcore.batch import Ints, Schedule
+from tensorcore.batch import Ints, Schedule, sums_by
 
 _STORED = over(
     "entry",
@@ -34,8 +36,29 @@ _STORED |= over(
     served=("int", ENERGY, "What a load has of its own energy (network engine)"),
     carried=("int", ENERGY, "What it hands on"),
 )
+_STORED |= over("instance", cost_bound=("float64", "currency", "A cost that no schedule can beat, or NaN"))
+#: A cost is doubted where more than this share of the energy is a first charge.
+_MUCH_FIRST_CHARGE = 0.01
+
+
+def _doubts(results: Arrays, sites: Callable[[], Arrays]) -> Iterator[Doubt]:
+    if "first_charge_spent" not in results:
+        return
+    spent = results["first_charge_spent"]
+    if len(at := np.flatnonzero(spent > _MUCH_FIRST_CHARGE * results["demand"])):
+        names = sites()["site"][at].tolist()
+        yield Doubt(
+            "first-charge",
+            f"At {listed(list(map(repr, names)), 5)} the cheapest schedule uses "
+            f"{energy_text(spent[at].sum() / JOULES_IN['kWh'])} that a battery or the vehicles start with "
+            "and do not get back. Its cost leaves that out, which is no saving. Audit a longer period.",
+            names,
+        )
+
+
 ANALYSIS = Analysis(
-    Stage("allocate", lambda case: case.solver.find_schedule(), _STORED, attrgetter("keep_allocations"))
+    Stage("allocate", lambda case: case.solver.find_schedule(), _STORED, attrgetter("keep_allocations")),
+    doubts=_doubts,
 )
 SCHEDULE_UNITS = {"file": FILE, "slot": TIME, "energy": ENERGY, "power": POWER}
 
@@ -55,7 +78,7 @@ def schedule_rows(case: Evaluation, chosen: Ints, pieces: Iterable[Schedule]) ->
 
 
 def _without_purchase(case: Evaluation, chosen: Ints) -> Iterator[Arrays]:
-    return schedule_rows(case, chosen, [case.solver.fair_delivery(chosen).schedule])
+    return schedule_rows(case, chosen, [case.solver.delivery_without_purchase(chosen).schedule])
 
 
 @ANALYSIS.table("schedule", SCHEDULE_UNITS, refusal=lacks_loads, rows_without_purchase=_without_purchase)
@@ -87,8 +110,8 @@ _cost_result = partial(
 
 @_cost_result("energy_cost", CURRENCY, "Energy cost", what_if=InWhatIf.LEFT_OUT)
 def _energy_cost(case: SiteEvaluation) -> Any:
-    """With `--schedule cheapest`, what all the energy of that schedule costs"""
-    if not case.recipe.cheapest:
+    """With `--schedule cheapest` and no tariff, what all the energy of that schedule costs"""
+    if not case.recipe.cheapest or case.recipe.has_tariffs:
         return None
     problem = case.problem
     charging = problem.charging_load(case.solver.delivery)
@@ -102,6 +125,19 @@ def _energy_cost(case: SiteEvaluation) -> Any:
 @_cost_result("energy_cost_on_arrival", CURRENCY, "Cost on arrival", what_if=InWhatIf.LEFT_OUT)
 def _cost_on_arrival(case: SiteEvaluation) -> Any:
     """And what it would cost if every vehicle charged on arrival, with no limit"""
-    if not case.recipe.cheapest:
+    if not case.recipe.cheapest or case.recipe.has_tariffs:
         return None
     return _cost(case, draw_for_charging(case.problem, case.solver.load_on_arrival))
+
+
+@ANALYSIS.result("first_charge_spent", ENERGY, "", runs=Runs.AUDITS, what_if=InWhatIf.LEFT_OUT)
+def _first_charge_spent(case: SiteEvaluation) -> Ints | None:
+    """With `--schedule cheapest`, what the battery and the vehicles start with and do not get back"""
+    if not case.recipe.cheapest:
+        return None
+    batch, allocation = case.problem.batch, case.solver.allocation
+    if case.recipe.repeating or "served" not in allocation:
+        return np.zeros(len(case), np.int64)
+    of_battery = case.problem.batteries.capacity - allocation["stored"][batch.slot_offsets[1:] - 1]
+    taken = sums_by(case.problem.vehicle_load(case.solver.schedule), batch.slot_offsets)
+    return of_battery + np.maximum(sums_by(allocation["served"], batch.load_offsets) - taken, 0)

@@ -53,6 +53,7 @@ def scope_of(archive: Contents, counts: Counter[str]) -> dict[str, list[str]]:
             "that a purchase is the flattest or the cheapest": buys,
             "that a remedy's circuit or battery is the least, and that none is missing": recipe.keep_remedies,
             "that no schedule is cheaper": recipe.cheapest,
+            "the bound on the cheapest bill, which the run proved": "bill_bound" in has,
             "that the base load is no higher while no vehicle is there": has_base_load,
             "the balancers' replays of a repeating day, which release 0.2.0 made": recipe.control
             and not checks_replays,

@@ -46,8 +46,11 @@ class Clock:
             span for charges in (tariff.energy, tariff.demand) for each in charges for span in each.times
         ]
         lengths = [tariff.window, *(charge.window for charge in tariff.demand)]
+        offsets = wall_times(edges, zone) - edges
         grain = math.gcd(
-            _OFFSETS_DIVIDE_BY, *lengths, *(at for span in spans for at in (span.start, span.end))
+            _OFFSETS_DIVIDE_BY if (offsets % _HOUR).any() else _HOUR,
+            *lengths,
+            *(at for span in spans for at in (span.start, span.end)),
         )
         cuts = edges
         if (edges % grain).any() or np.diff(edges).max() > grain:

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.bills.clock import Floats
 from pipeline.bills.meter import Meter
 from pipeline.model.series import Series
-from pipeline.model.sites import Sites, scaled
+from pipeline.model.sites import Sites, drawn, scaled
 from pipeline.model.tariff import Tariff
 from pipeline.units import DAY
 from tensorcore.batch import Flags, Ints
@@ -118,9 +119,23 @@ class SiteMeter:
         names = self.meter.clock.months.astype(str).tolist()
         return [name[-2:] for name in names] if self._sites.repeating else names
 
-    def in_every_slot(self, draw: Ints) -> Ints:
+    def draw(self, charging: Any) -> Any:
+        """In the solver's slots, given what the vehicles and the battery take there."""
+        return drawn(charging, self.series_energy[self.places])
+
+    @property
+    def idle_draw(self) -> Ints:
+        return self.draw(0)
+
+    def slot_of_pieces(self) -> Ints:
+        """For each piece of the meter's clock, the solver's slot, or -1."""
+        slots = np.full(len(self.series_energy), -1)
+        slots[self.places] = np.arange(len(self.places))
+        return slots[self.meter.clock.interval % len(slots)]
+
+    def in_every_slot(self, draw: NDArray[Any]) -> NDArray[Any]:
         """What the meter sees, given the draw in the solver's slots. At other times no vehicle is there."""
-        whole = np.maximum(-self.series_energy, 0)
+        whole = drawn(0, self.series_energy).astype(draw.dtype)
         whole[self.places] = draw
         return np.tile(whole, self.days) if self.days > 1 else whole
 

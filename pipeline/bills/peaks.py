@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.bills.clock import Clock, Floats, run_starts
 from pipeline.model.tariff import DemandCharge, Ratchet, Tiers
-from tensorcore.batch import Flags
+from tensorcore.batch import Flags, Ints
 
 #: A peak that is exactly at a step's bound must not pass it by the rounding of floats.
 _ROUNDING_KW = 1e-9
@@ -62,24 +62,24 @@ class Peaks:
         is_high = np.arange(len(order)) - np.searchsorted(period, period) < self.charge.peaks
         return np.bincount(period[is_high], of_day[order[is_high]], len(peaks)) / self.days
 
-    def _tier_of(self, billed: Floats) -> np.ndarray:
+    def tier_of(self, billed: Floats) -> Ints:
         return np.searchsorted(self.charge.tiers.bounds, billed - _ROUNDING_KW)
 
     def is_beyond(self, billed: Floats) -> bool:
         """Whether a peak is above the last step or tier."""
-        return bool((self._tier_of(billed[self.weight > 0]) == len(self.charge.tiers.bounds)).any())
+        return bool((self.tier_of(billed[self.weight > 0]) == len(self.charge.tiers.bounds)).any())
 
     def cost_by_month(self, billed: Floats) -> Floats:
         tiers = self.charge.tiers
         if self.charge.is_stepped:
-            cost = np.take(tiers.prices, self._tier_of(billed), mode="clip")
+            cost = np.take(tiers.prices, self.tier_of(billed), mode="clip")
         else:
             cost = tiered_cost(tiers, billed)
         return cost[self.period_of_month] / 12 if self.charge.is_yearly else cost * self.weight
 
     def free_up_to(self, billed: Floats) -> Floats:
         """The peak to which each period could rise at the same cost."""
-        tiers, tier = self.charge.tiers, self._tier_of(billed)
+        tiers, tier = self.charge.tiers, self.tier_of(billed)
         top = np.maximum(np.take(tiers.bounds, tier, mode="clip"), billed)
         is_free = self.charge.is_stepped | (np.take(tiers.prices, tier, mode="clip") <= 0)
         return np.where(self.weight > 0, np.where(is_free, top, billed), np.inf)

@@ -62,7 +62,7 @@ class Evaluation(Generic[AnySolver]):
     ) -> None:
         self.recipe, self.products = recipe, products
         self.instances: Arrays = products.read("instances")
-        self.problem = Problem(self.instances, recipe)
+        self.problem = Problem(self.instances, recipe, products.sites)
         self.solver = make_solver(self.problem, products.read)
         self._of_analyses: dict[str, Arrays] = {}
 

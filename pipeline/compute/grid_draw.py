@@ -3,13 +3,9 @@
 import numpy as np
 
 from pipeline.bills.of_site import SiteMeter
-from pipeline.model.sites import NO_SUPPLY
+from pipeline.model.sites import NO_SUPPLY, drawn
 from pipeline.solvers.problem import Problem
 from tensorcore.batch import Ints
-
-
-def _draw(charging: Ints, series_energy: Ints) -> Ints:
-    return np.maximum(charging - series_energy, 0)
 
 
 def grid_draw(problem: Problem, charging: Ints) -> Ints:
@@ -18,7 +14,7 @@ def grid_draw(problem: Problem, charging: Ints) -> Ints:
     `charging` is what the vehicles and the battery take, as from `Problem.charging_load`.
     """
     series = problem.series_energy
-    return np.where(series > NO_SUPPLY, _draw(charging, series), 0)
+    return np.where(series > NO_SUPPLY, drawn(charging, series), 0)
 
 
 def draw_for_charging(problem: Problem, charging: Ints) -> Ints:
@@ -30,4 +26,4 @@ def metered_draw(problem: Problem, site: int, meter: SiteMeter, charging: Ints) 
     """The draw in every slot that a site is billed for. `charging` is of the site's slots, or of all."""
     if len(charging) != len(meter.places):
         charging = charging[problem.slots_of(site)]
-    return meter.in_every_slot(_draw(charging, meter.series_energy[meter.places]))
+    return meter.in_every_slot(meter.draw(charging))

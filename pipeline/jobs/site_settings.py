@@ -84,6 +84,10 @@ def require_balancer(recipe: Recipe, options: Collection[str]) -> None:
         raise InputError(f"{option} acts only on a balancer, and --control is none. Leave one of them out.")
 
 
+def _without_tariff(sites: Sites) -> list[str]:
+    return [name for site, name in enumerate(sites.sites) if not sites.tariff_of(site)]
+
+
 def unused_columns(sites: Sites, recipe: Recipe) -> list[str]:
     """Notes on what the table of sites gives to no effect."""
     notes = []
@@ -92,7 +96,7 @@ def unused_columns(sites: Sites, recipe: Recipe) -> list[str]:
     if not recipe.has_batteries and (names := needing(BATTERY, sites.overrides)):
         what = " and ".join(name.replace("battery_", "battery's ") for name in names)
         notes.append(f"The table of sites gives a {what} but no battery_kwh, so no site has a battery.")
-    if sites.tariffs and (unbilled := [name for at, name in enumerate(sites.sites) if not sites.tariffs[at]]):
+    if sites.tariffs and (unbilled := _without_tariff(sites)):
         notes.append(f"No tariff is given for {listed(unbilled, 5)}, so there is no bill there.")
     return notes
 
@@ -131,10 +135,15 @@ def require_whole_series(sites: Sites, why: str, remedy: str) -> None:
 def check_prices(sites: Sites, recipe: Recipe) -> None:
     if not recipe.cheapest:
         return
-    if sites.tariffs:
-        raise InputError("--schedule cheapest does not go with a tariff. Leave one of them out.")
+    if recipe.has_tariffs and (unbilled := _without_tariff(sites)):
+        raise InputError(
+            f"--schedule cheapest needs a tariff at every site or at none, and {listed(unbilled, 5)} has "
+            "none. Add --tariff FILE, which holds where the table of sites gives none."
+        )
     if sites.prices is None:
-        raise InputError("--schedule cheapest needs prices. Add --prices FILE.")
+        if recipe.has_tariffs:
+            return
+        raise InputError("--schedule cheapest needs prices or a tariff. Add --prices FILE or --tariff FILE.")
     charging = np.flatnonzero(sites.has_battery)
     if len(charging) and np.isnan(sites.take(charging).instances().arrays()["price"]).any():
         raise InputError(

@@ -30,6 +30,11 @@ def scaled(values: Ints, scale: Any) -> Ints:
     return values if np.all(scale == 1) else np.rint(values * scale).astype(np.int64)
 
 
+def drawn(charging: Any, series_energy: Ints) -> Any:
+    """From the grid, given the supply series less the base load. Nothing is sold back."""
+    return np.maximum(charging - series_energy, 0)
+
+
 def supply_at(limit: Ints, offset: Ints, slot_offsets: Ints, slot_seconds: int) -> Ints:
     """Each slot's supply, given each instance's limit in watts and the net of its series."""
     slots = np.diff(slot_offsets)

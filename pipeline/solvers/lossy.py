@@ -39,8 +39,12 @@ class SolvedCurve:
 
 class LossySolver(NetworkSolver):
     handles = NetworkSolver.handles | Feature.LOSSES
-    abilities = Ability.NONE
+    abilities = Ability.CHEAPEST_SCHEDULE
     tolerance = TOLERANCE
+
+    @property
+    def prices_decide(self) -> bool:
+        return False
 
     def find_tensors(self, block: int = 0) -> Arrays:
         return {}

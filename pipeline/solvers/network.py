@@ -10,6 +10,8 @@ import numpy as np
 from pipeline.errors import InputError
 from pipeline.model.instances import Arrays
 from pipeline.model.sites import NO_SUPPLY
+from pipeline.solvers.least_cost.sites import cheapest_flows
+from pipeline.solvers.least_cost.whole_joules import network_solution
 from pipeline.solvers.network_episodes import servable_episodes
 from pipeline.solvers.network_sharing import fair_energies
 from pipeline.solvers.problem import Delivery
@@ -42,6 +44,10 @@ def _vehicles_alone(plant: Plant) -> Plant:
     """Without its circuits and batteries."""
     links = {name: getattr(plant, name) for name in ("successor", "carry_cap", "initial", "cyclic")}
     return Plant(plant.batch, **links)
+
+
+def _allocation(solution: Solution) -> Arrays:
+    return solution.schedule._asdict() | {name: getattr(solution, name) for name in _FLOWS}
 
 
 def _delivery(solution: Solution) -> Delivery:
@@ -165,9 +171,16 @@ class NetworkSolver(SiteSolver):
         np.add.at(taken, slots, network.draw(self.plant, slots, amounts, np.append(0 * price, price)))
         return taken
 
-    def find_schedule(self) -> Arrays:
-        solution = network.solve(self.plant.with_supply(self.supply_to_schedule()))
-        return solution.schedule._asdict() | {name: getattr(solution, name) for name in _FLOWS}
+    def find_least_cost(self) -> Arrays:
+        found = cheapest_flows(self.problem, self.plant, self.gap + self.stranded, self.load_on_arrival)
+        parts = []
+        for first_load, (site, flows) in zip(self.batch.load_offsets, found, strict=False):
+            part = _allocation(network_solution(site, flows, self.tolerance))
+            parts.append({**part, "load": part["load"] + first_load, "cost_bound": np.array([flows.bound])})
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def find_schedule_on(self, supply: Ints) -> Arrays:
+        return _allocation(network.solve(self.plant.with_supply(supply)))
 
     @property
     def delivery(self) -> Delivery:
@@ -255,7 +268,9 @@ class NetworkSolver(SiteSolver):
         flows = [self.allocation[name] for name in _FLOWS]
         if self.recipe.cheapest:
             left = checker.unserved(plant, self.schedule, *flows) - self.stranded
-            require(left == self.gap, "the cheapest schedule serves less than the supply can")
+            require(
+                left <= self.gap + self.tolerance, "the cheapest schedule serves less than the supply can"
+            )
             left = proved_solution(with_purchase).gap - self.stranded
         else:
             left = checker.unserved(with_purchase, self.schedule, *flows) - self.stranded

@@ -7,6 +7,8 @@ import numpy as np
 from pipeline.config.control import UNCONTROLLED
 from pipeline.model.instances import Arrays
 from pipeline.model.sizing import uncontrolled_load
+from pipeline.solvers.least_cost.sites import cheapest_flows
+from pipeline.solvers.least_cost.whole_joules import plain_supply
 from pipeline.solvers.problem import Delivery
 from pipeline.solvers.site_solver import Feature, Replay, SiteSolver
 from pipeline.solvers.solver import Ability, require
@@ -14,6 +16,7 @@ from tensorcore import flow
 from tensorcore.batch import Batch, Flags, Ints, sums_by
 from tensorcore.certificate import check_gaps, shortfall, unserved
 from tensorcore.control import Replays
+from tensorcore.network import Plant
 
 
 class PlainSolver(SiteSolver):
@@ -50,8 +53,13 @@ class PlainSolver(SiteSolver):
                 taken += flow.purchase(self.batch.with_supply(taken), prices=prices, cap=cap)
         return taken
 
-    def find_schedule(self) -> Arrays:
-        return flow.smooth_schedule(self.batch.with_supply(self.supply_to_schedule()))._asdict()
+    def find_least_cost(self) -> Arrays:
+        found = list(cheapest_flows(self.problem, Plant(self.batch), self.gap, self.load_on_arrival))
+        supply = np.concatenate([plain_supply(site, flows) for site, flows in found])
+        return {**self.find_schedule_on(supply), "cost_bound": np.array([flows.bound for _, flows in found])}
+
+    def find_schedule_on(self, supply: Ints) -> Arrays:
+        return flow.smooth_schedule(self.batch.with_supply(supply))._asdict()
 
     @cached_property
     def best_delivery(self) -> Delivery:

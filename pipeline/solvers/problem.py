@@ -1,5 +1,6 @@
 """Instances as every solver and every analysis sees them."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from pipeline.attributes import ATTRIBUTES, NOT_GIVEN
 from pipeline.model.instances import Arrays, batch_of, maxima_by, owners
 from pipeline.model.recipe import Recipe
-from pipeline.model.sites import supply_at
+from pipeline.model.sites import Sites, supply_at
 from tensorcore import flow, network
 from tensorcore.batch import Batch, Ints, Schedule, offsets_of
 
@@ -33,8 +34,8 @@ class Delivery(NamedTuple):
 class Problem:
     """`arrays` are the variables of the stage `instances`."""
 
-    def __init__(self, arrays: Arrays, recipe: Recipe) -> None:
-        self.arrays, self.recipe = arrays, recipe
+    def __init__(self, arrays: Arrays, recipe: Recipe, read_sites: Callable[[], Sites]) -> None:
+        self.arrays, self.recipe, self.read_sites = arrays, recipe, read_sites
         self.seconds = recipe.slot_seconds or 1  # a slot instance counts time in slots
 
     def __len__(self) -> int:

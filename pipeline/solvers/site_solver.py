@@ -132,12 +132,36 @@ class SiteSolver(Solver):
     def find_cheapest_supply(self) -> Ints:
         """As much of each slot's supply as serves the most at the least cost."""
 
+    @property
+    def prices_decide(self) -> bool:
+        """Whether the cheapest schedule takes the slots in order of price. If not, see `least_cost`."""
+        return not self.recipe.has_tariffs
+
+    @property
+    def finds_least_cost(self) -> bool:
+        return self.recipe.cheapest and not self.prices_decide
+
+    @abstractmethod
+    def find_least_cost(self) -> Arrays:
+        """As `find_schedule`, with `cost_bound`: what no schedule can beat at each site, or NaN."""
+
+    @abstractmethod
+    def find_schedule_on(self, supply: Ints) -> Arrays: ...
+
+    def find_schedule(self) -> Arrays:
+        if self.finds_least_cost:
+            return self.find_least_cost()
+        return self.find_schedule_on(
+            self.unbought_supply if self.recipe.cheapest else self.batch.supply + self.purchase
+        )
+
+    def delivery_without_purchase(self, chosen: Ints) -> Delivery:
+        """A schedule of least cost buys nothing already, and fairer shares could cost more."""
+        return self.delivery if self.finds_least_cost else self.fair_delivery(chosen)
+
     @cached_property
     def unbought_supply(self) -> Ints:
         return self.find_cheapest_supply() if self.recipe.cheapest else self.batch.supply
-
-    def supply_to_schedule(self) -> Ints:
-        return self.unbought_supply if self.recipe.cheapest else self.batch.supply + self.purchase
 
     @cached_property
     def purchase_caps(self) -> Ints | None:

@@ -147,6 +147,9 @@ class Solver(ABC):
         """What a schedule with no purchase may draw on."""
         return self.batch.supply
 
+    def delivery_without_purchase(self, chosen: Ints) -> Delivery:
+        return self.fair_delivery(chosen)
+
     def fair_delivery(self, chosen: Ints) -> Delivery:
         """The most that the chosen instances can serve with no purchase, shared fairly, and checked."""
         batch = self.batch.with_supply(self.unbought_supply).take(chosen)

@@ -31,15 +31,6 @@ def log_of(*stays):
 LOG = log_of(("A", 0, 4, 10, 10), ("A", 0, 4, 10, 10), ("A", 8, 10, 4, 4), ("B", 0, 2, 6, 6))
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(name, text):
-        (tmp_path / name).write_text(text)
-        return str(tmp_path / name)
-
-    return write
-
-
 def test_a_bill_has_the_base_load_and_the_prices_also_with_no_vehicle_there(file, tmp_path):
     base = [2] * 40
     base[24] = 30  # at 06:00, when nobody charges

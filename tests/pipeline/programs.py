@@ -36,11 +36,13 @@ class Program:
         return found.fun
 
 
-def solve_site(stays, limit, circuits=None, battery=None, repeating=False, prices=None, free=None):
+def solve_site(stays, limit, circuits=None, battery=None, repeating=False, prices=None, free=None, bill=None):
     """The energy left short, and with `prices` the least cost of the rest. Slots are hours.
 
     A stay has `arrival`, `departure`, `energy` and `power`, and may have a `circuit`, `on_board`, and
     its vehicle's `battery` with the `next` stay. `battery` is a capacity, a power and an efficiency.
+    `bill` takes the program and the draw of each slot, and gives the costs. The battery then ends as full as
+    it can.
     """
     program, in_slot, under = Program(), defaultdict(list), defaultdict(list)
     served = [program.variable(min(stay["energy"], stay.get("battery", np.inf))) for stay in stays]
@@ -70,9 +72,13 @@ def solve_site(stays, limit, circuits=None, battery=None, repeating=False, price
         costs[bought] = prices[slot] if prices else 0
     most = -program.least(dict.fromkeys(served, -1))
     short = sum(stay["energy"] for stay in stays) - most
-    if not prices:
+    if not (prices or bill):
         return short
     program.at_most(1e-7 - most, [], served)
+    if bill and not repeating:
+        program.at_most(1e-7 + program.least({stored[-1]: -1}), [], stored[-1:])
+    if bill:
+        costs = bill(program, dict(zip(slots, costs, strict=True)))
     return short, program.least(costs)
 
 

@@ -221,10 +221,6 @@ def test_a_battery_that_is_never_full_again_is_a_doubt():
     [
         ({"battery_power": 5}, "--battery-power needs a battery"),
         ({"schedule": "cheapest"}, "needs prices"),
-        (
-            {"schedule": "cheapest", "battery": 5, "prices": hourly("price_eur_per_kwh", [0.1] * 96)},
-            "has losses",
-        ),
         *(({"battery": 5, "battery_efficiency": each}, "efficiency") for each in ("0", "90", "120%")),
     ],
 )
