@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 from benchmarks import bill_peer
 from benchmarks.commands import adequacy, measure, scratch
@@ -23,11 +24,11 @@ def _same(ours: float, theirs: float) -> bool:
     return math.isclose(ours, theirs, rel_tol=1e-4)
 
 
-def _solve_alone() -> tuple[Row, float]:
+def _solve_alone(log: Path, tiny: bool) -> tuple[Row, float]:
     """From sessions in memory to the least bill. Ours also makes a schedule in whole joules, and a bound."""
-    options = {"logs": LOG, "tz": ZONE, "limit": LIMIT_KW, "tariff": TARIFF, "schedule": "cheapest"}
+    options = {"logs": log, "tz": ZONE, "limit": LIMIT_KW, "tariff": TARIFF, "schedule": "cheapest"}
     job = audit_job(load_settings(AuditConfig, None, options), None)
-    site, record, least = bill_peer.read(LOG, ZONE), bill_peer.record_in(TARIFF), []
+    site, record, least = bill_peer.read(log, ZONE), bill_peer.record_in(TARIFF), []
 
     def ours() -> float:
         case = evaluate(job.fleet, Scenario(), replace(job.recipe, control="")).only
@@ -37,7 +38,9 @@ def _solve_alone() -> tuple[Row, float]:
         least.append(bill_peer.least_bill(site, record, LIMIT_KW))
         return least[-1]
 
-    return compare(f"{_WORK}, the solve alone", ours, {"HiGHS": highs}, target=10, same=_same), least[0]
+    return compare(
+        f"{_WORK}, the solve alone", ours, {"HiGHS": highs}, target=10, same=_same, tiny=tiny
+    ), least[0]
 
 
 def _whole_command(least: float) -> Row:
@@ -57,10 +60,10 @@ def _whole_command(least: float) -> Row:
 
 
 def run(tiny: bool = False) -> list[Row]:
-    if tiny or not TARIFF.is_file():
+    if not TARIFF.is_file():
         return []
-    alone, least = _solve_alone()
-    return [_whole_command(least), alone]
+    alone, least = _solve_alone(DATA / "caltech-2018.csv.gz" if tiny else LOG, tiny)
+    return [alone] if tiny else [_whole_command(least), alone]
 
 
 if __name__ == "__main__":

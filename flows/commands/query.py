@@ -53,6 +53,7 @@ def _show(answer: "Answer") -> None:
     import polars as pl
 
     from pipeline.compute.analysis import Shown
+    from pipeline.model.tariff import LEFT_OUT
 
     question = answer.question
     if question.top is not None:
@@ -78,6 +79,8 @@ def _show(answer: "Answer") -> None:
     for doubt in answer.doubts:
         terminal.say(printable(f"Doubt: {doubt['message']}"))
     terminal.print_table(rows.columns, shown.with_columns(names.cast(pl.String)).rows())
+    if any(name.startswith(("bill", "mean_bill", "total_cost")) for name in rows.columns):
+        terminal.note(LEFT_OUT)
     if question.what_if:
         terminal.note(f"What if: {question.what_if_text}")
     if question.of_summary and answer.kind == "sweep":

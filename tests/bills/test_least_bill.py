@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 import adequacy
+from benchmarks import bill_peer, least_bill
 from benchmarks.harness import DATA
 from pipeline import analyses
 from pipeline.archive.summary import summarise
@@ -20,6 +21,7 @@ from tests.bills.test_audit import PEAK, case_of, log_of
 from tests.bills.test_bill import ALL_DAY, load_of, needs_real_tariffs
 from tests.pipeline.cases import START
 from tests.pipeline.programs import random_site, random_timetable, solve_site
+from tests.wrong_peers import noticing_a_wrong
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 OSLO = ZoneInfo("Europe/Oslo")
@@ -249,3 +251,24 @@ def test_the_real_logs_give_the_known_bills():
             case, _ = case_of(None, logs=DATA / "norway-year.csv.gz", **options)
             for rows in analyses.TABLES["bills"].rows(case, np.array([0])):
                 assert rows["total_cost"] == pytest.approx(right[rows["schedule"][0]], abs=0.0051)
+
+
+@needs_real_tariffs
+def test_the_benchmark_agrees_with_its_peer_and_notices_a_wrong_one():
+    assert len(least_bill.run(tiny=True)) == 1
+    with noticing_a_wrong(bill_peer, "least_bill"):
+        least_bill.run(tiny=True)
+
+
+def test_dated_vehicles_get_their_first_charge_back(file):
+    hours = [(START + timedelta(hours=out), START + timedelta(hours=out + 2)) for out in (6, 30, 54)]
+    trips = pl.DataFrame(
+        [("bus", *each, 40) for each in hours],
+        ["vehicle", "departure", "arrival", "energy_kwh"],
+        orient="row",
+    )
+    options = {"trips": True, "power": 20, "vehicle_battery": 300, "limit": 25}
+    found = proved(trips, tariff=file("t.toml", "[[energy]]\nprice = 0.3"), **options)
+    assert (found["bill_cheapest"], found["bill_on_arrival"]) == pytest.approx((24, 24))
+    prices = load_of([0.3] * 72, int(START.timestamp()), 60).rename({"power_kw": "EUR/kWh"})
+    assert proved(trips, prices=prices, **options)["first_charge_spent"] == 80 * 3_600_000

@@ -11,6 +11,7 @@ from pipeline.reading.cells.zones import local_time
 from pipeline.reading.files.source import Origin
 from pipeline.reading.remarks import Remarks
 from pipeline.reading.series import curves
+from pipeline.reading.series.curves import Curve
 from pipeline.reading.series.holes import covering
 from pipeline.reading.series.intervals import curve_of
 from pipeline.reading.series.layout import Layout, read_layout
@@ -41,8 +42,23 @@ def _zone_of(layout: Layout) -> str:
     )
 
 
+def _refuse_holes(layout: Layout, curve: Curve, zone: str) -> None:
+    table, remedy = layout.table, 'or say what holes hold: fill="zero", fill="previous" or a number.'
+    if len(unread := curve.row[np.isnan(curve.level)]):
+        row = int(unread[0])
+        cell = table.cell([layout.parts[0].header], row)
+        raise table.origin.error(f"{cell} is no value. Mend it, {remedy}", row)
+    agreed, clashes = curves.without_clashes(curve)
+    holes = curves.holes(agreed, curve.start.min(), curve.end.max())
+    if len(holes.row) and not len(clashes.row):
+        when = local_time(holes.start[0], zone).isoformat()
+        raise table.origin.error(f"there is no value for {when}. Add the values, {remedy}")
+
+
 def read_load(options: SeriesOptions, zone: str | None, remarks: Remarks) -> Load:
     origin = Origin("the frame of the load" if is_frame(options.file) else options.file, options, "", remarks)
+    if options.includes:
+        raise origin.error("a bill of a load alone has no vehicles to take out of it. Leave out includes.")
     layout = read_layout(read_series_table(origin, options), options, "base_load", [_NAME], [zone])
     if layout.timing.repeats:
         raise origin.error(f"it is a typical {layout.timing.repeats}. Give each time its date and year.")
@@ -52,12 +68,7 @@ def read_load(options: SeriesOptions, zone: str | None, remarks: Remarks) -> Loa
     if not len(known.row):
         raise origin.error("it has no values. Give a row for each interval, with time and power_kw.")
     start, end = reading.curve.start.min(), reading.curve.end.max()
-    holes = curves.holes(curves.without_clashes(reading.curve)[0], start, end)
-    clashes = curves.without_clashes(reading.curve)[1]
-    if len(holes.row) and not len(clashes.row) and options.fill is None:
-        raise origin.error(
-            f"there is no value for {local_time(holes.start[0], zone).isoformat()}. Add the values, or say "
-            'what holes hold: fill="zero", fill="previous" or a number.'
-        )
+    if options.fill is None:
+        _refuse_holes(layout, reading.curve, zone)
     curve = covering(layout, part, reading, [Need(_NAME, zone, np.array([start]), np.array([end]))])
     return Load(origin, np.append(curve.start, curve.end[-1]), curve.level * (curve.end - curve.start), zone)

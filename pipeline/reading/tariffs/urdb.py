@@ -29,9 +29,9 @@ _PERIODS = {"$/day": "daily", "$/month": "monthly", "$/year": "yearly"}
 _OF_A_TIER = {"rate", "adj", "max", "unit", "sell"}
 #: Fields that say who may have the tariff, where it is from, or what a second meter or reactive power costs.
 _NO_PART_OF_A_BILL = re.compile(
-    r"label|id|uri|eiaid|name|ratename|utility.*|sector|description|source.*|.*date|supers?[cs]edes|revisions"
+    r"label|id|uri|eia(id)?|name|ratename|utility.*|sector|description|source.*|.*date|supers?[cs]edes|revisions"
     r"|latestupdate|.*comments|.*labels|peakkw.*|voltage.*|phasewiring|(demand|energy|service)(min|max)"
-    r"|fixedchargeeaaddl|demandreact.*|coincidentrate(schedule|unit)|coincidentschedule"
+    r"|(min|max)(demand|energy)|fixedchargeeaaddl|demandreact.*|coincidentrate(schedule|unit)|coincidentschedule"
 )
 _FREE_TEXT = re.compile(".*(attrs|keyvals)")
 
