@@ -101,7 +101,8 @@ class Evaluation(Generic[AnySolver]):
         """Its sites with a limit that is lower by these watts, slot by slot."""
         series = self.problem.series_energy - watts * self.problem.seconds
         instances = {**self.instances, "offset": np.maximum(series, NO_SUPPLY)}
-        instances["supply"] = Problem(instances, self.recipe).at_limit(self.problem.limit).supply
+        problem = Problem(instances, self.recipe, self.products.sites)
+        instances["supply"] = problem.at_limit(self.problem.limit).supply
         solver: Any = type(self.solver)
         return Evaluation(self.recipe, InMemory(self.sites, instances=lambda: instances), solver)
 
