@@ -64,7 +64,8 @@ def tables() -> str:
             if name not in ("summary", "options") and "risk" not in name:
                 battery = {"battery": "9kWh"} if name == "battery" else {}
                 tariff = {"tariff": ROOT / "configs/tariffs/monthly-peak.toml"} if name == "bills" else {}
-                columns = pipeline.query(archive, table=name, top=1, **battery, **tariff).columns
+                run = pipeline.audit(ROOT / "configs/example/depot.toml") if name == "vehicles" else archive
+                columns = pipeline.query(run, table=name, top=1, **battery, **tariff).columns
                 yield f"`{name}`", meaning, ", ".join(f"`{column}`" for column in columns)
 
     return table(("Table", "One row is", "Columns"), rows())

@@ -20,8 +20,8 @@ INPUT = Group(
             "columns",
             "FIELD=HEADER",
             "the column for site, arrival, departure, duration, energy, power, charger, connector, id, "
-            "vehicle, circuit, stated_departure, or a trip's distance or battery; A+B joins two columns, "
-            "and FIELD= uses none",
+            "vehicle, circuit, stated_departure, or a trip's distance, battery, consumption, count or day; "
+            "A+B joins two columns, and FIELD= uses none",
             pair,
             by_field,
             name="--column",
@@ -67,7 +67,7 @@ TIMETABLES = Group(
             "trips",
             "",
             "each row is a trip: vehicle, departure, arrival, and energy or distance; with times of day "
-            "alone, the day repeats",
+            "alone, the day repeats; a GTFS feed needs no flag",
         ),
         Flag("consumption", "RATE", "turns distance into energy: 1.1kWh/km, 1.8kWh/mi, 110kWh/100km"),
         Flag(
@@ -75,6 +75,13 @@ TIMETABLES = Group(
             "ENERGY",
             "usable battery of the vehicles that state none, such as 400kWh; energy then carries over",
         ),
+        Flag("charging_efficiency", "SHARE", "of the grid's energy that reaches a vehicle (default: 100%)"),
+        Flag("distance_unit", "UNIT", "km, mi, m or ft, for distances that state none"),
+        Flag("charge_at", "PLACE", "a place that has chargers; trips that end elsewhere do not", gather=list),
+        Flag("min_stay", "LENGTH", "the shortest pause with a charger (default: 1h for a feed, and else 0)"),
+        Flag("deadhead", "DISTANCE,TIME", "of each way to and from the depot, such as 5km,15min"),
+        Flag("repeat", "LENGTH", "day, week, or days such as 3d, after which dated trips or a feed repeat"),
+        Flag("day", "DATE", "the service day of a feed (default: the one with the most distance)"),
     ],
 )
 MAINS = Group(

@@ -12,6 +12,14 @@ _GROUPS = (
     Group(
         "another target", [Flag("share", "SHARE", "find the least limit that serves this share, such as 95%")]
     ),
+    Group(
+        "other vehicles, in a timetable",
+        [
+            Flag("vehicle_battery", "ENERGY", "usable battery of every vehicle, such as 400kWh"),
+            Flag("consumption", "RATE", "in place of the audit's, such as 1.6kWh/km for winter"),
+            Flag("energy_scale", "FACTOR", "on the energy of every trip, such as 1.3"),
+        ],
+    ),
     MAINS,
 )
 _FILES = {

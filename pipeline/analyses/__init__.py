@@ -18,6 +18,7 @@ from pipeline.analyses import (
     sizing,
     status,
     tensor_form,
+    vehicles,
 )
 from pipeline.compute.analysis import Analysis, Result, Stage, Table
 from pipeline.compute.evaluation import Evaluation
@@ -77,5 +78,6 @@ for _module in (
     status,
     bills,
     plans,
+    vehicles,
 ):
     register(_module.ANALYSIS)

@@ -59,7 +59,8 @@ def _episodes(case: Evaluation, chosen: Ints) -> Iterator[Arrays]:
     found = case.solver.episodes
     rows = np.flatnonzero(np.isin(found.instance, chosen))
     base = case.problem.batch.slot_offsets[found.instance[rows]]
-    of_stay = found.of_load[case.problem.stays_among(np.arange(len(found.of_load)))]
+    at_charger = np.flatnonzero(case.problem.batch.rate > 0)  # a timetable also has pauses elsewhere
+    of_stay = found.of_load[case.problem.stays_among(at_charger)]
     loads = np.bincount(of_stay + 1, minlength=len(found.gap) + 1)[1:]
     yield {
         "instance": found.instance[rows],

@@ -10,6 +10,7 @@ from pipeline.compute.analysis import Analysis, Runs, Shown
 from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.config.control import UNCONTROLLED, UNCONTROLLED_NAME
 from pipeline.model.instances import Arrays
+from pipeline.model.vehicles import first_run_excess
 from tensorcore.batch import Flags, Ints, sums_by
 
 ANALYSIS = Analysis()
@@ -54,14 +55,18 @@ def _overloaded(case: SiteEvaluation) -> Flags | None:
 
 def status_of(case: SiteEvaluation) -> Ints:
     """Of an audit's sites."""
+    sessions, unservable = (
+        case.sites.sessions,
+        sums_by(case.solver.unservable, case.problem.batch.load_offsets),
+    )
     results = {
         "gap": case.solver.gap,
-        "unservable": sums_by(case.solver.unservable, case.problem.batch.load_offsets),
+        "unservable": unservable + sums_by(first_run_excess(sessions), sessions.offsets),
         "overloaded": _overloaded(case),
         "control_short": first_rule(case, "short"),
     }
     known = {name: values for name, values in results.items() if values is not None}
-    return status_from(known, case.sites.sessions.vehicle is not None)
+    return status_from(known, sessions.vehicle is not None)
 
 
 @ANALYSIS.result("status_number", "", "", runs=Runs.AUDITS)

@@ -34,7 +34,8 @@ def balancer_verdict(results: Columns) -> str | None:
         who = f"An {rule} balancer" if rule[0] in "aeiou" else f"A {rule} balancer"
     total, count, amount = len(short), int((short > 0).sum()), energy_text(short.sum())
     if not count:
-        outcome = "serves every vehicle too"
+        is_stranded = (results["status"] == "stranded").any()
+        outcome = "serves all that can be served" if is_stranded else "serves every vehicle too"
     elif total == 1:
         outcome = f"leaves it {amount} short"
     else:

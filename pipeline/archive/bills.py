@@ -43,7 +43,7 @@ def _of_tariffs(archive: Contents) -> list[str]:
     if "bill" not in results:
         return []
     currency, is_billed = archive.header["currency"], ~np.isnan(results["bill"])
-    period = "a year of this day" if recipe.repeating else "the months that the log touches"
+    period = f"a year of this {recipe.cycle_name}" if recipe.repeating else "the months that the log touches"
     if archive.kind != "audit":
         return [f"A bill is for {period}, in {currency or 'the currency of the tariff'}. {LEFT_OUT}"]
 

@@ -42,7 +42,10 @@ class Contents:
         self.header = open_sealed(self.store)
         self.location: str = os.fspath(location)
         self.kind: str = self.header["kind"]
-        self.recipe = Recipe.from_stored(self.header["recipe"])
+        config = self.header["config"].get(
+            "log", self.header["config"]
+        )  # format 2 tells a timetable only there
+        self.recipe = Recipe.from_stored({"of_trips": config.get("trips", False)} | self.header["recipe"])
         self.units = self.recipe.units
         self._last_evaluation: dict[int, Evaluation[Any]] = {}
 
@@ -53,7 +56,7 @@ class Contents:
         if not self.recipe.is_audit or "status_number" in stored:
             return stored
         # Formats 1 and 2 have no status, but all that it follows from.
-        return {**stored, "status_number": status_from(stored, self.header["config"].get("trips", False))}
+        return {**stored, "status_number": status_from(stored, self.recipe.of_trips)}
 
     @cached_property
     def sites(self) -> Group:

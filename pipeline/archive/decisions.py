@@ -12,6 +12,7 @@ from pipeline.analyses.remedy_search import Change, Remedy
 from pipeline.archive.balancer import rule_in_words
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import Columns, records
+from pipeline.archive.vehicles import stranded_at, stranded_sentences
 from pipeline.archive.verdict import status_numbers
 from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.compute.first_charge import rests_on_first_charge_at
@@ -117,11 +118,8 @@ def decision(archive: Contents, site: dict[str, Any], name: str, *, batteries: b
     text = _on_the_supply(archive, site, name, batteries)
     if site["status"] != "stranded":
         return text
-    lacking = energy_text(site["unservable_kwh"])
-    return (
-        f"At {name}, some trips fail at any limit, for lack of {lacking}: the vehicles need faster chargers, "
-        f"larger batteries or longer stays. For the other trips{text.removeprefix(f'At {name}')}"
-    )
+    stranded = stranded_sentences(stranded_at(archive, site["site"]))
+    return f"At {name}, {stranded} For the energy that the vehicles can take{text.removeprefix(f'At {name}')}"
 
 
 def _on_the_supply(archive: Contents, site: dict[str, Any], name: str, batteries: bool) -> str:

@@ -9,7 +9,8 @@ from pipeline.analyses import TABLES
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import records
 from pipeline.compute.evaluation import Evaluation
-from pipeline.model.recipe import kwh
+from pipeline.model.cycle import clock_text
+from pipeline.model.recipe import Recipe, kwh
 from pipeline.text import weekday_and_date
 from pipeline.zone_rules import zone_info
 
@@ -42,14 +43,17 @@ def _causes(episode: dict[str, Any]) -> str:
     return causes
 
 
-def episode_sentence(site: str, zone: str, episode: dict[str, Any], repeating: bool) -> str:
+def episode_sentence(site: str, zone: str, episode: dict[str, Any], recipe: Recipe) -> str:
     start, end = (datetime.fromtimestamp(episode[name], zone_info(zone)) for name in ("start", "end"))
     until = f"{end:%H:%M}" if end.date() == start.date() else f"{weekday_and_date(end)} {end:%H:%M}"
     since = f"{weekday_and_date(start)} {start:%H:%M}"
     if start.utcoffset() != end.utcoffset():  # the clocks change in between
         since += f" {start:%Z}"
     when = f"from {since} to {until} {end:%Z}"
-    if repeating:
+    if recipe.repeating and (days := recipe.cycle_days) > 1:
+        since, until = (clock_text(episode[name], days) for name in ("start", "end"))
+        when = "at all times" if since == until else f"from {since} to {until}"
+    elif recipe.repeating:
         when = "all day" if start.time() == end.time() else f"each day from {start:%H:%M} to {end:%H:%M}"
     who = "1 session needs" if episode["loads"] == 1 else f"{episode['loads']:,} sessions need"
     causes, supply = _causes(episode), _amount(episode["supply"])
@@ -65,4 +69,4 @@ def worst_episode(archive: Contents) -> str | None:
         return None
     index = int(np.argmax(archive.variables["worst_episode"]))
     site, zone = (str(archive.sites[name][index]) for name in ("site", "zone"))
-    return episode_sentence(site, zone, worst_episodes(*archive.locate(site), 1)[0], archive.recipe.repeating)
+    return episode_sentence(site, zone, worst_episodes(*archive.locate(site), 1)[0], archive.recipe)

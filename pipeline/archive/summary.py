@@ -18,6 +18,7 @@ from pipeline.archive.doubts import doubts_of, qualified
 from pipeline.archive.episodes import worst_episode
 from pipeline.archive.results import as_dict, heading, result_columns, results_of
 from pipeline.archive.site_advice import advice_of
+from pipeline.archive.vehicles import chargers_sentence
 from pipeline.archive.verdict import count_of_short, verdict_of
 from pipeline.compute.analysis import Shown
 from pipeline.text import cell, counted, energy_text, printable
@@ -100,6 +101,9 @@ def _audit(archive: Contents) -> Summary:
         )
     remarks = [*_rest(WORST_ROWS, len(sites), "site"), *_data_quality(result)]
     remarks += _amounts(sites, archive.header["currency"])
+    if "most_at_depot" in sites[0]:
+        where = f" That is at {sites[0]['site']}." if len(sites) > 1 else ""
+        remarks.append(chargers_sentence(sites[0]["most_at_depot"], sites[0].get("most_charging")) + where)
     if episode := worst_episode(archive):
         remarks.append(episode)
     headings = {key: heading(archive, each) for key, each in results_of(archive, Shown.RUN).items()}

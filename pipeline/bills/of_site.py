@@ -84,14 +84,17 @@ class SiteMeter:
         self.tariff = sites.tariff_of(site) or Tariff()
         if sites.repeating:
             start = int(sites.origin[site])
-            end, billed = start + DAY, (_Stretch(_USUAL_YEAR, _USUAL_YEAR + 365 * DAY, seconds), "UTC")
+            end, billed = (
+                start + sites.cycle,
+                (_Stretch(_USUAL_YEAR, _USUAL_YEAR + 365 * DAY, seconds), "UTC"),
+            )
         else:
             calendar = sites.calendar
             start, end = int(calendar.start[site]), int(calendar.end[site])
             billed = _Stretch(start, end, seconds), sites.zones[site]
         self._stretch = _Stretch(start, end, seconds)
         self.meter = _meter(self.tariff, *billed, as_year)
-        self.days = 365 if sites.repeating else 1  # how often the calendar is billed
+        self.billed_slots = (billed[0].end - billed[0].start) // seconds  # the calendar, again and again
         self.places: Ints = (slot_start - start) // seconds  # of the solver's slots in the calendar
 
         self._base, self._supply, self._prices = map(
@@ -105,7 +108,9 @@ class SiteMeter:
             self.series_energy += scaled(self._supply.values, factor)
         if self._base:
             self.series_energy -= self._base.values
-        self.prices: Floats | None = np.tile(self._prices.values, self.days) if self._prices else None
+        self.prices: Floats | None = (
+            np.resize(self._prices.values, self.billed_slots) if self._prices else None
+        )
 
     def _series(self, series: Series | None) -> _InSlots | None:
         if series is None:
@@ -137,7 +142,7 @@ class SiteMeter:
         """What the meter sees, given the draw in the solver's slots. At other times no vehicle is there."""
         whole = drawn(0, self.series_energy).astype(draw.dtype)
         whole[self.places] = draw
-        return np.tile(whole, self.days) if self.days > 1 else whole
+        return np.resize(whole, self.billed_slots) if self._sites.repeating else whole
 
     def _has_coarse_base_load(self) -> bool:
         if (series := self._sites.base_load) is None:

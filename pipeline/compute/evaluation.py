@@ -123,7 +123,7 @@ class Evaluation(Generic[AnySolver]):
 
     # How tables name the loads
 
-    def _sessions(self, loads: Ints) -> Ints:
+    def sessions_of(self, loads: Ints) -> Ints:
         """The loads' rows among the sessions."""
         if "session" not in self.instances:
             return loads
@@ -132,14 +132,14 @@ class Evaluation(Generic[AnySolver]):
 
     def load_names(self, loads: Ints) -> Arrays:
         if self.recipe.is_audit:
-            sessions, rows = self.sites.sessions, self._sessions(loads)
+            sessions, rows = self.sites.sessions, self.sessions_of(loads)
             return {"file": sessions.file[rows], "row": sessions.row[rows]}
         offsets = self.problem.batch.load_offsets
         return {"load": loads - offsets[owners(offsets, loads)]}
 
     def load_windows(self, loads: Ints) -> Arrays:
         if self.recipe.is_audit:
-            sessions, rows = self.sites.sessions, self._sessions(loads)
+            sessions, rows = self.sites.sessions, self.sessions_of(loads)
             return {"arrival": sessions.arrival[rows], "departure": sessions.departure[rows]}
         if self.recipe.of_sites:
             return {}
@@ -150,7 +150,7 @@ class Evaluation(Generic[AnySolver]):
         return self.products.labels() if self.recipe.is_audit else {}
 
     def load_labels(self, loads: Ints) -> Arrays:
-        return {name: texts[self._sessions(loads)] for name, texts in self._labels.items()}
+        return {name: texts[self.sessions_of(loads)] for name, texts in self._labels.items()}
 
 
 SiteEvaluation = Evaluation[SiteSolver]

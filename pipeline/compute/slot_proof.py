@@ -15,7 +15,6 @@ from tensorcore.batch import MAX_TOTAL, Batch, Flags, Ints
 from tensorcore.certificate import CertificateError
 from tensorcore.network import Plant
 
-_DAY = 24 * 3600
 _OF_BATTERY = ("battery_power", "battery_efficiency")
 
 
@@ -49,7 +48,7 @@ def _same(found: Any, right: Any, site: Ints, what: str) -> None:
 class _Checker:
     def __init__(self, sites: Sites, batch: Batch, given: Arrays) -> None:
         self.sites, self.batch, self.given, self.seconds = sites, batch, given, sites.slot_seconds
-        self.each = np.arange(len(sites.limit))
+        self.each, self.cycle = np.arange(len(sites.limit)), sites.cycle_days * 24 * 3600
         self.of_load, self.of_slot = _sites_of(batch.load_offsets), _sites_of(batch.slot_offsets)
         self.with_battery = sites.overrides.get("battery", 0 * self.each) > 0
 
@@ -77,7 +76,7 @@ class _Checker:
             _require(~(carries | self.sites.repeating), site, "stays without links")
             return _Stays(slice(None), sessions.arrival, sessions.departure, never, never)
         home = _sites_of(sessions.offsets)
-        is_cut = self.sites.repeating & (sessions.departure > self.sites.origin[home] + _DAY)
+        is_cut = self.sites.repeating & (sessions.departure > self.sites.origin[home] + self.cycle)
         _same(loads, counts + np.bincount(home[is_cut], minlength=len(counts)), self.each, "its loads")
         _require((given["session"] >= 0) & (given["session"] < counts[site]), site, "a load's session")
         row, evening = given["session"] + sessions.offsets[site], given["is_evening"] == 1
@@ -86,7 +85,7 @@ class _Checker:
         _same(np.bincount(row[evening], minlength=len(home)), is_cut, home, "a stay's loads")
         morning, origin = is_cut[row] & ~evening, self.sites.origin[site]
         begin = np.where(morning, origin, sessions.arrival[row])
-        end = np.where(evening, origin + _DAY, sessions.departure[row] - _DAY * morning)
+        end = np.where(evening, origin + self.cycle, sessions.departure[row] - self.cycle * morning)
         return _Stays(row, begin, end, evening, morning)
 
     def windows(self, stays: _Stays) -> Flags:
@@ -130,7 +129,7 @@ class _Checker:
             ends = batch.slot_offsets[:-1], batch.slot_offsets[1:] - 1
             holds = start[ends[1]] - start[ends[0]] == (slots - 1) * seconds
             if self.sites.repeating:
-                holds &= (start[ends[0]] == self.sites.origin) & (slots * seconds == _DAY)
+                holds &= (start[ends[0]] == self.sites.origin) & (slots * seconds == self.cycle)
             else:  # an earlier or later slot would be time to charge in
                 holds &= start[ends[0]] + seconds > np.minimum.reduceat(stays.begin, batch.load_offsets[:-1])
                 holds &= start[ends[1]] < np.maximum.reduceat(stays.end, batch.load_offsets[:-1])
@@ -148,7 +147,7 @@ class _Checker:
         if sessions.stated is not None or "late" in given or "session" in given:
             late = 0 * site if sessions.stated is None else (sessions.departure - sessions.stated)[row]
             if "session" in given:  # a timetable states the truth, which for an evening is the next day
-                late = stays.end + _DAY * stays.is_morning - sessions.departure[row]
+                late = stays.end + self.cycle * stays.is_morning - sessions.departure[row]
             _same(given.get("late"), late, site, "a session's stated departure")
         if self.sites.circuits:
             circuit = 0 * site - 1 if sessions.circuit is None else sessions.circuit[row]

@@ -49,6 +49,9 @@ LOG_FIELDS = (
     "vehicle",
     "distance",
     "battery",
+    "consumption",
+    "count",
+    "day",
 )
 _CLOCKS = {"hh:mm": "h:mm", "m:ss": "mm:ss"}
 

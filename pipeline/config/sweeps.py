@@ -25,7 +25,7 @@ from pipeline.config.designs import UserFunction, check_design, point_rows, user
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import Location, Settings, SettingsType, as_written, reason_of
 from pipeline.config.site_options import SiteOptions
-from pipeline.config.trips import Consumption
+from pipeline.config.trips import Consumption, VehicleBattery
 from pipeline.units import JOULES_IN, Watts, parse_duration
 
 MAX_INSTANCES = 50_000_000
@@ -39,6 +39,7 @@ _SHOWN_IN = {
     },
     "circuit_limit": ("kW", 1000),
     "consumption": ("kWh/km", JOULES_IN["kWh"]),
+    "vehicle_battery": ("kWh", JOULES_IN["kWh"]),
     "arrival_noise": ("min", 60),
     "departure_noise": ("min", 60),
 }
@@ -143,6 +144,7 @@ class LogParameters(SiteOptions):
     circuit_scale: Scale = 1.0
     fleet_size: int | None = Field(None, ge=1, le=100_000)
     consumption: Consumption | None = None
+    vehicle_battery: VehicleBattery | None = None
 
 
 class SweptLog(LogOptions, LogParameters):

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pipeline.errors import InputError
-from pipeline.example import depot, fleet, plan, sweep
+from pipeline.example import depot, feed, fleet, plan, sweep
 
 #: Each config, its command, and what it is of.
 CONFIGS = {
@@ -19,7 +19,8 @@ def example_files() -> dict[str, str]:
     """The text of each file of the example."""
     configs = {"audit.toml": fleet.CONFIG, "wired.toml": fleet.WIRED_CONFIG, "depot.toml": depot.CONFIG}
     configs |= {"sweep.toml": sweep.CONFIG, "design.py": sweep.DESIGN}
-    tables = fleet.tables() | depot.tables()
+    configs[feed.TARIFF_FILE] = feed.TARIFF
+    tables = fleet.tables() | depot.tables() | feed.tables()
     return configs | plan.FILES | {name: "\n".join(rows) + "\n" for name, rows in tables.items()}
 
 
@@ -31,7 +32,8 @@ def write_example(folder: str | Path) -> Path:
         for path, content in files.items():
             if (path.exists() or path.is_symlink()) and not (path.is_file() and path.read_bytes() == content):
                 raise InputError(f"{path} exists and is not the example's. Name a new or empty folder.")
-        folder.mkdir(parents=True, exist_ok=True)
+        for path in files:
+            path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Name a folder that you can write to.") from None
     for path, content in files.items():

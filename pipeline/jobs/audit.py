@@ -74,6 +74,7 @@ def slot_notes(fleet: Fleet) -> list[str]:
     """Within a slot, one vehicle may use what was on offer before it came or after it left."""
     sessions = fleet.sessions
     is_brief = sessions.departure - sessions.arrival < _BRIEF_SLOTS * fleet.slot_seconds
+    is_brief &= sessions.power > 0  # a timetable also has pauses at no charger
     brief, whole = (
         sums_by(each, sessions.offsets) for each in (np.where(is_brief, sessions.energy, 0), sessions.energy)
     )

@@ -35,7 +35,7 @@ from pipeline.units import JOULES_IN
 from tensorcore.batch import MAX_TOTAL, Ints, sums_by
 
 # Under [log] these hold only where a site or a session has none of its own. In the grid they hold for all.
-_NOT_FIXED = {*ATTRIBUTES, "consumption"}
+_NOT_FIXED = {*ATTRIBUTES, "consumption", "vehicle_battery"}
 #: A fingerprint always has these parameters, and later ones only where they are given.
 _OF_FORMAT_1 = (
     "limit",
@@ -56,6 +56,7 @@ def _check_parameters(fleet: Fleet, points: list[LogParameters]) -> None:
     needs = {
         ("circuit_limit", "circuit_scale"): (fleet.circuits, "circuits. Add circuits = FILE under [log]"),
         ("fleet_size",): (is_timetable, "a timetable. For a log, use growth"),
+        ("vehicle_battery",): (is_timetable, "a timetable. Add trips = true under [log]"),
         ("growth", "arrival_noise", "departure_noise"): (
             not is_timetable,
             "a log. For trips, use fleet_size",
@@ -126,7 +127,9 @@ class LogSweepJob(SweepJob):
         axes = config.axes()
         # A swept limit or power replaces every site's own, so the log need not state one.
         stand_ins: dict[str, Any] = {
-            name: max(axes[name]) for name in ("limit", "power", "consumption") if name in axes
+            name: max(axes[name])
+            for name in ("limit", "power", "consumption", "vehicle_battery")
+            if name in axes
         }
         self.options: SweptLog = config.log.model_copy(update=stand_ins)
         # What the grid sets at every site is given here too, so that it is checked as in an audit.
@@ -158,6 +161,8 @@ class LogSweepJob(SweepJob):
         self.notes = [*_reading_notes(fleet, axes), *unused_columns(fleet, self.recipe), *slot_notes(fleet)]
         self.asks_for_balancer = bool(config.log.rules and config.log.control)
         slots, cost = site_sizes(fleet)
+        if "consumption" in axes and np.any(fleet.for_what_ifs["trips"]["own_consumption"]):
+            raise InputError("Trips state their own consumption. Sweep energy_scale in place of consumption.")
         _check_parameters(fleet, points)
         _check_series(fleet, points)
         _check_totals(fleet, points, slots)

@@ -68,6 +68,8 @@ def recipe_fields(sites: Sites, given: Mapping[str, int]) -> dict[str, Any]:
         "has_batteries": has_batteries,
         "circuits": sites.circuits is not None,
         "repeating": sites.repeating,
+        "of_trips": sites.sessions.vehicle is not None,
+        "cycle_days": sites.cycle_days,
         "settles_days": True,
         "has_tariffs": bool(sites.tariffs),
     }

@@ -37,7 +37,7 @@ class Fleet(Sites):
     suspicions: list[Doubt] = field(default_factory=list, kw_only=True)  # as in `Remarks`
     # The text of each session's `id`, `charger`, `vehicle` and `circuit`, where the log has them.
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict, kw_only=True)
-    # The groups `chargers`, `powers` and `networks` of the archive's input. They bear on no result.
+    # The groups `chargers`, `powers`, `trips` and `networks` of the archive's input. They bear on no result.
     for_what_ifs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.model.sessions import Sessions
-from pipeline.units import DAY
 from tensorcore.batch import Ints, offsets_of
 
 
@@ -26,8 +25,12 @@ def _next_stays(site: Ints, vehicle: Ints, repeating: bool) -> Ints:
     return following
 
 
-def loads_of(sessions: Sessions, origin: Ints, repeating: bool) -> Loads:
-    """On a repeating day, a stay over midnight is two loads, and the first hands all on to the second."""
+def loads_of(sessions: Sessions, origin: Ints, cycle: int) -> Loads:
+    """On a repeating day, a stay over midnight is two loads, and the first hands all on to the second.
+
+    `cycle` is the length of that day or week in seconds, and 0 where nothing repeats.
+    """
+    repeating = cycle > 0
     room = sessions.power * (sessions.departure - sessions.arrival)
     if sessions.vehicle is None or (sessions.battery is None and not repeating):
         servable = np.minimum(sessions.energy, room)
@@ -38,7 +41,7 @@ def loads_of(sessions: Sessions, origin: Ints, repeating: bool) -> Loads:
     spare = np.maximum(battery - servable, 0)
     following = np.where(battery < 0, -1, _next_stays(site, sessions.vehicle, repeating))
 
-    midnight = origin[site] + DAY
+    midnight = origin[site] + cycle
     is_split = repeating & (sessions.departure > midnight)
     split, count = np.flatnonzero(is_split), len(site)
     # The mornings come first at each site, in the order in which their vehicles arrived the day before.
@@ -53,11 +56,11 @@ def loads_of(sessions: Sessions, origin: Ints, repeating: bool) -> Loads:
 
     stays = Sessions(
         offsets,
-        arrival=both(sessions.arrival, sessions.arrival, midnight - DAY),
-        departure=both(sessions.departure, midnight, sessions.departure - DAY),
+        arrival=both(sessions.arrival, sessions.arrival, midnight - cycle),
+        departure=both(sessions.departure, midnight, sessions.departure - cycle),
         energy=both(servable, 0, servable),
         **{name: same(getattr(sessions, name)) for name in ("power", "file", "row")},
-        stated=both(sessions.departure, sessions.departure, sessions.departure - DAY),
+        stated=both(sessions.departure, sessions.departure, sessions.departure - cycle),
         circuit=None if sessions.circuit is None else same(sessions.circuit),
     )
     successor = both(following, count + np.cumsum(is_split) - 1, following)

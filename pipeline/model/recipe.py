@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.attributes import ATTRIBUTES
+from pipeline.model.cycle import cycle_name
 from pipeline.model.plan_settings import PlanSettings
 from pipeline.units import ENERGY, JOULES_IN, POWER
 
@@ -45,7 +46,15 @@ LOG_UNITS = Units(
 #: The attributes of which a recipe holds the run's value, and its field for each.
 RUN_WIDE = {"min_power": "min_power", "battery_efficiency": "efficiency", "purchase_limit": "purchase_limit"}
 #: Fields that follow from the others and from the release, and so are no part of a fingerprint.
-_DERIVED = ("is_audit", "has_batteries", "keep_remedies", "settles_days", "has_tariffs")
+_DERIVED = (
+    "is_audit",
+    "has_batteries",
+    "keep_remedies",
+    "settles_days",
+    "has_tariffs",
+    "cycle_days",
+    "of_trips",
+)
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,8 @@ class Recipe:
     plan: PlanSettings | None = None  # a plan is an audit that also weighs each site's options
     settles_days: bool = False  # release 0.2.0 replayed a day that never repeats in another way
     has_tariffs: bool = False  # some site has one
+    of_trips: bool = False  # the sessions are the stays of a timetable
+    cycle_days: int = 1  # after which a repeating timetable begins again
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "Recipe":
@@ -102,6 +113,10 @@ class Recipe:
     def replays_can_be_repeated(self) -> bool:
         """Whether the stored replays are those that this release would make."""
         return self.settles_days or not self.repeating
+
+    @property
+    def cycle_name(self) -> str:
+        return cycle_name(self.cycle_days)
 
     @property
     def of_sites(self) -> bool:

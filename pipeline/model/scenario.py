@@ -16,10 +16,11 @@ from pipeline.model.sessions import Sessions
 from pipeline.model.sites import Sites, scaled
 from pipeline.model.tariff import Tariff
 from pipeline.model.variation import Variation, supply_scales, varied_sessions
+from pipeline.model.vehicles import with_vehicle_battery
 from pipeline.units import DAY, MAX_WATTS
 from tensorcore.batch import Flags, Ints, offsets_of
 
-_OF_VEHICLES = ("energy", "power", "battery", "on_board", "one_phase_power")
+_OF_VEHICLES = ("energy", "power", "battery", "on_board", "first_run", "one_phase_power")
 
 
 def _changed(before: Ints, after: int | Ints | None) -> Ints:
@@ -72,6 +73,7 @@ class Scenario:
     arriving_from: int | Ints | None = None  # UTC seconds; earlier sessions are left out, but never all
     arriving_before: int | Ints | None = None
     variations: Sequence[Variation] = ()  # one for each site
+    vehicle_battery: int | Ints | None = None  # usable joules, for every vehicle of a timetable
     margin: float | NDArray[np.float64] = 1.0  # on all that vehicles and chargers take, hold and allow
     phase_limit: int | Ints | None = None  # the watts that a new fuse lets one phase carry, before any margin
     power_is_one_phase: bool | Flags = False  # of the attribute `power`
@@ -98,7 +100,8 @@ class Scenario:
         """Whether the sessions, the series and the tree of circuits all stay as they are."""
         has_period = self.arriving_from is not None or self.arriving_before is not None
         has_margin = np.any(self.margin != 1)
-        return not (self.changes_powers or self.series or self.variations or has_period or has_margin)
+        changes_vehicles = self.variations or self.vehicle_battery is not None
+        return not (self.changes_powers or self.series or changes_vehicles or has_period or has_margin)
 
     def apply(self, sites: Sites) -> Sites:
         if rewiring := self.rewiring:
@@ -115,6 +118,9 @@ class Scenario:
             sites = replace(
                 sites, tariffs=[new or sites.tariff_of(at) for at, new in enumerate(self.tariffs)]
             )
+        if self.vehicle_battery is not None:
+            by_site = np.broadcast_to(self.vehicle_battery, len(sites.limit))
+            sites = replace(sites, sessions=with_vehicle_battery(sites.sessions, by_site, sites.repeating))
         unset = np.full_like(sites.limit, NOT_GIVEN)
         overrides = {
             name: _changed(sites.overrides.get(name, unset), self.attributes[name])

@@ -25,6 +25,9 @@ class Sessions:
     vehicle: Ints | None = None  # counted within the site
     battery: Ints | None = None  # the vehicle's, in joules; -1 where no energy carries over
     on_board: Ints | None = None  # joules that it arrives with, in a dated vehicle's first stay; else 0
+    first_run: Ints | None = None  # in that same stay, the joules of the run before it; else 0
+    # Parts per million that reach the battery. With it, all energy above is what the grid must give.
+    efficiency: Ints | None = None
     # Where a session is known to be on one phase, its power before the site's fuse holds it back; else 0.
     one_phase_power: Ints | None = None
 

@@ -59,6 +59,7 @@ class Sites:
     circuits: Circuits | None = field(default=None, kw_only=True)
     fuses: Fuses | None = field(default=None, kw_only=True)  # None if no limit was given in amperes
     repeating: bool = field(default=False, kw_only=True)  # one day from `origin`; a stay may end in the next
+    cycle_days: int = field(default=1, kw_only=True)  # where that "day" is a week, or another run of days
     tariffs: Sequence[Tariff | None] | None = field(default=None, kw_only=True)  # None if no site has one
 
     def take(self, sites: Ints) -> "Sites":
@@ -75,11 +76,17 @@ class Sites:
             circuits=self.circuits and self.circuits.take(sites),
             fuses=self.fuses and self.fuses.take(sites),
             repeating=self.repeating,
+            cycle_days=self.cycle_days,
             tariffs=self.tariffs and [self.tariffs[site] for site in sites],
         )
 
     def tariff_of(self, site: int) -> Tariff | None:
         return self.tariffs[site] if self.tariffs else None
+
+    @property
+    def cycle(self) -> int:
+        """The seconds after which a timetable repeats, or 0."""
+        return self.cycle_days * DAY if self.repeating else 0
 
     @property
     def has_battery(self) -> Flags:
@@ -108,11 +115,11 @@ class Sites:
 
     def instances(self, supply_scale: Callable[[Ints, Ints], Any] | None = None) -> Instances:
         """One for each site. `supply_scale` takes each slot's site and start."""
-        stays, unservable, links = loads_of(self.sessions, self.origin, self.repeating)
+        stays, unservable, links = loads_of(self.sessions, self.origin, self.cycle)
         seconds = self.slot_seconds
         occupied = occupancy(stays, self.origin, seconds, self.has_battery | self.repeating)
         if self.repeating:
-            occupied = replace(occupied, start=self.origin, end=self.origin + DAY)
+            occupied = replace(occupied, start=self.origin, end=self.origin + self.cycle)
         batch, slot_start = slot_sessions(stays, occupied, seconds)
         slots = np.repeat(np.arange(len(batch)), np.diff(batch.slot_offsets)), slot_start, seconds
         added, base_load = (

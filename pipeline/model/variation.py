@@ -92,9 +92,13 @@ def _varied_fleet(log: Sessions, site: int, variation: Variation) -> dict[str, I
     columns = {name: values[rows] for name, values in own.items()}
     columns["vehicle"] = np.repeat(np.arange(len(vehicles)), np.diff(stays)[vehicles])
     columns["energy"] = scaled(columns["energy"], scale)
+    if "first_run" in columns:
+        columns["first_run"] = scaled(columns["first_run"], scale)
     if "on_board" in columns:
         battery, on_board = columns["battery"], columns["on_board"]
-        columns["on_board"] = np.maximum(battery - scaled(battery - on_board, scale), 0) * (on_board > 0)
+        first_run = columns.get("first_run", scaled(battery - on_board, scale))
+        is_first = (on_board > 0) | (columns.get("first_run", 0) > 0)
+        columns["on_board"] = np.where(is_first, np.maximum(battery - first_run, 0), 0)
     order = np.lexsort((rows, columns["arrival"]))
     return {name: values[order] for name, values in columns.items()}
 

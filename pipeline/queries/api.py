@@ -24,8 +24,8 @@ from pipeline.text import listed
 Names = str | int | Sequence[str | int] | None
 
 # The sheets of a whole workbook, after its verdict.
-_SHEETS = ("remedies", "summary", "control", "episodes", "purchase", "bills", "set-aside")
-_PLAN_SHEETS = ("summary", "options", "set-aside")
+_SHEETS = ("remedies", "summary", "control", "episodes", "purchase", "bills", "set-aside", "vehicles")
+_PLAN_SHEETS = ("summary", "options", "set-aside", "vehicles")
 _SWEEP_SHEETS = ("risk", "site-risk", "set-aside")
 
 

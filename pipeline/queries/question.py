@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
 from pipeline.archive.contents import Contents
 from pipeline.attributes import ATTRIBUTES, RULE
@@ -14,8 +14,10 @@ from pipeline.config.loading import Location, load_settings
 from pipeline.config.mains import MainsOptions
 from pipeline.config.series import SeriesFiles
 from pipeline.config.site_options import SiteOptions
+from pipeline.config.trips import Consumption, VehicleBattery
 from pipeline.config.values import Share
 from pipeline.text import flag_of
+from pipeline.units import JOULES_IN
 
 
 def _names(value: Any) -> list[str]:
@@ -35,7 +37,9 @@ Columns = Annotated[tuple[str, ...], BeforeValidator(_columns)]
 
 _SOURCES = ("table", "sql", "trend", "diff", "tensor")
 _REFINEMENTS = ("where", "group_by", "sort", "columns")
-WHAT_IFS = (*ATTRIBUTES, "share", *SIDE_FILES, "tariff")
+OF_VEHICLES = ("vehicle_battery", "consumption", "energy_scale")
+_IN_KWH = {"vehicle_battery": "vehicle_battery_kwh", "consumption": "consumption_kwh_per_km"}
+WHAT_IFS = (*ATTRIBUTES, *OF_VEHICLES, "share", *SIDE_FILES, "tariff")
 
 
 class Question(MainsOptions, DoubtOptions, SiteOptions):
@@ -57,6 +61,9 @@ class Question(MainsOptions, DoubtOptions, SiteOptions):
     top: NonNegativeInt | None = None
 
     share: Share | None = None
+    vehicle_battery: VehicleBattery | None = None
+    consumption: Consumption | None = None
+    energy_scale: float | None = Field(None, gt=0, le=100)
     sites: LookupOptions | None = None
     chargers: LookupOptions | None = None
     circuits: CircuitOptions | None = None
@@ -127,6 +134,8 @@ class Question(MainsOptions, DoubtOptions, SiteOptions):
                 supposed[name] = " + ".join(file if isinstance(file, str) else "<frame>" for file in files)
             elif name in ATTRIBUTES and ATTRIBUTES[name].quantity is not RULE:
                 supposed[ATTRIBUTES[name].column] = value / ATTRIBUTES[name].quantity.size
+            elif name in _IN_KWH:
+                supposed[_IN_KWH[name]] = value / JOULES_IN["kWh"]
             else:
                 supposed[name] = value
         return supposed

@@ -15,6 +15,7 @@ from pipeline.model.recipe import Recipe
 from pipeline.model.scenario import Scenario
 from pipeline.model.series import Series
 from pipeline.queries.amperes import stored_networks, warn_of_idle_networks, with_phases
+from pipeline.queries.other_vehicles import with_other_vehicles
 from pipeline.queries.question import Question
 from pipeline.queries.rewiring import rewiring_of
 from pipeline.queries.selection import Selection, column
@@ -45,6 +46,7 @@ def _read_series(
         sessions=read_sessions(archive.store, 0, len(sites["site"])),
         remarks=remarks,
         repeating=archive.recipe.repeating,
+        cycle_days=archive.recipe.cycle_days,
         limits=limits,
     )
 
@@ -82,6 +84,7 @@ def site_scenario(archive: Contents, question: Question, remarks: Remarks) -> Sc
     scenario = Scenario(
         attributes, series=series, rewiring=rewiring_of(archive, question, remarks), tariffs=tariffs
     )
+    scenario = with_other_vehicles(scenario, archive, question)
     return with_phases(scenario, archive, question, table, remarks)
 
 

@@ -18,7 +18,7 @@ from pipeline.jobs.site_settings import check_billed_spans, check_prices, unused
 from pipeline.model.doubts import Doubt, as_told, stored_doubt
 from pipeline.model.instances import Arrays, Instances, rows_of
 from pipeline.model.sizing import GapCurve
-from pipeline.queries.question import WHAT_IFS, Question
+from pipeline.queries.question import OF_VEHICLES, WHAT_IFS, Question
 from pipeline.queries.scenarios import site_currency, site_recipe, site_scenario, slot_supplies
 from pipeline.queries.selection import Selection
 from pipeline.reading.remarks import Remarks
@@ -119,6 +119,8 @@ class WhatIf(Contents):
         if not self.recipe.is_audit:
             return True
         scenario, replaced = self.scenario, self._question.replaced_inputs
+        if self._question.given(*OF_VEHICLES) and doubt.kind in ("trip-over-battery", "unservable-energy"):
+            return False  # the status says whether the vehicles can run now
         if self.has_other_powers and doubt.kind == "unservable-energy":
             return False  # the results raise it again
         if "power" in scenario.attributes and doubt.kind in _DOUBTS_OF_POWER:

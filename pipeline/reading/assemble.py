@@ -11,6 +11,7 @@ from pipeline.config.inputs import LogOptions
 from pipeline.config.series import SERIES_KINDS
 from pipeline.config.values import is_frame
 from pipeline.errors import InputError
+from pipeline.model.cycle import CYCLE_START
 from pipeline.model.fleet import Fleet
 from pipeline.model.fuses import Fuses
 from pipeline.model.sessions import Sessions
@@ -36,6 +37,7 @@ from pipeline.reading.sessions.stated import stated_departures
 from pipeline.reading.sessions.time_doubts import is_plausible
 from pipeline.reading.slot_counts import check_slot_counts
 from pipeline.reading.tariffs.of_sites import currency_of, read_tariffs
+from pipeline.reading.trips.gtfs.timetable import read_feeds
 from pipeline.reading.trips.stays import Stays, find_stays
 from pipeline.reading.trips.timetable import Timetable, read_timetable
 from pipeline.reading.unused_options import unused_options
@@ -150,6 +152,8 @@ class LogReader:
     def _read(self, options: LogOptions, frame: Any) -> list[Timetable] | Rows:
         sites, chargers, remarks = self.site_table, self.charger_table, self._remarks
         needs_charger = sites.by_charger or chargers.by_charger or chargers.wires_chargers
+        if options.is_feed and frame is None:
+            return read_feeds(options, remarks)
         if options.trips:
             return _read_logs(options, frame, lambda t: read_timetable(t, options, needs_charger), remarks)
         logs = _read_logs(options, frame, lambda table: read_log(table, options, needs_charger), remarks)
@@ -219,11 +223,15 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
         for_what_ifs["chargers"] = charger_table.columns()
     if "charger" in labels:
         for_what_ifs["powers"] = power_sources(rows, order, sessions.power, site_table, options.power)
+    if stays:
+        for_what_ifs["trips"] = stays.own_amounts
     if remarks.networks:
         for_what_ifs["networks"] = network_columns(sites, remarks.networks)
     is_one_phase = on_one_phase(rows, order, site_table, charger_table, options.power)
     sessions = held_to_fuses(sessions, is_one_phase, sites, limits, circuits, remarks)
-    repeating = stays is not None and stays.rounds.repeating
+    repeating, cycle_days = False, 1
+    if stays and stays.rounds.repeats:
+        repeating, cycle_days, origin = True, stays.rounds.days, np.full_like(origin, CYCLE_START)
     rows_read, clock_changes = len(kept), rows.clock_changes
     del reader, stays, rows, sifted, power, circuit, order  # the tables are as large as all the rest
     check_slot_counts(sites, sessions, origin, limit, options.slot)
@@ -242,6 +250,7 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
                 remarks=remarks,
                 idle_sites=idle_sites,
                 repeating=repeating,
+                cycle_days=cycle_days,
                 limits=limit,
             )
     tariffs = read_tariffs(options.tariff, site_table, sites, remarks)
@@ -264,6 +273,7 @@ def read_fleet(options: LogOptions, frame: Any = None, reader: LogReader | None 
         labels=labels,
         for_what_ifs=for_what_ifs,
         repeating=repeating,
+        cycle_days=cycle_days,
         tariffs=tariffs,
         currency=currency_of(sites, tariffs, remarks.currency),
         files=files,

@@ -167,5 +167,5 @@ def audit_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]
         "sites": sites,
         "decisions": decisions,
         "cheapest": archive.recipe.cheapest,
-        "repeating": archive.recipe.repeating,
+        "cycle": archive.recipe.cycle_name if archive.recipe.repeating else "",
     }

@@ -120,6 +120,9 @@ def time_axis(axes: Axes, zone: str, clock_only: bool = False) -> None:
     at_zero = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     if clock_only:
         formats = at_zero = ["%H:%M"] * len(formats)
+        if (span := np.ptp(axes.get_xlim())) > 1.5:  # a repeating week begins on a Monday
+            midnight = "%a" if round(span) == 7 else "day %j"
+            formats, at_zero = [midnight] * 3 + formats[3:], [midnight] * 4 + formats[4:]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
         dates.ConciseDateFormatter(locator, zone_info(zone), formats, zero_formats=at_zero, show_offset=False)

@@ -59,7 +59,9 @@ def _supposed(what_if: dict[str, Any]) -> str:
         name, _, unit = key.rpartition("_")
         if unit in _UNITS:
             return f"{name.replace('_', ' ')} {kilowatts_text(value)}{_UNITS[unit]}"
-        return f"{key} {value}"
+        if key == "consumption_kwh_per_km":
+            return f"consumption {value:.4g} kWh/km"
+        return f"{key.replace('_', ' ')} {value}"
 
     return ", ".join(told(*each) for each in what_if.items())
 
@@ -81,7 +83,9 @@ def log_facts(archive: Contents) -> dict[str, Any]:
         numbers("Energy", "kWh", [row["energy_kwh"] for row in aside], 1),
     ]
     return facts | {
-        "period": "A day that repeats" if archive.recipe.repeating else f"{start} to {end} ({zone})",
+        "period": f"A {archive.recipe.cycle_name} that repeats"
+        if archive.recipe.repeating
+        else f"{start} to {end} ({zone})",
         "what_if": _supposed(header.get("what_if", {})),
         "set_aside": Table(by_reason),
         "set_aside_kwh": sum(row["energy_kwh"] for row in aside),

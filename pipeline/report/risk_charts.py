@@ -42,6 +42,7 @@ _PARAMETERS = {
     "circuit_scale": ("Circuit limit", "times each circuit's own"),
     "fleet_size": ("Fleet size", "vehicles"),
     "consumption": ("Consumption", "kWh/km"),
+    "vehicle_battery": ("Vehicle battery", "kWh"),
 }
 _AFTER_VALUE = ("kW", "kWh", "kWh/km", "min", "vehicles")
 

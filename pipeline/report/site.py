@@ -1,23 +1,26 @@
 """One site of an audit, in detail."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
+from pipeline.analyses.vehicles import most_at_depot, most_charging
 from pipeline.archive.balancer import has_stated_departures
 from pipeline.archive.contents import Contents
 from pipeline.archive.decisions import decision
 from pipeline.archive.episodes import episode_sentence, worst_episodes
+from pipeline.archive.vehicles import chargers_sentence
 from pipeline.config.control import UNCONTROLLED_NAME
 from pipeline.model.recipe import kwh
 from pipeline.report import drawing
 from pipeline.report.balancer_chart import balancer_chart
+from pipeline.report.depot import depot_chart, vehicle_table
 from pipeline.report.drawing import AMBER, BLUE, GREEN, INK
 from pipeline.report.load_chart import Profile, Timeline, Window, site_load_chart
-from pipeline.report.parts import Chart, Key, evenly
+from pipeline.report.parts import Chart, Key, Table, evenly
 from pipeline.report.plant_charts import cause_charts, trade_charts
 from pipeline.report.tail_chart import tail_chart
 from pipeline.report.text import kilowatts, shortened, stated_percent
@@ -36,6 +39,8 @@ class SiteDetail:
     decision: str
     episodes: list[str]
     charts: list[Chart]
+    vehicles: Table | None = None  # of a timetable
+    chargers: str = ""
 
 
 def limit_chart(curve: Curve, is_exact: bool, limit: int, share_limit: int, share: float) -> Chart:
@@ -124,7 +129,7 @@ def time_charts(archive: Contents, index: int, result: dict[str, Any]) -> list[C
             charts(_tightest(level, timeline.slot_start, seconds), "The tightest time", "Tightest time")
         )
     if len(drawn) < (1 if repeating else _EPISODES_DRAWN):
-        drawn.append(charts(None, "The whole day" if repeating else "The whole period"))
+        drawn.append(charts(None, f"The whole {case.recipe.cycle_name}" if repeating else "The whole period"))
     return [chart for each in drawn for chart in each]
 
 
@@ -142,5 +147,14 @@ def site_detail(archive: Contents, index: int, result: dict[str, Any]) -> SiteDe
         charts += trade_charts(case, row)
     if case.solver.can(Ability.SECTION_AT_ANY_LIMIT):
         charts.append(tail_chart(curve.level, curve.section, curve.supply, recipe.slot_seconds))
-    sentences = [episode_sentence(name, zone, episode, recipe.repeating) for episode in episodes]
-    return SiteDetail(result, decision(archive, result, name), sentences, charts)
+    sentences = [episode_sentence(name, zone, episode, recipe) for episode in episodes]
+    detail = SiteDetail(result, decision(archive, result, name), sentences, charts)
+    if not recipe.of_trips:
+        return detail
+    delivery, supply = case.solver.delivery, case.problem.batch.supply[case.problem.slots_of(row)]
+    return replace(
+        detail,
+        charts=[depot_chart(case, row, delivery, supply), *charts],
+        vehicles=vehicle_table(case, row, delivery.schedule),
+        chargers=chargers_sentence(most_at_depot(case)[row], most_charging(case, delivery.schedule)[row]),
+    )

@@ -19,6 +19,9 @@ from pipeline.storage.arrays import Group, mark_group, read, read_attributes, wr
 from pipeline.storage.store import Store
 from tensorcore.batch import Ints, offsets_of
 
+#: Columns of sessions that older releases lack, and whose runs still resume.
+_BESIDE_FINGERPRINT = ("one_phase_power", "first_run")
+
 
 def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
     """The variables of the `input` groups that bear on results."""
@@ -35,9 +38,10 @@ def fleet_groups(fleet: Fleet) -> dict[str, dict[str, object]]:
         "sessions": dict(fleet.sessions.columns()),
         "set_aside": {"file": aside.file, "row": aside.row, "reason": aside.reason, "energy": aside.energy},
     }
-    groups["sessions"].pop("one_phase_power", None)
+    for name in _BESIDE_FINGERPRINT:
+        groups["sessions"].pop(name, None)
     if fleet.repeating:
-        groups["sites"]["repeating"] = np.ones_like(fleet.limit)
+        groups["sites"]["repeating"] = np.full_like(fleet.limit, fleet.cycle_days)
     if circuits := fleet.circuits:
         groups["sites"]["circuits"] = np.diff(circuits.offsets)
         groups["circuits"] = {
@@ -65,8 +69,7 @@ def write_fleet(store: Store, fleet: Fleet) -> None:
     groups = fleet_groups(fleet)
     if fleet.circuits and fleet.circuits.is_charger is not None:
         groups["circuits"]["is_charger"] = fleet.circuits.is_charger
-    if fleet.sessions.one_phase_power is not None:
-        groups["sessions"]["one_phase_power"] = fleet.sessions.one_phase_power
+    groups["sessions"] = dict(fleet.sessions.columns())
     if fleet.fuses:
         groups["fuses"] = dict(vars(fleet.fuses))
     for name, arrays in groups.items():
@@ -153,6 +156,7 @@ def read_sites(store: Store, indices: Ints, recipe: Recipe) -> Sites:
         zones=zones.tolist(),
         overrides=overrides,
         repeating="repeating" in stored,
+        cycle_days=recipe.cycle_days,
         tariffs=read_stored_tariffs(store, start, stop) if "tariff" in stored else None,
     )
     if read_attributes(store, "input/fuses") is not None:

@@ -84,7 +84,7 @@ GROUPS: dict[str, dict[str, Variable]] = {
         sessions=("int64", "", "Its number of rows in `input/sessions`"),
         **_OVERRIDES,
         circuits=("int", "", "Its number of rows in `input/circuits`"),
-        repeating=("int", "", "1 where the day from `origin` repeats"),
+        repeating=("int", "", "The number of days from `origin` that repeat, if any do"),
         tariff=("int", "", "Its row of `input/tariffs`, or -1"),
     ),
     "input/tariffs": over("tariff", charges=("text", "", "Its charges as they were read, in JSON")),
@@ -109,6 +109,8 @@ GROUPS: dict[str, dict[str, Variable]] = {
         vehicle=("int", "", "Its vehicle, counted within the site (timetables)"),
         battery=("int", "J", "That vehicle's battery; -1 where no energy carries over"),
         on_board=("int", "J", "What it arrives with, in a dated vehicle's first stay"),
+        first_run=("int", "J", "In that stay, the energy of the run before it"),
+        efficiency=("int", "parts per million", "Of charging, if given; energy is then on the grid's side"),
         one_phase_power=("int", "W", "If it is on one phase, its power before the site's fuse; else 0"),
     ),
     "input/fuses": over(
@@ -121,6 +123,11 @@ GROUPS: dict[str, dict[str, Variable]] = {
             "W",
             "What the fuse lets a one-phase vehicle draw; 10^11 if it holds none back",
         ),
+    ),
+    "input/trips": over(
+        "timetable",
+        own_energy=("int", "", "The number of trips that state their energy"),
+        own_consumption=("int", "", "The number of those that state their consumption"),
     ),
     "input/networks": over(
         "site",

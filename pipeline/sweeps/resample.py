@@ -40,6 +40,8 @@ def scenario_of(points: Sequence[LogParameters]) -> Scenario:
     }
     others = ("limit_scale", "circuit_limit", "circuit_scale")
     changes = {name: by_site([getattr(point, name) for point in points]) for name in others}
+    if points[0].vehicle_battery is not None:
+        changes["vehicle_battery"] = by_site([point.vehicle_battery for point in points])
     if "limit" in attributes:
         changes["phase_limit"] = by_site(phase_limits([point.limit for point in points]).tolist())
     if "power" in attributes:

@@ -47,7 +47,7 @@ def evening_kw(series):
         ("logs", LOG, "Multiplier", 40, 1),
         ("logs", LOG, "min_power_kw", 4, 0),
         ("logs", LOG, "Charger efficiency", "92%", "100%"),
-        ("logs", TRIPS, "Number of buses", 4, 1),
+        ("logs", TRIPS, "Quantity", 4, 1),
         ("logs", TRIPS, "Usable share", 0.8, 1),
         ("logs", TRIPS, "Heating (kWh)", 9, 0),
         ("sites", "site,limit_kw\nlog,9\n", "Building consumption (kW)", 4, 0),

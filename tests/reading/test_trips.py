@@ -1,4 +1,5 @@
 import random
+from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
 
@@ -58,7 +59,8 @@ def test_a_dated_vehicle_starts_full_and_needs_nothing_after_its_last_trip(read)
     assert stays(fleet) == [("depot", 19, 31, 18, 50, 2), ("depot", 43, 55, 19, 50, 3)]
     assert fleet.sessions.on_board.tolist() == [83 * KWH, 0]
     assert fleet.sessions.battery.tolist() == [100 * KWH] * 2
-    assert (fleet.repeating, fleet.rows_read, fleet.doubts) == (False, 4, [])
+    assert (fleet.repeating, fleet.rows_read) == (False, 4)
+    assert "--repeat 3d" in doubt_of(fleet, "first-charge")
     assert "only one trip, 'B'" in fleet.warnings[0]
     plain = read(DATED, to="2025-03-18")
     assert stays(plain) == stays(fleet)[:1]
@@ -207,7 +209,7 @@ def test_a_trip_over_its_battery_is_named_and_kept(read):
 
 
 def test_days_of_the_week_are_not_merged_silently(read):
-    fleet = read(f"{HEADER},day\nA,06:00,07:00,1,Mon\nB,06:00,07:00,1,Tue\n")
+    fleet = read(f"{HEADER},day\nA,06:00,07:00,1,1\nB,06:00,07:00,1,2\n")
     assert "'day'" in doubt_of(fleet, "unused-column")
 
 
@@ -236,6 +238,7 @@ def test_the_unservable_energy_of_a_doubt_is_the_least(read, seed):
         for a, b in zip(hours, hours, strict=True)
     ]
     fleet = read(f"{HEADER}\n{''.join(rows)}", power=draw.randint(3, 15), vehicle_battery=40)
+    fleet = replace(fleet, doubts=[doubt for doubt in fleet.doubts if doubt.kind != "first-charge"])
     if (least := least_unservable(fleet)) > 0.05 * fleet.sessions.energy.sum() / KWH:
         assert f"({least:.1f} kWh)" in doubt_of(fleet, "unservable-energy")
     else:

@@ -120,6 +120,9 @@ def _multiplier(column: _Unused) -> _Advice | None:
 def _count(column: _Unused) -> _Advice | None:
     if not re.fullmatch(_COUNT, column.name) or unit_of(column.header):
         return None
+    if column.input == "logs" and column.option("trips"):
+        is_open = column.is_open("count") and not column.chosen.get("count")
+        return column.naming("count")._replace(neutral=(1,)) if is_open else None
     if column.input == "logs":
         return _Advice("Each row counts once. If it stands for several, give each a row.", neutral=(1,))
     if column.input == "sites" and column.chosen.get("battery") and re.search("batter|units", column.name):
@@ -162,6 +165,9 @@ def _efficiency(column: _Unused) -> _Advice | None:
         if column.chosen.get("battery_efficiency") or not column.is_open("battery_efficiency"):
             return None
         return column.naming("battery_efficiency")
+    if column.input == "logs" and column.option("trips"):
+        text = "If it is the share of a charge that reaches the battery, add --charging-efficiency SHARE."
+        return None if column.option("charging_efficiency") else _Advice(text, {}, neutral)
     return _Advice(
         "Energy and power count as drawn from the supply. If they are not, convert them.", {}, neutral
     )
@@ -193,7 +199,9 @@ def _consumption(column: _Unused) -> _Advice | None:
     if column.input != "logs":
         return None
     if not column.chosen.get("energy") and column.is_open("energy"):
-        return _Advice("--consumption holds for every trip. If this does, give each trip its energy in kWh.")
+        if not column.is_open("consumption") or column.chosen.get("consumption"):
+            return None
+        return _Advice("--consumption holds for every trip. If this does, put kWh/km or kWh in its header.")
     if not is_rate and column.is_open("energy"):
         return _Advice("If it comes on top of the energy, add it to that.")
     return None

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.model.cycle import cycle_name
 from pipeline.model.doubts import as_told
 from pipeline.model.fleet import Fleet
 from pipeline.reading.cells.numbers import Floats
@@ -81,7 +82,7 @@ def _sessions(fleet: Fleet, knows_power: bool) -> dict[str, Any]:
     return {
         "sites": fleet.sites,
         "zones": sorted(set(fleet.zones)),
-        "repeats": "day" if fleet.repeating else None,
+        "repeats": cycle_name(fleet.cycle_days) if fleet.repeating else None,
         "from": _time(stays.arrival.min(), fleet.zones[0]),
         "to": _time(stays.departure.max(), fleet.zones[0]),
         "rows_read": fleet.rows_read,
@@ -91,7 +92,7 @@ def _sessions(fleet: Fleet, knows_power: bool) -> dict[str, Any]:
         "usual_stay_hours": float(np.median(end - start) / 3600),
         "rows": rows,
         "average_day": (
-            _by_hour(start, end, np.ones(len(site))) / 3600 / (1 if fleet.repeating else days)
+            _by_hour(start, end, np.ones(len(site))) / 3600 / (fleet.cycle_days if fleet.repeating else days)
         ).tolist(),
     }
 

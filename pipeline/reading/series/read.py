@@ -199,6 +199,7 @@ def read_series(
     remarks: Remarks | None = None,
     idle_sites: Sequence[str] = (),
     repeating: bool = False,
+    cycle_days: int = 1,
     limits: Ints | None = None,
 ) -> Series:
     """Read a series, or the sum of several, that must cover every slot in which a session is plugged in.
@@ -208,7 +209,7 @@ def read_series(
     must be a typical day, and cover all of it. `limits` are the sites' own, to which a supply is added.
     """
     remarks, sources = remarks or Remarks(), source if isinstance(source, list) else [source]
-    occupied = whole_day(origin) if repeating else occupancy(sessions, origin, slot_seconds)
+    occupied = whole_day(origin, cycle_days) if repeating else occupancy(sessions, origin, slot_seconds)
     terms, several = [], len(sources) > 1
     words = kind.replace("_", " ")
     with remarks.about(kind):
@@ -226,7 +227,7 @@ def read_series(
             named = [each.column for each in same_file if each.column and each is not options]
             table = read_series_table(file, options)
             layout = read_layout(table, options, kind, [*sites, *idle_sites], zones, named)
-            layout = on_repeating_day(layout) if repeating else layout
+            layout = on_repeating_day(layout, cycle_days) if repeating else layout
             if kind == "supply" and limits is not None:
                 doubt_second_limit(layout, sites, limits)
             terms.append(_series_of(layout, _Audited(sites, zones, sessions, occupied, limits), len(sources)))

@@ -11,14 +11,14 @@ from pipeline.units import DAY
 from tensorcore.batch import Ints
 
 
-def whole_day(origin: Ints) -> Occupancy:
-    return Occupancy(np.arange(len(origin) + 1), origin, origin + DAY, np.ones_like(origin))
+def whole_day(origin: Ints, days: int) -> Occupancy:
+    return Occupancy(np.arange(len(origin) + 1), origin, origin + days * DAY, np.ones_like(origin))
 
 
-def on_repeating_day(layout: Layout) -> Layout:
+def on_repeating_day(layout: Layout, days: int) -> Layout:
     timing, origin = layout.timing, layout.table.origin
-    why = "the timetable has no dates, so its day repeats"
-    if timing.repeats != "day":
+    why = "the timetable has no dates, so its day repeats" if days == 1 else "the timetable's days repeat"
+    if timing.repeats != "day" and not (timing.repeats == "week" and days % 7 == 0):
         seen = f"is a typical {timing.repeats}" if timing.repeats else "has dates"
         raise origin.error(
             f"it {seen}, but {why}. Give {flag_of(layout.kind)} one typical day, with times of day "

@@ -56,9 +56,14 @@ def read_watts(
     )
     watts = np.rint(numbers.values)
     if (bad := ~numbers.missing & ~((watts >= least) & (watts <= MAX_WATTS))).any():
+        no_charger = ""
+        if watts[first(bad)] == 0 and getattr(table.origin.remarks.options, "trips", False):
+            no_charger = (
+                " If a place has no charger, name the others with --charge-at PLACE, and remove it here."
+            )
         raise table.origin.error(
             f"{table.cell([header], first(bad))} in {shown(header)} is not a usable power. Write one such as "
-            f"22kW, 3x32A or 50kVA{', or leave the cell empty' if may_be_empty else ''}.",
+            f"22kW, 3x32A or 50kVA{', or leave the cell empty' if may_be_empty else ''}.{no_charger}",
             first(bad),
         )
     if words.is_assumed and (watts >= 3e6).any():

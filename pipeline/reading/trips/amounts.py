@@ -1,18 +1,21 @@
 """The energy of trips, and the batteries and charging powers of their rows."""
 
+import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from pipeline.config.inputs import LogOptions
-from pipeline.config.trips import KM_IN
+from pipeline.config.trips import KM_IN, joules_per_km
+from pipeline.errors import InputError
 from pipeline.reading import bounds
 from pipeline.reading.cells.currents import sites_of_log
 from pipeline.reading.cells.numbers import Floats, Numbers, read_numbers
 from pipeline.reading.cells.quantities import read_quantity
 from pipeline.reading.files.headers import parse_header, unit_of
-from pipeline.reading.files.table import Table, as_text, first
+from pipeline.reading.files.table import Table, as_text, factorize, first
 from pipeline.reading.remarks import shown
 from pipeline.units import JOULES_IN, MAX_BATTERY_JOULES, MAX_WATTS, WATTS_IN
 
@@ -22,6 +25,20 @@ _DISTANCE_UNITS = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), "m"),
 }
 _IN_CELL = rf"(?i)([0-9])\s*({'|'.join(_DISTANCE_UNITS)})$"
+_RATE = re.compile(r"(?i)(?<![a-z])(k?wh)[ _]*(?:/|per)?[ _]*(100)?[ _]*(km|mi)(?:les?)?(?![a-z])")
+
+
+class Energies(NamedTuple):
+    joules: Floats  # of each trip
+    rate: Floats  # its joules a kilometre; NaN where neither its row nor the options give any
+    by_option: int  # the trips that go by their distance and --consumption
+    by_column: int  # those that go by their distance and a consumption of their own
+
+
+def rate_unit(header: str) -> str | None:
+    """As --consumption takes it, if a header states an energy for a distance."""
+    match = _RATE.search(header)
+    return match and f"{match[1]}/{match[2] or ''}{match[3]}"
 
 
 def _checked(table: Table, header: str, numbers: Numbers, least: float, most: float, what: str) -> Floats:
@@ -33,8 +50,12 @@ def _checked(table: Table, header: str, numbers: Numbers, least: float, most: fl
     return numbers.values
 
 
-def _kilometres(table: Table, header: str) -> tuple[Floats, str]:
-    unit = next(filter(None, map(_DISTANCE_UNITS.get, reversed(parse_header(header).words))), None)
+def _kilometres(table: Table, header: str, given: str | None) -> tuple[Floats, str]:
+    unit = next(filter(None, map(_DISTANCE_UNITS.get, reversed(parse_header(header).words))), given)
+    if given not in (None, unit):
+        raise table.origin.error(
+            f"{shown(header)} is in {unit}, and --distance-unit says {given}. Leave it out."
+        )
     text = as_text(table.frame[header])
     own = text.str.extract(_IN_CELL, 2).str.to_lowercase().replace(_DISTANCE_UNITS)
     bare = replace(table, frame=table.frame.with_columns(text.str.replace(_IN_CELL, "$1")))
@@ -43,16 +64,32 @@ def _kilometres(table: Table, header: str) -> tuple[Floats, str]:
     sizes = {name: float(km) for name, km in KM_IN.items()}
     size = own.replace_strict(sizes, default=sizes.get(unit or ""), return_dtype=pl.Float64).to_numpy()
     if (np.isnan(size) & ~numbers.missing).any():
-        raise table.origin.error(
-            f"{shown(header)} states no unit. Name the column distance_km, distance_mi or distance_m."
-        )
+        raise table.origin.error(f"{shown(header)} states no unit. Add --distance-unit km, or mi or m.")
     return lengths * size, f"in {unit}" if unit else "in the unit that each row states"
+
+
+def _own_rates(table: Table, header: str, words: dict[str, str]) -> Floats:
+    """Joules a kilometre, in the unit of the header or of each cell."""
+    unit, numbers = rate_unit(header), read_numbers(table, header)
+    what = "consumption. Write one such as 1.1kWh/km, or put that unit in the header"
+    if unit and not (np.isnan(numbers.values) & ~numbers.missing).any():
+        size, words["consumption"] = joules_per_km(f"1{unit}"), f"in {unit}"
+        return _checked(table, header, numbers, 1 / size, joules_per_km("500kWh/km") / size, what) * size
+    cells, codes = factorize(table.text(header))
+    rates = np.full(len(cells) + 1, np.nan)
+    for code in np.unique(codes[~numbers.missing]).tolist():
+        try:
+            rates[code] = joules_per_km(cells[code] if rate_unit(cells[code]) else cells[code] + (unit or ""))
+        except (ValueError, InputError):
+            message = f"{shown(cells[code])} in {shown(header)} is not a usable {what}."
+            raise table.origin.error(message, first(codes == code)) from None
+    return rates[codes]
 
 
 def read_energy(
     table: Table, columns: dict[str, list[str]], options: LogOptions, words: dict[str, str]
-) -> tuple[Floats, int]:
-    """Each trip's joules, and how many are from a distance. `words` is told the units."""
+) -> Energies:
+    """A trip's own energy comes first, and then its own consumption. `words` is told the units."""
     joules = np.full(table.frame.height, np.nan)
     for header in columns["energy"]:
         numbers, unit = read_quantity(table, header, JOULES_IN, options.energy_unit, "energy_unit")
@@ -68,19 +105,24 @@ def read_energy(
     lacking = np.isnan(joules)
     if not lacking.any():
         columns["distance"] = []
+    own = np.full(len(joules), np.nan)
+    for header in columns["consumption"]:
+        own = _own_rates(table, header, words)
+    rate = np.where(np.isnan(own), options.consumption or np.nan, own)
     for header in columns["distance"]:
-        if options.consumption is None:
+        if (unknown := lacking & np.isnan(rate)).any():
             raise table.origin.error(
                 f"the trip has a distance, in {shown(header)}, and no energy. Add --consumption with what "
                 "the vehicles use, such as --consumption 1.1kWh/km.",
-                first(lacking),
+                first(unknown),
             )
-        kilometres, words["distance"] = _kilometres(table, header)
-        joules = np.where(lacking, kilometres * options.consumption, joules)
+        kilometres, words["distance"] = _kilometres(table, header, options.distance_unit)
+        joules = np.where(lacking, kilometres * rate, joules)
     if (empty := np.isnan(joules)).any():
         header = (columns["distance"] or columns["energy"])[0]
         raise table.origin.error(f"{shown(header)} has no value. Give every trip one.", first(empty))
-    return np.rint(joules), int(lacking.sum())
+    by_column = int((lacking & ~np.isnan(own)).sum())
+    return Energies(np.rint(joules), rate, int(lacking.sum()) - by_column, by_column)
 
 
 def read_power(

@@ -1,28 +1,36 @@
-"""Doubts about a timetable: trips that no battery holds, and energy that no stay has time for."""
+"""Doubts about a timetable: energy that does not fit, and charge that the vehicles may not really have."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from pipeline.config.doubts import MUCH_UNSERVABLE
+from pipeline.config.inputs import LogOptions
+from pipeline.config.trips import USUAL_STAY
 from pipeline.model.doubts import Doubt
+from pipeline.model.vehicles import drive
 from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.sessions.rows import Rows
+from pipeline.reading.trips.cycles import days_spanned, repeat_text
 from pipeline.reading.trips.rounds import Rounds
+from pipeline.reading.trips.runs import Runs
+from pipeline.reading.trips.timetable import Timetable
 from pipeline.text import counted
 from pipeline.units import JOULES_IN
 from tensorcore.batch import Flags, Ints, offsets_of
 
 _KWH = JOULES_IN["kWh"]
+#: A smaller share of a site's energy is not worth a doubt.
+_LITTLE = 0.02
 
 
-def oversized_trips(rounds: Rounds, stays: Rows, battery: Ints) -> list[Doubt]:
-    energy = rounds.trips.energy
+def oversized_trips(rounds: Rounds, runs: Runs, stays: Rows, battery: Ints) -> list[Doubt]:
+    energy = runs.energy
     if not len(at := np.flatnonzero((battery >= 0) & (energy > battery))):
         return []
     trip, is_first = int(at[0]), np.isin(at, rounds.following[rounds.is_last])
     outcome = "The excess is unservable, so it is no part of the gap"
-    if not rounds.repeating and is_first.any():
+    if not rounds.repeats and is_first.any():
         outcome += "; that of a vehicle's first trip, which is on board, is in no result"
     message = (
         f"The energy is more than the vehicle's battery holds in {counted(len(at), 'trip')} "
@@ -37,28 +45,15 @@ def oversized_trips(rounds: Rounds, stays: Rows, battery: Ints) -> list[Doubt]:
     return [stays.doubt("trip-over-battery", message, at, other)]
 
 
-def _fill_up(level: float, battery: float, room: list[float], need: list[float]) -> tuple[float, list[float]]:
-    """A vehicle's last level, and what each trip lacks, if it charges at full power whenever it can."""
-    lacks = []
-    for charge, trip in zip(room, need, strict=True):
-        level = min(level + charge, battery) - trip
-        lacks.append(max(-level, 0))
-        level = max(level, 0)
-    return level, lacks
-
-
 def _unservable(rounds: Rounds, need: Floats, room: Floats, battery: Ints, on_board: Ints) -> Floats:
     """What the trip after each stay lacks with unlimited supply."""
     lacks = np.maximum(need - room, 0)
     offsets = offsets_of(np.bincount(rounds.vehicle))
     for vehicle in np.unique(rounds.vehicle[(battery >= 0) & ((lacks > 0) | (need > battery))]):
         trips = rounds.order[offsets[vehicle] : offsets[vehicle + 1]]
-        size, charges, needs = float(battery[trips[0]]), room[trips].tolist(), need[trips].tolist()
-        level = float(on_board[trips[0]])
-        if rounds.repeating:  # day by day it drifts towards full or empty, and settles one day from there
-            ends_full = room[trips].sum() >= need[trips].sum()
-            level, _ = _fill_up(size if ends_full else 0, size, charges, needs)
-        _, lacks[trips] = _fill_up(level, size, charges, needs)
+        charges, needs = (each[trips].astype(np.int64).tolist() for each in (room, need))
+        start = None if rounds.repeats else int(on_board[trips].sum())
+        lacks[trips] = drive(int(battery[trips[0]]), start, charges, needs).lacks
     return lacks
 
 
@@ -92,3 +87,39 @@ def energy_doubts(
             "with the usable energy."
         )
     return [before.doubt("unservable-energy", message, trips)]
+
+
+def short_turns(runs: Runs, stays: Rows, used: Flags, watts: Floats, battery: Ints) -> list[Doubt]:
+    """Of a timetable that names no places, and so has a charger in every pause."""
+    is_short = used & runs.has_charger & (runs.seconds < USUAL_STAY)
+    could_take = np.minimum(watts * runs.seconds, np.where(battery < 0, stays.energy, battery))
+    if could_take[is_short].sum() <= _LITTLE * stays.energy[used].sum():
+        return []
+    at = np.flatnonzero(is_short)
+    message = (
+        f"Vehicles are taken to charge in {counted(len(at), 'pause')} of under an hour {stays.where(at)}, "
+        "since no column says where they are. If those are turns away from the depot, add --min-stay 1h. If "
+        "a column names the places, add --charge-at PLACE for each that has chargers."
+    )
+    return [stays.doubt("short-turns", message, at, {"min_stay": "1h"})]
+
+
+def first_charge(
+    timetables: list[Timetable], rounds: Rounds, runs: Runs, battery: Ints, options: LogOptions
+) -> list[Doubt]:
+    """Of dated trips. A vehicle with no battery leans on its first trip only where no night follows."""
+    days, firsts = days_spanned(timetables, options), rounds.following[rounds.is_last]
+    driven = np.bincount(rounds.vehicle, runs.energy)[rounds.vehicle[firsts]]
+    without_battery = runs.energy[firsts] if days == 1 else 0
+    free = np.where(battery[firsts] < 0, without_battery, np.minimum(battery[firsts], driven)).sum()
+    if free <= _LITTLE * driven.sum():
+        return []
+    repeats = "this day repeats" if days == 1 else f"these {days:,} days repeat"
+    message = (
+        f"The vehicles start full and need nothing after their last trip, so the site need not put back "
+        f"{free / _KWH:,.1f} of the {driven.sum() / _KWH:,.1f} kWh that they use. If {repeats}, add "
+        f"--repeat {repeat_text(days)}."
+    )
+    if 1 < days < 7:
+        message += " If the vehicles rest on the other days of the week, add --repeat week."
+    return [rounds.trips.doubt_of_all("first-charge", message, {"repeat": repeat_text(days)})]

@@ -1,6 +1,7 @@
 """Each vehicle's trips in order, with the sites at which they end and their times in UTC."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -8,18 +9,19 @@ import polars as pl
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
 from pipeline.reading.cells.names import merge_names, name_column, same_name_key
-from pipeline.reading.cells.zones import year_start
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.table import as_text, factorize, first, is_nothing
 from pipeline.reading.remarks import Remarks, listed, shown
 from pipeline.reading.sessions.lookups import Lookup
 from pipeline.reading.sessions.rows import Rows, end_to_end, site_codes, to_utc
+from pipeline.reading.trips.cycles import cycle_of
 from pipeline.reading.trips.timetable import Timetable
-from pipeline.units import DAY
+from pipeline.text import did_you_mean
+from pipeline.units import DAY, JOULES_IN
 from tensorcore.batch import Flags, Ints, offsets_of
 
-#: The midnight, in UTC seconds, with which a repeating day begins.
-REPEATING_DAY = year_start(2001)
+#: The most that a move of no length, in a timetable of whole minutes, may take.
+_YARD_MOVE = 10 * JOULES_IN["kWh"]
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Rounds:
     """Arrays with an entry for each trip, in the order of the files."""
 
     trips: Rows  # the site is -1 where a trip ends at no charger
-    repeating: bool
+    days: int  # after which they repeat; 0 if they do not
     names: list[str]
     vehicle: Ints  # a place in `names`
     order: Ints  # by vehicle, and then by departure
@@ -35,16 +37,22 @@ class Rounds:
     is_last: Flags
 
     @property
+    def repeats(self) -> bool:
+        return self.days > 0
+
+    @cached_property
     def rest(self) -> Ints:
         """The seconds until the next departure. With dates, a last trip has none."""
         seconds = self.trips.departure[self.following] - self.trips.arrival
-        return np.where(self.is_last, seconds + DAY if self.repeating else 0, seconds)
+        return np.where(self.is_last, seconds + self.days * DAY if self.repeats else 0, seconds)
 
     def name(self, trip: int) -> str:
         return shown(self.names[self.vehicle[trip]])
 
 
-def _vehicles(timetables: list[Timetable], remarks: Remarks) -> tuple[list[str], Ints]:
+def _named_vehicles(
+    timetables: list[Timetable], options: LogOptions, remarks: Remarks
+) -> tuple[list[str], Ints]:
     texts = []
     for each in timetables:
         texts.append(as_text(name_column(each.table, each.columns["vehicle"])).alias(""))
@@ -52,6 +60,8 @@ def _vehicles(timetables: list[Timetable], remarks: Remarks) -> tuple[list[str],
             message = f"{listed(each.columns['vehicle'])} is empty. Give every trip its vehicle."
             raise each.table.origin.error(message, texts[-1].is_null().arg_true()[0])
     spellings, codes = factorize(pl.concat(texts))
+    if options.is_feed:  # its ids are exact
+        return spellings.to_list(), codes
     _, heads, merged = np.unique([*map(same_name_key, spellings)], return_index=True, return_inverse=True)
     if len(heads) < len(spellings):
         alike = spellings.filter(merged == np.bincount(merged).argmax())
@@ -62,16 +72,49 @@ def _vehicles(timetables: list[Timetable], remarks: Remarks) -> tuple[list[str],
     return spellings.gather(heads).to_list(), merged[codes]
 
 
+def _vehicles(timetables: list[Timetable], options: LogOptions, remarks: Remarks) -> tuple[list[str], Ints]:
+    """Where a column counts them, the vehicles "Van" become "Van #1", "Van #2" and so on."""
+    names, vehicle = _named_vehicles(timetables, options, remarks)
+    if all(each.copy is None for each in timetables):
+        return names, vehicle
+    copy = end_to_end(
+        [np.ones(len(each.battery), np.int64) if each.copy is None else each.copy for each in timetables]
+    )
+    counts = np.zeros(len(names), np.int64)
+    np.maximum.at(counts, vehicle, copy)
+    numbered = [
+        f"{name} #{number}" if count > 1 else name
+        for name, count in zip(names, counts.tolist(), strict=True)
+        for number in range(1, count + 1)
+    ]
+    return numbered, offsets_of(counts)[vehicle] + copy - 1
+
+
+def _have_chargers(sites: list[str], places: list[str] | None) -> Flags:
+    if not places:
+        return ~is_nothing(pl.Series(sites, dtype=pl.String)).to_numpy() | np.isin(sites, ["NA"])
+    known = [loosely(name) for name in sites]
+    for place in places:
+        if loosely(place) not in known:
+            raise InputError(
+                f"No trip ends at {shown(place)}, which --charge-at names.{did_you_mean(place, sites)} The "
+                f"places are {listed(sites)}."
+            )
+    return np.isin(known, [loosely(place) for place in places])
+
+
 def _sites(timetables: list[Timetable], options: LogOptions, remarks: Remarks) -> tuple[list[str], Ints]:
     sites, codes = site_codes(timetables, remarks)
     site = end_to_end(codes)
     if not timetables[0].columns["site"]:
+        if options.charge_at:
+            raise InputError("--charge-at needs the places where trips end. Add --column site=HEADER.")
         remarks.notes.append(
             f"No column is known as the site, so all trips end at one, {shown(sites[0])}. If they do not, "
             "add --column site=HEADER."
         )
     else:
-        real = ~is_nothing(pl.Series(sites, dtype=pl.String)).to_numpy() | np.isin(sites, ["NA"])
+        real = _have_chargers(sites, options.charge_at)
         site = np.append(np.where(real, np.cumsum(real) - 1, -1), -1)[site]
         if not (sites := [name for name, is_real in zip(sites, real, strict=True) if is_real]):
             raise timetables[0].table.origin.error(
@@ -116,9 +159,11 @@ def _in_utc(timetables: list[Timetable], trips: Rows, vehicle: Ints) -> Rows:
     )
 
 
-def _check_lengths(trips: Rows, repeating: bool) -> None:
+def _check_lengths(trips: Rows, vehicle: Ints, repeating: bool, is_feed: bool) -> None:
     seconds = trips.arrival - trips.departure
-    if (bad := seconds <= 0).any():
+    # A vehicle's only trip may be meant to take the whole day.
+    is_yard_move = (trips.energy <= _YARD_MOVE) & (np.bincount(vehicle)[vehicle] > 1)
+    if (bad := (seconds < 0) | ((seconds == 0) & ~is_yard_move & (not is_feed))).any():
         remedy = "Mend its times."
         if repeating:
             remedy += " For a whole day, write as in 06:00 to 30:00."
@@ -135,41 +180,42 @@ def _check_overlaps(rounds: Rounds) -> None:
     other = int(rounds.following[one])
     places = [trips.describe(trip, "departure", "arrival") for trip in (one, other)]
     if one == other:
-        raise InputError(f"{places[0]}: the trip takes over 24 hours, so the day cannot repeat. Give dates.")
+        raise InputError(
+            f"{places[0]}: the trip takes over {24 * rounds.days} hours, so it cannot repeat. Give dates, or "
+            "a longer --repeat."
+        )
     more = f", the first of {clash.sum():,} such pairs" if clash.sum() > 1 else ""
     remedy = "Mend their times, or remove one if it is a repeat."
-    if rounds.repeating and rounds.is_last[one]:
+    if rounds.repeats and rounds.is_last[one]:
         remedy += " The day repeats, so the last trip must end before the first one of the next day."
     if trips.clock_changes["repeated"]:
         remedy += " In an hour that the clock shows twice, give each time its offset, as in 02:30+01:00."
+    timetable = trips.locate(one)[0]
+    assert isinstance(timetable, Timetable)
+    other_cause = timetable.advice_on_overlaps or (
+        "If they are two vehicles, name what tells them apart, as in --column vehicle=DEPOT+NUMBER."
+    )
     raise InputError(
-        f"Two trips of vehicle {rounds.name(one)} overlap{more}:\n  {places[0]}\n  {places[1]}\n{remedy} If "
-        "they are two vehicles, name what tells them apart, as in --column vehicle=DEPOT+NUMBER."
+        f"Two trips of vehicle {rounds.name(one)} overlap{more}:\n  {places[0]}\n  {places[1]}\n{remedy} "
+        + other_cause
     )
 
 
 def gather_rounds(
     timetables: list[Timetable], table: Lookup, options: LogOptions, remarks: Remarks
 ) -> Rounds:
-    repeating = not timetables[0].dated
-    for each in timetables:
-        if each.dated == repeating:
-            raise each.table.origin.error(
-                f"its trips have {'dates' if each.dated else 'no dates'}, unlike those of "
-                f"{timetables[0].table.origin.name}. Give every trip its date or, for a day that repeats, "
-                "none."
-            )
-    names, vehicle = _vehicles(timetables, remarks)
+    cycle = cycle_of(timetables, options)
+    names, vehicle = _vehicles(timetables, options, remarks)
     sites, site = _sites(timetables, options, remarks)
-    midnight, every = (REPEATING_DAY if repeating else 0), np.ones(len(site), bool)
+    repeating, every = cycle is not None, np.ones(len(site), bool)
     trips = Rows(
         logs=list(timetables),
         starts=offsets_of(np.array([each.table.frame.height for each in timetables])),
         sites=sites,
         zones=["UTC" if repeating else table.tz.get((loosely(name), ""), options.tz) for name in sites],
         site=site,
-        arrival=end_to_end([each.arrival.seconds for each in timetables]) + midnight,
-        departure=end_to_end([each.end.seconds for each in timetables]) + midnight,
+        arrival=cycle.arrival if cycle else end_to_end([each.arrival.seconds for each in timetables]),
+        departure=cycle.departure if cycle else end_to_end([each.end.seconds for each in timetables]),
         has_arrival=every,
         has_departure=every,
         energy=end_to_end([each.energy.values for each in timetables]),
@@ -177,13 +223,13 @@ def gather_rounds(
     )
     if not repeating:
         trips = _in_utc(timetables, trips, vehicle)
-    _check_lengths(trips, repeating)
-    order = np.lexsort((trips.departure, vehicle))
+    _check_lengths(trips, vehicle, repeating, options.is_feed)
+    order = np.lexsort((trips.arrival, trips.departure, vehicle))
     offsets = offsets_of(np.bincount(vehicle))
     following, is_last = np.empty_like(order), ~every
     following[order] = np.roll(order, -1)
     following[order[offsets[1:] - 1]] = order[offsets[:-1]]
     is_last[order[offsets[1:] - 1]] = True
-    rounds = Rounds(trips, repeating, names, vehicle, order, following, is_last)
+    rounds = Rounds(trips, cycle.days if cycle else 0, names, vehicle, order, following, is_last)
     _check_overlaps(rounds)
     return rounds

@@ -88,6 +88,10 @@ def _dated(
     return ends
 
 
+def has_dates(table: Table, columns: dict[str, list[str]]) -> bool:
+    return columns["departure"] != [_clock_header(table, columns["departure"])]
+
+
 def read_trip_times(
     table: Table, columns: dict[str, list[str]], options: LogOptions
 ) -> tuple[Stamps, Stamps, bool]:
@@ -115,8 +119,6 @@ def read_trip_times(
         behind = np.maximum(departure.seconds - arrival.seconds, 0)
         arrival = replace(arrival, seconds=arrival.seconds - -behind // DAY * DAY)
     if not dated:
-        midnight = departure.seconds // DAY * DAY
-        departure, arrival = (replace(each, seconds=each.seconds - midnight) for each in (departure, arrival))
         return departure, arrival, False
     departure = in_stated_zone(table, departure, start, end, options)
     return departure, in_stated_zone(table, arrival, end, start, options), True

@@ -1,0 +1,1 @@
+"""GTFS feeds, as transit agencies publish them."""
