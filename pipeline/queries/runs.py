@@ -12,6 +12,7 @@ from pipeline.queries.holes import Hole, hole_sentences, holes_in
 from pipeline.storage.seal import FORMAT_KEY, is_sealed, read_header
 from pipeline.storage.store import Store, open_store
 from pipeline.storage.variables import FORMAT
+from pipeline.text import printable
 
 Place = Contents | str | os.PathLike[str]
 Places = Place | Sequence[Place]
@@ -109,4 +110,11 @@ def open_runs(places: Places) -> Runs:
                 f"{first.location} ({first.kind}, in {first.units.stored}) and {other.location} "
                 f"({other.kind}, in {other.units.stored}) are of different kinds. Query them apart."
             )
+    billed = sorted({each.header["currency"] for each in archives if each.recipe.has_tariffs} - {""})
+    if len(billed) > 1:
+        names = printable(", ".join(billed))
+        warnings.warn(
+            f"The runs' bills are in different currencies ({names}). Do not compare or add them.",
+            stacklevel=2,
+        )
     return Runs(dict(zip(_names(archives), archives, strict=True)), several)

@@ -138,3 +138,10 @@ def test_a_repeating_day_is_billed_for_a_year(file):
     trips = pl.DataFrame({"vehicle": ["bus"], "start": ["06:00"], "end": ["18:00"], "energy_kwh": [40]})
     archive = adequacy.audit(trips, trips=True, power=10, limit=50, tariff=file("t.toml", PEAK))
     assert adequacy.query(archive)["bill"][0] == pytest.approx(365 * 20 + 12 * 105)
+
+
+def test_a_trend_has_the_bills_and_tells_of_two_currencies(file):
+    tariffs = file("t.toml", PEAK), file("u.toml", PEAK.replace("EUR", "NOK"))
+    runs = [adequacy.audit(LOG, tz="UTC", limit=8, tariff=tariff) for tariff in tariffs]
+    with pytest.warns(UserWarning, match="different currencies"):
+        assert adequacy.query(runs, trend=True, site="A")["bill"].to_list() == [97, 97]
