@@ -65,11 +65,12 @@ def _convert(recipe: Recipe, name: str, *blocks: NDArray[Any]) -> NDArray[Any]:
     return _for_xarray(shown_values(recipe, result, values)).reshape(blocks[0].shape)
 
 
-def _shown(archive: Contents, result: Result, exact: dict[str, Any]) -> Any:
+def _shown(archive: Contents, result: Result, rows: Ints) -> Any:
     import dask.array
 
     convert = partial(_convert, archive.recipe, result.name)
-    sources = [exact[name] for name in result.sources or [result.name]]
+    # Arrays of its own: `Client.compute` loses one that is both a variable and the input of another.
+    sources = [_exact(archive, name, rows) for name in result.sources or [result.name]]
     dtype = convert(*(np.zeros(1, source.dtype) for source in sources)).dtype
     return dask.array.map_blocks(convert, *sources, meta=np.empty((0,) * sources[0].ndim, dtype))
 
@@ -84,15 +85,17 @@ def _results(archive: Contents, dims: list[str], rows: Ints) -> dict[str, Variab
             attributes = {"long_name": title, "description": result.meaning} | (
                 {"units": unit} if unit else {}
             )
-            variables[column] = dims, _shown(archive, result, exact), attributes
+            variables[column] = dims, _shown(archive, result, rows), attributes
     titles = {result.name: heading(archive, result)[0] for result in results_of(archive).values()}
     for name, values in exact.items():
         attributes = labels("", name, archive.units.stored)
         attributes |= {"long_name": titles.get(name, name), "description": attributes["long_name"]}
         if name == "loads" and not archive.recipe.of_sites:
             attributes["long_name"] = "Loads"
-        variables[f"result_{name}" if name in archive.parameters else name] = dims, values, attributes
-    return variables
+        variables[name] = dims, values, attributes
+    return {
+        f"result_{name}" if name in archive.parameters else name: each for name, each in variables.items()
+    }
 
 
 def _common_segments(archive: Contents) -> Shape:

@@ -13,7 +13,7 @@ from pipeline.config.values import is_frame
 _TAKEN = re.compile(
     r"instance|point|sample|site|level|slot|segment|part|run|change|count|short|tensor|whole_tensor|adequate"
     r"|k\d+|gap(_before|_after|_change|_quantile(_low|_high)?)?|probability(_low|_high)?|(mean_gap|cvar)(_se)?"
-    r"|mean_unservable|(grid|result)_\w+"
+    r"|gap_kwh|mean_unservable|(grid|result)_\w+"
 )
 
 

@@ -172,7 +172,12 @@ class Answer:
     def _refined(self, **changes: Any) -> pl.LazyFrame:
         if self.question.where is not None:
             changes["where"] = self._with_times(self.question.where, self._source.collect_schema())
-        return refined(self._source, self.question.model_copy(update=changes))
+        labels: set[str] = set()
+        if self.question.sql is None and table_name(self.question.table or "summary") in ("summary", "risk"):
+            labels = {name for archive in self.archives for name in archive.parameters}
+            if not (self.question.diff or self.archives[-1].has_own_design):
+                labels.discard("loads")  # it is the result too
+        return refined(self._source, self.question.model_copy(update=changes), labels)
 
     def rows(self, **changes: Any) -> pl.DataFrame:
         """The answer, to the question with the given options changed."""

@@ -1,7 +1,7 @@
 """Filter, group, sort and SQL over lazy tables, with mistakes told in the user's terms."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 import polars as pl
@@ -56,7 +56,9 @@ def _filtered(frame: pl.LazyFrame, text: str) -> pl.LazyFrame:
     return frame.filter(condition)
 
 
-def _grouped(frame: pl.LazyFrame, keys: list[str], source: Table | None) -> pl.LazyFrame:
+def _grouped(
+    frame: pl.LazyFrame, keys: list[str], source: Table | None, labels: Collection[str]
+) -> pl.LazyFrame:
     schema = frame.collect_schema()
     totals = [pl.len().cast(pl.Int64).alias("count")]
     if "adequate" in schema:
@@ -72,7 +74,8 @@ def _grouped(frame: pl.LazyFrame, keys: list[str], source: Table | None) -> pl.L
         summed, peaks = summed - set(own), peaks + own
     for name, dtype in schema.items():
         values, is_gap = pl.col(name), name == gap_column(schema.names())
-        if name in keys or not dtype.is_numeric():  # an episode's `battery` is text, unlike the result
+        # An episode's `battery` is text, unlike the result.
+        if name in keys or name in labels or not dtype.is_numeric():
             continue
         if name in summed:
             whole = values.cast(pl.Int128).sum().cast(pl.Int64)  # an overflow fails, and never wraps
@@ -94,13 +97,13 @@ def _sorted(frame: pl.LazyFrame, orders: Sequence[str]) -> pl.LazyFrame:
     return frame.sort(names, descending=descending, nulls_last=True, maintain_order=True)
 
 
-def refined(frame: pl.LazyFrame, question: Question) -> pl.LazyFrame:
-    """Apply --where, --group-by, --sort, --top and --columns, in that order."""
+def refined(frame: pl.LazyFrame, question: Question, labels: Collection[str] = ()) -> pl.LazyFrame:
+    """Apply --where, --group-by, --sort, --top and --columns, in that order. `labels` are never summed."""
     if question.where is not None:
         frame = _filtered(frame, question.where)
     if question.group_by:
         source = TABLES.get(table_name(question.table)) if question.table else None
-        frame = _grouped(frame, known(frame, "--group-by", question.group_by), source)
+        frame = _grouped(frame, known(frame, "--group-by", question.group_by), source, labels)
     if question.sort:
         frame = _sorted(frame, question.sort)
     elif question.top is not None and question.sql is None and not question.trend:

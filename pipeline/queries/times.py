@@ -20,6 +20,7 @@ _BARE = rf"{_OPEN}\d+{_CLOSE}"
 _TYPE = r"(?:timestamp(?:tz| with(?:out)? time zone)?|datetime|date|time)\b"
 _VALUE = rf"(?:cast\s*\(\s*{_BARE}\s+as\s+{_TYPE}\s*\)|\b{_TYPE}\s*{_BARE}|{_BARE}(?:\s*::\s*{_TYPE})?)"
 _COMPARE = r"(?:<=>|<=|>=|<>|!=|==|=|<|>)"
+_WANTS_VALUE = re.compile(r"(?:[(,<>=+|-]|\b(?:case|when|then|else|and|or|not|between|from))\s*$", re.I)
 _FORMAT = "%Y-%m-%dT%H:%M:%S"
 
 
@@ -57,6 +58,7 @@ class _Statement:
         self._texts: list[str] = []
         self._repeating = repeating
         self.sql = _TEXT_OR_COMMENT.sub(lambda found: self._set_aside(found[0]), sql)
+        self._set_aside_ends_of_cases()
         names = set(columns)
         while (
             aliases := set(
@@ -66,6 +68,30 @@ class _Statement:
         ):
             names |= aliases
         self._time = self._column(names)
+        computed = re.sub(rf"{self._time}\s+as\s+\w+(?!\w|\s*\))", " ", self.sql, flags=re.I)
+        self._redefined = names & set(re.findall(r'\bas\s+"?(\w+)', computed, re.I))
+
+    def _set_aside_ends_of_cases(self) -> None:
+        """`end` is a column too. It closes a CASE where it follows a whole value."""
+        open_cases = 0
+
+        def replace(found: re.Match[str]) -> str:
+            nonlocal open_cases
+            if found[0].lower() == "case":
+                open_cases += 1
+            elif open_cases and not _WANTS_VALUE.search(self.sql[: found.start()]):
+                open_cases -= 1
+                return self._set_aside(found[0])
+            return found[0]
+
+        self.sql = re.sub(r'(?<![\w."])(?:case|end)\b', replace, self.sql, flags=re.I)
+
+    def _require_one_meaning(self, column: str) -> None:
+        for name in self._redefined & set(re.findall(r"\w+", column)):
+            raise InputError(
+                f"{name} is a column of times, and the query also computes a column of that name and "
+                "compares it. Give the computed column another name."
+            )
 
     @staticmethod
     def _column(names: Collection[str]) -> str:
@@ -93,10 +119,12 @@ class _Statement:
         return f"strptime(left({column}, 19), '{_FORMAT}')"
 
     def _instant(self, column: str) -> str:
+        self._require_one_meaning(column)
         return self._local(column) if self._repeating else f"strptime({column}, '{_FORMAT}%:z')"
 
     def _with_values(self, column: str, before: str, after: str) -> str:
         """The column, and the values that stand before or after it, as text of one form."""
+        self._require_one_meaning(column)
         is_value = rf"(?i:{_VALUE})"
         texts = [self._texts[int(number)] for number in re.findall(_TEXT, before + after)]
         if not all(text.startswith("'") for text in texts):
@@ -140,12 +168,16 @@ class _Statement:
             rf"(?<!interval )({value}\s*{_COMPARE})\s*{at}{ends}",
             lambda rest, column: self._with_values(column, rest, ""),
         )
+        self._replace(
+            rf"\b(date|time|timestamp)\s*\(\s*{at}\s*\)",
+            lambda kind, column: f"cast({self._local(column)} as {kind})",
+        )
         for start, end in (
             (r"\bcast\s*\(\s*", rf"\s+as\s+{_TYPE}"),
             ("", rf"\s*::\s*{_TYPE}"),
             (r"\bextract\s*\(\s*\w+\s+from\s+", r"\s*\)"),
             (rf"\bdate_(?:part|trunc)\s*\(\s*{_BARE}\s*,\s*", r"\s*\)"),
-            (r"\b(?:date|time|datetime|timestamp|strftime)\s*\(\s*", r"\s*[,)]"),
+            (r"\bstrftime\s*\(\s*", r"\s*,"),
             ("", interval),
             ("", rf"\s*{_COMPARE}\s*{value}{interval}"),
             (rf"{interval}\s*{_COMPARE}\s*", ""),

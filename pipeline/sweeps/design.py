@@ -18,7 +18,7 @@ from tensorcore.batch import Batch, Ints, offsets_of
 
 Floats = NDArray[np.float64]
 # Few enough loads at a time that they are still in the cache when they are pooled.
-_LOADS_AT_ONCE = 2**15
+_LOADS_AT_ONCE = 2**16
 _MOST_AT_ONCE = 256
 _WANTED = "Return (supply, demand) or (supply, demand, prices), with a Demand and one number for each slot"
 

@@ -3,6 +3,8 @@
 import hashlib
 import importlib
 import inspect
+import io
+import marshal
 import os
 import pickle
 import site
@@ -12,8 +14,10 @@ import traceback
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
+
+import cloudpickle
 
 from pipeline.config.designs import UserFunction
 from pipeline.errors import InputError, RunError
@@ -87,6 +91,14 @@ def _users_modules(own: str) -> list[ModuleType]:
     return found
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """Cloudpickle would drop the name of the code's file, which a traceback needs."""
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
 class UserCode:
     """It pickles as bytes, which a worker loads only inside a task, after it has checked its Python."""
 
@@ -138,16 +150,15 @@ class UserCode:
         """With the code of the user's own modules or, if that cannot be done, with their names."""
         if self._packed is not None:
             return self._packed
-        import cloudpickle
-
         registered = cloudpickle.list_registry_pickle_by_value()
         modules = [m for m in _users_modules(self.name.partition(":")[0]) if m.__name__ not in registered]
         for by_value in (modules, []):
             for module in by_value:
                 cloudpickle.register_pickle_by_value(module)
             try:
-                self._packed = packed = cloudpickle.dumps(self._function)
-                return packed
+                _Pickler(packed := io.BytesIO()).dump(self._function)
+                self._packed = packed.getvalue()
+                return self._packed
             except Exception as error:
                 reason = f"{type(error).__name__}: {error}"
             finally:

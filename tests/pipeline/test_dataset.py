@@ -81,10 +81,8 @@ def test_the_archives_of_each_release(release, tmp_path):
     for run in RELEASES[release].runs["sealed"].values():
         RELEASES[release].unpack(tmp_path, run["archive"])
         archive = adequacy.open_archive(tmp_path / run["archive"])
-        if (kind := (archive.kind, archive.recipe.of_sites)) in kinds:
-            continue
-        kinds.add(kind)
-        data, results = archive.dataset().compute(scheduler="synchronous"), archive.results()
+        kinds.add(archive.kind)
+        data, results = archive.dataset(), archive.results()
         gap = "gap_kwh" if archive.recipe.of_sites else "gap"
         assert sorted(data[gap].to_numpy().ravel()) == sorted(results[gap])
         if "tensor" in data:
@@ -94,4 +92,4 @@ def test_the_archives_of_each_release(release, tmp_path):
                 data.status.sel(site=results["site"].to_list()).to_numpy().tolist()
                 == results["status"].to_list()
             )
-    assert {kind for kind, _ in kinds} == {"audit", "solve", "sweep"}
+    assert kinds == {"audit", "solve", "sweep"}

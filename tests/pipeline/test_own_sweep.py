@@ -195,7 +195,8 @@ def test_a_function_travels_with_the_modules_that_only_the_driver_has(tmp_path, 
         patched.setattr(sys, "path", list(sys.path))
         sent = pickle.dumps(UserCode.find(user_function("only_here:draw", str(tmp_path))))
     del sys.modules["only_helper"]
-    assert pickle.loads(sent).function(4) == 8
+    function = pickle.loads(sent).function
+    assert function(4) == 8 and function.__code__.co_filename.endswith("only_here.py")
     lock = threading.Lock()
     with pytest.raises(adequacy.InputError, match="cannot be sent to the workers"):
         UserCode("f", lambda rng: lock).pack()
@@ -232,6 +233,7 @@ def test_an_extension_computes_only_what_is_new_and_equals_a_fresh_sweep(source,
 
     changes = adequacy.query([old, archive], diff=True)
     assert changes.columns[:2] == [old.results().columns[1], "sample"]
+    assert name not in adequacy.query(archive, group_by="sample")
     paired = changes.filter(pl.col("change") != "new")
     assert paired.height == old.results().height and not paired.select("^gap_change.*$").to_numpy().any()
     with pytest.raises(adequacy.InputError, match="its seed is 0, and not 1"):

@@ -45,6 +45,7 @@ def archive():
         ("cast(arrival as time) > time '07:00:00'", [3]),
         ("arrival::date = date '2025-10-26' and extract(hour from arrival) = 2", [1, 2]),
         ("arrival like '2025-10-26T02%' and left(arrival, 4) = '2025'", [1, 2]),
+        ("date(arrival) = date '2025-10-26' and case when row = 1 then 'a' end = 'a'", [1]),
         ("site = 'arrival = ''x'''", [1, 2, 3]),
     ],
 )
@@ -66,6 +67,9 @@ def test_a_cast_gives_the_sites_clock_and_an_alias_stays_a_time(archive):
 def test_what_is_no_time_is_refused(archive):
     with pytest.raises(adequacy.InputError, match="Write it as '2025-03-03 09:00'"):
         adequacy.query(archive, table="sessions", where="arrival > '26.10.2025'")
+    with pytest.raises(adequacy.InputError, match="another name"):
+        days = "select left(arrival, 10) as arrival from sessions"
+        adequacy.query(archive, sql=f"select * from ({days}) d where arrival = '2025-10-26'")
 
 
 def test_a_repeating_day_has_times_of_day():
