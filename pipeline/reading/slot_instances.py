@@ -13,6 +13,7 @@ from pipeline.config.values import is_frame
 from pipeline.errors import InputError
 from pipeline.model.fleet import SlotInstances
 from pipeline.reading.cells.integers import read_integers
+from pipeline.reading.cells.unused_columns import account_for_columns
 from pipeline.reading.files.any_table import read_table
 from pipeline.reading.files.headers import loosely, parse_header
 from pipeline.reading.files.source import Origin
@@ -25,6 +26,7 @@ from tensorcore.batch import MAX_TOTAL, Batch, Ints, offsets_of, ranges, sums_by
 _LOAD_COLUMNS = "instance, energy, and either arrival and deadline or pattern; rate is optional"
 _SUPPLY_COLUMNS = "instance, slot and supply"
 _RATE_LIKE = "rate|power|max|speed|limit|cap"
+_LOAD_FIELDS = ("instance", "energy", "arrival", "deadline", "pattern", "rate", "load", "id")
 _MOST_NAMED = 1000  # a doubt about more instances bears on all
 
 
@@ -200,10 +202,20 @@ def _remark_on_energy(
     )
 
 
+def _columns(table: Table, fields: tuple[str, ...]) -> dict[str, list[str]]:
+    return {field: [header] for field in fields if (header := _find(table, field))}
+
+
+def _remark_on_unused(table: Table, fields: tuple[str, ...]) -> None:
+    """Slot instances carry no notes, so those are warnings."""
+    remarks = table.origin.remarks
+    said = len(remarks.notes)
+    account_for_columns(table, _columns(table, fields))
+    remarks.warnings += remarks.notes[said:]
+
+
 def _remark_on_no_rate(loads: Table) -> None:
-    known = {
-        _find(loads, name) for name in ("instance", "energy", "arrival", "deadline", "pattern", "load", "id")
-    }
+    known = {header for (header,) in _columns(loads, _LOAD_FIELDS).values()}
     others = [h for h in loads.headers if h not in known and not h.startswith("column ")]
     message = f"there is no column 'rate', so every rate is 1; {listed(others)} is not used."
     if rates := [h for h in others if re.search(_RATE_LIKE, h.lower()) or parse_header(h).unit in WATTS_IN]:
@@ -246,8 +258,11 @@ def read_slot_instances(loads_path: Any, supply_path: Any) -> SlotInstances:
     served = np.minimum(energy, room, out=room)
     unservable = energy - served
     _remark_on_energy(loads, energy, unservable, instance, labels)
-    if not rate_header:
+    if rate_header:
+        _remark_on_unused(loads, _LOAD_FIELDS)
+    else:
         _remark_on_no_rate(loads)
+    _remark_on_unused(slots, ("instance", "slot", "supply"))
 
     load_offsets = offsets_of(np.bincount(instance, minlength=len(labels)))
     if (instance[1:] < instance[:-1]).any():

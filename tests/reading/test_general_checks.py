@@ -134,6 +134,13 @@ def test_a_last_row_with_no_time_and_the_sum(read, label):
     assert "cannot be read" in read(how=refusal, supply=hourly("kWh", lambda _: [2]) + f"{label},51\n")
 
 
+@pytest.mark.parametrize("under", [",-,-,-,-\n", ",Analog,Analog,Analog,Status\n,[kW],[V],[Hz],\n"])
+def test_a_header_of_several_rows(read, under):
+    names, _, rows = hourly("Power,U,f,State", lambda _: [2, 230, 50, "ok"]).partition("\n")
+    fleet = read(supply=f"{names}\n{under}{rows}", supply_column=None if "kW" in under else "Power")
+    assert evening_kw(fleet.supply) == [2] * 4
+
+
 def test_numbers_that_only_pass_for_times(read):
     readings = "Start,End,kWh\n45000.3,45020.4,20.1\n45020.4,45025.6,5.2\n"
     assert "are no times" in read(readings, refusal)
@@ -143,7 +150,9 @@ def test_numbers_that_only_pass_for_times(read):
 
 def test_lists_inside_sites_keep_their_site(read):
     sites = [{"name": name, "sessions": [STAY]} for name in ("Mill", "Quay")]
-    assert read(json.dumps({"sites": sites})).sites == ["Mill", "Quay"]
+    for odd in (1, float("nan")):  # the second needs the slower parser
+        assert read(json.dumps({"sites": sites, "odd": odd})).sites == ["Mill", "Quay"]
+    assert read("// by month\n" + json.dumps({"2025-02": [STAY], "2025-03": [STAY]})).rows_read == 2
 
 
 def test_json_keyed_by_time(read):

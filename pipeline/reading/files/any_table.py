@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -59,6 +60,8 @@ def _read(origin: Origin, source: Any, wanted: Collection[str], totals: bool, ma
     if not data or data.isspace():
         raise origin.error("the file is empty. Export it again, with a header and rows.")
     refuse_rare_format(origin, data)  # it may have been in another encoding
+    if (comments := re.match(rb"(\s*//[^\n]*\n)+", data)) and is_json(data[comments.end() :]):
+        data = data[comments.end() :]
     if is_json(data):
         return _typed(origin, read_records(origin, data, wanted))
     return read_delimited(origin, data, wanted, totals, max_rows)

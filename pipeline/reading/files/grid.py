@@ -34,6 +34,9 @@ def is_clock_header(text: str) -> bool:
 
 def _is_units(row: Row) -> bool:
     """Whether a row gives the units or formats of the header above it."""
+    if sum(map(bool, row)) > 1 and all(_NO_UNIT.fullmatch(cell) for cell in row if cell):
+        return True
+    row = ["" if _NO_UNIT.fullmatch(cell) else cell for cell in row]
     headers = [parse_header(cell) for cell in row if cell and not re.fullmatch(r"[(\[][^0-9]*[)\]]", cell)]
     plain = ("", "text", "date", "time", "datetime")
     if row[0].lower() in plain and any(row[1:]) and all(map(unit_named, filter(None, row[1:]))):
@@ -101,6 +104,8 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> HeaderRow | Non
         if _is_summary([row for _, row in filled[position : position + 9]]):
             continue
         score = score_names(names, wanted)
+        if best and not score and 2 * len(set(cells)) <= len(cells):
+            continue  # a row of kinds under the names, as in "Analog, Analog, Analog, Status"
         if best and values:
             score //= 2  # it has values, so it is more likely a row of data
         if any(is_value(cell) for row in below for cell in row):
@@ -139,7 +144,7 @@ def _rest_of_header(rows: Sequence[Row], is_series: bool) -> tuple[int, Row]:
     count = 0
     for index, row in enumerate(rows[:_MORE_HEADER_ROWS]):
         units = ["" if _NO_UNIT.fullmatch(cell) else cell for cell in row]
-        if _is_units(units) and (not index or _is_dated(rows[index + 1 : index + 3])):
+        if _is_units(row) and (not index or _is_dated(rows[index + 1 : index + 3])):
             return index + 1, units
         if any(re.search("[0-9]", cell) for cell in row[:1]) or any(map(is_value, row)):
             break

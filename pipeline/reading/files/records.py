@@ -25,8 +25,8 @@ from pipeline.reading.files.vocabulary import fit
 from pipeline.reading.files.workbook import choose_part
 from pipeline.reading.remarks import shown
 
-#: Records have fewer fields than this. More keys are values, such as times, and each would make a column.
-_MANY_KEYS = 500
+#: Among more keys than this, those that few records share are values, such as times.
+_MANY_KEYS = 200
 _KEY = re.compile(rb'"([^"\\]{1,80})"\s*:')
 _WINDOW = 2**17
 
@@ -64,11 +64,15 @@ def _records_of(document: Any) -> list[dict[str, Any]] | None:
         names = unique_names(f.get("id") or f.get("name") if isinstance(f, dict) else f for f in fields)
         return [dict(zip(names, row, strict=True)) for row in rows]
     objects = [value for value in document.values() if isinstance(value, dict)]
-    if _is_keyed_by_time(document) and not any(isinstance(value, list) for value in document.values()):
+    if _is_keyed_by_time(document) and any(isinstance(value, list) for value in document.values()):
+        return [row for each in document.values() if isinstance(each, list) for row in each]
+    if _is_keyed_by_time(document):
         has_own_times = objects and any(re.search(DATE, str(cell)[:100]) for cell in objects[0].values())
         is_by_id = objects and not re.search(r"[0-9][-/.:][0-9]", next(iter(document)))
         if not (has_own_times or (is_by_id and _holds_stays(list(objects[0])))):
             return _with_times(document, "value")
+    if any(isinstance(value, list) and value and isinstance(value[0], dict) for value in document.values()):
+        return None  # it has lists of records
     if objects and _is_keyed_by_time(objects[0]) and not isinstance(next(iter(objects[0].values())), dict):
         columns = {name: cells for name, cells in document.items() if _is_keyed_by_time(cells)}
         if not _holds_stays(list(document)):
@@ -92,19 +96,28 @@ def _regular(origin: Origin, values: list[Any], name: str = "") -> list[Any]:
     """The values of one field, made all objects, all lists or all text."""
     if any(isinstance(value, dict) for value in values):
         if len(values) == 1 and _is_keyed_by_time(values[0]):
+            if all(isinstance(each, list) for each in values[0].values()):
+                return _regular(origin, [list(itertools.chain(*values[0].values()))], name)
             return [_regular(origin, _with_times(values[0], name), name)]
         objects = [value if isinstance(value, dict) else {} for value in values]
         counts = Counter(key for item in objects for key in item)
         keys = list(counts)
         if len(keys) > _MANY_KEYS:
-            keys = [key for key in keys if counts[key] > max(1, len(objects) / 10)][:_MANY_KEYS]
+            shared = [key for key in keys if counts[key] > max(1, len(objects) / 10)]
+            keys = shared if len(objects) > 1 else keys[:_MANY_KEYS]
+            bounds.check_limit(
+                origin.name, len(keys), bounds.MAX_COLUMNS, "fields", "Keep those that are needed"
+            )
+        if lost := len(counts) - len(keys):
             owner = shown(name) if name else "its records"
-            origin.note(f"passed over {len(counts) - len(keys):,} keys of {owner} that few records share.")
+            origin.note(f"passed over {lost:,} keys of {owner} that few records share.")
         columns = [_regular(origin, [item.get(key) for item in objects], key) for key in keys]
         rows = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
         return rows or [None] * len(values)
-    if len(values) == 1 and isinstance(values[0], list):
-        return [_regular(origin, values[0], name)]
+    lists = [value if isinstance(value, list) else [] for value in values]
+    if (len(values) == 1 and lists[0]) or any(each and isinstance(each[0], dict) for each in lists):
+        items = iter(_regular(origin, list(itertools.chain(*lists)), name))
+        return [list(itertools.islice(items, len(each))) for each in lists]
     return [None if value is None or isinstance(value, list) else str(value) for value in values]
 
 
@@ -134,7 +147,7 @@ def _mended(origin: Origin, data: bytes) -> bytes:
     except json.JSONDecodeError as error:
         raise origin.error(
             f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}). "
-            "If the file was cut short, export it again."
+            "Mend it there or, if the file was cut short, export it again."
         ) from None
     values = (len(values) == 1 and _records_of(values[0])) or [value for value in values if value is not None]
     if not all(isinstance(value, dict) for value in values):
@@ -222,6 +235,8 @@ def read_records(origin: Origin, data: bytes, wanted: Collection[str]) -> pl.Dat
     frame = flatten(_parse(origin, _closed(origin, data.strip())))
     if not (parts := dict(_parts(frame))):
         return frame
+    if origin.format.sheet is None and all(re.search("[0-9]{4}-[0-9]{2}[-0-9]*$", key) for key in parts):
+        return pl.concat(parts.values(), how="diagonal_relaxed")  # a list for each month or day
     scores = {key: score_names(part.columns, wanted) for key, part in parts.items()}
     # Records may have lists of their own, while the wrapper of many records has few fields.
     own = score_names([name for name in frame.columns if name not in parts and "." not in name], wanted)

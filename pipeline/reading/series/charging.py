@@ -18,11 +18,11 @@ from pipeline.units import DAY, JOULES_IN
 
 #: Vehicles draw this share of their power from their arrival on, or more if their stay needs it.
 _WAYS = {
+    0: "evenly over their stays",
     1: "at full power on arrival",
     2 / 3: "at two thirds of their power on arrival",
     1 / 2: "at half their power on arrival",
     1 / 3: "at a third of their power on arrival",
-    0: "evenly over their stays",
 }
 _SLOPES = (0.6, 1.4)  # the meter's rise for each watt of charging
 _MOST_INTERVALS = 1_000_000  # that are searched for charging, at all sites together

@@ -76,11 +76,10 @@ def _caution(headers: list[str], kind: str, flag: str) -> str:
     """One column of several may be only a part of the values."""
     if len(headers) >= 23 and len({re.sub(r"\d+", "", header) for header in headers}) == 1:
         return "If they are the times of a day, choose none: head each with its start, as in 00:00. "
-    if kind == "prices":
+    if kind == "prices" or len(set(map(unit_of, headers))) > 1:
         return ""
-    return (
-        f"If they add up, join them, as in {flag} {argument('+'.join(headers[:6]))}. Otherwise choose one. "
-    )
+    together = "+".join(headers) if len(headers) <= 8 else "A+B"
+    return f"If they add up, join them, as in {flag} {argument(together)}. Otherwise choose one. "
 
 
 def choose_values(table: Table, options: SeriesOptions, kind: str, free: list[str]) -> list[str]:

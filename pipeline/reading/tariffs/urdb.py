@@ -41,6 +41,8 @@ def _tiers(record: Record, name: str, period: list[dict[str, Any]]) -> Tiers:
     for tier in period or [{}]:
         if others := [key for key in tier if key not in _OF_A_TIER and has_amount(tier[key])]:
             record.doubt(f"{listed(others)} in a tier of {name} is not modelled, so bills leave it out.")
+        if "rate" in tier and tier["rate"] in (None, ""):
+            record.doubt(f"a tier of {name} has an empty rate, which counts as 0. Write its rate, or 0.")
         prices.append(sum(record.as_number(tier.get(key), f"{key} in {name}") for key in ("rate", "adj")))
         bound = record.as_number(tier.get("max"), f"max in {name}", math.inf)
         bounds.append(bound if bound < _NO_BOUND else math.inf)
