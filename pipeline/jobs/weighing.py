@@ -167,9 +167,9 @@ class _Scales:
             return _Outcome(list(sites), True, words)
         changes = {site: found for site in sites if (found := _changes(now[site], then[site]))}
         if not changes:
-            return _Outcome(
-                [], False, f"The other reading changes no status, and no size by {TOLERANCE:.0%}."
-            )
+            words = f"The other reading changes no status, and no size by {TOLERANCE:.0%}."
+            is_priced = self._fleet.tariffs or self._fleet.prices
+            return _Outcome([], False, f"{words} Costs were not compared." if is_priced else words)
         overturned = [site for site in changes if now[site].status != then[site].status]
         site = (overturned or list(changes))[0]
         words = f"At {shown(site)} the other reading gives: {'; '.join(changes[site])}."

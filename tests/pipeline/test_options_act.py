@@ -86,7 +86,12 @@ def test_a_what_if_keeps_the_doubts_of_a_log_that_is_named_like_the_supply(tmp_p
     for name in ("m", "new"):
         (tmp_path / f"pv/{name}.csv").write_text("time,supply_kw\n00:00,1\n12:00,2\n")
     archive = adequacy.audit(
-        tmp_path / "logs/m.csv", limit=11, power=11, tz="Europe/Berlin", supply=tmp_path / "pv/m.csv"
+        tmp_path / "logs/m.csv",
+        limit=11,
+        power=11,
+        tz="Europe/Berlin",
+        supply=tmp_path / "pv/m.csv",
+        supply_tz="Europe/Berlin",
     )
     assert [doubt["kind"] for doubt in archive.doubts] == ["time-zone"]
     assert main(["query", archive.location, "--supply", str(tmp_path / "pv/new.csv"), "--fail-on-doubt"]) == 4

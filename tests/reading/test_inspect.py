@@ -44,7 +44,12 @@ def test_a_log_needs_no_flag(write, inspect, capsys):
 
 @pytest.mark.parametrize(
     ("text", "input"),
-    [(METER, "base_load"), ("site,limit_kw\nMill,5\n", "sites"), ("charger,power_kw\nA,7\n", "chargers")],
+    [
+        (METER, "base_load"),
+        ("circuit,parent,limit_kw\nHall,,9\n", "circuits"),
+        ("site,limit_kw\nMill,5\n", "sites"),
+        ("charger,power_kw\nA,7\n", "chargers"),
+    ],
 )
 def test_a_file_that_is_no_log(write, inspect, text, input):
     assert [file["input"] for file in inspect(write(text))["files"]] == [input]

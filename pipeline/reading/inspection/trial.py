@@ -18,6 +18,7 @@ from pipeline.reading.cells.numbers import Floats
 from pipeline.reading.cells.time_columns import shape_of
 from pipeline.reading.files.any_table import read_table
 from pipeline.reading.files.source import MissingOptionError, Origin, expand
+from pipeline.reading.files.table import Table
 from pipeline.reading.remarks import Remarks, argument
 from pipeline.reading.series.curves import without_clashes
 from pipeline.reading.series.intervals import curve_of
@@ -27,8 +28,9 @@ from pipeline.reading.series.read import describe
 from pipeline.reading.series.repeats import refuse_clash
 from pipeline.reading.series.tables import read_series_table
 from pipeline.reading.series.values import KIND_WORDS
+from pipeline.reading.sessions.circuit_table import read_trees
 from pipeline.reading.sessions.log_columns import choose_columns
-from pipeline.reading.sessions.lookups import read_chargers, read_lookup
+from pipeline.reading.sessions.lookups import read_chargers, read_listing, read_lookup
 from pipeline.text import flag_of
 from tensorcore.batch import Ints
 
@@ -74,11 +76,17 @@ def _steps_of(fleet: Fleet, kind: str) -> Steps:
     return Steps(kind, fleet.zones[0], start, end, values if kind == "prices" else values / (end - start))
 
 
+def _own_sites(table: Table, named: str | None) -> list[str]:
+    """With no log, a table's sites are those that it names."""
+    headers = best_named("site", filled(table, table.headers)) if named is None else [table.find(named) or ""]
+    for header in filter(None, headers):
+        return table.text(header).drop_nulls().unique().sort().to_list() or ["every site"]
+    return ["every site"]
+
+
 def _series_alone(origin: Origin, source: SeriesOptions, kind: str, zone: str | None) -> Steps:
     table = read_series_table(origin, source)
-    headers = [table.find(source.site)] if source.site else best_named("site", filled(table, table.headers))
-    named = [table.text(header).drop_nulls().unique().sort().to_list() for header in headers if header]
-    sites = named[0] if named and source.site != "" else ["every site"]
+    sites = _own_sites(table, source.site)
     layout = read_layout(table, source, kind, sites, [zone] * len(sites))
     reading = curve_of(layout, layout.parts[0], layout.timing.zone or zone, [_TYPICAL_YEAR_AS])
     curve, clashes = without_clashes(reading.curve)
@@ -97,13 +105,15 @@ def _series_alone(origin: Origin, source: SeriesOptions, kind: str, zone: str | 
 
 
 def _without_log(options: LogOptions) -> Trial:
-    if options.circuits:
-        raise InputError("A table of circuits is read for the sites of a log. Name the log too.")
     trial = Trial(options, remarks := Remarks(options))
     with remarks.about("sites"):
         read_lookup(options.sites, "site", remarks)
     with remarks.about("chargers"):
         read_chargers(options, remarks)
+    if options.circuits:
+        listing = read_listing(options.circuits, "circuit", Remarks(options), "circuit", "parent")
+        with remarks.about("circuits"):
+            read_trees(options.circuits, _own_sites(listing, options.circuits.columns.get("site")), remarks)
     for kind in SERIES_KINDS:
         given = getattr(options, kind) or []
         sources = given if isinstance(given, list) else [given]
@@ -158,12 +168,13 @@ def _as_other_input(options: LogOptions, kind: str) -> Trial:
 
 
 def try_any_kind(options: LogOptions) -> Trial:
-    """A single file that is no log may be a series, or a table of sites or chargers."""
+    """A single file that is no log may be a series, or a table of sites, chargers or circuits."""
     others = ("sites", "chargers", "circuits", *SERIES_KINDS, "trips", "columns", "header")
     if len(options.logs) != 1 or any(getattr(options, name) for name in others):
         return try_reading(options)
     table = read_table(Origin(path := expand(options.logs)[0], options, "", Remarks(options)), path)
     kind = _series_kind(table.headers, path)
+    command = f"adequacy inspect {flag_of(kind)} {argument(options.logs[0])}"
     try:
         choose_columns(table, {}, needs_charger=False)
     except InputError as error:
@@ -174,16 +185,18 @@ def try_any_kind(options: LogOptions) -> Trial:
         if stays and _is_regular(stays.arrival, stays.departure):  # a meter's intervals
             with suppress(InputError):
                 return _as_other_input(options, kind)
+            trial.remarks.warnings.append(
+                f"Its rows look like a meter's intervals. If they are, use: {command}"
+            )
         return trial
     has_times = any(shape_of(table.sample(header)) != "other" for header in table.headers[:50])
-    for name in () if has_times else ("chargers", "sites"):
+    for name in () if has_times else ("chargers", "circuits", "sites"):
         if best_named(name.removesuffix("s"), table.headers):
             with suppress(InputError):
                 return _as_other_input(options, name)
     try:
         trial = _as_other_input(options, kind)
     except InputError as as_series:
-        command = f"adequacy inspect {flag_of(kind)} {argument(options.logs[0])}"
         raise InputError(f"As a log: {as_log}\nAs a series ({command}): {as_series}") from None
     if trial.series[0].repeats or _is_regular(trial.series[0].start, trial.series[0].end):
         return trial
