@@ -66,6 +66,7 @@ def test_an_unused_column_that_may_matter(read, key, table, header, cell, neutra
     ("header", "limit", "kw"),
     [
         ("L1 (A),L2 (A),L3 (A)", "22kW", 4.14),
+        ("Ia (A),Ib (A),Ic (A)", "22kW", 4.14),
         ("L1 kW,L2 kW,L3 kW", "3x32A", 18),
         ("L1 kW,L2 kW,L3 kW", "22kW", 9),
     ],

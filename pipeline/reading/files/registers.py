@@ -5,6 +5,8 @@ import re
 from pipeline.reading.files.headers import parse_header
 
 _PHASE = re.compile(r"\b(?:l|ph|phase|fase|line) ([123])\b|\b(?:ph|phase|fase) ([abcrst])\b|^[ip] ([123])\b")
+_PHASE_MARKS = ("123", "abc", "rst", "uvw")
+_CURRENT_STEMS = ("i", "current", "amp", "strom", "stroom", "courant")
 _REGISTER = re.compile(
     r"\b(?:(?:off|on|mid|super off) ?peak|peak|shoulder|standard|day|night|high|low|normal|ht|nt|hp|hc|dag|"
     r"nacht|natt|tag|dal|piek|hoog|laag|normaal|jour|nuit|pleines|creuses|(?:t|tariff?|tarief|rate|register) "
@@ -17,11 +19,6 @@ def _words(header: str) -> str:
     return " ".join(parse_header(header).words)
 
 
-def phase_of(header: str) -> str | None:
-    match = _PHASE.search(_words(header))
-    return next(filter(None, match.groups())) if match else None
-
-
 def _differ_only_in(part: re.Pattern[str], one: str, other: str) -> bool:
     words = _words(one), _words(other)
     if words[0] == words[1] or not all(map(part.search, words)):
@@ -30,6 +27,13 @@ def _differ_only_in(part: re.Pattern[str], one: str, other: str) -> bool:
 
 
 def are_phases_of_one(one: str, other: str) -> bool:
+    """Currents need no word for a phase: "Ia (A)" and "Ib (A)" are two."""
+    if len(one) == len(other) and parse_header(one).foreign_unit == "A":
+        differences = [{a, b} for a, b in zip(one.lower(), other.lower(), strict=True) if a != b]
+        if len(differences) == 1 and any(differences[0] < set(marks) for marks in _PHASE_MARKS):
+            return re.sub("[^a-z]", "", one.lower()).startswith(_CURRENT_STEMS) or bool(
+                _PHASE.search(_words(one))
+            )
     return _differ_only_in(_PHASE, one, other)
 
 
