@@ -26,7 +26,7 @@ def check_not_running_total(layout: Layout, part: Part, time: Ints, readings: Fl
     rises, falls = steps[steps > 0], np.flatnonzero(steps < 0)
     if layout.kind == "prices" or layout.timing.repeats or len(rises) < _FEWEST_RISES:
         return
-    is_ramp = np.allclose(rises, rises[0])  # in even steps, which no meter makes
+    is_ramp = np.isclose(rises, np.median(rises)).mean() > 0.9  # in even steps, which no meter makes
     if not (values.is_energy or values.is_assumed) and (is_ramp or np.ptp(time) < 2 * DAY):
         return  # a power may well rise all day
     flag = origin.flag("cumulative")
@@ -47,7 +47,7 @@ def check_not_running_total(layout: Layout, part: Part, time: Ints, readings: Fl
         is_long
         and len(rises) > max(0.2 * len(steps), 6 * len(falls))
         and _starts_again(readings[falls], readings[falls + 1]).all()
-        and not is_ramp
+        and not np.allclose(rises, rises[0])
     ):
         seen = "never falls but to start again"
     else:
