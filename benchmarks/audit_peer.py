@@ -1,6 +1,7 @@
-"""What a user could write instead: Polars and OR-Tools on two processes. It imports nothing of the product.
+"""What a user could write instead: Polars, and OR-Tools with Newton's method, on two processes.
 
-Usage: python -m benchmarks.audit_peer LOG.parquet LIMIT_WATTS OUT.parquet
+It imports nothing of the product. Usage:
+python -m benchmarks.audit_peer LOG.parquet LIMIT_WATTS OUT.parquet
 """
 
 import multiprocessing
@@ -10,9 +11,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from benchmarks.peers import Loads, ortools_gap, ortools_least_limit
+from benchmarks.peers import LimitSearch, Loads
 
 SLOT = 900
+
+
+def _least_for_one_stay(loads: Loads) -> int:
+    """A start for the search: no lower limit serves the most demanding load, even alone."""
+    return int((loads.energy // (SLOT * (loads.deadline - loads.arrival))).max())
 
 
 def site_answers(site: str, columns: list[Any], limit: int) -> tuple[str, int, int]:
@@ -32,8 +38,10 @@ def site_answers(site: str, columns: list[Any], limit: int) -> tuple[str, int, i
         power * (np.minimum(departure, (first + 1) * SLOT) - arrival),
         power * (departure - np.maximum(arrival, (end - 1) * SLOT)),
     )
-    no_series = np.zeros(present.sum(), np.int64)
-    return site, ortools_gap(no_series + limit * SLOT, loads), ortools_least_limit(no_series, SLOT, loads)
+    search = LimitSearch(np.zeros(present.sum(), np.int64), SLOT, loads)
+    if gap := search.gap(limit):
+        return site, gap, search.least_limit(limit, gap)
+    return site, 0, search.least_limit(_least_for_one_stay(loads))
 
 
 def main(log: str, limit: str, out: str) -> None:

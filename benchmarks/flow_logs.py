@@ -61,7 +61,7 @@ def limit_rows(name: str, batch: Batch, step: int, tiny: bool) -> list[Row]:
         compare(
             f"Least limits of {name}",
             lambda: flow.least_limits(batch, offset, step),
-            {"OR-Tools, bisection": lambda: [peers.ortools_least_limit(0 * h, step, f) for h, f in sites]},
+            {"OR-Tools, Newton": lambda: [peers.ortools_least_limit(0 * h, step, f) for h, f in sites]},
             target=10,
             tiny=tiny,
         ),

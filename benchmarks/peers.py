@@ -133,21 +133,34 @@ def ortools_allocation(supply: Ints, loads: Loads) -> tuple[Ints, Ints, Ints]:
     return network.arcs.load[used], network.arcs.slot[used], flows[used]
 
 
+class LimitSearch:
+    """One network under the supply `max(0, limit * step + offset)`."""
+
+    def __init__(self, offset: Ints, step: int, loads: Loads) -> None:
+        self._network, self._offset, self._step = _Network(offset, loads), offset, step
+        self._solver, self._supply_arcs = self._network.ortools(), np.arange(len(offset), dtype=np.int32)
+
+    def gap(self, limit: int) -> int:
+        self._solver.set_arcs_capacity(self._supply_arcs, np.maximum(limit * self._step + self._offset, 0))
+        return self._network.gap(self._solver)
+
+    def least_limit(self, limit: int = 0, gap: int | None = None) -> int:
+        """By Newton's method, from a limit that is not too high. `gap` is its gap, if it was solved last."""
+        gap = self.gap(limit) if gap is None else gap
+        while gap:
+            cut = np.array(self._solver.get_sink_side_min_cut())
+            offsets = self._offset[cut[cut < len(self._offset)]]
+            # The slots of the cut must gain the gap. Those that have no supply yet gain it later, if at all.
+            wanted = gap + int(np.maximum(limit * self._step + offsets, 0).sum())
+            sums = np.cumsum(np.sort(offsets)[::-1])
+            limit = int(np.min(-((sums - wanted) // (self._step * np.arange(1, len(sums) + 1)))))
+            gap = self.gap(limit)
+        return limit
+
+
 def ortools_least_limit(offset: Ints, step: int, loads: Loads) -> int:
-    """The least whole L >= 0 at which the supply `max(0, L * step + offset)` leaves no gap, by bisection."""
-    network = _Network(offset, loads)
-    if not network.demand:
-        return 0
-    solver = network.ortools()
-    supply_arcs = np.arange(len(offset), dtype=np.int32)
-    most = np.zeros(len(offset), np.int64)
-    np.add.at(most, network.arcs.slot, np.minimum(network.arcs.cap, loads.energy[network.arcs.load]))
-    low, high = 0, max(0, int(np.max(-((offset - most) // step))))
-    while low < high:
-        middle = (low + high) // 2
-        solver.set_arcs_capacity(supply_arcs, np.clip(middle * step + offset, 0, most))
-        low, high = (middle + 1, high) if network.gap(solver) else (low, middle)
-    return low
+    """The least whole limit at which the supply `max(0, limit * step + offset)` leaves no gap."""
+    return LimitSearch(offset, step, loads).least_limit() if np.any(loads.energy) else 0
 
 
 def scipy_gap(supply: Ints, loads: Loads) -> int:

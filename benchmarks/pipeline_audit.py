@@ -64,11 +64,13 @@ def run(tiny: bool = False) -> list[Row]:
             np.testing.assert_array_equal(ours[name], theirs[name])
         work = f"Whole audit, {sites * sessions:,} sessions at {sites:,} sites"
         note = f"{int((ours.gap > 0).sum()):,} sites short; {two}"
-        rows = [Row(work, two.seconds, peer.seconds, "Polars and OR-Tools, 2 processes", 5, note)]
+        peer_name = "Polars, and OR-Tools with Newton's method, on 2 processes"
+        rows = [Row(work, two.seconds, peer.seconds, peer_name, note=note)]
         if not tiny:
+            rows.append(Row("That audit with no balancer", plain.seconds, peer.seconds, peer_name, 8))
             one = adequacy(*command, out=out, workers=1)
             note = f"{two.seconds / plain.seconds:.2f} times as long as its {plain.seconds:.1f} s"
-            rows.append(Row("That audit's balancer", two.seconds, 1.5 * plain.seconds, "1.5 x none", 1, note))
+            rows.append(Row("That audit's balancer", two.seconds, 1.4 * plain.seconds, "1.4 x none", 1, note))
             rows.append(Row("That audit on two workers", two.seconds, one.seconds, "one worker", 1.7))
     return rows
 

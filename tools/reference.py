@@ -47,39 +47,48 @@ def _row(action: argparse.Action) -> list[str]:
     return [cell.replace("|", r"\|") for cell in (f"`{_usage(action)}`", meaning)]
 
 
-def _command(name: str, described_in: dict[str, str]) -> Iterator[str]:
-    """`described_in` has the command under which each description of hidden flags already stands."""
+def _group(title: str, text: str | None, rows: list[list[str]]) -> Iterator[str]:
+    if title:
+        yield f"### {_marked_up(title[0].upper() + title[1:])}\n"
+    if text:
+        yield f"{_marked_up(text.replace('%%', '%'))}\n"
+    if rows:
+        yield table(("Argument", "Meaning"), rows)
+
+
+def _shown(actions: Iterable[argparse.Action]) -> list[list[str]]:
+    return [_row(action) for action in actions if action.help != argparse.SUPPRESS]
+
+
+def _command(name: str, homes: dict[str, str]) -> Iterator[str]:
+    """`homes` has the command under which each group of flags already stands."""
     module, parser = import_module(f"flows.commands.{name}"), argparse.ArgumentParser(add_help=False)
     module.add_arguments(parser)
     positionals, general, *groups = parser._action_groups
-    usage = " ".join(["adequacy", name, *map(_usage, positionals._group_actions)])
+    usage = ["adequacy", name, *map(_usage, positionals._group_actions)]
+    if any(each.option_strings for each in parser._actions):
+        usage.append("[FLAGS]")
     yield f"## `{name}`\n"
     yield f"{_marked_up(module.HELP[0].upper() + module.HELP[1:])}.\n"
-    yield f"```text\n{usage}{' [FLAGS]' * any(each.option_strings for each in parser._actions)}\n```\n"
+    yield f"```text\n{' '.join(usage)}\n```\n"
     first = [*(each for each in positionals._group_actions if each.help), *general._group_actions]
-    for title, text, actions in [
-        ("", "", first),
-        *((g.title, g.description, g._group_actions) for g in groups),
-    ]:
-        shown = [action for action in actions if action.help != argparse.SUPPRESS]
-        if title:
-            yield f"### {_marked_up(title[0].upper() + title[1:])}\n"
-        if text and len(shown) < len(actions):
-            if home := next((at for told, at in described_in.items() if text in told), None):
-                yield f"Each file has flags of its own, as under [`{home}`](#{home}).\n"
-                text = ""
-            else:
-                described_in[text] = name
-        if text:
-            yield f"{_marked_up(text.replace('%%', '%'))}\n"
-        if shown:
-            yield table(("Argument", "Meaning"), map(_row, shown))
+    yield from _group("", "", _shown(first))
+    shared: dict[str, list[str]] = {}
+    for group in groups:
+        title = group.title or ""
+        lines = list(_group(title, group.description, _shown(group._group_actions)))
+        if (home := homes.setdefault("".join(lines), name)) == name:
+            yield from lines
+        else:
+            shared.setdefault(home, []).append(_marked_up(title))
+    for home, titles in shared.items():
+        yield f"It also takes these groups of flags, as under [`{home}`](#{home}): {'; '.join(titles)}.\n"
 
 
 def commands() -> str:
-    described_in: dict[str, str] = {}
+    homes: dict[str, str] = {}
     links = " · ".join(f"[`{name}`](#{name})" for name in COMMANDS) + "\n"
-    return "\n".join([links, *(part for name in COMMANDS for part in _command(name, described_in))])
+    return "\n".join([links, *(part for name in COMMANDS for part in _command(name, homes))])
 
 
 def _source(thing: Any) -> Any:
