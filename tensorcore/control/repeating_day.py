@@ -27,6 +27,7 @@ def settle(replay_day: ReplayDay, stores: Ints, site_of_store: Ints, sites: Flag
     going_on, unsettled = sites.copy(), np.zeros_like(sites)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         lowest = np.full((MOST_DAYS // _WINDOW, len(stores)), np.iinfo(np.int64).max)
+        highest = np.zeros_like(lowest)
         worst_short, worst_start = np.zeros(len(sites), np.int64), stores
         for day in range(MOST_DAYS):
             after, short = replay_day(stores, going_on)
@@ -38,7 +39,9 @@ def settle(replay_day: ReplayDay, stores: Ints, site_of_store: Ints, sites: Flag
                 worst_short = np.maximum(worst_short, short)
             stores = after
             lowest[day // _WINDOW] = np.minimum(lowest[day // _WINDOW], stores)
-        is_falling = (lowest[-1] < lowest[-2]) & (lowest[-2] < lowest[-3])
+            highest[day // _WINDOW] = np.maximum(highest[day // _WINDOW], stores)
+        # Stores that only wander, as under least-slack, would often seem to fall by a weaker test.
+        is_falling = (highest[-1] < lowest[-3]) & (lowest[-1] < lowest[-2])
         ending = going_on.copy()
         if rounds_left:
             ending &= ~_any_at(site_of_store[is_falling], len(sites))
