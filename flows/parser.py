@@ -107,7 +107,7 @@ class Parser(argparse.ArgumentParser):
         owners = [command for command, parser in others.items() if flag in parser.flags]
         close = [each for each in known if each in (name, _MEANT.get(name))]
         if not close and "audit" in owners and self in (others["sweep"], others["serve"]):
-            table = " under [log]" * (self is others["sweep"])
+            table = " under [log]" if self is others["sweep"] else ""
             return f" Give it as a key in the config{table}."
         close = close or difflib.get_close_matches(name, known, n=1, cutoff=0.85 if owners else 0.7)
         close = close or [each for each in known if len(name) > 2 and each.startswith(name)][:3]

@@ -105,3 +105,8 @@ ATTRIBUTES = {attribute.name: attribute for attribute in _ROWS}
 
 #: Those that are kept as one number for each site. The limit and the sessions' powers have their own arrays.
 SITE_OVERRIDES = {name: each for name, each in ATTRIBUTES.items() if name not in ("limit", "power")}
+
+
+def default_battery_power(capacity: int) -> int:
+    """Half the capacity an hour, in watts."""
+    return capacity // (2 * 3600)

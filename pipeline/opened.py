@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Archive(Contents):
-    """The results of one audit, solve or sweep. Its documented members are promised; others may change."""
+    """The results of one run. Its documented members are promised; others may change."""
 
     def __repr__(self) -> str:
         return f"<Archive of {len(self.variables['gap']):,} instances ({self.kind}) at {self.location}>"

@@ -15,10 +15,12 @@ from pipeline.jobs.base import stem_of
 from pipeline.jobs.plan import Audited, PlanJob, audited_logs
 from pipeline.model.doubts import Remark, stored_doubt
 from pipeline.model.fleet import Fleet, SetAside
+from pipeline.queries.amperes import stored_networks
 from pipeline.queries.question import WHAT_IFS, ask
 from pipeline.queries.selection import Selection
 from pipeline.queries.what_if import WhatIf
 from pipeline.reading.remarks import Remarks
+from pipeline.reading.sessions.networks import network_columns
 from pipeline.storage.address import is_address
 from pipeline.storage.arrays import Group
 from pipeline.storage.inputs import read_labels, read_sites
@@ -53,19 +55,16 @@ def _audited_archive(archive: Contents, changes: dict[str, Any]) -> Audited:
             f"{archive.location} is a {archive.kind}. A plan starts from an audit, or from logs."
         )
     question = ask(changes, archive)
-    everywhere, remarks = (
-        np.arange(len(archive.sites["site"])),
-        Remarks(question, notes=question.conversions()),
-    )
+    everywhere = np.arange(len(archive.sites["site"]))
+    remarks = Remarks(question, notes=question.conversions())
+    remarks.networks = stored_networks(archive, question)
     sites = read_sites(archive.store, everywhere, archive.recipe)
     header, recipe = archive.header, archive.recipe
     if question.what_if:
         what_if = WhatIf(Selection(archive), question, remarks)
         sites, header, recipe = what_if.scenario.apply(sites), what_if.header, what_if.recipe
-    notes, warnings = (
-        _remarks(header, "notes") + remarks.notes,
-        _remarks(header, "warnings") + remarks.warnings,
-    )
+    notes = _remarks(header, "notes") + remarks.notes
+    warnings = _remarks(header, "warnings") + remarks.warnings
     doubts = [stored_doubt(each) for each in header.get("doubts", ())]
     fleet = Fleet(
         **vars(sites),
@@ -75,6 +74,7 @@ def _audited_archive(archive: Contents, changes: dict[str, Any]) -> Audited:
         warnings=warnings,
         doubts=doubts,
         labels=read_labels(archive.store, everywhere),
+        for_what_ifs={"networks": network_columns(sites.sites, remarks.networks)} if remarks.networks else {},
     )
     facts = {key: header[key] for key in (*_FACTS, "what_if") if key in header}
     recorded = {key: header["config"][key] for key in MainsOptions.model_fields if key in header["config"]}

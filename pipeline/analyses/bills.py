@@ -80,7 +80,7 @@ class _Schedules:
 
     def rules_of(self, site: int) -> list[str]:
         """Its own comes first."""
-        return list(control.NAMES[self._rule[self._instance == site]])
+        return list(control.RULE_NAME_BY_NUMBER[self._rule[self._instance == site]])
 
     def charging(self, name: str) -> Ints:
         if name not in self._charging:
@@ -93,7 +93,7 @@ class _Schedules:
             return solver.load_on_arrival
         if name == CHEAPEST:
             return problem.charging_load(solver.delivery)
-        rule = control.NAMES.tolist().index(name)
+        rule = control.RULE_NAME_BY_NUMBER.tolist().index(name)
         is_used = self._is_chosen & np.isin(np.arange(len(problem)), self._instance[self._rule == rule])
         return problem.charging_load(solver.replay(rule, np.where(is_used, problem.limit, -1)).delivery)
 

@@ -24,7 +24,9 @@ from tensorcore.batch import Flags, Ints, Schedule, sums_by
 from tensorcore.control import RULES
 
 #: By a rule's number.
-NAMES = np.array([RULE_NAMES.get(number, "") for number in range(UNCONTROLLED + 1)], np.dtypes.StringDType())
+RULE_NAME_BY_NUMBER = np.array(
+    [RULE_NAMES.get(number, "") for number in range(UNCONTROLLED + 1)], np.dtypes.StringDType()
+)
 _STORED = over(
     "replay",
     instance=("int", "", "The instance, counted within the chunk. Its first row has its first rule."),
@@ -84,7 +86,7 @@ def _prove(case: SiteEvaluation) -> None:
         if "full_limit" not in found:
             continue
         for limit, allowed in (
-            (found["full_limit"], 0 * count),
+            (found["full_limit"], np.zeros_like(count)),
             (found["share_limit"], allowed_by_share(case)),
         ):
             suffices = case.solver.replay(rule, limit).short <= allowed
@@ -103,7 +105,7 @@ def _warm_up(recipe: Recipe) -> None:
 ANALYSIS = Analysis(Stage("control", _find, _STORED, lambda recipe: bool(recipe.control)), _prove, _warm_up)
 
 
-def first_rule(case: SiteEvaluation, name: str) -> Ints | None:
+def of_own_rule(case: SiteEvaluation, name: str) -> Ints | None:
     if not case.recipe.control:
         return None
     rows = case.product("control", _find)
@@ -113,25 +115,25 @@ def first_rule(case: SiteEvaluation, name: str) -> Ints | None:
 @ANALYSIS.result("control_rule", "", "", runs=Runs.OF_SITES)
 def _rule(case: SiteEvaluation) -> Ints | None:
     """The first rule, numbered as in `chunks/N/control`"""
-    return first_rule(case, "rule")
+    return of_own_rule(case, "rule")
 
 
 @ANALYSIS.result("control", "", "Balancer", runs=Runs.OF_SITES, sources=("control_rule",), shown=Shown.QUERY)
 def _rule_name(rule: Ints) -> Any:
     """The balancer's rule: the site's own, or else the first that was asked for"""
-    return NAMES[rule]
+    return RULE_NAME_BY_NUMBER[rule]
 
 
 @ANALYSIS.result("control_short", ENERGY, "Balancer short", runs=Runs.OF_SITES, shown=Shown.ALWAYS)
 def _short(case: SiteEvaluation) -> Ints | None:
     """The servable energy that this rule leaves short. It is never below the gap"""
-    return first_rule(case, "short")
+    return of_own_rule(case, "short")
 
 
 @ANALYSIS.result("control_repeats", "", "", runs=Runs.OF_SITES)
 def _repeats(case: SiteEvaluation) -> Ints | None:
     """0 where a repeating day, under that rule, never comes to end as it began"""
-    return first_rule(case, "repeats") if case.recipe.repeating else None
+    return of_own_rule(case, "repeats") if case.recipe.repeating else None
 
 
 @ANALYSIS.result("starved", "", "", runs=Runs.AUDITS)
@@ -144,8 +146,8 @@ def _starved(case: SiteEvaluation) -> Flags | None:
     able = (batch.energy > 0) & (
         batch.rate // case.problem.seconds <= np.repeat(offer, np.diff(batch.load_offsets))
     )
-    offer = offer + case.problem.batteries.capacity  # any battery may lift the offer
-    return (min_power > offer) & (sums_by(able, batch.load_offsets) == 0) & (case.solver.min_limit > 0)
+    is_out_of_reach = (min_power > offer) & (case.problem.batteries.capacity == 0)  # a battery may lift it
+    return is_out_of_reach & (sums_by(able, batch.load_offsets) == 0) & (case.solver.min_limit > 0)
 
 
 _limit_result = partial(ANALYSIS.result, runs=Runs.AUDITS, decimals=3, is_peak=True, may_be_empty=True)
@@ -154,13 +156,13 @@ _limit_result = partial(ANALYSIS.result, runs=Runs.AUDITS, decimals=3, is_peak=T
 @_limit_result("control_limit", POWER, "Balancer needs", shown=Shown.ALWAYS)
 def _limit(case: SiteEvaluation) -> Ints | None:
     """A limit at which it leaves nothing short, while a watt less does; empty where no limit will do"""
-    return first_rule(case, "full_limit")
+    return of_own_rule(case, "full_limit")
 
 
 @_limit_result("control_share_limit", POWER, "Balancer needs for {share}", shown=Shown.NOWHERE)
 def _share_limit(case: SiteEvaluation) -> Ints | None:
     """The same for the given share of the servable energy"""
-    return first_rule(case, "share_limit")
+    return of_own_rule(case, "share_limit")
 
 
 def _lacks_balancer(recipe: Recipe) -> str | None:
@@ -181,7 +183,10 @@ def _control(case: SiteEvaluation, chosen: Ints) -> Iterator[Arrays]:
     """A site and a balancer's rule"""
     rows = case.product("control", _find)
     wanted = np.isin(rows["instance"], chosen)
-    yield {name: (NAMES[values] if name == "rule" else values)[wanted] for name, values in rows.items()}
+    yield {
+        name: (RULE_NAME_BY_NUMBER[values] if name == "rule" else values)[wanted]
+        for name, values in rows.items()
+    }
 
 
 def _schedules(case: SiteEvaluation, chosen: Ints) -> Iterator[tuple[Ints, Any, Schedule, Ints]]:
@@ -201,12 +206,12 @@ def _schedules(case: SiteEvaluation, chosen: Ints) -> Iterator[tuple[Ints, Any, 
         own = slice(*np.searchsorted(whole.load, batch.load_offsets[site[0] :][:2]))
         yield (
             site,
-            NAMES[rows["rule"][at : at + 1]],
+            RULE_NAME_BY_NUMBER[rows["rule"][at : at + 1]],
             Schedule(*(values[own] for values in whole)),
             lacks[rows["rule"][at]],
         )
     if not len(chosen):
-        yield chosen, NAMES[:0], Schedule(chosen, chosen, chosen), chosen
+        yield chosen, RULE_NAME_BY_NUMBER[:0], Schedule(chosen, chosen, chosen), chosen
 
 
 @_table("control-sessions", LOAD_UNITS | {"short": ENERGY})

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.analyses.control import NAMES
-from pipeline.analyses.plan_stage import STAGE, TEXT, plan_rows
+from pipeline.analyses.control import RULE_NAME_BY_NUMBER
+from pipeline.analyses.plan_stage import STAGE, TEXT, circuit_text, plan_rows
 from pipeline.compute.analysis import Analysis, Result, Runs, Shown
 from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.compute.margin import Basis
@@ -65,7 +65,7 @@ def _circuits_text(case: SiteEvaluation) -> Any:
         *(rows[name].tolist() for name in ("circuit_option", "circuit", "circuit_limit")), strict=True
     ):
         names = case.instances["circuit_name"][case.problem.circuits_of(rows["instance"][option])]
-        texts[option].append(f"{names[circuit]} to {watts // 1000:,} kW")
+        texts[option].append(circuit_text(names[circuit], watts))
     return np.array(["; ".join(each) for each in texts], TEXT)
 
 
@@ -93,6 +93,10 @@ def _of_site(name: str) -> Callable[[SiteEvaluation], Any]:
     return lambda case: plan_rows(case)[name]
 
 
+def _of_depot(name: str) -> Callable[[SiteEvaluation], Any]:
+    return lambda case: plan_rows(case)[name] if case.recipe.of_trips else None
+
+
 def _of_option(name: str) -> Callable[[SiteEvaluation], Any]:
     return lambda case: _recommended(case, plan_rows(case)[name])
 
@@ -115,7 +119,7 @@ _add("margin", "", "Margin", "The factor on the design log", _of_site("margin"),
 _add(
     "need",
     POWER,
-    "Need",
+    "Own rule needs",
     "The limit that the site's own rule and battery need, with the margin",
     _of_site("own_need"),
     **_LEADS,
@@ -135,7 +139,7 @@ _add(
     "",
     "Rule",
     "The recommended rule",
-    lambda case: _recommended(case, NAMES[plan_rows(case)["rule"]]),
+    lambda case: _recommended(case, RULE_NAME_BY_NUMBER[plan_rows(case)["rule"]]),
     dtype="text",
     **_LEADS,
 )
@@ -185,7 +189,7 @@ _add(
     "set_point_a",
     "",
     "Set point, A",
-    "The set point in amperes, where the limit was in amperes",
+    "The set point in amperes, rounded up to a tenth, where the connection is a fuse",
     _of_site("set_point_amperes"),
     **_FLOAT,
 )
@@ -207,7 +211,7 @@ _add(
     "unmetered_set_point",
     POWER,
     "With no meter",
-    "With a base load: the set point of the chargers alone, for a balancer with no meter on the main",
+    "With a base load or a supply series: the chargers' own set point, if the balancer has no meter",
     _of_site("unmetered_set_point"),
 )
 _add(
@@ -274,7 +278,21 @@ _add(
     **_FLOAT,
 )
 _add("chance", "", "Chance", "0.9 where the margin is a tested one; else empty", _chance, **_FLOAT)
+_add(
+    "others_planned",
+    "",
+    "For the others",
+    "At a stranded depot, the connection for the vehicles that can run",
+    _of_depot("others_connection_text"),
+    dtype="text",
+    shown=Shown.RUN,
+)
+_add("others_set_point", POWER, "Their set point", "The set point for those", _of_depot("others_set_point"))
+_add(
+    "others_yearly_cost", CURRENCY, "Their cost", "The yearly cost for those", _of_depot("others_yearly_cost")
+)
 _add("margin_basis", "", "", "As in `chunks/N/options`", _of_site("margin_basis"))
+_add("charged_times", "", "", "As in `chunks/N/options`", _of_site("charged_times"), dtype="text")
 _add("bill_note", "", "", "As in `chunks/N/options`", _of_site("bill_note"), dtype="text")
 _add("held_back", "", "", "As in `chunks/N/options`", _of_site("held_back"))
 _add(
@@ -316,7 +334,7 @@ def _options(case: SiteEvaluation, chosen: Ints) -> Iterator[Arrays]:
         "qualifies": rows["obstacle"] == Obstacle.NONE,
         "planned": rows["connection"],
         "planned_text": rows["connection_text"],
-        "control": NAMES[rows["rule"]],
+        "control": RULE_NAME_BY_NUMBER[rows["rule"]],
         **{
             name: rows[name]
             for name in ("battery", "set_point", "yearly_cost", "short_sessions", "worst_short")

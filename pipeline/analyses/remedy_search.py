@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.analyses.batteries import stored_battery
-from pipeline.analyses.control import first_rule
+from pipeline.analyses.control import of_own_rule
 from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.compute.first_charge import rests_on_first_charge, rests_on_first_charge_at
 from pipeline.compute.least import (
@@ -69,7 +69,7 @@ class Balancer(NamedTuple):
 
 
 def short_balancers(case: SiteEvaluation) -> dict[int, Balancer]:
-    rule, short, needs = (first_rule(case, name) for name in ("rule", "short", "full_limit"))
+    rule, short, needs = (of_own_rule(case, name) for name in ("rule", "short", "full_limit"))
     if rule is None or short is None or needs is None:
         return {}
     return {
@@ -188,7 +188,7 @@ def battery_remedies(case: SiteEvaluation, site: int, balancer: Balancer | None)
 def rule_remedies(case: SiteEvaluation, wanted: Flags) -> dict[int, list[Remedy]]:
     """The other rules that would help at each of the wanted sites, the best first."""
     found: dict[int, list[Remedy]] = {}
-    own, now = first_rule(case, "rule"), first_rule(case, "short")
+    own, now = of_own_rule(case, "rule"), of_own_rule(case, "short")
     if own is None or now is None:
         return found
     for rule in range(len(RULES)):

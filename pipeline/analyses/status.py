@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.analyses.control import first_rule
+from pipeline.analyses.control import of_own_rule
 from pipeline.compute.analysis import Analysis, Runs, Shown
 from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.config.control import UNCONTROLLED, UNCONTROLLED_NAME
@@ -46,7 +46,7 @@ def status_from(results: Arrays, is_timetable: bool) -> Ints:
 
 
 def _overloaded(case: SiteEvaluation) -> Flags | None:
-    rule = first_rule(case, "rule")
+    rule = of_own_rule(case, "rule")
     if rule is None or not ("rule" in case.instances or UNCONTROLLED_NAME in case.recipe.control):
         return None
     has_no_balancer = rule == UNCONTROLLED
@@ -63,7 +63,7 @@ def status_of(case: SiteEvaluation) -> Ints:
         "gap": case.solver.gap,
         "unservable": unservable + sums_by(first_run_excess(sessions), sessions.offsets),
         "overloaded": _overloaded(case),
-        "control_short": first_rule(case, "short"),
+        "control_short": of_own_rule(case, "short"),
     }
     known = {name: values for name, values in results.items() if values is not None}
     return status_from(known, sessions.vehicle is not None)

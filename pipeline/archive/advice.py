@@ -27,7 +27,7 @@ def most_urgent_first(advice: list[Advice]) -> list[int]:
 
 
 def plan_headline(advice: list[Advice]) -> str:
-    """With no full stop."""
+    """The verdict of the whole plan, with no full stop."""
     if len(advice) == 1:
         return advice[0].what_to_do()
     stuck, changes, kept = (sum(each.row["action"] == word for each in advice) for word in _ACTIONS)
@@ -45,14 +45,14 @@ def plan_headline(advice: list[Advice]) -> str:
 def board_columns(advice: list[Advice], currency: str) -> dict[str, list[Any]]:
     """The table for a board, by its headings. Money is in whole numbers, and all else is text."""
     money = {
-        "Once": [each.row["cost_once"] for each in advice],
-        "A year": [each.row["yearly_cost"] for each in advice],
+        "Once": [each.to_order.row["cost_once"] for each in advice],
+        "A year": [each.to_order.row["yearly_cost"] for each in advice],
         "Saves a year": [each.saving for each in advice],
     }
     return {
         "Site": [each.row["site"] for each in advice],
         "What to do": [each.what_to_do() for each in advice],
-        "Balancer set point": [each.set_point() for each in advice],
+        "Balancer set point": [each.to_order.set_point() for each in advice],
         **{
             f"{heading}, {currency}".removesuffix(", "): [
                 None if each is None else round(each) for each in amounts
@@ -112,7 +112,7 @@ class Totals(NamedTuple):
 
 def totals(advice: list[Advice]) -> Totals | None:
     """Over the sites that have a recommendation. None if nothing is priced."""
-    priced = [each for each in advice if each.row["yearly_cost"] is not None]
+    priced = [each.to_order for each in advice if each.to_order.row["yearly_cost"] is not None]
     if not priced:
         return None
 
@@ -136,7 +136,9 @@ def money_sentences(archive: Contents, advice: list[Advice]) -> list[str]:
     if saving := round(found.saving or 0):
         text += f". That is {against_today(saving, currency)}"
     sentences = [f"{text}."]
-    if unpriced := sum(each.row["fully_priced"] == 0 for each in advice):
+    if any(each.others for each in advice):
+        sentences.append("That leaves out the vehicles that cannot run.")
+    if unpriced := sum(each.to_order.row["fully_priced"] == 0 for each in advice):
         what = "A new connection or circuit has" if found.once is None else "Larger circuits have"
         sentences.append(f"{what} no price here, so the cost is too low at {counted(unpriced, 'site')}.")
     return sentences + _bill_caveats(archive)
@@ -148,11 +150,16 @@ def _bill_caveats(archive: Contents) -> list[str]:
     notes = [str(note) for note in archive.variables["plan_bill_note"] if note]
     if len(set(notes)) > 1:
         notes = [f"At {counted(len(notes), 'site')} the bill is an estimate; the details say how."]
-    return [LEFT_OUT, *notes[:1]]
+    notes = notes[:1]
+    if unbilled := int(np.isnan(archive.variables["bill"]).sum()):
+        notes.append(
+            f"No tariff is given for {counted(unbilled, 'site')}, so no grid charges are counted there."
+        )
+    return [LEFT_OUT, *notes]
 
 
 def rule_caveats(archive: Contents, advice: list[Advice]) -> list[str]:
-    rules = {each.row["control"] for each in advice} - {None, UNCONTROLLED_NAME}
+    rules = {each.to_order.row["control"] for each in advice} - {None, UNCONTROLLED_NAME}
     seeing = sorted(rule for rule in rules if RULE_RECORDS[RULE_NUMBERS[rule]].needs_departures)
     if not seeing or has_stated_departures(archive):
         return []
@@ -160,3 +167,9 @@ def rule_caveats(archive: Contents, advice: list[Advice]) -> list[str]:
         f"The rule {' and the rule '.join(seeing)} must be told when each vehicle leaves. The replay knew "
         "the true departures, which flatters it."
     ]
+
+
+def depot_caveats(archive: Contents) -> list[str]:
+    if not archive.recipe.of_trips or "deadhead" in archive.header["config"]:
+        return []
+    return ["Only the timetable's trips are counted. For the ways to and from the depot, add --deadhead."]

@@ -28,7 +28,7 @@ _MOST_STEPS = 8
 def worst_first(results: Columns) -> Ints:
     """By status, and then by what is short. Of the rest, the worst needs the largest part of its limit."""
     needed = results.get("connection_kw", results["min_limit_kw"])
-    by_balancer = results.get("control_short_kwh", 0 * needed)
+    by_balancer = results.get("control_short_kwh", np.zeros_like(needed))
     used = needed / np.maximum(results["limit_kw"], 0.001)
     return np.lexsort((-used, -by_balancer, -results["gap_kwh"], status_numbers(results)))
 

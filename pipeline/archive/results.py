@@ -68,7 +68,9 @@ def results_of(archive: Contents, shown: Shown = Shown.NOWHERE) -> dict[str, Res
     candidates = list(RESULTS.values())
     if archive.recipe.plan:  # one size for each site, and not the many that an audit gives
         candidates = [each for each in candidates if each.runs == Runs.PLANS]
-        candidates += [RESULTS[name] for name in ("status", "limit")]
+        candidates += [
+            RESULTS[name] for name in ("status", "limit", "vehicles", "stranded_vehicles", "most_at_depot")
+        ]
     return {
         _column(archive, each): each
         for each in candidates

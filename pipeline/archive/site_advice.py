@@ -1,16 +1,19 @@
 """One site's plan in words, for the terminal, the page and the workbook alike."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from pipeline.analyses.plan_stage import others_at
 from pipeline.analyses.plans import Action
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import records, result_columns
+from pipeline.archive.vehicles import Stranded, names_of, stranded_at, stranded_sentences
 from pipeline.compute.margin import Basis, basis_sentence
 from pipeline.config.control import RULE_NAMES, UNCONTROLLED_NAME
 from pipeline.planning.options import OBSTACLE_WORDS, Obstacle
-from pipeline.planning.site_plan import GROWTHS
-from pipeline.text import counted, energy_text, kilowatts_text, power_text
+from pipeline.planning.room import GROWTHS
+from pipeline.text import counted, energy_text, power_text
 from pipeline.units import JOULES_IN
 
 _HOW_SURE = {
@@ -19,6 +22,7 @@ _HOW_SURE = {
     Basis.SHORT_LOG: "log too short",
     Basis.FEW_SESSIONS: "too few sessions",
     Basis.TIMETABLE: "as the timetable",
+    Basis.OTHER_SHARE: "share not tested",
     Basis.GIVEN: "your margin",
 }
 
@@ -36,6 +40,11 @@ def against_today(saving: float, currency: str) -> str:
     return f"{money_text(abs(saving), currency)} a year {'less' if saving > 0 else 'more'} than today"
 
 
+def _exact_power(kilowatts: float) -> str:
+    """To the watt, so that what is typed in is what was replayed."""
+    return f"{kilowatts:,.3f}".rstrip("0").rstrip(".") + " kW"
+
+
 def _in_prose(connection: str) -> str:
     return connection.replace("kW", " kW")
 
@@ -51,6 +60,15 @@ class Advice(NamedTuple):
     basis: Basis
     is_held_back: bool
     bill_note: str
+    charged_times: str
+    target: float
+    stranded: Sequence[Stranded] = ()  # the vehicles that cannot run
+    others: "Advice | None" = None  # for the rest of them
+
+    @property
+    def to_order(self) -> "Advice":
+        """What has the connection, the set point and the cost."""
+        return self.others or self
 
     @property
     def is_new_site(self) -> bool:
@@ -86,10 +104,28 @@ class Advice(NamedTuple):
             )
         return steps
 
+    def _for_stranded(self) -> str:
+        cannot, rest = (
+            f"{names_of(self.stranded)} cannot go electric",
+            self.row["vehicles"] - len(self.stranded),
+        )
+        if self.others:
+            return f"{self.others.what_to_do()} for the {counted(rest, 'vehicle')} that can run; {cannot}"
+        if rest:
+            return f"Nothing on offer meets the target, and {cannot}"
+        return f"No connection helps, since {cannot}"
+
+    def cures(self) -> str:
+        """Why the stranded vehicles cannot run, and what they need."""
+        if not self.stranded:
+            return ""
+        why = stranded_sentences(self.stranded)
+        return f"At {self.row['site']}, {why} For the connection that all need, plan again with that."
+
     def what_to_do(self) -> str:
         if self.row["action"] == Action.NONE_QUALIFIES.word:
-            if self.obstacle_today == Obstacle.STRANDED:
-                return "No connection helps until every vehicle can run its trips"
+            if self.stranded:
+                return self._for_stranded()
             return "Nothing on offer meets the target"
         if self.lowers_set_point:
             return f"Keep {_in_prose(self.connection_today)}; lower the set point"
@@ -100,19 +136,13 @@ class Advice(NamedTuple):
         row = self.row
         if (kilowatts := row["set_point_kw"]) is None:
             return "no balancer" if row["control"] else ""
-        # A set point at the connection must not be rounded up, nor one at the need down.
-        rounded = (
-            math.floor
-            if kilowatts >= row["free_set_point_kw"] and kilowatts > (row["need_kw"] or 0)
-            else math.ceil
-        )
-        text = f"{kilowatts_text(kilowatts, rounded)} kW"
+        text = _exact_power(kilowatts)
         if (amperes := row["set_point_a"]) is not None:
-            text += f" ({rounded(round(amperes, 2) * 10) / 10:g} A)"
-        if row["set_point_otherwise_kw"] != kilowatts:
-            otherwise = kilowatts_text(row["set_point_otherwise_kw"], math.floor)
-            text += f" while demand is charged, else {otherwise} kW"
-        return text
+            text += f" ({amperes:g} A)"
+        if (otherwise := row["set_point_otherwise_kw"]) != kilowatts:
+            when = f"in {self.charged_times}" if self.charged_times else "while demand is charged"
+            text += f" {when}, else {_exact_power(otherwise)}"
+        return text if row["unmetered_share"] is None else f"{text}, with a meter on the main"
 
     def if_nothing_is_done(self) -> str:
         row, obstacle = self.row, self.obstacle_today
@@ -130,7 +160,7 @@ class Advice(NamedTuple):
         return f"{share_text(row['served_share_today'])} served; {sessions} short"
 
     def how_sure(self) -> str:
-        if self.row["action"] == Action.NONE_QUALIFIES.word:
+        if self.to_order.row["action"] == Action.NONE_QUALIFIES.word:
             return ""
         return "may be held back" if self.is_held_back else _HOW_SURE[self.basis]
 
@@ -142,11 +172,13 @@ class Advice(NamedTuple):
         return f"With no margin, what it has takes {at_least}{more} more vehicles than the log shows."
 
     def sentence(self, currency: str) -> str:
-        text = f"{self.row['site']}: {self.what_to_do()}."
-        if self.row["set_point_kw"] is not None:
-            text += f" Set the balancer to {self.set_point()}."
-        if self.row["cost_once"]:
-            text += f" That costs {money_text(self.row['cost_once'], currency)} once."
+        text, to_order = f"{self.row['site']}: {self.what_to_do()}.", self.to_order
+        if to_order.row["set_point_kw"] is not None:
+            text += f" Set the balancer to {to_order.set_point()}."
+        if to_order.row["cost_once"]:
+            text += f" That costs {money_text(to_order.row['cost_once'], currency)} once."
+        if self.stranded:
+            return f"{text} {self.cures()}"
         if saving := round(self.saving or 0):
             text += f" In all it costs {against_today(saving, currency)}."
         if self.obstacle_today != Obstacle.NONE:
@@ -159,7 +191,7 @@ class Advice(NamedTuple):
         row, found = self.row, []
         if row["need_kw"] is not None:
             found.append(
-                f"With its own rule and battery it needs {power_text(row['need_kw'])}, with a margin of "
+                f"With its own rule and battery it needs {_exact_power(row['need_kw'])}, with a margin of "
                 f"{row['margin']:g}. {basis_sentence(self.basis)}"
             )
         if row["short_sessions"]:
@@ -170,20 +202,44 @@ class Advice(NamedTuple):
                 f"the worst by {energy_text(row['worst_short_kwh'])}."
             )
         if (free := row["free_set_point_kw"]) is not None and free > row["set_point_kw"]:
-            found.append(f"The set point can rise to {kilowatts_text(free, math.floor)} kW at no cost.")
+            found.append(f"The set point can rise to {_exact_power(free)} at no cost.")
         if (alone := row["unmetered_set_point_kw"]) is not None:
+            verdict = "which meets" if row["unmetered_share"] >= self.target else "which misses"
             found.append(
-                "The set point is for the whole site, and needs a meter on the main. With none, set the "
-                f"chargers to {kilowatts_text(alone, math.floor)} kW; "
-                f"they then serve {share_text(row['unmetered_share'])}."
+                "The set point is for the whole site, and needs a meter on the main. With none, the chargers "
+                f"alone could have {_exact_power(alone)}. They would serve "
+                f"{share_text(row['unmetered_share'])}, {verdict} the target."
             )
         return [*found, self.bill_note] if self.bill_note else found
+
+
+def _with_stranded(archive: Contents, advice: Advice) -> Advice:
+    if advice.obstacle_today != Obstacle.STRANDED:
+        return advice
+    stranded = stranded_at(archive, advice.row["site"])
+    if not (found := others_at(*archive.locate(advice.row["site"]))):
+        return advice._replace(stranded=stranded)
+    powers = ("need", "battery_power", "set_point", "set_point_otherwise", "free_set_point")
+    numbers = {"cost_once": "cost_once", "yearly_cost": "yearly_cost", "set_point_a": "set_point_amperes"}
+    row = advice.row | {
+        "action": (Action.KEEP if found["is_present"] else Action.CHANGE).word,
+        "planned": found["connection_text"],
+        "planned_kw": found["connection"] / 1000,
+        "control": RULE_NAMES[found["rule"]],
+        "battery_kwh": round(found["battery"] / JOULES_IN["kWh"], 9),
+        "circuits": found["circuits"],
+        "fully_priced": found["is_fully_priced"],
+        "yearly_cost_today": None,  # which is of all the vehicles
+        **{f"{name}_kw": None if found[name] < 0 else found[name] / 1000 for name in powers},
+        **{key: None if math.isnan(found[name]) else found[name] for key, name in numbers.items()},
+    }
+    return advice._replace(stranded=stranded, others=advice._replace(row=row))
 
 
 def advice_of(archive: Contents) -> list[Advice]:
     """For each site, in the archive's order."""
     stored = archive.variables
-    return [
+    found = [
         Advice(
             row,
             str(stored["plan_connection_today"][at]),
@@ -193,6 +249,9 @@ def advice_of(archive: Contents) -> list[Advice]:
             Basis(stored["plan_margin_basis"][at]),
             bool(stored["plan_held_back"][at]),
             str(stored["plan_bill_note"][at]),
+            str(stored["plan_charged_times"][at]),
+            archive.recipe.share or 0,
         )
         for at, row in enumerate(records(result_columns(archive)))
     ]
+    return [_with_stranded(archive, advice) for advice in found]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
@@ -77,11 +78,11 @@ def cure(vehicles: list[Vehicle]) -> str:
     return f"both {_battery_text(battery, vehicles[0])} and a charger of {power_text((power or 0) / 1000)}"
 
 
-def names_of(stranded: list[Stranded]) -> str:
+def names_of(stranded: Sequence[Stranded]) -> str:
     return listed([each.name for each in stranded], _MOST_NAMES)
 
 
-def stranded_sentences(stranded: list[Stranded]) -> str:
+def stranded_sentences(stranded: Sequence[Stranded]) -> str:
     """It follows "At the depot, "."""
     worst = stranded[0]
     fault = f"lacks {worst.lacks}, and fails on {worst.run}. It needs {cure([worst.vehicle])}."

@@ -1,1 +1,1 @@
-"""The plan of chunks, the models that solve them, and what an analysis is made of."""
+"""Evaluations of sites, the layout of chunks, and what an analysis is made of."""

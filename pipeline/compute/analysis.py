@@ -69,7 +69,7 @@ class Result:
     shown: Shown = Shown.REPORT
     unless_like: str = ""  # it is not shown while it equals this stored result throughout
     decimals: int = 1  # in the report
-    may_be_empty: bool = False  # it is where its stored value is negative
+    may_be_empty: bool = False  # a negative stored value then stands for an empty one
     is_peak: bool = False  # a group of rows has the largest
     what_if: InWhatIf = InWhatIf.FOUND_AGAIN
     column: str = ""  # what its column is named after, if that is not its name

@@ -6,7 +6,7 @@ of all the problem's slots, or of the site's alone.
 
 import numpy as np
 
-from pipeline.bills.meter import Bills, YearlyBill
+from pipeline.bills.meter import Bills
 from pipeline.bills.of_site import SiteMeter
 from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.compute.grid_draw import metered_draw
@@ -16,13 +16,11 @@ from tensorcore.batch import Flags, Ints
 __all__ = [
     "LEFT_OUT",
     "NO_BOUND",
-    "YearlyBill",
     "demand_is_charged",
     "free_peak",
     "meter_of",
     "monthly_bills",
     "tariff_of",
-    "yearly_bill",
 ]
 
 #: Watts, where no peak costs more than the present one.
@@ -44,12 +42,6 @@ def monthly_bills(
     return meter.meter.bills(
         metered_draw(case.problem, site, meter, charging), connection_watts, meter.prices
     )
-
-
-def yearly_bill(case: SiteEvaluation, site: int, charging: Ints, connection_watts: int) -> YearlyBill:
-    """With the energy at the site's prices. A site with no tariff pays only for that."""
-    meter = meter_of(case, site, as_year=True)
-    return meter.meter.for_a_year(monthly_bills(case, site, meter, charging, connection_watts))
 
 
 def demand_is_charged(case: SiteEvaluation, site: int) -> Flags:

@@ -23,6 +23,7 @@ DESIGN_SECONDS = 365 * DAY
 _TESTED_DAYS = (range(180, 185), range(360, 367))
 FEWEST_SESSIONS = 50
 FLAT_MARGIN = 1.5
+_TESTED_SHARE = 0.99
 #: What is added where the horizon is as long as the log.
 ALLOWANCE = 0.2
 #: A site whose mean load is this part of its need, as if it charged for eight hours a day, has no quiet
@@ -41,6 +42,7 @@ class Basis(enum.IntEnum):
     FEW_SESSIONS = 3
     TIMETABLE = 4
     GIVEN = 5
+    OTHER_SHARE = 6
 
 
 _SENTENCES = {
@@ -53,6 +55,8 @@ _SENTENCES = {
     Basis.FEW_SESSIONS: f"The log's last year has fewer than {FEWEST_SESSIONS} sessions, so the margin is a "
     f"flat {FLAT_MARGIN}, and no chance is claimed.",
     Basis.TIMETABLE: "A timetable states what the vehicles will do, so it has no margin.",
+    Basis.OTHER_SHARE: "The margin follows from the log's length and its recent growth. It was "
+    "tested only for a share of 99%, so no chance is claimed for this share.",
     Basis.GIVEN: "The margin is the one that you gave, so no chance is claimed.",
 }
 
@@ -64,11 +68,6 @@ def basis_sentence(basis: int) -> str:
 class Margin(NamedTuple):
     factor: float  # on the sessions of the design log; at least 1
     basis: Basis
-
-    @property
-    def is_tested(self) -> bool:
-        """Whether a chance of nine in ten may be claimed."""
-        return self.basis == Basis.TESTED
 
 
 def _start_of_last(seconds: int, sessions: Sessions) -> int:
@@ -164,5 +163,9 @@ def margin_of(site: Sites, rule: int, share: float, horizon: int, *, with_trend:
     signs = signs_of(site, rule, share)
     if not with_trend:
         signs = signs._replace(growth=1)
-    is_tested = any(horizon // DAY in days for days in _TESTED_DAYS)
-    return Margin(signs.factor(horizon), Basis.TESTED if is_tested else Basis.OTHER_HORIZON)
+    basis = Basis.TESTED
+    if not any(horizon // DAY in days for days in _TESTED_DAYS):
+        basis = Basis.OTHER_HORIZON
+    elif share != _TESTED_SHARE:
+        basis = Basis.OTHER_SHARE
+    return Margin(signs.factor(horizon), basis)

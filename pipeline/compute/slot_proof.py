@@ -50,7 +50,7 @@ class _Checker:
         self.sites, self.batch, self.given, self.seconds = sites, batch, given, sites.slot_seconds
         self.each, self.cycle = np.arange(len(sites.limit)), sites.cycle_days * 24 * 3600
         self.of_load, self.of_slot = _sites_of(batch.load_offsets), _sites_of(batch.slot_offsets)
-        self.with_battery = sites.overrides.get("battery", 0 * self.each) > 0
+        self.with_battery = sites.overrides.get("battery", np.zeros_like(self.each)) > 0
 
     def settings(self) -> None:
         sites, given = self.sites, self.given
@@ -81,7 +81,7 @@ class _Checker:
         _require((given["session"] >= 0) & (given["session"] < counts[site]), site, "a load's session")
         row, evening = given["session"] + sessions.offsets[site], given["is_evening"] == 1
         _same(given["is_evening"], evening, site, "a stay's loads")
-        _same(np.bincount(row[~evening], minlength=len(home)), 0 * home + 1, home, "a stay's loads")
+        _same(np.bincount(row[~evening], minlength=len(home)), np.ones_like(home), home, "a stay's loads")
         _same(np.bincount(row[evening], minlength=len(home)), is_cut, home, "a stay's loads")
         morning, origin = is_cut[row] & ~evening, self.sites.origin[site]
         begin = np.where(morning, origin, sessions.arrival[row])
@@ -94,7 +94,7 @@ class _Checker:
         slots = np.diff(batch.slot_offsets)
         _same(
             (start - self.sites.origin[self.of_slot]) % seconds,
-            0 * self.of_slot,
+            np.zeros_like(self.of_slot),
             self.of_slot,
             "a slot's start",
         )
@@ -113,13 +113,15 @@ class _Checker:
         _same(batch.rate, power * seconds, site, "a session's rate")
         _same(
             batch.first_cap,
-            power * np.minimum(stay, seconds - lead) * (width > 0),
+            np.where(width > 0, power * np.minimum(stay, seconds - lead), 0),
             site,
             "a first slot's cap",
         )
-        _same(batch.last_cap, power * np.minimum(stay, rest) * (width > 0), site, "a last slot's cap")
+        _same(
+            batch.last_cap, np.where(width > 0, power * np.minimum(stay, rest), 0), site, "a last slot's cap"
+        )
         if "lead" in self.given:  # format 1 has none
-            _same(self.given["lead"], lead * (width > 0), site, "a session's arrival")
+            _same(self.given["lead"], np.where(width > 0, lead, 0), site, "a session's arrival")
 
         size = len(start) + 1
         present = np.bincount(first, minlength=size) - np.bincount(first + width, minlength=size)
@@ -145,12 +147,16 @@ class _Checker:
         _same(self.batch.energy, np.minimum(asked, most), site, "a session's servable energy")
         _same(given["unservable"], np.maximum(asked - most, 0), site, "a session's unservable energy")
         if sessions.stated is not None or "late" in given or "session" in given:
-            late = 0 * site if sessions.stated is None else (sessions.departure - sessions.stated)[row]
+            late = (
+                np.zeros_like(site)
+                if sessions.stated is None
+                else (sessions.departure - sessions.stated)[row]
+            )
             if "session" in given:  # a timetable states the truth, which for an evening is the next day
                 late = stays.end + self.cycle * stays.is_morning - sessions.departure[row]
             _same(given.get("late"), late, site, "a session's stated departure")
         if self.sites.circuits:
-            circuit = 0 * site - 1 if sessions.circuit is None else sessions.circuit[row]
+            circuit = np.full_like(site, -1) if sessions.circuit is None else sessions.circuit[row]
             _same(given.get("circuit"), circuit, site, "a session's circuit")
 
     def links(self, stays: _Stays) -> None:
@@ -176,7 +182,9 @@ class _Checker:
         trip = self.batch.energy[self.batch.load_offsets[site] + left[row]]
         room = np.where(battery[row] < 0, trip, battery[row]) - self.batch.energy
         _same(given.get("carry_cap"), room, site, "what a vehicle can carry over")
-        on_board = 0 * site if sessions.on_board is None else sessions.on_board[row] * ~stays.is_morning
+        on_board = (
+            np.zeros_like(site) if sessions.on_board is None else sessions.on_board[row] * ~stays.is_morning
+        )
         _same(given.get("initial"), on_board, site, "what a vehicle has on board")
 
     def _net(self, offsets: Ints, start: Ints) -> tuple[Ints, Flags]:
@@ -211,7 +219,7 @@ class _Checker:
         """It is reached at its time, and passed in none of the instance's slots."""
         peak, site, start = self.given["base_peak"], self.of_slot, self.given["slot_start"]
         if not self.sites.base_load:
-            return _same(peak, 0 * self.each, self.each, "its base load's peak")
+            return _same(peak, np.zeros_like(self.each), self.each, "its base load's peak")
         net = self._net(np.arange(len(peak) + 1), self.given["base_peak_time"])[0]
         _require((peak == 0) | (peak == -(net // self.seconds)), self.each, "its base load's peak")
         offset = self.given["offset"]
@@ -241,8 +249,8 @@ def check_plant(sites: Sites, plant: Plant) -> None:
     each, seconds = np.arange(len(sites.limit)), sites.slot_seconds
     if circuits := sites.circuits:
         _same(plant.circuit_cap, circuits.limit * seconds, _sites_of(circuits.offsets), "a circuit's cap")
-    capacity = sites.overrides.get("battery", 0 * each).clip(0)
-    watts, own_efficiency = (sites.overrides.get(name, 0 * each - 1) for name in _OF_BATTERY)
+    capacity = sites.overrides.get("battery", np.zeros_like(each)).clip(0)
+    watts, own_efficiency = (sites.overrides.get(name, np.full_like(each, -1)) for name in _OF_BATTERY)
     is_right = (plant.efficiency == own_efficiency) | (own_efficiency < 0)
     _require(is_right, each, "its battery's efficiency")
     _same(plant.capacity, capacity, each, "its battery")

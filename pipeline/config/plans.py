@@ -100,7 +100,7 @@ class ControlOffer(Priced):
     rule: Annotated[str, BeforeValidator(rule_name)]
 
 
-class OptionsFile(Settings):
+class OffersFile(Settings):
     currency: str = Field(min_length=1)
     years: Years | None = None
     discount: Share | None = None

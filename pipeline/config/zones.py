@@ -73,5 +73,5 @@ def meaning_of(zone: str) -> str | None:
     hours = -int(fixed[1])
     return (
         f"{zone} is UTC{hours:+d} all year, {'ahead of' if hours > 0 else 'behind'} UTC: such names have the "
-        "sign reversed." + f" For UTC{-hours:+d}, use Etc/GMT{hours:+d}." * (hours <= 12)
+        "sign reversed." + (f" For UTC{-hours:+d}, use Etc/GMT{hours:+d}." if hours <= 12 else "")
     )

@@ -11,6 +11,7 @@ CONFIGS = {
     "wired.toml": ("audit", "the same sites, with circuits and a battery"),
     "depot.toml": ("audit", f"a timetable of {depot.BUSES} buses"),
     "plan.toml": ("plan", "what the sites of the log should buy, at made-up prices"),
+    "buses.toml": ("plan", "a bus depot, from its GTFS feed"),
     "sweep.toml": ("sweep", "a design of your own, which is in design.py"),
 }
 
@@ -19,7 +20,7 @@ def example_files() -> dict[str, str]:
     """The text of each file of the example."""
     configs = {"audit.toml": fleet.CONFIG, "wired.toml": fleet.WIRED_CONFIG, "depot.toml": depot.CONFIG}
     configs |= {"sweep.toml": sweep.CONFIG, "design.py": sweep.DESIGN}
-    configs[feed.TARIFF_FILE] = feed.TARIFF
+    configs |= feed.FILES
     tables = fleet.tables() | depot.tables() | feed.tables()
     return configs | plan.FILES | {name: "\n".join(rows) + "\n" for name, rows in tables.items()}
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-FOLDER, TARIFF_FILE = "bus-feed", "bus-tariff.toml"
+FOLDER = "bus-feed"
 
 
 class _Line(NamedTuple):
@@ -27,7 +27,16 @@ _WEEKDAY: _Blocks = {
 }
 _SATURDAY: _Blocks = {"1": [((450, 6),)], "2": [((480, 6),)], "X": [((420, 2), (840, 2))]}
 
-TARIFF = """\
+_CONFIG = """\
+# A depot's plan from a synthetic GTFS feed. Run it with: adequacy plan buses.toml
+
+logs = ["bus-feed"]           # a folder, or the zip that an agency publishes
+consumption = "1.2kWh/km"
+vehicle_battery = "350kWh"    # usable
+power = "100kW"               # of each charger
+tariff = "bus-tariff.toml"
+"""
+_TARIFF = """\
 # A made-up tariff for the synthetic feed. Put your own utility's figures in its place.
 currency = "EUR"
 capacity = 30  # a year, for each kW of the connection
@@ -38,6 +47,7 @@ price = 0.14  # for each kWh
 [[demand]]
 price = 8  # for each kW of a month's highest quarter of an hour
 """
+FILES = {"buses.toml": _CONFIG, "bus-tariff.toml": _TARIFF}
 
 
 def _position(north: int, east: int) -> str:

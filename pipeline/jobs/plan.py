@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline.amperes import Network
 from pipeline.compute.chunking import Sizes
 from pipeline.config.plans import PlanConfig, PlanOptions
 from pipeline.errors import InputError
@@ -27,6 +28,7 @@ from tensorcore.batch import MAX_TOTAL, sums_by
 #: A site's options take about this many times the work of its audit, so a plan has smaller chunks.
 _WORK = 10
 _MOST_SESSIONS = 50_000_000
+_MOST_JOULES = MAX_TOTAL // 4  # with room for a margin that is not known yet
 
 
 class Audited(NamedTuple):
@@ -60,6 +62,17 @@ def audited_logs(config: PlanConfig, frame: Any = None) -> Audited:
     )
 
 
+def _networks(fleet: Fleet, mains: Mains) -> dict[str, Network]:
+    """Each site's: that of its limit in amperes, or the one that it states, or else the run's."""
+    stated, networks = fleet.for_what_ifs.get("networks"), {}
+    for at, site in enumerate(fleet.sites):
+        network = mains.network
+        if stated and stated["volts"][at]:
+            network = Network(float(stated["volts"][at]), bool(stated["is_three_wire"][at]))
+        networks[site] = fleet.fuses.network(at, network) if fleet.fuses else network
+    return networks
+
+
 def _check_growth(fleet: Fleet, config: PlanConfig) -> None:
     sessions = fleet.sessions
     if config.growth is not None and sessions.vehicle is not None:
@@ -68,12 +81,12 @@ def _check_growth(fleet: Fleet, config: PlanConfig) -> None:
         raise InputError(
             "--fleet-size acts only on a timetable. For a log, give --growth, such as --growth 2."
         )
-    if (config.growth or 1) > 1:
+    growth, margin = config.growth or 1, config.margin or 1
+    if growth > 1:
         require_whole_series(fleet, "--growth can move a session there", "Add {flag} zero or previous")
-    more = max(config.growth or 1, config.fleet_size or 1)
-    energy = float(sums_by(sessions.energy, sessions.offsets).max()) * more * (config.margin or 1)
-    count = int(np.diff(sessions.offsets).max()) * (config.growth or 1) * SAMPLES
-    if energy * SAMPLES >= MAX_TOTAL / 4 or ((config.growth or 1) > 1 and count > _MOST_SESSIONS):
+    energy = float(sums_by(sessions.energy, sessions.offsets).max()) * max(growth, config.fleet_size or 1)
+    has_too_many = growth > 1 and np.diff(sessions.offsets).max() * growth * SAMPLES > _MOST_SESSIONS
+    if energy * margin * SAMPLES >= _MOST_JOULES or has_too_many:
         raise InputError("With this growth and margin a site is too large to plan. Give smaller ones.")
 
 
@@ -88,10 +101,12 @@ class PlanJob(Job):
         self.notes, self.warnings, self.doubts = audited.notes, audited.warnings, audited.doubts
         self._currency, offers = audited.facts["currency"], None
         if config.options:
-            offers, currency = read_offers(config.options, fleet.sites, audited.mains)
+            offers, currency = read_offers(config.options, _networks(fleet, audited.mains), audited.mains)
             self._currency = self._agreed(currency)
             if any(offer.kind == BATTERY for offer in offers):
                 check_spans(fleet)
+        if not audited.recipe.control:
+            self.notes = [*self.notes, "The audit replayed no balancer, so the plan takes the rule equal."]
         settings = PlanSettings(
             config.horizon, config.margin, config.growth, config.fleet_size, config.usable, offers
         )
@@ -120,6 +135,8 @@ class PlanJob(Job):
     def _share(self) -> float:
         if "share" in self.config.model_fields_set:
             return self.config.share
+        if self._audited.recipe.share not in (None, self.config.share):  # the audit was given its own
+            return self._audited.recipe.share or 0
         return self.config.share if self.fleet.sessions.vehicle is None else 1.0
 
     @property

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pipeline.analyses.control import first_rule
+from pipeline.analyses.control import of_own_rule
 from pipeline.analyses.status import Status, status_of
 from pipeline.compute.evaluation import SiteEvaluation, evaluate
 from pipeline.config.loading import merged
@@ -51,7 +51,7 @@ class _Answer(NamedTuple):
 
 
 def _answers_of(case: SiteEvaluation) -> Ints:
-    batch, need = case.problem.batch, first_rule(case, "full_limit")
+    batch, need = case.problem.batch, of_own_rule(case, "full_limit")
     columns = (
         status_of(case),
         case.solver.gap,

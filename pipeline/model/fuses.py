@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.amperes import Current, phase_limit, whole_watts
+from pipeline.amperes import Current, Network, phase_limit
 from pipeline.model.sessions import Sessions
 from pipeline.units import MAX_WATTS
-from tensorcore.batch import Ints
+from tensorcore.batch import Flags, Ints
 
 
 def phase_limits(limits: Sequence[int | None]) -> Ints:
@@ -28,6 +28,12 @@ class Fuses:
 
     @classmethod
     def of(cls, limits: Sequence[int | None]) -> "Fuses | None":
+        """None if no limit is in amperes."""
+        fuses = cls.of_each(limits)
+        return fuses if fuses.phases.any() else None
+
+    @classmethod
+    def of_each(cls, limits: Sequence[int | None]) -> "Fuses":
         rows = [
             (limit.phases, limit.network.ampere_watts(limit.phases), limit.network.volts)
             if isinstance(limit, Current)
@@ -35,25 +41,23 @@ class Fuses:
             for limit in limits
         ]
         phases, ampere_watts, volts = np.array(rows, np.float64).T
-        return (
-            cls(phases.astype(np.int64), ampere_watts, volts, phase_limits(limits)) if phases.any() else None
+        return cls(phases.astype(np.int64), ampere_watts, volts, phase_limits(limits))
+
+    def where(self, chosen: Flags, others: "Fuses") -> "Fuses":
+        """These at the chosen sites, and the others elsewhere."""
+        return Fuses(
+            **{name: np.where(chosen, own, getattr(others, name)) for name, own in vars(self).items()}
         )
 
     def take(self, sites: Ints) -> "Fuses":
         return Fuses(**{name: values[sites] for name, values in vars(self).items()})
 
-    def watts(self, site: int, amperes: float) -> int:
-        """The limit that a fuse of this size gives."""
-        return whole_watts(amperes, float(self.ampere_watts[site]))
-
-    def amperes(self, site: int, watts: int) -> float:
-        """The inverse of `watts`: a limit that was rounded down from 25 A gives 25, and not 24.999."""
-        exact = watts / float(self.ampere_watts[site])
-        return round(exact, 2) if self.watts(site, round(exact, 2)) == watts else exact
-
-    def phase_watts(self, site: int, amperes: float) -> int:
-        """What a fuse of this size lets a one-phase vehicle draw, as `Scenario.phase_limit` takes it."""
-        return whole_watts(amperes, float(self.volts[site]))
+    def network(self, site: int, otherwise: Network) -> Network:
+        """The one that the site's limit was converted on. A limit on one phase tells only its volts."""
+        phases, volts = int(self.phases[site]), float(self.volts[site])
+        if phases > 1:
+            return Network(volts, is_three_wire=bool(self.ampere_watts[site] < phases * volts))
+        return otherwise._replace(volts=volts) if phases else otherwise
 
 
 def held_to_phase(sessions: Sessions, most: Ints) -> Sessions:

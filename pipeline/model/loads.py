@@ -64,12 +64,12 @@ def loads_of(sessions: Sessions, origin: Ints, cycle: int) -> Loads:
         circuit=None if sessions.circuit is None else same(sessions.circuit),
     )
     successor = both(following, count + np.cumsum(is_split) - 1, following)
-    on_board = 0 * room if sessions.on_board is None else sessions.on_board
+    on_board = np.zeros_like(room) if sessions.on_board is None else sessions.on_board
     links = {
         "successor": np.where(successor < 0, -1, place[successor] - offsets[same(site)]),
         "carry_cap": both(spare, servable + spare, spare),
         "initial": same(on_board),
         "session": same(np.arange(count) - sessions.offsets[site]),
-        "is_evening": both(0 * site, 1, 0 * site),
+        "is_evening": both(np.zeros_like(site), 1, np.zeros_like(site)),
     }
     return Loads(stays, both(sessions.energy - servable, 0, sessions.energy - servable), links)

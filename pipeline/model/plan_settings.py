@@ -16,7 +16,8 @@ class Offer:
     sites: tuple[str, ...] | None = None  # None for all
     phases: int = 0  # of a connection that is given in amperes
     amperes: float = 0.0
-    phase_limit: int | None = None  # the watts that its fuse lets one phase carry
+    volts: float = 0.0  # of the `Network` that those amperes are on
+    is_three_wire: bool = False
     power: int = 0  # of a battery, in watts
     efficiency: int = 0  # of a battery, in parts per million
 

@@ -1,4 +1,4 @@
-"""The only way to change sites: for a sweep, a what-if or a remedy alike."""
+"""A change to sites: for a sweep, a what-if, a remedy or a plan alike."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from pipeline.attributes import NOT_GIVEN, SITE_OVERRIDES
 from pipeline.model.circuits import Circuits
-from pipeline.model.fuses import held_to_phase
+from pipeline.model.fuses import Fuses, held_to_phase
 from pipeline.model.instances import rows_of
 from pipeline.model.series import Series
 from pipeline.model.sessions import Sessions
 from pipeline.model.sites import Sites, scaled
 from pipeline.model.tariff import Tariff
 from pipeline.model.variation import Variation, supply_scales, varied_sessions
-from pipeline.model.vehicles import with_vehicle_battery
+from pipeline.model.vehicles import with_vehicle_battery, without_stranded
 from pipeline.units import DAY, MAX_WATTS
 from tensorcore.batch import Flags, Ints, offsets_of
 
@@ -74,8 +74,10 @@ class Scenario:
     arriving_before: int | Ints | None = None
     variations: Sequence[Variation] = ()  # one for each site
     vehicle_battery: int | Ints | None = None  # usable joules, for every vehicle of a timetable
+    drops_stranded: bool = False  # the vehicles that cannot run; a site must have another
     margin: float | NDArray[np.float64] = 1.0  # on all that vehicles and chargers take, hold and allow
     phase_limit: int | Ints | None = None  # the watts that a new fuse lets one phase carry, before any margin
+    fuses: Fuses | None = None  # of the new limits
     power_is_one_phase: bool | Flags = False  # of the attribute `power`
     tariffs: Sequence[Tariff | None] = ()  # one for each site, with None for no change
 
@@ -85,7 +87,7 @@ class Scenario:
         def of(value: Any) -> Any:
             if isinstance(value, Mapping):
                 return {key: of(each) for key, each in value.items()}
-            return value.take(sites) if isinstance(value, np.ndarray | Series | Rewiring) else value
+            return value.take(sites) if isinstance(value, np.ndarray | Series | Rewiring | Fuses) else value
 
         variations = [self.variations[site] for site in sites] if self.variations else ()
         tariffs = [self.tariffs[site] for site in sites] if self.tariffs else ()
@@ -100,7 +102,7 @@ class Scenario:
         """Whether the sessions, the series and the tree of circuits all stay as they are."""
         has_period = self.arriving_from is not None or self.arriving_before is not None
         has_margin = np.any(self.margin != 1)
-        changes_vehicles = self.variations or self.vehicle_battery is not None
+        changes_vehicles = self.variations or self.vehicle_battery is not None or self.drops_stranded
         return not (self.changes_powers or self.series or changes_vehicles or has_period or has_margin)
 
     def apply(self, sites: Sites) -> Sites:
@@ -112,6 +114,8 @@ class Scenario:
                 sessions = replace(sessions, one_phase_power=np.where(is_same, own, 0))
             sites = replace(sites, sessions=sessions, circuits=rewiring.circuits)
         sites = replace(sites, sessions=self._in_period(sites.sessions))
+        if self.drops_stranded:
+            sites = replace(sites, sessions=without_stranded(sites.sessions, sites.repeating))
         if self.variations:
             sites = replace(sites, sessions=varied_sessions(sites.sessions, self.variations))
         if self.tariffs:
@@ -134,6 +138,7 @@ class Scenario:
             circuits=sites.circuits and replace(sites.circuits, limit=self._circuit_limits(sites.circuits)),
             limit=scaled(_changed(sites.limit, self.attributes.get("limit")), self.limit_scale),
             overrides={**sites.overrides, **overrides},
+            fuses=self.fuses or sites.fuses,
             **series,
         )
         return (

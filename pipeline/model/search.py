@@ -29,3 +29,14 @@ def least_enough(excess: Callable[[int], float], low: int, high: int) -> int:
             may_guess = not is_guess or trial < high - 1 or 2 * (trial - low) <= width
             high = trial
     return high
+
+
+def first_that_holds(holds: Callable[[int], bool], low: int, high: int, step: int) -> int:
+    """A number from `low` on that holds while the one before does not, or else `high`, which is not tried.
+
+    The steps double until one holds, so an answer near `low` takes few trials.
+    """
+    reach = low
+    while reach < high and not holds(reach):
+        low, reach, step = reach + 1, min(reach + step, high), 2 * step
+    return least_enough(lambda at: 0 if holds(at) else 1, low, reach)

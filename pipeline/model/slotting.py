@@ -31,4 +31,4 @@ def slot_sessions(sessions: Sessions, occupied: Occupancy, slot_seconds: int) ->
         first_cap=power * (np.minimum(departure, (first + 1) * slot_seconds) - arrival),
         last_cap=power * (departure - np.maximum(arrival, (end - 1) * slot_seconds)),
     )
-    return batch, ranges(0 * lengths, lengths) * slot_seconds + np.repeat(occupied.start, lengths)
+    return batch, ranges(np.zeros_like(lengths), lengths) * slot_seconds + np.repeat(occupied.start, lengths)

@@ -144,6 +144,15 @@ def vehicles_at(sessions: Sessions, site: int, repeating: bool) -> Iterator[Vehi
         )
 
 
+def without_stranded(sessions: Sessions, repeating: bool) -> Sessions:
+    """Only the stays of the vehicles that can run."""
+    kept = np.zeros(len(sessions.energy), bool)
+    for site in range(len(sessions.offsets) - 1):
+        for vehicle in vehicles_at(sessions, site, repeating):
+            kept[vehicle.rows] = not vehicle.lacking()
+    return sessions.where(kept)
+
+
 def with_vehicle_battery(sessions: Sessions, by_site: Ints, repeating: bool) -> Sessions:
     """Every vehicle gets its site's usable joules."""
     efficiency = PARTS_PER_MILLION if sessions.efficiency is None else sessions.efficiency

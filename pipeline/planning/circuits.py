@@ -7,12 +7,12 @@ import numpy as np
 from pipeline.compute.least import NONE_WILL_DO, ample_watts
 from pipeline.config.control import UNCONTROLLED
 from pipeline.model.search import least_enough
-from pipeline.planning.design import Design, Equipment, deciding_sample, excess
+from pipeline.planning.design import DesignLog, Equipment, deciding_sample, excess
 
 _KILOWATT = 1000
 
 
-def _for_peaks(design: Design, equipment: Equipment) -> dict[int, int]:
+def _for_peaks(design: DesignLog, equipment: Equipment) -> dict[int, int]:
     """With no balancer, each circuit must carry its peak at any second."""
     on_arrival, grown = design.case(equipment).solver.on_arrival, {}
     for number, loads, limits in on_arrival.circuits():
@@ -22,8 +22,11 @@ def _for_peaks(design: Design, equipment: Equipment) -> dict[int, int]:
     return grown
 
 
-def _for_balancer(design: Design, equipment: Equipment) -> dict[int, int]:
-    """At the limit that is needed with ample circuits, each in turn goes down as far as the target allows."""
+def _for_balancer(design: DesignLog, equipment: Equipment) -> dict[int, int]:
+    """At the limit that is needed with ample circuits, each in turn goes down as far as the target allows.
+
+    The sizes are those to install. So a charger that grows has them in place of its limit times the margin.
+    """
     case = design.case(equipment)
     present = case.instances["circuit_limit"][case.problem.circuits_of(0)].tolist()
     ample = -(-max(ample_watts(case), *present) // _KILOWATT)
@@ -50,7 +53,7 @@ def _for_balancer(design: Design, equipment: Equipment) -> dict[int, int]:
     return grown
 
 
-def with_enough_circuits(design: Design, equipment: Equipment) -> Equipment:
+def with_enough_circuits(design: DesignLog, equipment: Equipment) -> Equipment:
     """The same equipment if its circuits will do. A circuit that grows has whole kW."""
     if not np.any(design.case(equipment).instances.get("circuit_count", 0)):
         return equipment

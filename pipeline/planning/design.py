@@ -66,7 +66,7 @@ def _months(times: Ints, zone: str) -> Ints:
     return np.searchsorted(starts, times, side="right")
 
 
-class Design:
+class DesignLog:
     """`site` is a single site, and `number` its place in the fleet, from which its samples are drawn."""
 
     def __init__(
@@ -135,15 +135,15 @@ def service_of(case: SiteEvaluation, replay: Replay) -> Service:
     month = _months(problem.arrays["slot_start"].take(slots, mode="clip"), case.sites.zones[sample])
     asked, lacking = (np.bincount(month, each) for each in (servable, short))
     # A battery that is never full again in a sample may be all that lets that sample pass.
-    leaning = [uses_first_charge(problem, replay.delivery, each) for each in range(len(case))]
-    is_sound = (over <= 0) & ~np.array(leaning)
+    leans = np.array([uses_first_charge(problem, replay.delivery, each) for each in range(len(case))])
+    misses_or_leans = (over > 0) | leans
     return Service(
         meets_target=bool(over[sample] <= 0),
         served_share=1 - int(replay.short[sample]) / max(int(servable.sum()), 1),
         short_sessions=int(np.count_nonzero(short)),
         worst_short=int(short.max()),
         worst_month_share=float(1 - (lacking / np.maximum(asked, 1)).max()),
-        uses_first_charge=bool(over[sample] <= 0 and not is_sound[deciding_sample(~is_sound)]),
+        uses_first_charge=bool(over[sample] <= 0 and misses_or_leans[deciding_sample(misses_or_leans)]),
     )
 
 

@@ -2,13 +2,14 @@
 
 import enum
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.bills.meter import YearlyBill
+from pipeline.bills.meter import Bills, YearlyBill
 from pipeline.bills.of_site import SiteMeter
 from pipeline.compute import billing
 from pipeline.compute.evaluation import SiteEvaluation
@@ -16,11 +17,14 @@ from pipeline.compute.least import NONE_WILL_DO
 from pipeline.config.control import UNCONTROLLED
 from pipeline.model.plan_settings import Offer, PlanSettings
 from pipeline.model.scenario import Scenario
-from pipeline.model.search import least_enough
+from pipeline.model.search import first_that_holds, least_enough
 from pipeline.planning.circuits import with_enough_circuits
 from pipeline.planning.connections import Connection
-from pipeline.planning.design import Design, Equipment, Service, excess, service_of
+from pipeline.planning.design import DesignLog, Equipment, Service, excess, service_of
+from pipeline.solvers.problem import Delivery
 from tensorcore.batch import Flags, Ints
+
+_HALF_A_CENT = 0.005
 
 
 class Obstacle(enum.IntEnum):
@@ -81,9 +85,15 @@ class Judge:
     """Of a single site's options. Needs come from the `design`, and bills from the same with no margin."""
 
     def __init__(
-        self, design: Design, unpadded: Design, settings: PlanSettings, *, base_peak: int, is_stranded: bool
+        self,
+        design: DesignLog,
+        without_margin: DesignLog,
+        settings: PlanSettings,
+        *,
+        base_peak: int,
+        is_stranded: bool,
     ) -> None:
-        self.design, self._unpadded, self._settings = design, unpadded, settings
+        self.design, self._without_margin, self._settings = design, without_margin, settings
         self.base_peak, self._is_stranded = base_peak, is_stranded
         self._circuits: dict[Equipment, Equipment] = {}
         self._services: dict[tuple[Equipment, SetPoint], Service] = {}
@@ -120,8 +130,8 @@ class Judge:
         charged = self._charged_slots(case)
         if charged.all():
             return SetPoint(need, need)
-        if not charged.any():
-            return SetPoint(usable, usable)
+        if not charged.any():  # as in a season that the log lacks; the need is safe at any hour
+            return SetPoint(need, usable)
 
         def excess_at(watts: int) -> int:
             return excess(self._held_to(case, SetPoint(watts, usable)), equipment.rule, usable)
@@ -135,24 +145,33 @@ class Judge:
             self._services[equipment, set_point] = service_of(case, replay)
         return self._services[equipment, set_point]
 
+    def delivery(self, equipment: Equipment, set_point: SetPoint) -> tuple[SiteEvaluation, Delivery]:
+        """The replay that is billed."""
+        case = self._held_to(self._without_margin.case(equipment), set_point)
+        return case, case.solver.replay(equipment.rule, np.full(len(case), set_point.otherwise)).delivery
+
     def _charging(self, equipment: Equipment, set_point: SetPoint) -> Ints:
         if (equipment, set_point) not in self._loads:
-            case = self._held_to(self._unpadded.case(equipment), set_point)
-            replay = case.solver.replay(equipment.rule, np.full(len(case), set_point.otherwise))
-            self._loads[equipment, set_point] = case.problem.charging_load(replay.delivery)
+            case, delivery = self.delivery(equipment, set_point)
+            self._loads[equipment, set_point] = case.problem.charging_load(delivery)
         return self._loads[equipment, set_point]
+
+    def _monthly_bills(
+        self, connection: Connection, equipment: Equipment, set_point: SetPoint
+    ) -> Iterator[tuple[SiteMeter, Bills]]:
+        """Those of each sample, with its meter."""
+        case, charging = self._without_margin.case(equipment), self._charging(equipment, set_point)
+        for sample, meter in enumerate(self._meters(case)):
+            own = charging[case.problem.slots_of(sample)]
+            yield meter, billing.monthly_bills(case, sample, meter, own, connection.watts)
 
     def bill(self, connection: Connection, equipment: Equipment, set_point: SetPoint) -> YearlyBill:
         """The mean over the samples. NaN with neither a tariff nor prices."""
-        case = self._unpadded.case(equipment)
+        case = self._without_margin.case(equipment)
         if billing.tariff_of(case, 0) is None and not case.sites.prices:
             return YearlyBill(math.nan, "")
-        charging, bills = self._charging(equipment, set_point), []
-        for sample, meter in enumerate(self._meters(case)):
-            own = charging[case.problem.slots_of(sample)]
-            bills.append(
-                meter.meter.for_a_year(billing.monthly_bills(case, sample, meter, own, connection.watts))
-            )
+        months = self._monthly_bills(connection, equipment, set_point)
+        bills = [meter.meter.for_a_year(of_sample) for meter, of_sample in months]
         return YearlyBill(float(np.mean([each.cost for each in bills])), bills[0].note)
 
     def free_set_point(self, option: Option) -> int:
@@ -161,13 +180,26 @@ class Judge:
         if not self.has_demand_charge(option.equipment):
             return usable
         case, charging = (
-            self._unpadded.case(option.equipment),
+            self._without_margin.case(option.equipment),
             self._charging(option.equipment, option.set_point),
         )
         free = min(
             billing.free_peak(case, each, charging[case.problem.slots_of(each)]) for each in range(len(case))
         )
-        return min(max(free, watts), usable)
+        free, before = min(max(free, watts), usable), self._demand_cost(option, option.set_point)
+
+        def costs_more(raised: int) -> bool:
+            set_point = SetPoint(raised, max(raised, option.set_point.otherwise))
+            return self._demand_cost(option, set_point) > before + _HALF_A_CENT
+
+        # That is from the highest month. A quieter month's peak may rise and be billed, which replays show.
+        if free == watts or not costs_more(free):
+            return free
+        return first_that_holds(costs_more, watts + 1, free, step=free) - 1
+
+    def _demand_cost(self, option: Option, set_point: SetPoint) -> float:
+        months = self._monthly_bills(option.connection, option.equipment, set_point)
+        return sum(float(bills.demand_cost.sum()) for _, bills in months)
 
     def service_without_meter(self, option: Option, watts: int) -> Service:
         """Of a balancer that sees no series, and keeps the chargers alone to `watts`."""

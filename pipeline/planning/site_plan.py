@@ -1,48 +1,53 @@
-"""One site's plan: its options, the one that is recommended, and the room that it has left."""
+"""One site's plan: its options, and the one that is recommended."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from pipeline.attributes import default_battery_power
 from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.compute.least import NONE_WILL_DO, Battery, can_have_battery
-from pipeline.compute.margin import Basis, Margin, design_start, margin_of
+from pipeline.compute.margin import Basis, Margin, margin_of
 from pipeline.config.control import RULES, UNCONTROLLED
 from pipeline.model.fuses import held_to_phase
 from pipeline.model.plan_settings import BATTERY, CONNECTION, CONTROL, Offer
 from pipeline.model.scenario import Scenario
-from pipeline.model.search import least_enough
+from pipeline.model.search import first_that_holds, least_enough
 from pipeline.planning.connections import Connection, Connections
-from pipeline.planning.design import Design, Equipment, SiteBattery, deciding_sample, excess
+from pipeline.planning.design import DesignLog, Equipment, SiteBattery, excess
 from pipeline.planning.options import Judge, Obstacle, Option, SetPoint
 from pipeline.units import JOULES_IN
 
-#: A need this near the limit may be so only because the limit held the vehicles back.
-HELD_BACK_FROM = 0.9
-#: The growths that are tried for the room that is left.
-GROWTHS = (1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 2, 2.5, 3, 4, 5)
-#: The next size is tried while a replay fails, as it can with a minimum power or a battery.
-_MOST_SIZES = 20
+#: A replay can fail above the need, as with a minimum power or a battery's first charge.
+_MOST_BEYOND_NEED = 10**9  # watts
 
 
 class SitePlan:
-    """`case` is the audit of the site's chunk, `row` the site's place there, and `number` in the fleet."""
+    """`case` is the audit of the site's chunk, `row` the site's place there, and `number` in the fleet.
 
-    def __init__(self, case: SiteEvaluation, row: int, number: int, rule: int, *, is_stranded: bool) -> None:
+    With `drops_stranded` it is the plan for only those vehicles of a timetable that can run.
+    """
+
+    def __init__(
+        self,
+        case: SiteEvaluation,
+        row: int,
+        number: int,
+        rule: int,
+        *,
+        is_stranded: bool,
+        drops_stranded: bool = False,
+    ) -> None:
         assert case.recipe.plan
-        self.settings, self._recipe, self._number, problem = (
-            case.recipe.plan,
-            case.recipe,
-            number,
-            case.problem,
-        )
+        self.settings, self._recipe, self._number = case.recipe.plan, case.recipe, number
+        problem = case.problem
         # A margin multiplies the minimum power too, so the site must hold its own.
-        own = Scenario({"min_power": int(problem.attribute("min_power")[row])})
+        own = Scenario({"min_power": int(problem.attribute("min_power")[row])}, drops_stranded=drops_stranded)
         self.site = own.apply(case.sites.take(np.array([row])))
         self._can_have_battery = bool(can_have_battery(case)[row])
         capacity, rate, efficiency = (int(values[row]) for values in problem.batteries)
@@ -50,19 +55,23 @@ class SitePlan:
         self._stated_battery_power = int(problem.attribute("battery_power")[row])
         self.connections = Connections(self.site)
         self.margin = self._margin()
-        self._as_logged = unpadded = self._design()
+        self.as_logged = without_margin = self.design_log()
         added: dict[str, Any] = {"growth": self.settings.growth, "fleet_size": self.settings.fleet_size}
         if self.settings.adds_vehicles:
-            unpadded = self._design(**added)
-        design = self._design(margin=self.margin.factor, **added) if self.margin.factor > 1 else unpadded
+            without_margin = self.design_log(**added)
+        design = (
+            self.design_log(margin=self.margin.factor, **added) if self.margin.factor > 1 else without_margin
+        )
         base_peak = int(problem.base_peak[row])
-        self.judge = Judge(design, unpadded, self.settings, base_peak=base_peak, is_stranded=is_stranded)
+        self.judge = Judge(
+            design, without_margin, self.settings, base_peak=base_peak, is_stranded=is_stranded
+        )
 
-    def _design(
+    def design_log(
         self, margin: float = 1, growth: float | None = None, fleet_size: float | None = None
-    ) -> Design:
+    ) -> DesignLog:
         size = None if fleet_size is None else int(fleet_size)
-        return Design(self.site, self._number, self._recipe, margin=margin, growth=growth, fleet_size=size)
+        return DesignLog(self.site, self._number, self._recipe, margin=margin, growth=growth, fleet_size=size)
 
     def _margin(self) -> Margin:
         if self.settings.margin is not None:
@@ -72,13 +81,11 @@ class SitePlan:
             self.site, rule, share, self.settings.horizon, with_trend=self.settings.growth is None
         )
 
-    # The options
-
     @cached_property
     def present(self) -> Option:
         return self.judge.option(self.connections.present, self.own)
 
-    def _behind(self, connection: Connection, equipment: Equipment) -> Equipment:
+    def _equipment_for(self, connection: Connection, equipment: Equipment) -> Equipment:
         """With the circuits that it needs, and with what another fuse lets a one-phase vehicle draw."""
         sessions = self.site.sessions
         powers = held_to_phase(sessions, np.array([connection.phase_limit])).power
@@ -87,21 +94,27 @@ class SitePlan:
         return self.judge.with_circuits(equipment)
 
     def _smallest(self, equipment: Equipment) -> Option:
-        """The smallest connection that qualifies, and none below the present one. Else the last tried."""
-        judge, connection = self.judge, self.connections.present
-        for _ in range(_MOST_SIZES):
-            behind = self._behind(connection, equipment)
-            least, is_hopeless = judge.least_connection(behind), judge.design.need(behind) == NONE_WILL_DO
-            tried, at_least = connection, connection.watts + 1
-            if is_hopeless or least <= connection.watts:
-                option = judge.option(connection, behind)
-                if is_hopeless or option.obstacle in (Obstacle.NONE, Obstacle.STRANDED):
-                    return option
-            # The next fuse may let a vehicle draw more, and so change the need.
-            if not self._holds_a_vehicle_back(connection):
-                at_least = max(at_least, least)
-            connection = self.connections.usual_size(at_least)
-        return judge.option(tried, behind)
+        """The smallest connection that qualifies, and none below the present one. Else the largest tried."""
+        judge, present = self.judge, self.connections.present
+        today = self._equipment_for(present, equipment)
+
+        @cache
+        def option_with(connection: Connection) -> Option:
+            return judge.option(connection, self._equipment_for(connection, equipment))
+
+        def will_do(connection: Connection) -> bool:
+            if judge.least_connection(self._equipment_for(connection, equipment)) > connection.watts:
+                return False
+            return option_with(connection).obstacle in (Obstacle.NONE, Obstacle.STRANDED)
+
+        if judge.design.need(today) == NONE_WILL_DO or will_do(present):
+            return option_with(present)
+        low = present.watts + 1
+        if not self._holds_a_vehicle_back(present):  # else another fuse changes the need
+            low = max(low, judge.least_connection(today))
+        size = self.connections.usual_size
+        watts = first_that_holds(lambda watts: will_do(size(watts)), low, low + _MOST_BEYOND_NEED, 1000)
+        return option_with(size(watts))
 
     def _holds_a_vehicle_back(self, connection: Connection) -> bool:
         powers = self.site.sessions.one_phase_power
@@ -111,14 +124,15 @@ class SitePlan:
         """In whole kWh, under the present connection and rule."""
         judge, own, kwh = self.judge, self.own, JOULES_IN["kWh"]
         usable = judge.usable(self.connections.present)
-        is_hopeless = (
-            usable <= judge.base_peak or judge.with_circuits(own).circuits or own.rule == UNCONTROLLED
-        )
-        if is_hopeless or not self._can_have_battery:
+        has_small_circuits = bool(judge.with_circuits(own).circuits)
+        if usable <= judge.base_peak or has_small_circuits or own.rule == UNCONTROLLED:
+            return
+        if not self._can_have_battery:
             return
 
         def with_battery(size: int) -> Equipment:
-            power = self._stated_battery_power if self._stated_battery_power > 0 else size * kwh // (2 * 3600)
+            stated = self._stated_battery_power
+            power = stated if stated > 0 else default_battery_power(size * kwh)
             return replace(own, battery=SiteBattery(size * kwh, power, own.battery.efficiency))
 
         def excess_with(size: int) -> int:
@@ -164,9 +178,11 @@ class SitePlan:
             elif offer.kind == CONTROL and offer.value != own.rule:
                 rules.append((offer.value, (offer,)))
         options = [] if not self.judge.with_circuits(own).circuits else [self.present]
-        for (connection, one), (battery, two), (rule, three) in product(connections, batteries, rules):
-            equipment = self._behind(connection, Equipment(rule, battery))
-            options.append(self.judge.option(connection, equipment, one + two + three))
+        for choices in product(connections, batteries, rules):
+            (connection, _), (battery, _), (rule, _) = choices
+            bought = tuple(offer for _, offers in choices for offer in offers)
+            equipment = self._equipment_for(connection, Equipment(rule, battery))
+            options.append(self.judge.option(connection, equipment, bought))
         return sorted(options, key=lambda each: (round(self.yearly_cost(each), 6), len(each.bought)))
 
     @cached_property
@@ -185,8 +201,6 @@ class SitePlan:
             return math.nan
         return float(np.nan_to_num(option.bill)) + sum(offer.yearly_cost for offer in option.bought)
 
-    # The site as it is
-
     @property
     def yearly_cost_today(self) -> float:
         """With its balancer set to the connection. NaN for a new site."""
@@ -196,36 +210,3 @@ class SitePlan:
         usable = self.judge.usable(connection)
         bill = self.judge.bill(connection, self.own, SetPoint(usable, usable))
         return self.yearly_cost(self.present._replace(bill=bill.cost))
-
-    @property
-    def was_held_back(self) -> bool:
-        if self.site.sessions.vehicle is not None or self.own.rule == UNCONTROLLED:
-            return False
-        limit = self.connections.present.watts
-        return 0 < HELD_BACK_FROM * limit <= self._as_logged.need(self.own) <= limit
-
-    def _takes(self, growth: float) -> bool:
-        """Whether the present equipment meets the target with this many times the logged vehicles."""
-        vehicles, design = self.site.sessions.vehicle, self._as_logged
-        if growth > 1 and vehicles is None:
-            design = self._design(growth=growth)
-        elif growth > 1 and vehicles is not None:
-            design = self._design(fleet_size=math.ceil(growth * len(np.unique(vehicles))))
-        case, usable = design.case(self.own, is_trial=True), self.judge.usable(self.connections.present)
-        if self.own.rule == UNCONTROLLED:
-            is_overloaded = case.solver.on_arrival.overloads(np.ones(len(case), bool))
-            if is_overloaded[deciding_sample(is_overloaded)]:
-                return False
-        return usable >= self.judge.base_peak and excess(case, self.own.rule, usable) <= 0
-
-    @property
-    def growth_room(self) -> float:
-        """The share of vehicles that can be added, with no margin. NaN where a series has a hole."""
-        calendar = Scenario(arriving_from=design_start(self.site)).apply(self.site).calendar
-        for series in (self.site.supply, self.site.base_load):
-            if series and series.first_hole(0, calendar.start[0], calendar.end[0]) is not None:
-                return math.nan
-        if self.present.obstacle == Obstacle.STRANDED:
-            return 0.0
-        first_too_large = least_enough(lambda at: self._takes(GROWTHS[at]), 0, len(GROWTHS))
-        return round(GROWTHS[max(first_too_large - 1, 0)] - 1, 2)

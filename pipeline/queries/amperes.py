@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.amperes import Current, Network, is_one_phase
 from pipeline.archive.contents import Contents
 from pipeline.attributes import NOT_GIVEN
-from pipeline.model.fuses import phase_limits
+from pipeline.model.fuses import Fuses, phase_limits
 from pipeline.model.scenario import Scenario
 from pipeline.queries.question import Question
 from pipeline.reading.files.headers import loosely
@@ -34,6 +34,12 @@ def stored_networks(archive: Contents, question: Question) -> dict[str, Network]
     }
 
 
+def _stored_fuses(archive: Contents) -> Fuses:
+    if read_attributes(archive.store, "input/fuses") is None:
+        return Fuses.of_each([None] * len(archive.sites["site"]))
+    return Fuses(**Group(archive.store, "input/fuses").whole())
+
+
 def with_phases(
     scenario: Scenario, archive: Contents, question: Question, table: Lookup, remarks: Remarks
 ) -> Scenario:
@@ -43,6 +49,9 @@ def with_phases(
         [table.values_of(name).get((loosely(site), ""), getattr(question, name)) for site in names]
         for name in ("limit", "power")
     )
+    is_kept = np.array([limit is None for limit in limits])
+    if not is_kept.all():
+        scenario = replace(scenario, fuses=_stored_fuses(archive).where(is_kept, Fuses.of_each(limits)))
     on_one_phase = np.array([is_one_phase(power) for power in powers])
     if not (on_one_phase.any() or "one_phase_power" in Group(archive.store, "input/sessions")):
         return scenario
@@ -53,7 +62,6 @@ def with_phases(
         )
     if not (scenario.changes_powers or "limit" in scenario.attributes):
         return scenario
-    is_kept = np.array([limit is None for limit in limits])
     most = np.where(is_kept, NOT_GIVEN, phase_limits(limits))
     scenario = replace(scenario, phase_limit=most, power_is_one_phase=on_one_phase)
     sites = read_sites(archive.store, np.arange(len(names)), archive.recipe)

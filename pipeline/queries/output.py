@@ -83,7 +83,8 @@ def check_output(output: str | os.PathLike[str], archives: Iterable[Contents]) -
         )
     if path.suffix.lower() not in (".csv", ".parquet", ".xlsx"):
         problem = f"A table is not written as {path.suffix}" if path.suffix else f"{path} names no format"
-        advice = " For a PDF, print the page that 'adequacy report' writes." * (path.suffix.lower() == ".pdf")
+        is_pdf = path.suffix.lower() == ".pdf"
+        advice = " For a PDF, print the page that 'adequacy report' writes." if is_pdf else ""
         raise InputError(f"{problem}. End the name with .xlsx, .csv or .parquet.{advice}")
     if path.is_dir() or not path.parent.is_dir():
         problem = f"{path} is a folder" if path.is_dir() else f"There is no folder {path.parent}"

@@ -73,7 +73,7 @@ def _read_logs(
         else:
             empty.append(origin)
     if not logs and unmatched:
-        others = " No other log has such a row either." * (len(sources) > 1)
+        others = " No other log has such a row either." if len(sources) > 1 else ""
         raise NoRowMatchesError(unmatched[0] + others)
     if not logs:
         raise empty[0].error("it has no rows of data. Export it again, with a row for each session.")

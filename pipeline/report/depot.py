@@ -129,7 +129,7 @@ def depot_chart(
     return chart
 
 
-def vehicle_table(case: SiteEvaluation, site: int, schedule: Schedule) -> Table:
+def vehicle_table(case: SiteEvaluation, site: int, schedule: Schedule, *, with_lowest: bool = True) -> Table:
     """Those that lack most come first, and then those that use most."""
     every = vehicle_rows(case, np.array([site]), schedule)
     order = np.lexsort((-every["energy"], -every["unservable"]))
@@ -150,7 +150,7 @@ def vehicle_table(case: SiteEvaluation, site: int, schedule: Schedule) -> Table:
     ]
     if rows["unservable"].any():
         columns.append(numbers("Lacks", "kWh", kwh(rows["unservable"]), 1))
-    if (rows["lowest_charge"] >= 0).any():
+    if with_lowest and (rows["lowest_charge"] >= 0).any():
         columns.append(numbers("Lowest charge", "kWh", kwh(known("lowest_charge")), 1))
         columns.append(words("When", [when(seconds) for seconds in rows["lowest_at"].tolist()]))
     columns += [

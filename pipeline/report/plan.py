@@ -6,23 +6,30 @@ from typing import Any
 import numpy as np
 
 from pipeline.analyses import TABLES
-from pipeline.analyses.plan_stage import site_plan, stored_equipment
+from pipeline.analyses.plan_stage import others_at, plan_rows, site_plan, stored_equipment
+from pipeline.analyses.vehicles import most_at_depot, most_charging, vehicle_names
 from pipeline.archive import advice as words_of
 from pipeline.archive.contents import Contents
 from pipeline.archive.results import records
 from pipeline.archive.site_advice import Advice, advice_of, share_text
+from pipeline.archive.vehicles import chargers_sentence
+from pipeline.compute.evaluation import SiteEvaluation
 from pipeline.config.control import UNCONTROLLED
 from pipeline.model.recipe import kwh
-from pipeline.planning.design import Equipment, service_curve
+from pipeline.model.vehicles import vehicles_at
+from pipeline.planning.design import Equipment, SiteBattery, service_curve
+from pipeline.planning.options import SetPoint
 from pipeline.report import drawing
+from pipeline.report.depot import depot_chart, vehicle_table
 from pipeline.report.details import anchors, chosen_rows
 from pipeline.report.drawing import AMBER, BLUE, GREEN, GREY, INK
 from pipeline.report.log_facts import log_facts
 from pipeline.report.parts import MOST_ROWS, Chart, Key, Table, Tile, numbers, words
 from pipeline.report.text import UNKNOWN, kilowatts, number, power_number, shortened, stated_percent
+from pipeline.solvers.problem import Delivery
 from tensorcore.control import FIRST_COME
 
-_POINTS, _MOST_OPTIONS = 20, 40
+_POINTS, _MOST_OPTIONS, _MOST_CURES = 20, 40, 3
 
 
 def _service_chart(archive: Contents, advice: Advice) -> Chart:
@@ -129,6 +136,44 @@ def _tiles(advice: list[Advice], currency: str) -> list[Tile]:
     return tiles
 
 
+def _recommended_replay(case: SiteEvaluation, row: int) -> tuple[SiteEvaluation, Delivery, int]:
+    """With its limit. At a stranded depot, it is that of the vehicles that can run."""
+    if option := others_at(case, row):
+        judge = site_plan(case, row, drops_stranded=True).judge
+        battery = SiteBattery(option["battery"], option["battery_power"], option["battery_efficiency"])
+        phase_limit = None if option["phase_limit"] < 0 else option["phase_limit"]
+        equipment = judge.with_circuits(Equipment(option["rule"], battery, (), phase_limit))
+    else:
+        rows, judge, equipment = plan_rows(case), site_plan(case, row).judge, stored_equipment(case, row)
+        first = np.searchsorted(rows["instance"], row)
+        option = {name: int(rows[name][first]) for name in ("connection", "set_point", "set_point_otherwise")}
+    watts, otherwise = (
+        option["connection"] if option[name] < 0 else option[name]
+        for name in ("set_point", "set_point_otherwise")
+    )
+    replayed, delivery = judge.delivery(equipment, SetPoint(watts, otherwise))
+    return replayed, delivery, otherwise
+
+
+def _depot(archive: Contents, advice: Advice) -> dict[str, Any]:
+    case, row = archive.locate(advice.row["site"])
+    parts = {
+        "vehicles": vehicle_table(case, row, case.solver.schedule, with_lowest=False),
+        "chargers": chargers_sentence(most_at_depot(case)[row], None),
+    }
+    if advice.to_order.row["planned_kw"] is None:
+        return parts
+    replayed, delivery, limit = _recommended_replay(case, row)
+    assert archive.recipe.plan
+    names = None
+    if not archive.recipe.plan.adds_vehicles:
+        vehicles = list(vehicles_at(case.sites.sessions, row, case.recipe.repeating))
+        names = vehicle_names(case, [vehicle for vehicle in vehicles if not vehicle.lacking()])
+    supply = replayed.problem.at_limit(np.full(len(replayed), limit)).supply[replayed.problem.slots_of(0)]
+    chargers = chargers_sentence(most_at_depot(replayed)[0], most_charging(replayed, delivery.schedule)[0])
+    return parts | {"day": depot_chart(replayed, 0, delivery, supply, names), "chargers": chargers}
+
+
 def plan_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]:
     advice, currency = advice_of(archive), archive.header["currency"]
     order = np.array(words_of.most_urgent_first(advice))
@@ -140,6 +185,7 @@ def plan_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]:
             "advice": own,
             "chart": _service_chart(archive, own),
             "options": _options_table(archive, own),
+            **(_depot(archive, own) if archive.recipe.of_trips else {}),
         }
     actions = {each.row["action"] for each in advice}
     return {
@@ -148,7 +194,12 @@ def plan_page(archive: Contents, detail: Sequence[str | int]) -> dict[str, Any]:
         "log": log_facts(archive),
         "aim": words_of.aim(archive),
         "how_sure": words_of.how_sure(advice),
-        "caveats": [*words_of.money_sentences(archive, advice), *words_of.rule_caveats(archive, advice)],
+        "caveats": [
+            *words_of.money_sentences(archive, advice),
+            *words_of.rule_caveats(archive, advice),
+            *words_of.depot_caveats(archive),
+        ],
+        "cures": [advice[at].cures() for at in order if advice[at].stranded][:_MOST_CURES],
         "tiles": _tiles(advice, currency),
         "board": _board_table([advice[at] for at in order], currency, anchors(order, detailed)),
         "sites": [found[at] for at in detailed],

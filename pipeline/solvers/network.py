@@ -168,7 +168,9 @@ class NetworkSolver(SiteSolver):
         # Each slot makes two offers: its free energy, and the rest at its price.
         slots, amounts = np.tile(np.arange(len(free)), 2), np.append(free, self.batch.supply - free)
         taken = np.zeros_like(free)
-        np.add.at(taken, slots, network.draw(self.plant, slots, amounts, np.append(0 * price, price)))
+        np.add.at(
+            taken, slots, network.draw(self.plant, slots, amounts, np.append(np.zeros_like(price), price))
+        )
         return taken
 
     def find_least_cost(self) -> Arrays:

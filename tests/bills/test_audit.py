@@ -105,13 +105,18 @@ def case_of(log, **options):
     return case, case.solver.load_on_arrival
 
 
+def yearly_bill(case, charging, connection_watts):
+    meter = billing.meter_of(case, 0, as_year=True)
+    return meter.meter.for_a_year(billing.monthly_bills(case, 0, meter, charging, connection_watts))
+
+
 def test_a_year_joins_its_part_months_and_its_ratchet_wraps_round(file):
     tariff = file("t.json", json.dumps(SIMPLE | {"lookbackpercent": 0.5, "lookbackrange": 2}))
     january, december, next_january = 20 * 24, 350 * 24, 370 * 24
     stays = [("A", at, at + 1, kw, kw) for at, kw in ((january, 4), (december, 40), (next_january, 6))]
     case, charging = case_of(log_of(*stays), tariff=tariff)
     december, january, february, march = 400, 200, 200, 30
-    assert billing.yearly_bill(case, 0, charging, 0) == (
+    assert yearly_bill(case, charging, 0) == (
         pytest.approx(5 + december + january + february + march),
         "",
     )
@@ -119,7 +124,7 @@ def test_a_year_joins_its_part_months_and_its_ratchet_wraps_round(file):
 
 def test_a_short_log_is_scaled_and_says_so(file):
     case, charging = case_of(LOG, tariff=file("t.toml", PEAK.replace("fixed", "capacity = 3\nfixed")))
-    cost, note = billing.yearly_bill(case, 0, charging, 20_000)
+    cost, note = yearly_bill(case, charging, 20_000)
     assert cost == pytest.approx(365 * 12 + 12 * 205 + 60)
     assert "1 day" in note
 

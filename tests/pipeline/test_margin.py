@@ -36,7 +36,7 @@ def nightly(cars_by_day):
 def test_a_steady_site_has_less_margin_the_longer_its_log(rule, days, factor):
     found = margin_of(nightly([2] * days), rule, 0.99, YEAR)
     assert found.factor == pytest.approx(factor, abs=0.0101)
-    assert found.is_tested
+    assert found.basis == Basis.TESTED
 
 
 def test_growth_raises_the_margin_unless_the_trend_is_left_out():
@@ -50,7 +50,7 @@ def test_growth_raises_the_margin_unless_the_trend_is_left_out():
 
 def test_a_chance_is_claimed_only_for_the_tested_horizons():
     found = [margin_of(nightly([2] * 366), 0, 0.99, days * DAY) for days in (28, 182, 270, 364, 365, 1000)]
-    assert [each.is_tested for each in found] == [False, True, False, True, True, False]
+    assert [each.basis == Basis.TESTED for each in found] == [False, True, False, True, True, False]
     assert [each.factor for each in found] == sorted(each.factor for each in found)
 
 
@@ -64,7 +64,7 @@ def test_too_little_gets_a_flat_margin_and_no_claim():
         (site_of(START + DAY * np.arange(200), 0), Basis.FEW_SESSIONS),
     ):
         found = margin_of(site, 0, 0.99, YEAR)
-        assert (found.factor, found.basis, found.is_tested) == (1.5, basis, False)
+        assert (found.factor, found.basis) == (1.5, basis)
         assert "1.5" in basis_sentence(int(basis))
 
 

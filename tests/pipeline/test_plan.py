@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -211,3 +212,72 @@ def test_a_bad_list_of_options_is_refused_with_its_name(tmp_path, right, wrong, 
     paths = {key: written(tmp_path, f"{key}.toml", text) for key, text in files.items()}
     with pytest.raises(InputError, match=rf"(?s)options\.toml.*{message}"):
         adequacy.plan(NIGHT, **OF_NIGHT, limit=11, **paths)
+
+
+def offering(folder, *limits):
+    entries = ", ".join(f'{{limit = "{limit}", yearly = {at}}}' for at, limit in enumerate(limits, 1))
+    return written(folder, "o.toml", f'currency = "EUR"\nconnection = [{entries}]\n')
+
+
+def test_amperes_are_those_of_the_new_fuse_on_the_sites_own_network(tmp_path):
+    given = {**OF_NIGHT, "margin": 1, "options": offering(tmp_path, "3x25A", "3x40A")}
+    log = pl.concat(NIGHT.with_columns(site=pl.lit(site), energy_kwh=50) for site in "ABC")
+    sites = pl.DataFrame(
+        {"site": [*"ABC"], "limit": ["1x32A", "5kW", "1x40A"], "network": ["400V", "230V", "230V"]}
+    )
+    found = (
+        adequacy.plan(log, sites=sites, **given).results().select("planned", "set_point_kw", "set_point_a")
+    )
+    assert found.rows() == [("3x25A", 17.25, 25), ("3x40A", 15.934, 40), ("3x40A", 15.934, 40)]
+
+
+def test_a_new_limit_for_an_archive_brings_its_own_fuse():
+    log, change = NIGHT.with_columns(energy_kwh=50), {"limit": "3x16A", "network": "230V", "margin": 1}
+    for before in ("3x16A", "11kW"):
+        plan = adequacy.plan(adequacy.audit(log, **OF_NIGHT, limit=before), **change)
+        assert plan.results().select("planned", "set_point_a").row(0) == ("3x40A", 40)
+
+
+def nights(count):
+    days = pl.Series([timedelta(days=day) for day in range(count) for _ in range(3)])
+    start = datetime(2025, 1, 1, 20)
+    return pl.DataFrame(
+        {"arrival": days + start, "departure": days + (start + timedelta(hours=10)), "energy_kwh": 30}
+    )
+
+
+def test_the_set_point_is_free_to_rise_only_as_far_as_no_month_costs_more(tmp_path):
+    hours = pl.datetime_range(datetime(2025, 1, 1), datetime(2025, 3, 1), "1h", eager=True)
+    is_peak = pl.col("start") == datetime(2025, 1, 15, 12)
+    base = pl.DataFrame({"start": hours}).with_columns(base_load_kw=pl.when(is_peak).then(30).otherwise(2))
+    given = {
+        **OF_NIGHT,
+        "margin": 1,
+        "limit": 50,
+        "base_load": base,
+        "tariff": written(tmp_path, "t.toml", TARIFF),
+    }
+    one_month, two = (adequacy.plan(nights(count), **given).results() for count in (28, 58))
+    assert one_month.select("set_point_kw", "free_set_point_kw").row(0) == (11, 30)
+    assert two.select("set_point_kw", "free_set_point_kw").row(0) == (11, 11)
+
+
+@pytest.mark.parametrize(
+    ("when", "expected"),
+    [
+        ('hours = "17:00-22:00"', "0 kW in 17:00-22:00, else 50 kW"),
+        ('hours = "00:00-06:00"', "4.002 kW in 00:00-06:00, else 50 kW"),  # 1,334 W for each of three
+        ("months = [6, 7, 8]", "9 kW in Jun-Aug, else 50 kW"),
+    ],
+)
+def test_a_set_point_for_some_times_names_them(tmp_path, when, expected):
+    tariff = written(tmp_path, "t.toml", f"{TARIFF}{when}\n")
+    log = nights(3).with_columns(energy_kwh=52) if "00:00-" in when else nights(3)
+    plan = adequacy.plan(log, **OF_NIGHT, margin=1, limit=50, tariff=tariff)
+    assert f"Set the balancer to {expected}." in summarise(plan).decisions[0]
+
+
+def test_a_connection_is_found_far_above_a_need_that_lives_on_a_first_charge():
+    log = pl.concat([nights(3)] * 10).with_columns(energy_kwh=100)
+    plan = adequacy.plan(log, **OF_NIGHT, margin=1, limit=10, battery=3000, battery_power=300).results()
+    assert plan["action"][0] == "change" and 100 < plan["planned_kw"][0] <= 200

@@ -2,7 +2,9 @@
 
 import csv
 import random
+import shutil
 from datetime import datetime, timedelta
+from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
@@ -12,6 +14,7 @@ import pipeline
 
 MONDAY, DAY, SLOT = datetime(2025, 3, 17), 1440, 15  # times are minutes
 WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+EXAMPLE = Path(__file__).parents[2] / "configs/example"
 TINY = 1e-4  # kWh
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # doubts, which the readers' tests are about
@@ -216,3 +219,39 @@ def test_what_ifs_that_cannot_be_right_are_refused():
     with pytest.raises(pipeline.InputError, match="--energy-scale"):
         pipeline.query(archive, consumption="2kWh/km")
     assert pipeline.query(archive, energy_scale=1.5)["demand_kwh"].sum() == 1050
+
+
+def test_a_plan_says_what_to_order_for_the_blocks_that_can_go_electric(tmp_path):
+    feed = shutil.make_archive(tmp_path / "town", "zip", EXAMPLE / "bus-feed")
+    facts = {
+        "consumption": "1.2kWh/km",
+        "vehicle_battery": 350,
+        "power": 100,
+        "tariff": EXAMPLE / "bus-tariff.toml",
+    }
+    plan = pipeline.plan(feed, **facts)
+    site = plan.results().row(0, named=True)
+    assert (site["action"], site["planned"], site["stranded_vehicles"]) == ("none-qualifies", None, 2)
+    can_run = pipeline.query(plan, table="vehicles", where="unservable_kwh = 0")["vehicle"].to_list()
+    alone = pipeline.plan(feed, only={"block_id": can_run}, **facts).results().row(0, named=True)
+    assert alone["action"] == "change"
+    for column in ("planned", "set_point_kw", "yearly_cost"):
+        assert site[f"others_{column}"] == alone[column]
+    pipeline.verify_archive(plan)
+    pipeline.write_report(plan, tmp_path / "plan.html")
+    order = f"Order {alone['planned_kw']:g} kW for the 8 vehicles that can run; X-1, X-2 cannot go electric"
+    assert order in (tmp_path / "plan.html").read_text()
+
+
+def test_a_week_is_billed_with_its_own_weekdays(tmp_path):
+    (tariff := tmp_path / "tariff.toml").write_text(
+        'currency = "EUR"\n[[energy]]\nprice = 1\ndays = "weekends"\n[[demand]]\nprice = 10\n'
+    )
+    trips = pl.DataFrame(
+        {"bus": ["A"], "day": ["Sat"], "start": ["06:00"], "end": ["12:00"], "energy_kwh": [162]}
+    )
+    options = {"trips": True, "repeat": "week", "power": 50, "limit": 50, "schedule": "cheapest"}
+    site = pipeline.audit(trips, tariff=tariff, **options).results().row(0, named=True)
+    assert site["bill_on_arrival"] == pytest.approx(52 * 162 + 12 * 10 * 50)
+    # Spread over the 120 hours of the weekdays, it is free but for its peak.
+    assert site["bill_cheapest"] == pytest.approx(12 * 10 * 162 / 120, rel=1e-3)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import adequacy
-from pipeline.amperes import Network, parse_network
+from pipeline.amperes import Current, Network, parse_network
 from pipeline.config.inputs import LogOptions
 from pipeline.config.loading import load_settings
 from pipeline.config.sweeps import LogParameters, SweepOptions
@@ -127,8 +127,7 @@ def test_fuses_give_what_reading_gives(read):
     fuses = read(sites=SITES, power=7).fuses
     for amperes in (16, 25, 35, 63, 80, 630):
         limits = read(sites=SITES.replace("25", str(amperes)), power=7).limit.tolist()
-        assert [fuses.watts(site, amperes) for site in (0, 1)] == limits
-        assert [fuses.amperes(site, limits[site]) for site in (0, 1)] == [amperes, amperes]
+        assert [Current.of(amperes, 3, fuses.network(site, Network())) for site in (0, 1)] == limits
     assert read(limit="22kW", power=7).fuses is None
     assert read(sites="site,limit\nA,22\nB,1x40A\n", power=7).fuses.phases.tolist() == [0, 1]
 
@@ -148,7 +147,7 @@ def test_one_phase_is_held_to_the_fuse(read, source):
     assert fleet.sessions.power.tolist() == [5_750, 5_750]
     assert kinds(fleet) == ["one-phase-over-fuse"]
     assert "20.000 kWh short" in fleet.doubts[0].message
-    larger = Scenario(phase_limit=fleet.fuses.phase_watts(0, 63)).apply(fleet)
+    larger = Scenario(phase_limit=63 * 230).apply(fleet)
     assert larger.sessions.power.tolist() == [7_360, 7_360]
 
 

@@ -78,8 +78,13 @@ def _vehicles(plant: Plant, kept: Ints, short: int) -> Solution | None:
 def network_solution(site: Site, flows: Flows, tolerance: int) -> Solution:
     """It may leave `tolerance` more joules short than the site must."""
     plant, supply = site.plant, site.plant.batch.supply
-    charge, discharge = _battery_flows(plant, flows) if plant.capacity[0] else (0 * supply, 0 * supply)
-    without_battery, kept = replace(plant, capacity=0 * plant.capacity), np.rint(flows.kept).astype(np.int64)
+    charge, discharge = (
+        _battery_flows(plant, flows) if plant.capacity[0] else (np.zeros_like(supply), np.zeros_like(supply))
+    )
+    without_battery, kept = (
+        replace(plant, capacity=np.zeros_like(plant.capacity)),
+        np.rint(flows.kept).astype(np.int64),
+    )
     for offered in _supplies(flows.vehicles, np.maximum(supply + discharge - charge, 0)):
         found = _vehicles(without_battery.with_supply(offered), kept, site.short + tolerance)
         if found is None:
