@@ -20,7 +20,7 @@ _NONE = -1
 _UNITS = {"stays": COUNT, "file": FILE, "lowest_at": TIME, "charger": POWER, "least_charger": POWER}
 _UNITS |= dict.fromkeys(("energy", "unservable", "vehicle_battery", "lowest_charge", "least_battery"), ENERGY)
 _MAY_BE_EMPTY = ("vehicle_battery", "lowest_charge", "row", "least_battery", "least_charger")
-_PEAKS = ("vehicle_battery", "charger", "least_battery", "least_charger")
+_PEAKS = ("vehicle_battery", "charger", "lowest_charge", "least_battery", "least_charger")
 
 
 def is_timetable(case: SiteEvaluation) -> bool:

@@ -64,6 +64,7 @@ class Advice(NamedTuple):
     target: float
     stranded: Sequence[Stranded] = ()  # the vehicles that cannot run
     others: "Advice | None" = None  # for the rest of them
+    fleet_size: int | None = None  # that those are planned for, if it is not their own number
 
     @property
     def to_order(self) -> "Advice":
@@ -110,7 +111,10 @@ class Advice(NamedTuple):
             self.row["vehicles"] - len(self.stranded),
         )
         if self.others:
-            return f"{self.others.what_to_do()} for the {counted(rest, 'vehicle')} that can run; {cannot}"
+            these = f"the {counted(rest, 'vehicle')} that can run"
+            if self.fleet_size is not None:
+                these = f"a fleet of {self.fleet_size:,}, like {these}"
+            return f"{self.others.what_to_do()} for {these}; {cannot}"
         if rest:
             return f"Nothing on offer meets the target, and {cannot}"
         return f"No connection helps, since {cannot}"
@@ -233,7 +237,9 @@ def _with_stranded(archive: Contents, advice: Advice) -> Advice:
         **{f"{name}_kw": None if found[name] < 0 else found[name] / 1000 for name in powers},
         **{key: None if math.isnan(found[name]) else found[name] for key, name in numbers.items()},
     }
-    return advice._replace(stranded=stranded, others=advice._replace(row=row))
+    assert archive.recipe.plan
+    others, fleet_size = advice._replace(row=row), archive.recipe.plan.fleet_size
+    return advice._replace(stranded=stranded, others=others, fleet_size=fleet_size)
 
 
 def advice_of(archive: Contents) -> list[Advice]:

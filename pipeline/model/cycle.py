@@ -13,12 +13,8 @@ def cycle_name(days: int) -> str:
     return {1: "day", 7: "week"}.get(days, f"round of {days} days")
 
 
-def day_format(days: int) -> str:
-    """What stands before a time of day, for `strftime`, in a cycle of so many days."""
-    return {1: "", 7: "%a "}.get(days, "day %j ")
-
-
 def clock_text(seconds: int, days: int) -> str:
     """As in "06:30", "Sat 06:30" or "day 003 06:30"."""
     within = CYCLE_START + (seconds - CYCLE_START) % (days * DAY)
-    return datetime.fromtimestamp(within, UTC).strftime(day_format(days) + "%H:%M")
+    day = {1: "", 7: "%a "}.get(days, "day %j ")
+    return datetime.fromtimestamp(within, UTC).strftime(f"{day}%H:%M")

@@ -115,6 +115,11 @@ class Recipe:
         return self.settles_days or not self.repeating
 
     @property
+    def has_clock_times(self) -> bool:
+        """In tables. A longer cycle keeps the archive's dates, so that its times sort and compare."""
+        return self.repeating and self.cycle_days == 1
+
+    @property
     def cycle_name(self) -> str:
         return cycle_name(self.cycle_days)
 

@@ -167,7 +167,7 @@ class Answer:
         columns = time_columns() if recipe.of_sites else set()
         if schema is not None:
             columns = {name for name in columns if schema.get(name) == pl.String}
-        return with_times(sql, columns, repeating=recipe.repeating)
+        return with_times(sql, columns, repeating=recipe.has_clock_times)
 
     def _refined(self, **changes: Any) -> pl.LazyFrame:
         if self.question.where is not None:

@@ -13,11 +13,10 @@ from pipeline.archive.contents import Contents
 from pipeline.archive.doubts import doubts_of
 from pipeline.compute.evaluation import Evaluation
 from pipeline.errors import InputError, ProofError
-from pipeline.model.cycle import CYCLE_START, day_format
 from pipeline.model.instances import Arrays
 from pipeline.reading.cells.zones import iso_times
 from pipeline.text import did_you_mean
-from pipeline.units import DAY, FILE, TIME
+from pipeline.units import FILE, TIME
 from tensorcore.batch import Flags, Ints
 from tensorcore.certificate import CertificateError
 
@@ -121,10 +120,8 @@ class Selection:
 
     def _times(self, site: Ints, seconds: Ints) -> pl.Series:
         """UTC seconds as ISO 8601 text, each in the zone of its site. A repeating day has clock times."""
-        if self.archive.recipe.repeating:
-            days = self.archive.recipe.cycle_days
-            within = pl.Series(CYCLE_START + (seconds - CYCLE_START) % (days * DAY)) * 1000
-            return within.cast(pl.Datetime("ms")).dt.strftime(day_format(days) + "%H:%M:%S")
+        if self.archive.recipe.has_clock_times:
+            return pl.Series(seconds * 1000).cast(pl.Datetime("ms")).dt.strftime("%H:%M:%S")
         names, zone_of_site = self._zones
         zone, place = zone_of_site[site], np.empty(len(site), np.int64)
         texts = pl.Series(dtype=pl.String)

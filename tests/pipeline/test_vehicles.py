@@ -82,11 +82,9 @@ def audit(depot, **options):
 
 
 def exported_minute(text):
-    if text.startswith("2025"):
-        return (datetime.fromisoformat(text).replace(tzinfo=None) - MONDAY) // timedelta(minutes=1)
-    *day, clock = text.split()
-    hour, minute, _ = map(int, clock.split(":"))
-    return DAY * sum(map(WEEKDAYS.index, day)) + 60 * hour + minute
+    """A day has clock times. A week has dates, from a Monday of 2001."""
+    moment = datetime.fromisoformat(text if "T" in text else f"2001-01-01T{text}").replace(tzinfo=None)
+    return (moment - (MONDAY if moment.year == MONDAY.year else datetime(2001, 1, 1))) // timedelta(minutes=1)
 
 
 def charges_on_board(depot, vehicle, charged):

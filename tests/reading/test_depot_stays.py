@@ -60,6 +60,8 @@ def test_only_the_named_places_have_chargers(read):
     assert "--charge-at PLACE" in doubt_of(read(PLACES), "sites-taken-for-one")
     fleet = read(PLACES, charge_at="yard")
     assert (fleet.sites, stays(fleet), fleet.doubts) == (["Yard"], [(18, 30, 30)] * 2, [])
+    misspelt = read(PLACES.replace("Client A", "Yard."), charge_at="Yard")
+    assert "--merge-sites Yard.=Yard" in doubt_of(misspelt, "renamed-site")
     assert "--charge-at Yard" in doubt_of(read(PLACES, only={"destination": "Yard"}), "trips-left-out")
 
 
@@ -97,7 +99,12 @@ def test_files_for_different_days_are_not_added_up(write):
 
 @pytest.mark.parametrize(
     ("header", "cells"),
-    [("Consumption (kWh/km)", ("1.8", "")), ("kwh_per_100km", ("180", "")), ("rate", ("1800 Wh/km", ""))],
+    [
+        ("Consumption (kWh/km)", ("1.8", "")),
+        ("kwh_per_100km", ("180", "")),
+        ("K Wh/km", ("1.8", "")),
+        ("rate", ("1800 Wh/km", "")),
+    ],
 )
 def test_a_trip_may_have_its_own_consumption(read, header, cells):
     text = (

@@ -25,7 +25,10 @@ _DISTANCE_UNITS = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), "m"),
 }
 _IN_CELL = rf"(?i)([0-9])\s*({'|'.join(_DISTANCE_UNITS)})$"
-_RATE = re.compile(r"(?i)(?<![a-z])(k?wh)[ _]*(?:/|per)?[ _]*(100)?[ _]*(km|mi)(?:les?)?(?![a-z])")
+_RATE = re.compile(
+    r"(?i)(?<![a-z])(?<!\bm[ _.-])(k[ _.-]?|kilo[ _.-]?)?wh"
+    r"[ _]*(?:/|per)?[ _]*(100)?[ _]*(km|mi)(?:les?)?(?![a-z])"
+)
 
 
 class Energies(NamedTuple):
@@ -38,7 +41,7 @@ class Energies(NamedTuple):
 def rate_unit(header: str) -> str | None:
     """As --consumption takes it, if a header states an energy for a distance."""
     match = _RATE.search(header)
-    return match and f"{match[1]}/{match[2] or ''}{match[3]}"
+    return match and f"{'kWh' if match[1] else 'Wh'}/{match[2] or ''}{match[3]}"
 
 
 def _checked(table: Table, header: str, numbers: Numbers, least: float, most: float, what: str) -> Floats:

@@ -8,10 +8,11 @@ import polars as pl
 
 from pipeline.config.inputs import LogOptions
 from pipeline.errors import InputError
-from pipeline.reading.cells.names import merge_names, name_column, same_name_key
+from pipeline.model.doubts import Doubt
+from pipeline.reading.cells.names import merge_names, name_column, same_name_key, similar_name_key
 from pipeline.reading.files.headers import loosely
 from pipeline.reading.files.table import as_text, factorize, first, is_nothing
-from pipeline.reading.remarks import Remarks, listed, shown
+from pipeline.reading.remarks import Remarks, argument, listed, shown
 from pipeline.reading.sessions.lookups import Lookup
 from pipeline.reading.sessions.rows import Rows, end_to_end, site_codes, to_utc
 from pipeline.reading.trips.cycles import cycle_of
@@ -90,7 +91,7 @@ def _vehicles(timetables: list[Timetable], options: LogOptions, remarks: Remarks
     return numbered, offsets_of(counts)[vehicle] + copy - 1
 
 
-def _have_chargers(sites: list[str], places: list[str] | None) -> Flags:
+def _have_chargers(sites: list[str], places: list[str] | None, remarks: Remarks) -> Flags:
     if not places:
         return ~is_nothing(pl.Series(sites, dtype=pl.String)).to_numpy() | np.isin(sites, ["NA"])
     known = [loosely(name) for name in sites]
@@ -100,7 +101,17 @@ def _have_chargers(sites: list[str], places: list[str] | None) -> Flags:
                 f"No trip ends at {shown(place)}, which --charge-at names.{did_you_mean(place, sites)} The "
                 f"places are {listed(sites)}."
             )
-    return np.isin(known, [loosely(place) for place in places])
+    is_named = np.isin(known, [loosely(place) for place in places])
+    named = {similar_name_key(place): place for place in places}
+    for name in np.array(sites)[~is_named].tolist():
+        if place := named.get(similar_name_key(name), ""):
+            message = (
+                f"Trips that end at {shown(name)} have no charger, though {shown(place)} has. If the two are "
+                f"one place, spell them alike, or add --charge-at {argument(name)} --merge-sites "
+                f"{argument(f'{name}={place}')}."
+            )
+            remarks.doubts.append(Doubt("renamed-site", message))
+    return is_named
 
 
 def _sites(timetables: list[Timetable], options: LogOptions, remarks: Remarks) -> tuple[list[str], Ints]:
@@ -114,7 +125,7 @@ def _sites(timetables: list[Timetable], options: LogOptions, remarks: Remarks) -
             "add --column site=HEADER."
         )
     else:
-        real = _have_chargers(sites, options.charge_at)
+        real = _have_chargers(sites, options.charge_at, remarks)
         site = np.append(np.where(real, np.cumsum(real) - 1, -1), -1)[site]
         if not (sites := [name for name, is_real in zip(sites, real, strict=True) if is_real]):
             raise timetables[0].table.origin.error(
