@@ -106,7 +106,8 @@ def test_the_calendars_choose_the_day(read):
 
 
 def test_a_week_shares_one_fleet(read):
-    fleet = read(repeat="week")
+    holiday = {"calendar_dates.txt": "service_id,date,exception_type\nweek,20250108,2\n"}
+    fleet = read(holiday, repeat="week")
     assert (fleet.cycle_days, set(fleet.labels["vehicle"])) == (7, {"1"})
     assert [stay[1:3] for stay in stays(fleet)] == [
         (25, 30),

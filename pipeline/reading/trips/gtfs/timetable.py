@@ -29,7 +29,7 @@ def _told(day: int) -> str:
 
 
 def _service_day(feed: Feed, services: Services, trips: FeedTrips, options: LogOptions) -> int:
-    """The one that is given, or else the first of those with the most distance."""
+    """The one that is given, or else the first of those with the most distance, or that begin such a week."""
     made = trips.departures.trip
     metres = np.zeros(len(services.ids), np.int64)
     np.add.at(metres, trips.service[made], np.ceil(1000 * trips.distances.kilometres[made]).astype(np.int64))
@@ -37,6 +37,9 @@ def _service_day(feed: Feed, services: Services, trips: FeedTrips, options: LogO
     if not len(days := services.first_day + np.flatnonzero(totals)):
         raise feed.origin.error("by its calendars no trip ever runs, or none goes anywhere. Export it again.")
     busiest = services.first_day + int(totals.argmax())
+    if options.day is None and options.repeat == WEEK_DAYS:  # the busiest day's week may hold a holiday
+        weeks = np.convolve(totals, np.ones(WEEK_DAYS, np.int64), "valid")
+        return services.first_day + int(weeks.argmax())
     if options.day is None:
         return busiest
     if as_day(options.day) not in days:
@@ -120,7 +123,8 @@ def _read_feed(feed: Feed, site: str, prefix: str, options: LogOptions) -> Timet
     dates, chosen = [day], f"the service day {_told(day)}"
     if options.repeat == WEEK_DAYS:
         # A feed that begins within the week would seem to rest on the days before.
-        start = max(min(day - int(weekday_of(day)), services.last_day - 6), services.first_day)
+        start = day - int(weekday_of(day)) if options.day else day
+        start = max(min(start, services.last_day - 6), services.first_day)
         dates, chosen = list(range(start, start + WEEK_DAYS)), f"the week from {_told(start)}"
     days = {}
     for date in dates:
@@ -134,7 +138,7 @@ def _read_feed(feed: Feed, site: str, prefix: str, options: LogOptions) -> Timet
         f"{trips.distances.kilometres[used].sum():,.0f} km in all."
     )
     if not options.day:
-        text += f" No day has more distance than {as_date(day)}. For another, add --day DATE."
+        text += f" No {'week' if len(dates) > 1 else 'day'} has more distance. For another, add --day DATE."
     feed.origin.note(text)
     remark_on_straight_lines(feed, trips.distances, used)
     _doubt_chains(trips, list(days.values()))
