@@ -39,7 +39,7 @@ _STORED = over(
 )
 
 
-def _find(case: SiteEvaluation) -> Arrays:
+def _find(case: SiteEvaluation, *, with_limits: bool = True) -> Arrays:
     problem, asked = case.problem, [RULE_NUMBERS[name] for name in case.recipe.control.split(",")]
     own = problem.attribute("control")
     first, parts = np.where(own == NOT_GIVEN, asked[0], own), []
@@ -51,13 +51,20 @@ def _find(case: SiteEvaluation) -> Arrays:
         rows["short_sessions"] = sums_by(short_of_load > 0, problem.batch.load_offsets)
         if case.recipe.repeating:
             rows["repeats"] = repeats.astype(np.int64)
-        if case.recipe.is_audit:
+        if case.recipe.is_audit and with_limits:
             allowed = np.where(used, allowed_by_share(case), -1)
             rows["full_limit"], rows["share_limit"] = needed_limits(case, rule, allowed)
         parts.append({name: values[used] for name, values in rows.items()})
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     order = np.lexsort((rows["rule"] != first[rows["instance"]], rows["instance"]))
     return {name: values[order] for name, values in rows.items()}
+
+
+def at_another_limit(case: SiteEvaluation, before: Arrays, instances: Ints) -> Arrays:
+    """The stage for some `instances` of the stored one. The limits that a rule needs stay the same."""
+    kept = np.isin(before["instance"], instances)
+    limits = {name: before[name][kept] for name in ("full_limit", "share_limit")}
+    return {**_find(case, with_limits=False), **limits}
 
 
 def _by_rule(case: SiteEvaluation) -> Iterator[tuple[int, Flags, Arrays]]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline import analyses
+from pipeline.analyses.control import at_another_limit
 from pipeline.archive.contents import Contents
 from pipeline.attributes import ATTRIBUTES, BALANCER
 from pipeline.compute.analysis import InWhatIf, Result
@@ -148,6 +149,10 @@ class WhatIf(Contents):
             "section": np.concatenate(list(map(GapCurve.section_on, curves, supplies))),
         }
 
+    @property
+    def _changes_only_the_limit(self) -> bool:
+        return self.scenario.attributes.keys() == {"limit"} and self.recipe == self._stored.recipe
+
     def _of_sites(self, before: StoredChunk, chosen: Ints) -> Iterator[_WhatIfChunk]:
         """One for each solver that the chosen sites now need."""
         indices, scenario = before.indices[chosen], self.scenario
@@ -170,6 +175,8 @@ class WhatIf(Contents):
             if keeps_levels and evaluated.solver_numbers[sites[0]] == before.chunk.engine:
                 sections = self._stored_sections(before, chosen[sites], case)
                 stages["tensors"] = partial(dict, sections)
+                if self._changes_only_the_limit and (replays := before.read("control")):
+                    stages["control"] = partial(at_another_limit, case, replays, chosen[sites])
             yield _WhatIfChunk(self, before, chosen[sites], case)
 
     def _of_slots(self, before: StoredChunk, chosen: Ints) -> _WhatIfChunk:
