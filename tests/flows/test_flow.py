@@ -8,7 +8,18 @@ from benchmarks.harness import DATA
 from pipeline.archive.summary import Summary
 from tests.flows.processes import EXAMPLE, files_of, wait_until
 
-STAGES = {"plan", "instances", "tensors", "reduce", "purchase", "allocate", "control", "certify", "seal"}
+STAGES = {
+    "plan",
+    "instances",
+    "tensors",
+    "reduce",
+    "purchase",
+    "allocate",
+    "control",
+    "remedies",
+    "certify",
+    "seal",
+}
 
 
 def test_an_audit_starts_and_stops_its_own_server_and_cluster(standalone):

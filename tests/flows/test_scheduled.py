@@ -50,7 +50,7 @@ def test_late_logs_are_audited_and_what_they_replace_is_kept(depot):
     assert files_of(depot.sent[0][1]["replaces"]) == first
     assert depot.trend() == ([(1, 5), (2, 6)], [(3, "no-sessions"), (4, "no-sessions"), (5, "no-sessions")])
     told = command("query", "history", "--trend")[1]
-    assert "A hole from 2025-09-03T00:00:00+00:00 to 2025-09-04T00:00:00+00:00: it has no session." in told
+    assert "A hole from 2025-09-03T00:00:00+00:00 to 2025-09-06T00:00:00+00:00: it has no session." in told
     assert pipeline.query("history")["sessions"].sum() == 3
 
     (depot.folder / "exports/b.csv").unlink()  # old exports are cleared, which mends no gap

@@ -124,7 +124,7 @@ def test_a_sweep_gives_the_risk_under_each_rule_beside_the_best(tmp_path):
         assert row["control_mean_gap_kwh"] == pytest.approx(audited["control_short_kwh"].sum())
         assert row["mean_gap_kwh"] == pytest.approx(audited["gap_kwh"].sum())
     assert (
-        "balancer leaves a vehicle short" in adequacy.write_report(archive, tmp_path / "s.html").read_text()
+        "Shortfall with the balancer" in adequacy.write_report(archive, tmp_path / "s.html").read_text()
     )
     for bad in ({"log": {"control": "all"}}, {"log": {"control": "none"}, "grid": {"min_power": [1]}}):
         with pytest.raises(adequacy.InputError, match=r"one rule at a time|--control is none"):
@@ -148,7 +148,9 @@ def audit(tmp_path, monkeypatch, capsys):
 
 def test_the_verdict_gives_both_answers(audit, tmp_path):
     shown = audit("--fail-on-gap")
-    assert shown.startswith("The site is adequate.\nThat is with the best possible schedule. An equal-share")
+    assert (
+        shown.startswith("Status: balancer-short.") and "best possible schedule would leave no gap" in shown
+    )
     assert "leaves it 8.00 kWh short. It needs 20 kW, and the best schedule 10 kW." in shown
     assert main(["report", "run.zarr", "-o", "page.html"]) == 0
     page = read_page(tmp_path / "page.html")

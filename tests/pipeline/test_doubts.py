@@ -37,7 +37,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 def test_a_building_above_the_limit_qualifies_the_verdict_and_sizes_the_connection(run, tmp_path):
     shown = run(AUDIT)
-    assert shown.startswith("The site is adequate as read, but 1 doubt could overturn that:")
+    assert shown.startswith("Status: ok. The site is adequate as read, but 1 doubt could overturn that:")
     assert "needs 30 kW on Tue 2025-09-30 at 21:00" in shown and "connection kW" in shown
     result = json.loads(run(f"{AUDIT} --json --fail-on-doubt --fail-on-gap", status=4))
     assert [(doubt["kind"], doubt["sites"]) for doubt in result["doubts"]] == [
@@ -59,7 +59,8 @@ def test_a_building_above_the_limit_qualifies_the_verdict_and_sizes_the_connecti
 def test_settling_a_doubt_silences_it_and_computes_nothing_again(run, tmp_path):
     run(AUDIT)
     before = {path: path.stat().st_mtime_ns for path in tmp_path.glob("run.zarr/chunks/**/*")}
-    assert run(f"{AUDIT} --accept base-load-over-limit --fail-on-doubt").startswith("The site is adequate.")
+    shown = run(f"{AUDIT} --accept base-load-over-limit --fail-on-doubt")
+    assert shown.startswith("Status: ok. The site is adequate.")
     assert json.loads(run("query run.zarr --json"))["doubts"] == []
     assert before == {path: path.stat().st_mtime_ns for path in before}
     run("verify run.zarr")

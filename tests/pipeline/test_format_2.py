@@ -1,6 +1,7 @@
 """Archives that release 0.2.0 wrote open whole, give what they gave, and are found by their commands."""
 
 import json
+import re
 
 import polars as pl
 import pytest
@@ -16,6 +17,7 @@ CORRECTED = {
     # Under this rule the day never settles, and the release did not take the worst of the last days.
     "gave/timetable/remedies.csv": ('least-slack,"",72.0', 'least-slack,"",101.0'),
 }
+WEIGHED = r"At '[^']*' the other reading gives: [^\"]*?(?=If it is right as it is)"
 
 
 @pytest.fixture(params=RUNS)
@@ -26,7 +28,9 @@ def run(request, tmp_path, monkeypatch):
 
 
 def assert_prints(file, *arguments):
-    new, old = json.loads(command(*arguments, "--json")[0]), json.loads(RELEASE.files[file])
+    # A doubt that is raised again now also says what its other reading gives.
+    printed = re.sub(WEIGHED, "", command(*arguments, "--json")[0])
+    new, old = json.loads(printed), json.loads(RELEASE.files[file])
     assert released_part(new, old) == old
 
 

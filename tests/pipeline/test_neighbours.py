@@ -91,7 +91,7 @@ def test_one_reading_gives_each_period_what_a_reading_of_its_own_gives():
     reader = LogReader(config_of(0, 24), frame)
     for start in (0, 48, 24, 0):
         config = config_of(start, start + 24)
-        assert AuditJob(config, reader=reader).header() == AuditJob(config, frame).header()
+        assert AuditJob(config, frame, reader=reader).header() == AuditJob(config, frame).header()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -117,7 +117,7 @@ def test_a_report_marks_only_the_sites_that_a_doubt_names(tmp_path):
     archive = adequacy.audit(log, limit=20, power=11, tz="UTC", out=tmp_path / "run")
     assert main(["report", archive.location, "-o", str(tmp_path / "page.html")]) == 0
     page = (tmp_path / "page.html").read_text()
-    assert ">Adequate</span>" in page and ">Adequate as read</span>" in page
+    assert ">ok</span>" in page and ">ok as read</span>" in page
 
 
 @pytest.mark.parametrize(("battery", "leans"), [(120, True), (5, False)])

@@ -25,7 +25,7 @@ def log_rows(tiny):
 
 
 def test_log_rows_agree_on_a_synthetic_fleet():
-    assert [row.peer_name for row in log_rows(tiny=True)] == ["OR-Tools", "OR-Tools, bisection", "HiGHS"]
+    assert [row.peer_name for row in log_rows(tiny=True)] == ["OR-Tools", "OR-Tools, Newton", "HiGHS"]
 
 
 @pytest.mark.parametrize(
