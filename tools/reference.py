@@ -80,9 +80,12 @@ def _command(name: str, homes: dict[str, str]) -> Iterator[str]:
         if (home := homes.setdefault("".join(lines), name)) == name:
             yield from lines
         else:
-            shared.setdefault(home, []).append(_marked_up(title))
-    for home, titles in shared.items():
-        yield f"It also takes these groups of flags, as under [`{home}`](#{home}): {'; '.join(titles)}.\n"
+            flags = [
+                each.option_strings[-1] for each in group._group_actions if each.help != argparse.SUPPRESS
+            ]
+            shared.setdefault(home, []).extend(f"`{flag}`" for flag in flags)
+    for home, flags in shared.items():
+        yield f"As under [`{home}`](#{home}), it also takes {', '.join(flags)}.\n"
 
 
 def commands() -> str:

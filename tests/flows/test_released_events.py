@@ -1,10 +1,10 @@
 """Each released event is still sent, and its payload starts with the keys that it had."""
 
-from tests.flows.test_scheduled import depot, reporting, stay  # noqa: F401
+from tests.flows.depot import stay
 from tests.released import PINS, assert_only_added_last
 
 
-def test_events_keep_their_names_and_payloads(depot):  # noqa: F811
+def test_events_keep_their_names_and_payloads(depot):
     payloads = {}
 
     def fire(day, state="COMPLETED"):

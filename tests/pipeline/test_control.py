@@ -123,9 +123,7 @@ def test_a_sweep_gives_the_risk_under_each_rule_beside_the_best(tmp_path):
         audited = adequacy.audit(LOG, **settings).results()
         assert row["control_mean_gap_kwh"] == pytest.approx(audited["control_short_kwh"].sum())
         assert row["mean_gap_kwh"] == pytest.approx(audited["gap_kwh"].sum())
-    assert (
-        "Shortfall with the balancer" in adequacy.write_report(archive, tmp_path / "s.html").read_text()
-    )
+    assert "Shortfall with the balancer" in adequacy.write_report(archive, tmp_path / "s.html").read_text()
     for bad in ({"log": {"control": "all"}}, {"log": {"control": "none"}, "grid": {"min_power": [1]}}):
         with pytest.raises(adequacy.InputError, match=r"one rule at a time|--control is none"):
             adequacy.sweep(**bad | {"log": bad["log"] | {"logs": tmp_path / "log.parquet", "limit": 3}})

@@ -26,7 +26,6 @@ def doubt_second_limit(layout: Layout, sites: list[str], limits: Ints) -> None:
         layout.table.origin.doubt(
             "supply-is-limit",
             f"{shown(layout.parts[0].header)} is named like a limit, but a supply is added to the limit that "
-            f"is given for {listed(both, 5)}. If it is all that may be drawn, give a limit of 0 there. If it "
-            "does add to the limit, add --accept supply-is-limit.",
+            f"is given for {listed(both, 5)}. If it is all that may be drawn, give a limit of 0 there.",
             both,
         )
