@@ -23,6 +23,8 @@ def write_days(log: Path, folder: Path) -> None:
 
 def daily_files(folder: Path, sites: int = 200) -> Row:
     log, outs = folder / "log.parquet", (folder / "one.zarr", folder / "days.zarr")
+    write_log(log, 3, 40, 6)
+    adequacy("audit", log, *_SITE, out=outs[0], workers=2)  # compiles, and sets up Prefect's database
     write_log(log, sites, _SESSIONS_A_SITE, 365)
     write_days(log, folder / "days")
     one = adequacy("audit", log, *_SITE, out=outs[0], workers=2).seconds

@@ -151,7 +151,11 @@ class WhatIf(Contents):
 
     @property
     def _changes_only_the_limit(self) -> bool:
-        return self.scenario.attributes.keys() == {"limit"} and self.recipe == self._stored.recipe
+        before, now = self._stored.recipe, self.recipe
+        asks_the_same = (now.control, now.share) == (before.control, before.share)
+        return (
+            self.scenario.attributes.keys() == {"limit"} and asks_the_same and before.replays_can_be_repeated
+        )
 
     def _of_sites(self, before: StoredChunk, chosen: Ints) -> Iterator[_WhatIfChunk]:
         """One for each solver that the chosen sites now need."""
