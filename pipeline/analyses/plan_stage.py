@@ -151,7 +151,7 @@ def _set_points(plan: SitePlan) -> dict[str, Any]:
         return row
     row["set_point_amperes"] = first.connection.amperes(first.set_point.watts)
     row["free_set_point"] = free = judge.free_set_point(first)
-    if plan.site.base_load or plan.site.supply:
+    if judge.base_peak or judge.design.case(first.equipment).problem.series_energy.any():
         row["unmetered_set_point"] = watts = max(free - judge.base_peak, 0)
         row["unmetered_share"] = judge.service_without_meter(first, watts).served_share
     return row

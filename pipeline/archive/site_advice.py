@@ -26,6 +26,8 @@ _HOW_SURE = {
     Basis.GIVEN: "your margin",
 }
 
+_SHOWN_BY_SERVICE = (Obstacle.NO_LIMIT_WILL_DO, Obstacle.CIRCUITS, Obstacle.TOO_SMALL, Obstacle.MISSES_TARGET)
+
 
 def share_text(share: float) -> str:
     """Rounded down, so that a share never seems to meet a target that it misses."""
@@ -130,6 +132,8 @@ class Advice(NamedTuple):
         if self.row["action"] == Action.NONE_QUALIFIES.word:
             if self.stranded:
                 return self._for_stranded()
+            if self.obstacle_today == Obstacle.VEHICLES_FIRST_CHARGE:
+                return "Plan again with --repeat, since these days cannot go on as they are"
             return "Nothing on offer meets the target"
         if self.lowers_set_point:
             return f"Keep {_in_prose(self.connection_today)}; lower the set point"
@@ -154,7 +158,7 @@ class Advice(NamedTuple):
             return "It has no connection"
         if obstacle == Obstacle.NONE:
             return "Meets the target"
-        if obstacle in (Obstacle.STRANDED, Obstacle.BASE_LOAD, Obstacle.FIRST_CHARGE):
+        if obstacle not in _SHOWN_BY_SERVICE:
             return OBSTACLE_WORDS[obstacle].capitalize()
         if row["served_share_today"] is None:
             return (

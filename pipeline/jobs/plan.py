@@ -117,7 +117,7 @@ class PlanJob(Job):
             cheapest=False,
             keep_remedies=False,
             settles_days=True,
-            plan=settings,
+            plan=replace(settings, on_first_charge=self._on_first_charge()),
         )
         self.labels, self.make = fleet.sites, audit_instances
         slots, cost = site_sizes(fleet)
@@ -131,6 +131,12 @@ class PlanJob(Job):
                 f"{self._currency!r}. Give them in one currency."
             )
         return self._currency or currency
+
+    def _on_first_charge(self) -> tuple[str, ...]:
+        if "first-charge" in self.accepted:
+            return ()
+        doubts = [doubt for doubt in self.doubts if doubt.kind == "first-charge"]
+        return tuple(sorted({site for doubt in doubts for site in doubt.sites or self.fleet.sites}))
 
     def _share(self) -> float:
         if "share" in self.config.model_fields_set:

@@ -30,6 +30,7 @@ class PlanSettings:
     fleet_size: int | None = None
     usable: float = 1.0  # the share of a connection that may be used
     offers: tuple[Offer, ...] | None = None  # None where nothing is priced, and any usual size can be had
+    on_first_charge: tuple[str, ...] = ()  # the depots whose vehicles live on what they start with
 
     @property
     def adds_vehicles(self) -> bool:
@@ -41,4 +42,4 @@ class PlanSettings:
             return replace(Offer(**fields), sites=fields["sites"] and tuple(fields["sites"]))
 
         offers = None if stored["offers"] is None else tuple(map(offer, stored["offers"]))
-        return cls(**{**stored, "offers": offers})
+        return cls(**{**stored, "offers": offers, "on_first_charge": tuple(stored["on_first_charge"])})

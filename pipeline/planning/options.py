@@ -38,6 +38,7 @@ class Obstacle(enum.IntEnum):
     TOO_SMALL = 5
     MISSES_TARGET = 6
     FIRST_CHARGE = 7
+    VEHICLES_FIRST_CHARGE = 8
 
 
 OBSTACLE_WORDS = {
@@ -49,6 +50,7 @@ OBSTACLE_WORDS = {
     Obstacle.TOO_SMALL: "the connection is below the need",
     Obstacle.MISSES_TARGET: "a replay at its set point misses the target",
     Obstacle.FIRST_CHARGE: "it lives on the battery's first charge",
+    Obstacle.VEHICLES_FIRST_CHARGE: "the vehicles live on their first charge",
 }
 
 
@@ -91,10 +93,10 @@ class Judge:
         settings: PlanSettings,
         *,
         base_peak: int,
-        is_stranded: bool,
+        at_any_connection: Obstacle,
     ) -> None:
         self.design, self._without_margin, self._settings = design, without_margin, settings
-        self.base_peak, self._is_stranded = base_peak, is_stranded
+        self.base_peak, self._at_any_connection = base_peak, at_any_connection
         self._circuits: dict[Equipment, Equipment] = {}
         self._services: dict[tuple[Equipment, SetPoint], Service] = {}
         self._loads: dict[tuple[Equipment, SetPoint], Ints] = {}
@@ -209,7 +211,7 @@ class Judge:
     def _obstacle(self, equipment: Equipment, usable: int, service: Service) -> Obstacle:
         need = self.design.need(equipment)
         conditions = {
-            Obstacle.STRANDED: self._is_stranded,
+            self._at_any_connection: self._at_any_connection != Obstacle.NONE,
             Obstacle.CIRCUITS: not equipment.circuits and self.with_circuits(equipment).circuits,
             Obstacle.NO_LIMIT_WILL_DO: need == NONE_WILL_DO,
             Obstacle.BASE_LOAD: need <= usable < self.base_peak,

@@ -47,7 +47,7 @@ def growth_room(plan: SitePlan) -> float:
     for series in (site.supply, site.base_load):
         if series and series.first_hole(0, calendar.start[0], calendar.end[0]) is not None:
             return math.nan
-    if plan.present.obstacle == Obstacle.STRANDED:
+    if plan.present.obstacle in (Obstacle.STRANDED, Obstacle.VEHICLES_FIRST_CHARGE):
         return 0.0
 
     def is_too_large(at: int) -> bool:

@@ -63,8 +63,17 @@ class SitePlan:
             self.design_log(margin=self.margin.factor, **added) if self.margin.factor > 1 else without_margin
         )
         base_peak = int(problem.base_peak[row])
+        self._at_any_connection = Obstacle.NONE
+        if is_stranded:
+            self._at_any_connection = Obstacle.STRANDED
+        elif self.site.sites[0] in self.settings.on_first_charge:
+            self._at_any_connection = Obstacle.VEHICLES_FIRST_CHARGE
         self.judge = Judge(
-            design, without_margin, self.settings, base_peak=base_peak, is_stranded=is_stranded
+            design,
+            without_margin,
+            self.settings,
+            base_peak=base_peak,
+            at_any_connection=self._at_any_connection,
         )
 
     def design_log(
@@ -105,7 +114,7 @@ class SitePlan:
         def will_do(connection: Connection) -> bool:
             if judge.least_connection(self._equipment_for(connection, equipment)) > connection.watts:
                 return False
-            return option_with(connection).obstacle in (Obstacle.NONE, Obstacle.STRANDED)
+            return option_with(connection).obstacle == self._at_any_connection
 
         if judge.design.need(today) == NONE_WILL_DO or will_do(present):
             return option_with(present)

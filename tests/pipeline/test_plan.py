@@ -281,3 +281,18 @@ def test_a_connection_is_found_far_above_a_need_that_lives_on_a_first_charge():
     log = pl.concat([nights(3)] * 10).with_columns(energy_kwh=100)
     plan = adequacy.plan(log, **OF_NIGHT, margin=1, limit=10, battery=3000, battery_power=300).results()
     assert plan["action"][0] == "change" and 100 < plan["planned_kw"][0] <= 200
+
+
+def test_a_dated_day_that_lives_on_its_first_charge_gets_no_connection_until_it_repeats():
+    trips = pl.DataFrame(
+        {
+            "vehicle": "A",
+            "departure": ["2025-03-03 06:00", "2025-03-03 14:00"],
+            "arrival": ["2025-03-03 12:00", "2025-03-03 20:00"],
+            "energy_kwh": 120,
+        }
+    )
+    given = {"trips": True, "tz": "UTC", "power": 50, "vehicle_battery": 300, "limit": 5}
+    once = adequacy.plan(trips, **given)
+    assert once.results()["action"][0] == "none-qualifies" and "--repeat" in summarise(once).decisions[0]
+    assert adequacy.plan(trips, **given, repeat="day").results()["planned"][0] == "20kW"  # 240 kWh in 12 h
