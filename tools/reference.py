@@ -60,6 +60,14 @@ def _shown(actions: Iterable[argparse.Action]) -> list[list[str]]:
     return [_row(action) for action in actions if action.help != argparse.SUPPRESS]
 
 
+def _told_under(description: str, name: str, homes: dict[str, str]) -> str | None:
+    """The earlier command, if any, that already describes the flags of a series."""
+    if not description.startswith("Each series"):
+        return None
+    home = homes.setdefault("the flags of a series", name)
+    return None if home == name else home
+
+
 def _command(name: str, homes: dict[str, str]) -> Iterator[str]:
     """`homes` has the command under which each group of flags already stands."""
     module, parser = import_module(f"flows.commands.{name}"), argparse.ArgumentParser(add_help=False)
@@ -78,6 +86,9 @@ def _command(name: str, homes: dict[str, str]) -> Iterator[str]:
         title = group.title or ""
         lines = list(_group(title, group.description, _shown(group._group_actions)))
         if (home := homes.setdefault("".join(lines), name)) == name:
+            if group.description and (first_told := _told_under(group.description, name, homes)):
+                note = f"Each file has flags of its own, as under the command {first_told}."
+                lines = list(_group(title, note, _shown(group._group_actions)))
             yield from lines
         else:
             flags = [

@@ -244,12 +244,14 @@ def test_a_file_lost_during_the_run_is_not_sealed(copy):
     assert not (copy / "seal").exists()
 
 
-def test_every_file_is_synced_before_the_seal_is_written(tmp_path, monkeypatch):
+def test_every_file_is_synced_before_the_seal_is_written(tmp_path, monkeypatch, request):
     synced, fsync = set(), os.fsync
 
     def record(descriptor):
         if not (tmp_path / "seal").exists():
             synced.add(os.fstat(descriptor).st_ino)
+            held = os.dup(descriptor)  # so that a file that is replaced does not pass its number on
+            request.addfinalizer(lambda: os.close(held))
         fsync(descriptor)
 
     monkeypatch.setattr(os, "fsync", record)
