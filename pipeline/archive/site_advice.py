@@ -14,7 +14,7 @@ from pipeline.config.control import RULE_NAMES, UNCONTROLLED_NAME
 from pipeline.planning.options import OBSTACLE_WORDS, Obstacle
 from pipeline.planning.room import GROWTHS
 from pipeline.text import counted, energy_text, power_text
-from pipeline.units import JOULES_IN
+from pipeline.units import JOULES_IN, in_kilowatts
 
 _HOW_SURE = {
     Basis.TESTED: "9 in 10",
@@ -44,7 +44,7 @@ def against_today(saving: float, currency: str) -> str:
 
 def _exact_power(kilowatts: float) -> str:
     """To the watt, so that what is typed in is what was replayed."""
-    return f"{kilowatts:,.3f}".rstrip("0").rstrip(".") + " kW"
+    return in_kilowatts(1000 * kilowatts)
 
 
 def _in_prose(connection: str) -> str:

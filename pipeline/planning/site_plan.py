@@ -77,10 +77,11 @@ class SitePlan:
         )
 
     def design_log(
-        self, margin: float = 1, growth: float | None = None, fleet_size: float | None = None
+        self, margin: float = 1, growth: float | None = None, fleet_size: int | None = None
     ) -> DesignLog:
-        size = None if fleet_size is None else int(fleet_size)
-        return DesignLog(self.site, self._number, self._recipe, margin=margin, growth=growth, fleet_size=size)
+        return DesignLog(
+            self.site, self._number, self._recipe, margin=margin, growth=growth, fleet_size=fleet_size
+        )
 
     def _margin(self) -> Margin:
         if self.settings.margin is not None:

@@ -15,7 +15,7 @@ from pipeline.reading.remarks import Remarks
 from pipeline.reading.sessions.lookups import Lookup
 from pipeline.reading.sessions.one_phase import remark_on_held
 from pipeline.storage.arrays import Group, read_attributes
-from pipeline.storage.inputs import read_sites
+from pipeline.storage.inputs import read_fuses, read_sites
 from pipeline.units import MAX_WATTS
 
 
@@ -34,12 +34,6 @@ def stored_networks(archive: Contents, question: Question) -> dict[str, Network]
     }
 
 
-def _stored_fuses(archive: Contents) -> Fuses:
-    if read_attributes(archive.store, "input/fuses") is None:
-        return Fuses.of_each([None] * len(archive.sites["site"]))
-    return Fuses(**Group(archive.store, "input/fuses").whole())
-
-
 def with_phases(
     scenario: Scenario, archive: Contents, question: Question, table: Lookup, remarks: Remarks
 ) -> Scenario:
@@ -51,7 +45,8 @@ def with_phases(
     )
     is_kept = np.array([limit is None for limit in limits])
     if not is_kept.all():
-        scenario = replace(scenario, fuses=_stored_fuses(archive).where(is_kept, Fuses.of_each(limits)))
+        stored = read_fuses(archive.store) or Fuses.of_each([None] * len(names))
+        scenario = replace(scenario, fuses=stored.where(is_kept, Fuses.of_each(limits)))
     on_one_phase = np.array([is_one_phase(power) for power in powers])
     if not (on_one_phase.any() or "one_phase_power" in Group(archive.store, "input/sessions")):
         return scenario

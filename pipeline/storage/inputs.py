@@ -91,6 +91,13 @@ def read_sessions(store: Store, start: int, stop: int) -> Sessions:
     return Sessions(offsets - offsets[0], **columns)
 
 
+def read_fuses(store: Store) -> Fuses | None:
+    """Those of all the sites, or None if no limit was in amperes."""
+    if read_attributes(store, "input/fuses") is None:
+        return None
+    return Fuses(**Group(store, "input/fuses").whole())
+
+
 def read_labels(store: Store, indices: Ints) -> Arrays:
     """The text of the given sites' sessions, where the log had any."""
     rows = rows_of(offsets_of(read(store, "input/sites/sessions")), indices)
@@ -159,8 +166,7 @@ def read_sites(store: Store, indices: Ints, recipe: Recipe) -> Sites:
         cycle_days=recipe.cycle_days,
         tariffs=read_stored_tariffs(store, start, stop) if "tariff" in stored else None,
     )
-    if read_attributes(store, "input/fuses") is not None:
-        fuses = Fuses(**Group(store, "input/fuses").whole())
+    if fuses := read_fuses(store):
         sites = replace(sites, fuses=fuses.take(np.arange(start, stop)))
     if "circuits" in stored:
         columns = Group(store, "input/circuits").whole()
